@@ -1,0 +1,28 @@
+"""Policies for ermab-gym. Each has `reset(problem, seed)` and `act(obs)`."""
+
+from .allocation import greedy_nash, water_filling
+from .base import BaseAgent
+from .baselines import (
+    HighRiskRandomAgent,
+    HighRiskRoundRobinAgent,
+    NoActionAgent,
+    RandomAgent,
+    RoundRobinAgent,
+)
+from .equitable import MMRAgent, MNWAgent, MNWEGAgent
+from .whittle import WhittleAgent
+
+__all__ = [
+    "BaseAgent",
+    "HighRiskRandomAgent",
+    "HighRiskRoundRobinAgent",
+    "MMRAgent",
+    "MNWAgent",
+    "MNWEGAgent",
+    "NoActionAgent",
+    "RandomAgent",
+    "RoundRobinAgent",
+    "WhittleAgent",
+    "greedy_nash",
+    "water_filling",
+]

@@ -1,0 +1,73 @@
+"""Splitting a budget across groups: the paper's Algorithms 1 and 2.
+
+Both take InnerOpt as `value(group, budget)`, the group's total value with that budget at each
+step. No group gets more than its size. Ties go to the earlier group, or at random with `rng`.
+"""
+
+import heapq
+import math
+import sys
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ermab_gym import InputError
+from ermab_gym.arrays import Ints
+from ermab_gym.randomness import round_at_random
+
+GroupValue = Callable[[int, int], float]
+
+
+def water_filling(
+    value: GroupValue, sizes: Sequence[int], budget: int, rng: np.random.Generator | None = None
+) -> Ints:
+    """Algorithm 1: each unit goes to the group whose value per arm is lowest."""
+    return _one_unit_at_a_time(lambda g, b: value(g, b) / sizes[g], sizes, budget, rng)
+
+
+def greedy_nash(
+    value: GroupValue, sizes: Sequence[int], budget: int, rng: np.random.Generator | None = None
+) -> Ints:
+    """Algorithm 2's loop: each unit goes to the group whose log value it raises most."""
+    return _one_unit_at_a_time(
+        lambda g, b: _log(value(g, b)) - _log(value(g, b + 1)), sizes, budget, rng
+    )
+
+
+def rescale(budgets: Ints, sizes: Ints, budget: int, rng: np.random.Generator) -> Ints:
+    """Algorithm 2's Rescale: from budgets for equal-sized groups to budgets for the real ones."""
+    weights = budgets * sizes.astype(np.float64)
+    shares = np.zeros(len(sizes))
+    full = np.zeros(len(sizes), dtype=bool)
+    while not full.all():
+        # What full groups cannot use goes to the rest, by size if none of them was given any.
+        open_weights = weights[~full] if weights[~full].any() else sizes[~full]
+        shares[~full] = (budget - sizes[full].sum()) * open_weights / open_weights.sum()
+        if not (over := shares > sizes).any():
+            break
+        shares[over] = sizes[over]
+        full |= over
+    return round_at_random(shares, rng)
+
+
+def _one_unit_at_a_time(
+    key: GroupValue, sizes: Sequence[int], budget: int, rng: np.random.Generator | None
+) -> Ints:
+    """Give each unit to the group with the lowest `key(group, its budget so far)`."""
+    budgets = [0] * len(sizes)
+    tie_order = range(len(sizes)) if rng is None else rng.permutation(len(sizes)).tolist()
+    queue = [(key(group, 0), turn, group) for turn, group in enumerate(tie_order) if budget > 0]
+    heapq.heapify(queue)
+    for remaining in reversed(range(min(budget, sum(sizes)))):
+        _, turn, group = heapq.heappop(queue)
+        budgets[group] += 1
+        if remaining and budgets[group] < sizes[group]:
+            heapq.heappush(queue, (key(group, budgets[group]), turn, group))
+    return np.array(budgets)
+
+
+def _log(value: float) -> float:
+    if value < 0:
+        raise InputError(f"Nash welfare is undefined for the negative group value {value:g}.")
+    # With a floor, a rise from 0 beats any other and no rise from 0 counts for nothing.
+    return math.log(max(value, sys.float_info.min))

@@ -1,0 +1,64 @@
+"""Rules that use no model of the arms' transitions."""
+
+import numpy as np
+
+from ermab_gym import InputError, Problem
+from ermab_gym.arrays import Bools, Floats, Ints
+from ermab_gym.randomness import top_k
+
+from .base import BaseAgent
+
+
+class NoActionAgent(BaseAgent):
+    """Never acts."""
+
+    def choose(self, states: Ints, steps_left: int) -> Bools:
+        return np.zeros(len(states), dtype=bool)
+
+
+class _RuleAgent(BaseAgent):
+    """Acts on the arms of highest priority, with ties at random."""
+
+    _high_risk_first = False
+    _longest_wait_first = False
+
+    def reset(self, problem: Problem, seed: int | None = None) -> None:
+        super().reset(problem, seed)
+        if self._high_risk_first and not problem.high_risk_states:
+            raise InputError(
+                "hr-rr and hr-rand need high-risk states, and this problem has none. Use "
+                "round-robin or random, or set high_risk_states on ERMAB-Custom-v0."
+            )
+        self._is_high_risk = np.isin(np.arange(problem.n_states), problem.high_risk_states)
+        self._waited: Floats = np.zeros(problem.n_arms)
+
+    def choose(self, states: Ints, steps_left: int) -> Bools:
+        self.priorities = self._waited.copy()
+        if self._high_risk_first:
+            self.priorities += self._is_high_risk[states] * (self._waited.max() + 1)
+        chosen = top_k(self.priorities, self.problem.budget, self.rng)
+        if self._longest_wait_first:
+            self._waited = np.where(chosen, 0.0, self._waited + 1)
+        return chosen
+
+
+class RandomAgent(_RuleAgent):
+    """Acts on a uniformly random set of arms."""
+
+
+class RoundRobinAgent(_RuleAgent):
+    """Acts on the arms acted on least recently."""
+
+    _longest_wait_first = True
+
+
+class HighRiskRoundRobinAgent(_RuleAgent):
+    """High-risk arms first, then the rest; within each, least recently acted on first."""
+
+    _high_risk_first = _longest_wait_first = True
+
+
+class HighRiskRandomAgent(_RuleAgent):
+    """High-risk arms first, then the rest; within each, at random."""
+
+    _high_risk_first = True

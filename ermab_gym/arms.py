@@ -1,0 +1,182 @@
+"""The distinct arms of a problem, stored sparsely."""
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arrays import Bools, Floats, Ints, first_occurrences, frozen
+from .checks import MAX_REWARD, MAX_STATES, real_array, require_memory, whole_number
+from .errors import InputError
+
+ROW_SUM_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class ArmModels:
+    """T arm models over S states that share one pattern of E possible transitions.
+
+    Row `2 * state + action` of the pattern is `row_start[row]:row_start[row + 1]`, as in a CSR
+    matrix. Build one with `from_edges` or `from_dense`, which validate.
+    """
+
+    row_start: Ints  # (2S + 1,)
+    successors: Ints  # (E,)
+    probabilities: Floats  # (T, E)
+    rewards: Floats  # (T, S)
+
+    def __post_init__(self) -> None:
+        for array in self._arrays():
+            frozen(array)
+
+    @classmethod
+    def from_edges(
+        cls, edges: ArrayLike, probabilities: ArrayLike, rewards: ArrayLike
+    ) -> Self:
+        """From distinct (state, action, next state) `edges` (E, 3), with probabilities (T, E)."""
+        rewards = np.array(real_array("rewards", rewards), order="C")
+        if np.abs(rewards).max() > MAX_REWARD:
+            raise InputError(f"rewards must be within ±{MAX_REWARD:g}. Rescale them.")
+        n_states = whole_number("The number of states", rewards.shape[1], 1, MAX_STATES)
+        state, action, successor = np.asarray(edges, dtype=np.int64).reshape(-1, 3).T
+        probabilities = real_array("transitions", probabilities)
+        order = np.lexsort((successor, action, state))
+        order = order[probabilities.any(axis=0)[order]]
+        rows = (2 * state + action)[order]
+        row_start = np.searchsorted(rows, np.arange(2 * n_states + 1))
+        probabilities = _normalised(probabilities.take(order, axis=1), rows, row_start)
+        return cls(row_start, successor[order], probabilities, rewards)
+
+    @classmethod
+    def from_dense(cls, transitions: ArrayLike, rewards: ArrayLike) -> Self:
+        """From `transitions` (T, S, 2, S) and `rewards` (T, S)."""
+        dense = real_array("transitions", transitions)
+        if dense.ndim != 4 or dense.shape[2:] != (2, dense.shape[1]) or dense.size == 0:
+            raise InputError(
+                "transitions must have shape (N, S, 2, S): arm, state, action, next state, "
+                f"with at least one arm and one state. It has shape {dense.shape}."
+            )
+        rewards = real_array("rewards", rewards)
+        if rewards.shape != dense.shape[:2]:
+            raise InputError(
+                f"rewards must have shape (N, S) = {dense.shape[:2]}, not {rewards.shape}."
+            )
+        possible = dense.any(axis=0)
+        require_memory(len(dense) * int(possible.sum()) * 8 * 5, "Storing these transitions")
+        return cls.from_edges(np.argwhere(possible), dense[:, possible], rewards)
+
+    @property
+    def n_states(self) -> int:
+        return int(self.rewards.shape[1])
+
+    def __len__(self) -> int:
+        return len(self.rewards)
+
+    @cached_property
+    def edges(self) -> Ints:
+        """(E, 3): the state, action and next state of each column of `probabilities`."""
+        rows = np.repeat(np.arange(2 * self.n_states), np.diff(self.row_start))
+        return frozen(np.column_stack([rows // 2, rows % 2, self.successors]))
+
+    @cached_property
+    def inert(self) -> Bools:
+        """(S,): the states in which acting changes nothing, for every model."""
+        inert = np.zeros(self.n_states, dtype=bool)
+        for state in range(self.n_states):
+            start, middle, end = self.row_start[2 * state : 2 * state + 3]
+            rest, act = slice(start, middle), slice(middle, end)
+            inert[state] = np.array_equal(
+                self.successors[rest], self.successors[act]
+            ) and np.array_equal(self.probabilities[:, rest], self.probabilities[:, act])
+        return frozen(inert)
+
+    @cached_property
+    def reward_span(self) -> float:
+        """The widest range of one arm's rewards (1 if all are flat): the scale of tolerances."""
+        return float(np.ptp(self.rewards, axis=1).max()) or 1.0
+
+    def distinct(self, arm_types: Ints) -> tuple[Self, Ints]:
+        """Merge equal models and drop unused ones: (models in order of first use, new types)."""
+        # Adding zero turns -0.0 into 0.0, so that equal rows have equal bytes.
+        rows = np.hstack([self.probabilities, self.rewards])
+        rows += 0.0
+        _, merged = first_occurrences(rows.view(f"V{rows.shape[1] * 8}").ravel())
+        del rows
+        first_arms, new_types = first_occurrences(merged[arm_types])
+        kept = arm_types[first_arms]
+        if np.array_equal(kept, np.arange(len(self))):
+            return self, new_types
+        return self.from_edges(self.edges, self.probabilities[kept], self.rewards[kept]), new_types
+
+    def dense(self, arm_types: Ints) -> Floats:
+        """(len(arm_types), S, 2, S) transition probabilities."""
+        shape = (len(arm_types), self.n_states, 2, self.n_states)
+        require_memory(8 * shape[0] * (2 * shape[1] ** 2 + len(self.edges)), "A dense array")
+        dense = np.zeros(shape)
+        state, action, successor = self.edges.T
+        dense[:, state, action, successor] = self.probabilities[arm_types]
+        return dense
+
+    def sample(self, arm_types: Ints, states: Ints, actions: Any, uniforms: Floats) -> Ints:
+        """Next states by inverse CDF, one uniform draw an arm. Arguments broadcast."""
+        rows = 2 * states + actions
+        edge = self.row_start.take(rows)
+        offset = arm_types * len(self.successors)
+        thresholds, strides = self._search
+        last = self.row_start.take(rows + 1) - 1 if len(strides) > 1 else None
+        for stride in strides:  # A binary search within each arm's row, for all arms at once.
+            probe = edge if stride == 1 else np.minimum(edge + (stride - 1), last)
+            edge += stride * (uniforms >= thresholds.take(offset + probe))
+        return self.successors.take(edge)
+
+    @cached_property
+    def _search(self) -> tuple[Floats, list[int]]:
+        """Each row's cumulative probabilities, and the strides of a binary search over a row."""
+        thresholds = np.empty_like(self.probabilities)
+        for start, end in zip(self.row_start, self.row_start[1:], strict=False):
+            running = self.probabilities[:, start:end].cumsum(axis=1)
+            # No draw may pass the last possible successor, even if the sum falls short of 1.
+            thresholds[:, start:end] = np.where(running >= running[:, -1:], np.inf, running)
+        levels = int(np.diff(self.row_start).max() - 1).bit_length()
+        return frozen(thresholds.ravel()), [2**level for level in reversed(range(levels))]
+
+    def _arrays(self) -> tuple[Any, ...]:
+        return tuple(getattr(self, field.name) for field in fields(self))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, ArmModels) and all(
+            map(np.array_equal, self._arrays(), other._arrays())
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), self._arrays()
+
+
+def _normalised(probabilities: Floats, rows: Ints, row_start: Ints) -> Floats:
+    """Check that each row is a distribution, and remove rounding error such as float32's."""
+
+    def place(arm: int, row: int) -> str:
+        return f"transitions of arm {arm}, state {row // 2}, action {row % 2}"
+
+    if (probabilities < 0).any():
+        arm, edge = np.argwhere(probabilities < 0)[0]
+        raise InputError(
+            f"The {place(arm, rows[edge])} include the negative probability "
+            f"{probabilities[arm, edge]:g}. Probabilities must be between 0 and 1."
+        )
+    filled = np.flatnonzero(np.diff(row_start))
+    sums = np.zeros((len(probabilities), len(row_start) - 1))
+    if len(filled):
+        sums[:, filled] = np.add.reduceat(probabilities, row_start[filled], axis=1)
+    error = np.abs(sums - 1)
+    if error.max() > ROW_SUM_TOLERANCE:
+        arm, row = np.argwhere(error > ROW_SUM_TOLERANCE)[0]
+        raise InputError(
+            f"The {place(arm, row)} sum to {sums[arm, row]:.9g}. Each row must sum to 1."
+        )
+    # Rows that are already exact are left alone, so that saving and loading changes nothing.
+    if error.max() > 1e-12:
+        probabilities /= np.where(error > 1e-12, sums, 1.0)[:, rows]
+    return probabilities

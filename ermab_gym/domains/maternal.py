@@ -1,0 +1,56 @@
+"""The Maternal Health domain: listeners' engagement with a telehealth programme."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..arms import ArmModels
+from ..checks import one_of
+from ..problem import Problem
+from .cohort import GroupTable, budget_or_share, draw_cohort
+
+# A column's digits are its state, action and next state.
+TABLE = GroupTable(
+    names=("A", "B", "C"),
+    fractions=(0.2, 0.2, 0.6),
+    probabilities={
+        "p000": (0.5, 0.5, 0.5),
+        "p010": (0.5, 0.5, 0.5),
+        "p102": (0.75, 0.6, 0.6),
+        "p110": (0.75, 0.4, 0.25),
+        "p202": (0.6, 0.6, 0.6),
+        "p212": (0.6, 0.6, 0.6),
+    },
+    rewards={"r0": (1,) * 3, "r1": (0.5,) * 3, "r2": (0,) * 3},
+)
+_PERSUADABLE = 1
+
+
+def maternal(
+    *,
+    large_group: str = "C",
+    noise: float = 0.2,
+    n_arms: int = 200,
+    budget: int | None = None,
+    horizon: int = 20,
+    cohort_seed: int = 0,
+) -> Problem:
+    """Three-state arms in three groups, of which `large_group` holds 60%."""
+    one_of("large_group", large_group, TABLE.names)
+    table = replace(TABLE, fractions=[0.6 if name == large_group else 0.2 for name in TABLE.names])
+    cohort = draw_cohort(table, n_arms, cohort_seed, noise=noise, clip=0.001, n_edges=12)
+    edges = {}
+    for column, probability in cohort.probabilities.items():
+        state, action, successor = map(int, column[1:])
+        edges[state, action, successor] = probability
+        edges[state, action, _PERSUADABLE] = 1 - probability
+    rewards = np.column_stack([cohort.rewards[f"r{state}"] for state in range(3)])
+    return Problem(
+        models=ArmModels.from_edges(list(edges), np.column_stack(list(edges.values())), rewards),
+        arm_types=cohort.arm_types,
+        groups=cohort.groups,
+        budget=budget_or_share(budget, 0.3, cohort),
+        horizon=horizon,
+        group_names=table.names,
+        state_names=("Self-motivated", "Persuadable", "Lost Cause"),
+    )

@@ -1,0 +1,41 @@
+"""The Synthetic domain: two states, and five groups that tell the paper's agents apart."""
+
+import numpy as np
+
+from ..arms import ArmModels
+from ..problem import Problem
+from .cohort import GroupTable, budget_or_share, draw_cohort
+
+TABLE = GroupTable(
+    names=("A", "B", "C", "D", "E"),
+    fractions=(0.25, 0.25, 0.05, 0.25, 0.20),
+    probabilities={
+        "p_s0_a0_s1": (0.05, 0.05, 0.05, 0.4, 0.4),
+        "p_s1_a0_s1": (0.35, 0.10, 0.05, 0.4, 0.4),
+        "p_s0_a1_s1": (0.99, 0.95, 0.90, 0.4, 0.4),
+        "p_s1_a1_s1": (0.99, 0.95, 0.90, 0.4, 0.4),
+    },
+    rewards={"r_s0": (0,) * 5, "r_s1": (1,) * 5},
+)
+
+
+def synthetic(
+    *, n_arms: int = 100, budget: int | None = None, horizon: int = 20, cohort_seed: int = 0
+) -> Problem:
+    """Two-state arms. Groups A to C respond to an action, and D and E do not."""
+    table = TABLE
+    cohort = draw_cohort(table, n_arms, cohort_seed, n_edges=8)
+    edges = {}
+    for state, action in np.ndindex(2, 2):
+        to_good = cohort.probabilities[f"p_s{state}_a{action}_s1"]
+        edges[state, action, 0], edges[state, action, 1] = 1 - to_good, to_good
+    rewards = np.column_stack([cohort.rewards["r_s0"], cohort.rewards["r_s1"]])
+    return Problem(
+        models=ArmModels.from_edges(list(edges), np.column_stack(list(edges.values())), rewards),
+        arm_types=cohort.arm_types,
+        groups=cohort.groups,
+        budget=budget_or_share(budget, 0.2, cohort),
+        horizon=horizon,
+        group_names=table.names,
+        state_names=("Bad", "Good"),
+    )

@@ -1,0 +1,87 @@
+"""What the single and the batched env share: spaces, randomness, action checks and one step."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from ..arrays import Bools, Floats, Ints
+from ..checks import one_of
+from ..errors import InputError
+from ..problem import Problem
+from ..randomness import Stream, stream
+
+RENDER_MODES = ("rgb_array", "ansi")
+
+
+def check_options(render_mode: str | None, on_over_budget: str) -> None:
+    if render_mode is not None:
+        one_of("render_mode", render_mode, RENDER_MODES)
+    one_of("on_over_budget", on_over_budget, ("drop", "raise"))
+
+
+def make_spaces(problem: Problem) -> tuple[spaces.MultiDiscrete, spaces.MultiBinary]:
+    """The observation space (states, then the step number) and the action space."""
+    sizes = np.append(np.full(problem.n_arms, problem.n_states), problem.horizon + 1)
+    return spaces.MultiDiscrete(sizes), spaces.MultiBinary(problem.n_arms)
+
+
+class Luck:
+    """One env's randomness. Nothing else draws from `draws`, so agents meet the same luck."""
+
+    def __init__(self, seed: int | None) -> None:
+        self.draws = stream(seed, Stream.LUCK)
+        self._dropping = stream(seed, Stream.OVER_BUDGET)
+
+    def start_states(self, problem: Problem) -> Ints:
+        if problem.initial_states is None:
+            return self.draws.integers(problem.n_states, size=problem.n_arms)
+        return problem.initial_states.copy()
+
+    def keep_budget(self, acted: Bools, budget: int, on_over_budget: str) -> int:
+        """Drop chosen arms at random, in place, until `budget` remain. Returns how many."""
+        excess = int(np.count_nonzero(acted)) - budget
+        if excess <= 0:
+            return 0
+        if on_over_budget == "raise":
+            raise InputError(
+                f"The action chooses {budget + excess} arms, over the budget of {budget}. "
+                f"Choose at most {budget}."
+            )
+        acted[self._dropping.permutation(np.flatnonzero(acted))[:excess]] = False
+        return excess
+
+
+def parse_action(action: Any, shape: tuple[int, ...]) -> Bools:
+    """A new boolean array from zeros and ones of any dtype."""
+    try:
+        array = np.asarray(action)
+    except ValueError:
+        raise InputError(f"The action must be an array of shape {shape}.") from None
+    if array.shape != shape:
+        raise InputError(
+            f"The action must have shape {shape}, with a 0 or 1 for each arm, not {array.shape}."
+        )
+    acted = array == 1
+    valid = acted | (array == 0)
+    if not valid.all():
+        found = array[~valid].tolist()[0]
+        raise InputError(f"The action must hold only 0 and 1, but it holds {found!r}.")
+    return acted
+
+
+def step_rewards(problem: Problem, states: Ints) -> tuple[Floats, dict[str, Any]]:
+    """Eq. 1 for `states` (..., N): the mean reward over arms, and its breakdown for `info`."""
+    sums = problem.group_sums(problem.arm_rewards(states))
+    info = {"group_rewards": sums / problem.group_sizes}
+    for name, values in problem.reward_parts.items():
+        info[name] = values.take(states).sum(axis=-1) / problem.n_arms
+    return sums.sum(axis=-1) / problem.n_arms, info
+
+
+def observation(states: Ints, step: Any) -> Ints:
+    """A new (..., N + 1) array: the states, then the step number."""
+    obs = np.empty((*states.shape[:-1], states.shape[-1] + 1), dtype=np.int64)
+    obs[..., :-1] = states
+    obs[..., -1] = step
+    return obs

@@ -1,0 +1,48 @@
+"""Independent random streams, and choices that favour no arm."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from .arrays import Bools, Floats, Ints
+from .checks import whole_number
+
+
+class Stream(IntEnum):
+    """What a stream is for. The numbers fix seeded trajectories, so they never change."""
+
+    COHORT = 0
+    LUCK = 1
+    OVER_BUDGET = 2
+    AGENT = 3
+    WRAPPER = 4
+
+
+def stream(seed: int | None, purpose: Stream) -> np.random.Generator:
+    """A generator independent of those made from the same seed for other purposes."""
+    entropy = None if seed is None else whole_number("seed", seed)
+    return np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=(int(purpose),)))
+
+
+def top_k(scores: Floats, k: int, rng: np.random.Generator, tolerance: float = 0.0) -> Bools:
+    """Mask of the `k` highest scores. Scores within `tolerance` of the cut tie, at random."""
+    if k <= 0 or k >= len(scores):
+        return np.full(len(scores), k > 0)
+    cut = np.partition(scores, -k)[-k]
+    chosen = scores > cut + tolerance
+    tied = np.flatnonzero((scores >= cut - tolerance) & ~chosen)
+    needed = k - np.count_nonzero(chosen)
+    chosen[tied if needed == len(tied) else rng.choice(tied, needed, replace=False)] = True
+    return chosen
+
+
+def round_at_random(amounts: Floats, rng: np.random.Generator) -> Ints:
+    """Round each amount up or down without bias (systematic sampling).
+
+    The sum of any consecutive run, the whole included, also moves by less than 1.
+    """
+    # Whole parts are set aside and sums rounded, so that float error cannot add a unit.
+    whole = np.floor(amounts + 1e-9)
+    running = np.cumsum(np.maximum(amounts - whole, 0.0)).round(7)
+    extra = np.diff(np.floor(running + rng.random()), prepend=0.0)
+    return (whole + extra).astype(np.int64)

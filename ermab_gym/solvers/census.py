@@ -1,0 +1,96 @@
+"""Equal arms in equal states, counted so that each kind is solved once."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ..arms import ArmModels
+from ..arrays import Floats, Ints
+from ..problem import Problem
+
+
+@dataclass(frozen=True)
+class Census:
+    """C classes of interchangeable arms, sorted by group, then state. Arrays have shape (C,)."""
+
+    models: ArmModels
+    groups: Ints
+    states: Ints
+    types: Ints
+    counts: Floats
+
+    @classmethod
+    def take(cls, problem: Problem, states: Ints) -> tuple[Self, Ints]:
+        """The census of arms in `states` (N,), and each arm's class."""
+        return cls._count(problem.models, problem.groups, states, problem.arm_types, None)
+
+    @classmethod
+    def pool(cls, censuses: Iterable[Self]) -> Self:
+        """One census of all these cohorts' arms. They must have the same states and groups."""
+        parts = list(censuses)
+        edges, columns = np.unique(
+            np.vstack([part.models.edges for part in parts]), axis=0, return_inverse=True
+        )
+        starts = np.cumsum([0, *(len(part.models) for part in parts)])
+        probabilities = np.zeros((starts[-1], len(edges)))
+        own_columns = np.split(columns, np.cumsum([len(part.models.edges) for part in parts]))
+        for part, start, own in zip(parts, starts, own_columns, strict=False):
+            probabilities[start : start + len(part.models), own] = part.models.probabilities
+        rewards = np.vstack([part.models.rewards for part in parts])
+        models, types = ArmModels.from_edges(edges, probabilities, rewards).distinct(
+            np.concatenate([part.types + start for part, start in zip(parts, starts, strict=False)])
+        )
+        groups, states, counts = (
+            np.concatenate([getattr(part, name) for part in parts])
+            for name in ("groups", "states", "counts")
+        )
+        return cls._count(models, groups, states, types, counts)[0]
+
+    @classmethod
+    def _count(
+        cls, models: ArmModels, groups: Ints, states: Ints, types: Ints, weights: Floats | None
+    ) -> tuple[Self, Ints]:
+        keys = (groups * models.n_states + states) * len(models) + types
+        if keys.max() < 4 * len(keys):  # Few possible classes: count them in linear time.
+            present = np.bincount(keys) > 0
+            distinct, classes = np.flatnonzero(present), (np.cumsum(present) - 1).take(keys)
+        else:
+            distinct, classes = np.unique(keys, return_inverse=True)
+        group_and_state, class_types = np.divmod(distinct, len(models))
+        class_groups, class_states = np.divmod(group_and_state, models.n_states)
+        counts = np.bincount(classes, weights).astype(np.float64)
+        return cls(models, class_groups, class_states, class_types, counts), classes
+
+    def __len__(self) -> int:
+        return len(self.counts)
+
+    def __getitem__(self, which: slice) -> Self:
+        return type(self)(
+            self.models,
+            self.groups[which],
+            self.states[which],
+            self.types[which],
+            self.counts[which],
+        )
+
+    @property
+    def size(self) -> int:
+        """The number of arms."""
+        return round(self.counts.sum())
+
+    def group_slices(self) -> list[slice]:
+        """Where each group's classes are."""
+        ends = np.cumsum(np.bincount(self.groups)).tolist()
+        return [slice(start, end) for start, end in zip([0, *ends], ends, strict=False)]
+
+    def upsampled(self, size: int, rng: np.random.Generator) -> Self:
+        """These arms, and enough more drawn from them with replacement to make `size`."""
+        extra = rng.multinomial(size - self.size, self.counts / self.size)
+        return replace(self, counts=self.counts + extra)
+
+    def expand(self) -> tuple[Ints, Ints]:
+        """The type and state of each arm."""
+        counts = self.counts.astype(np.int64)
+        return np.repeat(self.types, counts), np.repeat(self.states, counts)
