@@ -10,12 +10,16 @@ from .baselines import (
     RoundRobinAgent,
 )
 from .equitable import MMRAgent, MNWAgent, MNWEGAgent
+from .lp import LPLeximinAgent, LPNashAgent, LPUtilityAgent
 from .whittle import WhittleAgent
 
 __all__ = [
     "BaseAgent",
     "HighRiskRandomAgent",
     "HighRiskRoundRobinAgent",
+    "LPLeximinAgent",
+    "LPNashAgent",
+    "LPUtilityAgent",
     "MMRAgent",
     "MNWAgent",
     "MNWEGAgent",

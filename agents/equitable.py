@@ -12,6 +12,7 @@ from ermab_gym.arrays import Bools, Floats, Ints
 from ermab_gym.checks import non_negative_rewards, one_of
 from ermab_gym.solvers.census import Census
 from ermab_gym.solvers.group_value import WhittleToLagrange
+from ermab_gym.solvers.relaxation import ExactLagrangian
 
 from .allocation import GroupValue, greedy_nash, rescale, water_filling
 from .whittle import IndexAgent
@@ -63,6 +64,8 @@ class _GroupBudgetAgent(IndexAgent):
     ) -> Callable[[int], float]:
         if callable(self.inner_opt):
             return _users_curve(self.inner_opt, self.problem, group, steps_left)
+        if self.inner_opt == "lagrangian":
+            return ExactLagrangian(group, steps_left)
         return WhittleToLagrange(group, indices, steps_left, self.problem.budget)
 
 

@@ -4,24 +4,44 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from .envs.registration import register_envs
-from .errors import InputError, SolverError
+from .errors import InputError, Notice, SolverError
 from .problem import Problem
 
 if TYPE_CHECKING:
     from .evaluation.agents import Agent, agent_names, make_agent
-    from .evaluation.compare import evaluate
     from .evaluation.results import Results, load_results
+    from .files.custom_model import load_problem, save_problem
+    from .programme.fit import fit
+    from .programme.plan import plan
+    from .programme.templates import write_templates
+    from .rl.training import train
+    from .studies.capacity import capacity
+    from .studies.compare import evaluate
+    from .studies.frontier import frontier
+    from .studies.paper import reproduce
+    from .studies.pareto import pareto
 
 __all__ = [
     "Agent",
     "InputError",
+    "Notice",
     "Problem",
     "Results",
     "SolverError",
     "agent_names",
+    "capacity",
     "evaluate",
+    "fit",
+    "frontier",
+    "load_problem",
     "load_results",
     "make_agent",
+    "pareto",
+    "plan",
+    "reproduce",
+    "save_problem",
+    "train",
+    "write_templates",
 ]
 
 # Loaded on first use, so that making an env needs no numba, pandas, matplotlib or torch.
@@ -29,9 +49,19 @@ _LAZY = {
     "Agent": "evaluation.agents",
     "agent_names": "evaluation.agents",
     "make_agent": "evaluation.agents",
-    "evaluate": "evaluation.compare",
     "Results": "evaluation.results",
     "load_results": "evaluation.results",
+    "load_problem": "files.custom_model",
+    "save_problem": "files.custom_model",
+    "fit": "programme.fit",
+    "plan": "programme.plan",
+    "write_templates": "programme.templates",
+    "train": "rl.training",
+    "capacity": "studies.capacity",
+    "evaluate": "studies.compare",
+    "frontier": "studies.frontier",
+    "reproduce": "studies.paper",
+    "pareto": "studies.pareto",
 }
 _SUBPACKAGES = ("domains", "solvers", "wrappers")
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
-__all__ = ["InputError", "SolverError"]
+__all__ = ["InputError", "Notice", "SolverError"]
 
 
 class InputError(ValueError):
@@ -12,6 +12,10 @@ class InputError(ValueError):
 
 class SolverError(RuntimeError):
     """The LP solver failed. No answer is substituted."""
+
+
+class Notice(UserWarning):
+    """Input was usable, but was adjusted or interpreted in a way that the user should know."""
 
 
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:

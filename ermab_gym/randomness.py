@@ -46,3 +46,16 @@ def round_at_random(amounts: Floats, rng: np.random.Generator) -> Ints:
     running = np.cumsum(np.maximum(amounts - whole, 0.0)).round(7)
     extra = np.diff(np.floor(running + rng.random()), prepend=0.0)
     return (whole + extra).astype(np.int64)
+
+
+def choose_from_each(labels: Ints, quotas: Ints, rng: np.random.Generator) -> Bools:
+    """Mask of `quotas[k]` items chosen uniformly from those labelled k, for every k."""
+    sizes = np.bincount(labels, minlength=len(quotas))
+    chosen = (quotas >= sizes)[labels]
+    partial = (quotas > 0) & (quotas < sizes)
+    candidates = np.flatnonzero(partial[labels])
+    candidates = candidates[np.argsort(labels[candidates], kind="stable")]
+    ends = np.cumsum(sizes[partial])
+    for end, size, quota in zip(ends, sizes[partial], quotas[partial], strict=True):
+        chosen[rng.choice(candidates[end - size : end], quota, replace=False)] = True
+    return chosen

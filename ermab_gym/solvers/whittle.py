@@ -39,6 +39,7 @@ def arm_values(problem: Problem, states: ArrayLike, steps_left: int, charge: flo
         np.ones(len(census)),
         np.arange(len(census)),
         np.full((len(census), steps), charge),
+        0.0,
     )
     return (rewards if charge == np.inf else rewards - charge * usage.sum(axis=1))[classes]
 

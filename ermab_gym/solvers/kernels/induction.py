@@ -261,12 +261,18 @@ def _follow_policy(tables: Tables, block: Block, usage: Floats, earned: Floats) 
 
 @kernel
 def best_responses(
-    tables: Tables, models: Ints, states: Ints, counts: Floats, teams: Ints, charges: Floats
+    tables: Tables,
+    models: Ints,
+    states: Ints,
+    counts: Floats,
+    teams: Ints,
+    charges: Floats,
+    origin: float,
 ) -> tuple[Floats, Floats, Bools]:
     """Each arm's best policy under its team's row of `charges` (K, steps).
 
-    Returns each team's expected reward before charges (K,), its expected actions at each step
-    (K, steps), and whether each arm acts now (C,).
+    Returns each team's expected reward before charges (K,), counted from `origin` at each step;
+    its expected actions at each step (K, steps); and whether each arm acts now (C,).
     """
     n_teams, steps = charges.shape
     rewards, usage = np.zeros(n_teams), np.zeros((n_teams, steps))
@@ -287,7 +293,7 @@ def best_responses(
         _follow_policy(tables, block, lane_usage, lane_rewards)
         for lane in range(width):
             count, team = counts[first + lane], teams[first + lane]
-            rewards[team] += count * (lane_rewards[0, lane] + steps * block.floor[lane])
+            rewards[team] += count * (lane_rewards[0, lane] + steps * (block.floor[lane] - origin))
             for depth in range(steps):
                 usage[team, depth] += count * lane_usage[depth, lane]
             acts_now[first + lane] = lane_usage[0, lane] > 0

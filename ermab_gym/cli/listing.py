@@ -1,0 +1,35 @@
+"""`ermab list`."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+from ..envs.registration import domain_function, env_ids, lookup
+from ..text import printable
+
+
+def list_all() -> None:
+    """Show the envs with their arguments, and the agents with their options."""
+    from ..evaluation.agents import agent_factory, agent_names
+
+    print("Environments (set an argument with --set NAME=VALUE)")
+    for env_id in env_ids():
+        domain, registered = lookup(env_id)
+        _show(env_id, domain_function(domain), registered)
+    print("\nAgents (set an option with --agents NAME:OPTION=VALUE)")
+    for name in agent_names():
+        try:
+            _show(name, agent_factory(name), {})
+        except ImportError as error:
+            print(f"  {name}: cannot be loaded ({error})")
+
+
+def _show(name: str, function: Callable[..., Any], overrides: dict[str, Any]) -> None:
+    summary = (inspect.getdoc(function) or "").split("\n")[0]
+    print(printable(f"  {name}: {summary}"))
+    arguments = [
+        p.name if p.default is p.empty else f"{p.name}={overrides.get(p.name, p.default)}"
+        for p in inspect.signature(function).parameters.values()
+    ]
+    if arguments:
+        print(printable(f"      {' '.join(arguments)}"))

@@ -1,0 +1,139 @@
+"""The commands that run episodes. Imports wait until a command runs, so that help is quick."""
+
+from typing import Annotated
+
+from typer import Option
+
+import ermab_gym
+
+from ..text import parse_value
+from .options import (
+    DIABETES,
+    Agents,
+    EnvId,
+    Jobs,
+    Out,
+    ResultFolder,
+    Scheduler,
+    Seeds,
+    Set,
+    env_kwargs,
+    env_values,
+)
+
+
+def evaluate(
+    env_id: EnvId = DIABETES,
+    agents: Agents = None,
+    seeds: Seeds = 25,
+    set_: Set = None,
+    bounds: Annotated[bool, Option("--bounds", help="Show each share of the bound.")] = False,
+    out: Out = None,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+) -> None:
+    """Compare agents on the same cohorts and luck. Sweep with --set budget=30,60,90."""
+    from ..reporting.terminal import print_tables
+    from ..studies.compare import result_tables
+
+    values = env_values(set_)
+    results = ermab_gym.evaluate(
+        env_id,
+        agents,
+        seeds,
+        env_kwargs={name: choices[0] for name, choices in values.items() if len(choices) == 1},
+        sweep={name: choices for name, choices in values.items() if len(choices) > 1},
+        bounds=bounds,
+        **(folder := ResultFolder(out)).run_options(jobs, scheduler),
+    )
+    print_tables(result_tables(results))
+    folder.announce()
+
+
+def capacity(
+    target: Annotated[float, Option(help="The total reward per arm to reach.")],
+    env_id: EnvId = DIABETES,
+    metric: Annotated[str, Option(help="Whose reward: mean, or worst (group).")] = "mean",
+    max_budget: Annotated[int | None, Option(show_default="every arm")] = None,
+    agents: Agents = None,
+    seeds: Seeds = 25,
+    set_: Set = None,
+    out: Out = None,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+) -> None:
+    """Find the smallest budget at which each agent reaches a target."""
+    from ..reporting.terminal import print_tables, say
+    from ..studies.capacity import capacity_answer, capacity_tables
+
+    found = ermab_gym.capacity(
+        env_id,
+        agents,
+        seeds,
+        target=target,
+        metric=metric,
+        max_budget=max_budget,
+        env_kwargs=env_kwargs(set_),
+        **(folder := ResultFolder(out)).run_options(jobs, scheduler),
+    )
+    for sentence in capacity_answer(found):
+        say(sentence)
+    print_tables(capacity_tables(found))
+    folder.announce()
+
+
+def frontier(
+    env_id: EnvId = DIABETES,
+    points: Annotated[int, Option(help="Floors at which to solve the relaxation.")] = 15,
+    agents: Agents = None,
+    seeds: Seeds = 25,
+    set_: Set = None,
+    out: Out = None,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+) -> None:
+    """Draw the price of equity: the best mean reward for each floor on the worst group."""
+    from ..reporting.tables import frontier_table, summary_table
+    from ..reporting.terminal import print_tables
+
+    how = (folder := ResultFolder(out)).run_options(jobs, scheduler)
+    found = ermab_gym.frontier(
+        env_id, agents, seeds, points=points, env_kwargs=env_kwargs(set_), **how
+    )
+    print_tables([frontier_table(found.curve), summary_table(found.results.summary(), env_id)])
+    folder.announce()
+
+
+def pareto(
+    env_id: EnvId = DIABETES,
+    alphas: Annotated[str, Option(help="Weights on engagement.")] = "0,0.1,0.25,0.5,0.75,0.9,1",
+    agents: Agents = None,
+    seeds: Seeds = 25,
+    set_: Set = None,
+    out: Out = None,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+) -> None:
+    """Draw engagement against health as alpha moves. The budget is 60 of 300 unless set."""
+    from ..reporting.tables import pareto_table
+    from ..reporting.terminal import print_tables
+
+    weights = [parse_value(alpha) for alpha in alphas.split(",")]
+    how = (folder := ResultFolder(out)).run_options(jobs, scheduler)
+    table = ermab_gym.pareto(
+        env_id, agents, seeds, alphas=weights, env_kwargs=env_kwargs(set_), **how
+    )
+    print_tables([pareto_table(table, "Engagement and health")])
+    folder.announce()
+
+
+def reproduce(
+    seeds: Seeds = 25, out: Out = None, jobs: Jobs = 1, scheduler: Scheduler = None
+) -> None:
+    """Run every experiment of the paper, draw its figures, and test its claims."""
+    from ..reporting.tables import claims_table
+    from ..reporting.terminal import print_tables
+
+    found = ermab_gym.reproduce(seeds, **(folder := ResultFolder(out)).run_options(jobs, scheduler))
+    print_tables([claims_table(found.claims)])
+    folder.announce()

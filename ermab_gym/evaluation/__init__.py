@@ -1,0 +1,1 @@
+"""The evaluation harness: agents by name, episodes, metrics and the result store."""

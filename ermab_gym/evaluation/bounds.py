@@ -1,0 +1,33 @@
+"""Bounds on what an evaluation measures."""
+
+from collections.abc import Sequence
+
+from ..solvers.census import Census
+from ..solvers.relaxation import Relaxation
+from .setting import Setting
+
+# Far below sampling error, and an early stop only raises the bound.
+_TOLERANCE = 1e-6
+
+
+def pooled_relaxation(setting: Setting, seeds: Sequence[int]) -> Relaxation:
+    """The relaxation of all the seeds' cohorts and start states as one population.
+
+    Results average each group over seeds before taking the worst. An average of each seed's own
+    bound would not bound that, but this does.
+    """
+    censuses = []
+    for seed in seeds:
+        env = setting.env(seed)
+        censuses.append(Census.take(env.problem, env.reset(seed=seed)[0][:-1])[0])
+    budget = env.problem.usable_budget * len(seeds)
+    return Relaxation(Census.pool(censuses), env.problem.horizon, budget, tolerance=_TOLERANCE)
+
+
+def setting_bounds(setting: Setting, seeds: Sequence[int]) -> dict[str, float]:
+    """Upper bounds on the expected `mean_reward` and `worst_group` over these seeds."""
+    relaxation = pooled_relaxation(setting, seeds)
+    return {
+        "mean_reward": relaxation.solve("utility").value,
+        "worst_group": relaxation.worst_group_bound(),
+    }

@@ -1,0 +1,146 @@
+"""`Results`: a run's episodes, and the tables made from them."""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Floats
+from ..checks import one_of
+from ..errors import InputError
+from ..files.atomic import PathLike
+from . import metrics
+from .episode import Episode
+from .store import BOUNDS, Journal, read_settings
+
+
+class Results:
+    """Episodes of some agents on some settings. Rewards are totals over the steps, per arm.
+
+    Attributes:
+        settings: what was run, as stored in `run.json`.
+        bounds: for each setting, upper bounds on `mean_reward` and `worst_group`, if asked for.
+        folder: where the run is saved, if it is.
+    """
+
+    def __init__(
+        self,
+        episodes: Sequence[Episode],
+        settings: Mapping[str, Any],
+        bounds: Mapping[str, Mapping[str, float]] | None = None,
+        folder: Path | None = None,
+    ) -> None:
+        self.settings, self.bounds, self.folder = dict(settings), dict(bounds or {}), folder
+        self._trials: dict[tuple[str, str], list[Episode]] = {}
+        for episode in episodes:
+            self._trials.setdefault((episode.setting, episode.agent), []).append(episode)
+
+    def summary(self) -> pd.DataFrame:
+        """One row an agent, or in a sweep one for each setting and agent."""
+        return pd.DataFrame([self._summarise(trial) for trial in self._trials.values()])
+
+    def groups(self) -> pd.DataFrame:
+        """One row for each agent and group: its reward, with an interval, and its budget share."""
+        return pd.DataFrame(
+            [_identity(trial[0]) | row for trial in self._trials.values() for row in _groups(trial)]
+        )
+
+    def episodes(self) -> pd.DataFrame:
+        """One row an episode."""
+        return pd.DataFrame(
+            [
+                _identity(episode)
+                | {"seed": episode.seed, "reward": episode.reward, **episode.parts}
+                | _by_group("reward", episode.group_names, episode.group_rewards)
+                | _by_group("actions", episode.group_names, episode.group_actions)
+                for trial in self._trials.values()
+                for episode in trial
+            ]
+        )
+
+    def group_rewards(self, agent: str, setting: str | None = None) -> Floats:
+        """(seeds, G) one agent's reward for each seed and group. A sweep needs `setting`."""
+        found = [t for (s, a), t in self._trials.items() if a == agent and setting in (None, s)]
+        if len(found) != 1:
+            choices = "; ".join(f"{a!r} in {s!r}" for s, a in list(self._trials)[:20])
+            raise InputError(f"Name exactly one agent and setting. The results hold: {choices}.")
+        return np.array([episode.group_rewards for episode in found[0]])
+
+    def group_sizes(self, setting: str | None = None) -> list[int]:
+        """The arms in each group. In a sweep, those of `setting`, or else of the first."""
+        labels = [label for label, _ in self._trials]
+        chosen = labels[0] if setting is None else one_of("setting", setting, labels)
+        return list(self._trials.values())[labels.index(chosen)][0].group_sizes
+
+    def _summarise(self, trial: list[Episode]) -> dict[str, Any]:
+        first = trial[0]
+        rewards = np.array([episode.reward for episode in trial])
+        by_group = np.array([episode.group_rewards for episode in trial])
+        means = by_group.mean(axis=0)
+        row = _identity(first) | {"seeds": len(trial)}
+        row |= _with_interval("mean_reward", metrics.mean_interval(rewards))
+        row["standard_error"] = metrics.standard_error(rewards)
+        row |= _with_interval("gini", metrics.bootstrap_interval(metrics.gini, by_group))
+        row |= _with_interval("worst_group", metrics.worst_group_interval(by_group))
+        row["worst_group_name"] = first.group_names[means.argmin()]
+        row["nash_welfare"] = float(metrics.nash_welfare(means, first.group_sizes))
+        whittle = {e.seed: e.reward for e in self._trials.get((first.setting, "whittle"), [])}
+        paired = [e.reward - whittle[e.seed] for e in trial if e.seed in whittle]
+        row |= _with_interval("vs_whittle", metrics.mean_interval(np.array(paired or [np.nan])))
+        for measure, bound in self.bounds.get(first.setting, {}).items():
+            row[f"{measure}_bound"] = bound
+            row[f"{measure}_of_bound"] = row[measure] / bound if bound > 0 else np.nan
+        for part in first.parts:
+            samples = np.array([episode.parts[part] for episode in trial])
+            row |= _with_interval(part, metrics.mean_interval(samples))
+        row |= _by_group("reward", first.group_names, means)
+        return row | _by_group("budget_share", first.group_names, _budget_shares(trial))
+
+    def __repr__(self) -> str:
+        summary = self.summary()
+        shown = [*summary.loc[:, :"agent"], "mean_reward", "gini", "worst_group"]
+        return str(summary[shown].to_string(index=False))
+
+
+def load_results(folder: PathLike) -> Results:
+    """The results saved in `folder`. Those of an unfinished run hold its finished episodes."""
+    folder = Path(folder)
+    settings = read_settings(folder)
+    if not (episodes := Journal(folder).read()):
+        raise InputError(f"{folder} holds no finished episode. Repeat its command to resume it.")
+    return Results(episodes, settings, saved_bounds(folder), folder)
+
+
+def saved_bounds(folder: Path) -> dict[str, dict[str, float]]:
+    return dict(json.loads((folder / BOUNDS).read_bytes())) if (folder / BOUNDS).exists() else {}
+
+
+def _identity(episode: Episode) -> dict[str, Any]:
+    sweep = {"setting": episode.setting, **episode.swept} if episode.swept else {}
+    return sweep | {"agent": episode.agent}
+
+
+def _with_interval(name: str, interval: tuple[float, float, float]) -> dict[str, float]:
+    return dict(zip((name, f"{name}_low", f"{name}_high"), interval, strict=True))
+
+
+def _by_group(measure: str, names: Sequence[str], values: Any) -> dict[str, Any]:
+    return {f"{measure}[{name}]": value for name, value in zip(names, values, strict=True)}
+
+
+def _budget_shares(trial: list[Episode]) -> Floats:
+    """Each group's share of the actions taken, or zeros if none was."""
+    actions = np.sum([episode.group_actions for episode in trial], axis=0)
+    return actions / max(actions.sum(), 1)  # type: ignore[no-any-return]
+
+
+def _groups(trial: list[Episode]) -> Iterator[dict[str, Any]]:
+    first = trial[0]
+    rewards = np.array([episode.group_rewards for episode in trial]).T
+    columns = first.group_names, first.group_sizes, rewards, _budget_shares(trial)
+    for name, size, samples, share in zip(*columns, strict=True):
+        interval = _with_interval("reward", metrics.mean_interval(samples))
+        yield {"group": name, "arms": size, **interval, "budget_share": share}

@@ -1,0 +1,84 @@
+"""Answers in plain words, for a reader who does not know the agents."""
+
+from collections.abc import Iterable
+
+import pandas as pd
+
+from .tables import budget_interval, decimals
+
+_MEANINGS = {
+    "no-action": "contacts nobody",
+    "random": "contacts people at random",
+    "round-robin": "contacts everyone in turn",
+    "hr-rr": "contacts high-risk people in turn",
+    "hr-rand": "contacts high-risk people at random",
+    "whittle": "contacts whoever gains most, whatever their group",
+    "mmr": "gives contacts to the worst-off group first",
+    "mnw": "balances total benefit and fairness, but favours small groups",
+    "mnw-eg": "balances total benefit and fairness",
+    "lp-utility": "plans ahead for the highest average",
+    "lp-leximin": "plans ahead to lift the worst-off group",
+    "lp-nash": "plans ahead for a balance of average and fairness",
+}
+REWARD_MEANING = (
+    "An outcome, or reward, is the score of a person's state, added up over all steps and averaged "
+    "over people. Higher is better. Each person is called an arm, and each policy an agent."
+)
+
+
+def agents_meaning(agents: Iterable[str]) -> list[str]:
+    known = [f"{name} {_MEANINGS[name]}" for name in dict.fromkeys(agents) if name in _MEANINGS]
+    return [f"The policies: {'; '.join(known)}."] if known else []
+
+
+def comparison_answer(summary: pd.DataFrame) -> list[str]:
+    if "setting" in summary:
+        return [
+            f"With {setting}: {' '.join(comparison_answer(rows.drop(columns='setting'))[:2])}"
+            for setting, rows in summary.groupby("setting", sort=False)
+        ]
+    places = decimals(summary["mean_reward"])
+    best = summary.loc[summary["mean_reward"].idxmax()]
+    ranked = summary.sort_values(["worst_group", "mean_reward"], ascending=False)
+    fairest = ranked.iloc[0]
+    first = (
+        f"{fairest['agent']} does best for the worst-off group, which reaches "
+        f"{fairest['worst_group']:.{places}f}, with an average of "
+        f"{fairest['mean_reward']:.{places}f} over everyone."
+    )
+    second = (
+        f"{best['agent']} has the highest average, {best['mean_reward']:.{places}f}, and leaves "
+        f"its worst-off group ({best['worst_group_name']}) at {best['worst_group']:.{places}f}."
+    )
+    if len(summary) == 1:
+        return [second.replace("has the highest average,", "has an average of")]
+    if best["mean_reward"] == fairest["mean_reward"]:
+        second = "No other policy has a higher average."
+    runner_up = ranked.iloc[1]
+    if runner_up["worst_group_high"] >= fairest["worst_group_low"]:
+        second += (
+            f" For the worst-off group, {runner_up['agent']} is close: the two intervals overlap."
+        )
+    return [first, second]
+
+
+def capacity_answer(answers: pd.DataFrame, goal: str, largest: int) -> list[str]:
+    reached = answers[answers["reached"]].sort_values("budget", kind="stable")
+    if reached.empty:
+        best = answers.loc[answers["outcome"].idxmax()]
+        return [
+            f"No budget up to {largest:,} reaches {goal}.",
+            f"The best seen is {best['outcome']:.{decimals(best['outcome'])}f}, with "
+            f"{best['agent']}. Choose a lower target.",
+        ]
+    best = reached.iloc[0]
+    interval = "" if pd.isna(best["budget_low"]) else f" (95% interval: {budget_interval(best)})"
+    sentences = [
+        f"A budget of {best['budget']:,} contacts a step{interval} reaches {goal}, with the policy "
+        f"{best['agent']}."
+    ]
+    if others := [f"{row.agent} needs {row.budget:,}" for row in reached[1:].itertuples()]:
+        sentences.append(f"By comparison, {', '.join(others)}.")
+    if missed := list(answers.loc[~answers["reached"], "agent"]):
+        sentences.append(f"No budget up to {largest:,} reaches it with {', '.join(missed)}.")
+    return sentences

@@ -1,0 +1,1 @@
+"""The relaxation's linear program, solved by column generation."""

@@ -1,0 +1,124 @@
+"""Welfare functions of the groups' values v, as parts of the master problem."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from ...arrays import Floats
+from .master import Master, Prices
+
+# Keeps a group's charges, which are prices divided by its weight, finite.
+_MIN_WEIGHT = 1e-12
+# Lets a floor that was just attained stay feasible despite the solver's rounding.
+FLOOR_SLACK = 1e-8
+
+
+class Objective(ABC):
+    """A concave, increasing welfare f(v)."""
+
+    def feasible(self, prices: Prices) -> Prices:
+        """The nearest prices at which `surplus` is finite."""
+        return Prices(np.maximum(prices.weights, _MIN_WEIGHT), prices.charges)
+
+    @abstractmethod
+    def surplus(self, weights: Floats) -> float:
+        """The most that f(v) - weights·v can be: f's term in the Lagrangian bound."""
+
+    def refine(self, weights: Floats) -> bool:
+        """Improve the master's picture of f at these weights. Returns whether it changed."""
+        return False
+
+
+class Utility(Objective):
+    """The mean over arms, with an optional floor on every group."""
+
+    def __init__(self, master: Master, shares: Floats, floor: float | None = None) -> None:
+        self._shares, self._floor = shares, floor
+        master.set_costs(master.value_columns, shares)
+        master.set_floors(np.full(len(shares), -np.inf if floor is None else floor))
+
+    def feasible(self, prices: Prices) -> Prices:
+        raised = self._shares if self._floor is None else np.maximum(prices.weights, self._shares)
+        return Prices(raised, prices.charges)
+
+    def surplus(self, weights: Floats) -> float:
+        return float((self._shares - weights).sum() * (self._floor or 0.0))
+
+
+class Maximin(Objective):
+    """The lowest value among the groups still free. The others are held at their floors."""
+
+    def __init__(self, master: Master) -> None:
+        self._master = master
+        master.set_costs(master.value_columns, np.zeros(master.n_groups))
+        self.free = np.ones(master.n_groups, dtype=bool)
+        self._floors = np.zeros(master.n_groups)
+        unbounded = np.full(master.n_groups, np.inf)
+        self._rows = master.add_rows(np.zeros(master.n_groups), unbounded, master.value_columns)
+        self._level = master.add_columns(1.0, self._rows[None], -1.0, lower=-np.inf)
+
+    def feasible(self, prices: Prices) -> Prices:
+        weights, charges = super().feasible(prices)
+        total = weights[self.free].sum()
+        return Prices(weights / total, charges / total)
+
+    def surplus(self, weights: Floats) -> float:
+        return -float(weights[~self.free] @ self._floors[~self.free])
+
+    def hold(self, weights: Floats, level: float) -> None:
+        """Fix at `level` the groups that limit it. A group with a positive price cannot rise."""
+        # A price near 0 may be an artefact of stopping early. That group is tried again.
+        limiting = self.free & (weights >= 0.02 * weights[self.free].max())
+        self.free &= ~limiting
+        self._floors[limiting] = level - FLOOR_SLACK
+        self._master.set_floors(np.where(self.free, -np.inf, self._floors))
+        self._master.release_rows(self._rows[limiting])
+
+    def remove(self) -> None:
+        """Take this objective out of the master, keeping the policies found."""
+        self._master.release_rows(self._rows)
+        self._master.set_costs(self._level, np.zeros(1))
+
+
+class Nash(Objective):
+    """Σ share · log(v + offset), drawn through points that are added where they are needed."""
+
+    # Below this the logarithm follows its tangent. That keeps prices finite for a group that can
+    # earn next to nothing, and can only raise the bound.
+    _SMALL = 1e-5
+
+    def __init__(self, master: Master, shares: Floats, offset: float, resting: Floats) -> None:
+        """`resting` (G,) are the values that the groups reach with no action."""
+        self._master, self._shares, self._offset = master, shares, offset
+        ones = np.ones(len(shares))
+        # Each group's value is at least a mix of its points, whose logarithms are the objective.
+        above = master.add_rows(0 * ones, np.inf * ones, master.value_columns)
+        self._rows = np.column_stack([above, master.add_rows(ones, ones)])
+        # Acting cannot move a value by more than 1, in either direction.
+        self._range = np.maximum(resting - 1, -offset) - FLOOR_SLACK, resting + 1
+        for points in (*self._range, resting - FLOOR_SLACK, resting + 0.1, resting + 0.3):
+            self._add_points(points)
+
+    def surplus(self, weights: Floats) -> float:
+        best = self._best_values(weights)
+        return float(self._shares @ self._log(best) - weights @ best)
+
+    def refine(self, weights: Floats) -> bool:
+        best = self._best_values(weights)
+        if np.allclose(best, self._last, rtol=0, atol=1e-10):
+            return False
+        self._add_points(best)
+        return True
+
+    def _log(self, values: Floats) -> Floats:
+        total = values + self._offset
+        return np.log(np.maximum(total, self._SMALL)) + np.minimum(total / self._SMALL - 1, 0)
+
+    def _best_values(self, weights: Floats) -> Floats:
+        total = self._shares / np.maximum(weights, _MIN_WEIGHT)
+        return np.where(total < self._SMALL, -np.inf, total - self._offset).clip(*self._range)
+
+    def _add_points(self, values: Floats) -> None:
+        entries = np.column_stack([-values, np.ones(len(values))])
+        self._master.add_columns(self._shares * self._log(values), self._rows, entries)
+        self._last = values

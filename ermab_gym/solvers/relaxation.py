@@ -1,0 +1,176 @@
+"""The best that any policy can do when the budget need only hold in expectation at each step.
+
+This linear program is the dual of the paper's Lagrangian (Eq. 4), with one multiplier a step.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Floats
+from ..checks import (
+    non_negative_rewards,
+    one_of,
+    real_array,
+    real_number,
+    require_memory,
+    whole_number,
+)
+from ..errors import InputError
+from ..problem import Problem
+from .census import Census
+from .lp.generation import ColumnGeneration, Outcome
+from .lp.objectives import FLOOR_SLACK, Maximin, Nash, Utility
+from .whittle import check_steps
+
+OBJECTIVES = ("utility", "leximin", "nash")
+TOLERANCE = 1e-7
+MAX_ITERATIONS = 5_000
+
+
+@dataclass(frozen=True, eq=False)
+class Bound:
+    """A solution of the relaxation. Rewards are totals over the steps, per arm.
+
+    Attributes:
+        value: no policy's expected welfare exceeds this, even if the solve stopped early. It is
+            the mean reward ("utility"), the worst group's ("leximin"), or the mean over arms of
+            the log of their group's reward ("nash").
+        gap: how far `value` may be above the relaxation's optimum.
+        converged: whether every gap, at each level of leximin too, is within the tolerance.
+        group_values: (G,) each group's reward in the best solution found.
+        mean_reward: the mean over arms in that solution.
+        iterations: rounds of value iteration over all arms.
+    """
+
+    objective: str
+    value: float
+    gap: float
+    converged: bool
+    group_values: Floats
+    mean_reward: float
+    iterations: int
+
+
+def relaxation_bound(
+    problem: Problem,
+    states: ArrayLike,
+    objective: str = "utility",
+    *,
+    steps_left: int | None = None,
+    earned: ArrayLike | None = None,
+    tolerance: float = TOLERANCE,
+    max_iterations: int = MAX_ITERATIONS,
+) -> Bound:
+    """An upper bound on the expected welfare of every policy that starts from `states` (N,).
+
+    Args:
+        objective: "utility", "leximin" over group means, or "nash".
+        steps_left: by default the whole horizon.
+        earned: (G,) reward per arm that each group already has, which counts towards its value.
+        tolerance: the gap at which to stop, as a share of steps_left times the reward range
+            (for "nash", in log units).
+        max_iterations: stop after this many rounds (for "leximin", at each level).
+    """
+    census, _ = Census.take(problem, problem.check_states(states))
+    steps = problem.horizon if steps_left is None else check_steps(steps_left)
+    if earned is not None:
+        earned = real_array("earned", earned)
+        if earned.shape != (problem.n_groups,):
+            raise InputError(f"earned must have shape ({problem.n_groups},), not {earned.shape}.")
+    relaxation = Relaxation(census, steps, problem.usable_budget, earned, tolerance, max_iterations)
+    return relaxation.solve(objective)
+
+
+def check_stopping(tolerance: float, max_iterations: int) -> tuple[float, int]:
+    return real_number("tolerance", tolerance, 0), whole_number("max_iterations", max_iterations, 1)
+
+
+class Relaxation:
+    """The relaxation for one census. Solving "leximin" or "nash" uses it up."""
+
+    def __init__(
+        self,
+        census: Census,
+        steps: int,
+        budget: int,
+        earned: Floats | None = None,
+        tolerance: float = TOLERANCE,
+        max_iterations: int = MAX_ITERATIONS,
+    ) -> None:
+        self._limits = check_stopping(tolerance, max_iterations)
+        self._rewards = census.models.rewards
+        self._earned = np.zeros(census.groups[-1] + 1) if earned is None else earned
+        # A basis is dense over the steps, and the kernel keeps a policy for each step.
+        require_memory(steps * (200 * steps + 128 * census.models.n_states), "This relaxation")
+        self.lp = ColumnGeneration(census, steps, budget, self._earned)
+
+    def solve(self, objective: str) -> Bound:
+        lp = self.lp
+        if one_of("objective", objective, OBJECTIVES) == "utility":
+            return self._bound(objective, lp.maximise(Utility(lp.master, lp.shares), *self._limits))
+        if objective == "leximin":
+            return self._bound(objective, self._leximin())
+        non_negative_rewards(self._rewards)
+        non_negative_rewards(self._earned)
+        nash = Nash(lp.master, lp.shares, lp.origin / lp.unit, lp.resting_values)
+        return self._bound(objective, lp.maximise(nash, *self._limits))
+
+    def frontier(self, n_points: int) -> Iterable[tuple[float, Bound]]:
+        """The best mean reward at each of `n_points` floors on the worst group.
+
+        Floors fall from the highest possible to the one that costs nothing.
+        """
+        lp = self.lp
+        lp.maximise(Utility(lp.master, lp.shares), *self._limits)
+        free = (lp.group_values().min() - lp.origin) / lp.unit
+        highest = self._maximin().attained
+        for floor in np.linspace(highest, min(free, highest), n_points):
+            utility = Utility(lp.master, lp.shares, floor - FLOOR_SLACK)
+            outcome = lp.maximise(utility, *self._limits)
+            yield float(lp.origin + lp.unit * floor), self._bound("utility", outcome)
+
+    def worst_group_bound(self) -> float:
+        """The `value` of "leximin", without the work of its later levels."""
+        return self._bound("leximin", self._maximin()).value
+
+    def _maximin(self) -> Outcome:
+        maximin = Maximin(self.lp.master)
+        outcome = self.lp.maximise(maximin, *self._limits)
+        maximin.remove()
+        return outcome
+
+    def _leximin(self) -> Outcome:
+        """Raise the worst groups, hold them there, and repeat. Returns the first level."""
+        maximin, levels = Maximin(self.lp.master), []
+        while maximin.free.any():
+            levels.append(self.lp.maximise(maximin, *self._limits))
+            maximin.hold(levels[-1].prices.weights, levels[-1].attained)
+        return levels[0]._replace(converged=all(level.converged for level in levels))
+
+    def _bound(self, objective: str, outcome: Outcome) -> Bound:
+        lp, gap = self.lp, outcome.bound - outcome.attained
+        if objective == "nash":
+            value = outcome.bound + float(np.log(lp.unit))
+        else:
+            value, gap = lp.origin + lp.unit * outcome.bound, lp.unit * gap
+        values = lp.group_values()
+        mean = float(lp.shares @ values)
+        return Bound(objective, value, gap, outcome.converged, values, mean, lp.rounds)
+
+
+class ExactLagrangian:
+    """L(b) of Eq. 4 for one group: the paper's other InnerOpt."""
+
+    def __init__(self, group: Census, steps_left: int) -> None:
+        alone = Census(group.models, 0 * group.groups, group.states, group.types, group.counts)
+        self._relaxation, self._size = Relaxation(alone, steps_left, 0), group.size
+        self._values: dict[int, float] = {}
+
+    def __call__(self, budget: int) -> float:
+        if budget not in self._values:
+            self._relaxation.lp.set_budget(budget)
+            self._values[budget] = self._size * self._relaxation.solve("utility").value
+        return self._values[budget]

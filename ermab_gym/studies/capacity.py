@@ -1,0 +1,177 @@
+"""`capacity`: the smallest budget at which each agent reaches a target."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ..checks import one_of, real_number, whole_number
+from ..evaluation import metrics
+from ..evaluation.agents import AgentSpec
+from ..evaluation.results import Results
+from ..evaluation.runner import Out, Runner, check_trials, open_runner
+from ..evaluation.setting import Setting, parse_seeds
+from ..problem import Problem
+from ..reporting import wording
+from ..reporting.curves import capacity_figure
+from ..reporting.report import Report
+from ..reporting.tables import Table, capacity_table
+from . import outputs
+
+DEFAULT_AGENTS = ("random", "hr-rr", "whittle", "mmr", "mnw-eg")
+_MEASURES = {"mean": "mean_reward", "worst": "worst_group"}
+_GRID = 11
+# For each budget tried: the outcome, and the low and high ends of its interval.
+_Curve = dict[int, tuple[float, float, float]]
+# The outcome reaches the target at the answer; its high end sooner, and its low end later.
+_CROSSINGS = {"budget": 0, "budget_low": 2, "budget_high": 1}
+
+
+@dataclass(frozen=True, eq=False)
+class Capacity:
+    """The answer to a capacity question.
+
+    Attributes:
+        answers: one row an agent: `reached`, the smallest `budget` (missing if none reaches the
+            target), its 95% interval `budget_low` to `budget_high`, and the `outcome` there.
+        curve: the summary of each agent at every budget tried.
+    """
+
+    target: float
+    metric: str
+    max_budget: int
+    answers: pd.DataFrame
+    curve: pd.DataFrame
+
+    def __repr__(self) -> str:
+        return str(self.answers.to_string(index=False))
+
+
+def capacity(
+    env: str | Problem = outputs.DEFAULT_ENV,
+    agents: Any = None,
+    seeds: int | Iterable[int] = 25,
+    *,
+    target: float,
+    metric: str = "mean",
+    max_budget: int | None = None,
+    env_kwargs: Mapping[str, Any] | None = None,
+    out: Out = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> Capacity:
+    """Find the smallest budget at which each agent's reward per arm reaches `target`.
+
+    Eleven budgets from 0 to `max_budget` are tried, and the first interval that crosses the
+    target is bisected. A brief crossing between two of the eleven can be missed.
+
+    Args:
+        metric: "mean" over all arms, or the "worst" group's.
+        max_budget: by default the number of arms.
+
+    The other arguments are those of `evaluate`.
+    """
+    target, metric = real_number("target", target), one_of("metric", metric, _MEASURES)
+    base = Setting.of(env, env_kwargs)
+    first = base.varied(budget=0)
+    largest = first.problem(0).n_arms
+    if max_budget is not None:
+        largest = min(whole_number("max_budget", max_budget), largest)
+    specs, seeds = outputs.choose_agents(agents, first, DEFAULT_AGENTS), parse_seeds(seeds)
+    check_trials((first, agent) for agent in specs)
+    settings = outputs.run_settings(
+        "capacity", base, specs, seeds, target=target, metric=metric, max_budget=largest
+    )
+    with open_runner(settings, out, jobs, scheduler, progress) as runner:
+        curves = _search(runner, base, specs, seeds, metric, target, largest)
+        results = Results(runner.episodes(), settings)
+        answers = pd.DataFrame([_answer(a.label, curves[a.label], target) for a in specs])
+        answers = answers.astype(dict.fromkeys(_CROSSINGS, "Int64"))
+        found = Capacity(target, metric, largest, answers, results.summary())
+        outputs.write_outputs(
+            runner.folder,
+            {"capacity": lambda: answers, "summary": results.summary, "episodes": results.episodes},
+            {"capacity": lambda: _figure(found, settings)},
+            lambda: _report(found, settings),
+        )
+    return found
+
+
+def _search(
+    runner: Runner,
+    base: Setting,
+    agents: Sequence[AgentSpec],
+    seeds: list[int],
+    metric: str,
+    target: float,
+    largest: int,
+) -> dict[str, _Curve]:
+    curves: dict[str, _Curve] = {agent.label: {} for agent in agents}
+    grid = np.unique(np.linspace(0, largest, _GRID).round()).astype(int).tolist()
+    wanted, title = [(agent, budget) for agent in agents for budget in grid], "Scanning budgets"
+    while wanted:
+        trials = [(base.varied(budget=budget), agent) for agent, budget in wanted]
+        episodes = iter(runner.run(trials, seeds, title))
+        for agent, budget in wanted:
+            trial = [next(episodes) for _ in seeds]
+            curves[agent.label][budget] = (
+                metrics.mean_interval(np.array([episode.reward for episode in trial]))
+                if metric == "mean"
+                else metrics.worst_group_interval(np.array([e.group_rewards for e in trial]))
+            )
+        wanted = [(a, budget) for a in agents for budget in _midpoints(curves[a.label], target)]
+        title = "Narrowing"
+    return curves
+
+
+def _first_reaching(curve: _Curve, which: int, target: float) -> int | None:
+    # A sum of floats can fall short of an exact target by rounding alone.
+    level = target - 1e-12 * abs(target)
+    return min((budget for budget, ends in curve.items() if ends[which] >= level), default=None)
+
+
+def _midpoints(curve: _Curve, target: float) -> list[int]:
+    """The next budgets to try: the middle of each gap that holds a first crossing."""
+    crossings = {_first_reaching(curve, which, target) for which in _CROSSINGS.values()}
+    gaps = [(max(b for b in curve if b < above), above) for above in crossings if above]
+    return sorted((below + above) // 2 for below, above in gaps if above - below > 1)
+
+
+def _answer(agent: str, curve: _Curve, target: float) -> dict[str, Any]:
+    budgets = {name: _first_reaching(curve, which, target) for name, which in _CROSSINGS.items()}
+    budget = budgets["budget"]
+    outcome = max(ends[0] for ends in curve.values()) if budget is None else curve[budget][0]
+    return {"agent": agent, "reached": budget is not None, **budgets, "outcome": outcome}
+
+
+def _goal(found: Capacity) -> str:
+    whose = "on average" if found.metric == "mean" else "for the worst-off group"
+    return f"an outcome of {found.target:.6g} {whose}"
+
+
+def capacity_answer(found: Capacity) -> list[str]:
+    return wording.capacity_answer(found.answers, _goal(found), found.max_budget)
+
+
+def capacity_tables(found: Capacity) -> list[Table]:
+    return [capacity_table(found.answers, f"Budget for {_goal(found)}", found.max_budget)]
+
+
+def _figure(found: Capacity, settings: Mapping[str, Any]) -> Figure:
+    measure, title = _MEASURES[found.metric], outputs.title_of(settings)
+    return capacity_figure(found.curve, found.answers, measure, found.target, title)
+
+
+def _report(found: Capacity, settings: Mapping[str, Any]) -> Report:
+    return Report(
+        f"The budget needed on {outputs.title_of(settings)}",
+        capacity_answer(found),
+        {"Each policy's outcome as the budget grows.": _figure(found, settings)},
+        capacity_tables(found),
+        outputs.shown_settings(settings) | {"Target": _goal(found)},
+        [wording.REWARD_MEANING, *wording.agents_meaning(found.answers["agent"])],
+    )

@@ -1,0 +1,107 @@
+"""`evaluate`: compare agents on the same cohorts and the same luck."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from ..evaluation.bounds import setting_bounds
+from ..evaluation.fingerprints import describe
+from ..evaluation.results import Results, saved_bounds
+from ..evaluation.runner import Out, check_trials, open_runner
+from ..evaluation.setting import Setting, parse_seeds
+from ..evaluation.store import BOUNDS
+from ..files.folders import write_json
+from ..problem import Problem
+from ..reporting import wording
+from ..reporting.comparison import comparison_figure, sweep_figure
+from ..reporting.report import Report
+from ..reporting.tables import Table, comparison_tables
+from . import outputs
+
+
+def evaluate(
+    env: str | Problem = outputs.DEFAULT_ENV,
+    agents: Any = None,
+    seeds: int | Iterable[int] = 25,
+    *,
+    env_kwargs: Mapping[str, Any] | None = None,
+    sweep: Mapping[str, Sequence[Any]] | None = None,
+    bounds: bool = False,
+    out: Out = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> Results:
+    """Run each agent for one episode on each seed.
+
+    Args:
+        env: an env id, or a `Problem`.
+        agents: a list of names (`"mmr"`, `"mmr:index_cap=1.0"`, `"module:Class"`, a trained
+            policy's folder), `(name, options)` pairs or agents; or a dict of those by label.
+            By default no-action, random, hr-rr, whittle, mmr and mnw-eg, where they are defined.
+        seeds: a count, or a list. Each seed has its own cohort unless `cohort_seed` is given.
+        env_kwargs: the env's arguments, as for `gym.make`.
+        sweep: lists of values for env arguments. Every combination is run.
+        bounds: add each agent's share of the relaxation bound to the summary.
+        out: a folder for the results. The same call resumes it, and any other is refused.
+        jobs: local worker processes, or -1 for one on each core.
+        scheduler: the address of a Dask scheduler to run on instead.
+        progress: show a progress bar.
+    """
+    base = Setting.of(env, env_kwargs)
+    variants = base.sweep(sweep)
+    specs = outputs.choose_agents(agents, variants[0], outputs.DEFAULT_AGENTS)
+    seeds = parse_seeds(seeds)
+    trials = [(setting, agent) for setting in variants for agent in specs]
+    check_trials(trials)
+    settings = outputs.run_settings(
+        "evaluate",
+        base,
+        specs,
+        seeds,
+        sweep={name: [describe(v) for v in values] for name, values in (sweep or {}).items()},
+        swept_files=[variant.file_digest() for variant in variants if "model_file" in variant.swept],
+        bounds=bool(bounds),
+    )
+    with open_runner(settings, out, jobs, scheduler, progress) as runner:
+        episodes, folder = runner.run(trials, seeds), runner.folder
+        limits = saved_bounds(folder) if folder else {}
+        if bounds and not limits:
+            limits = {setting.label: setting_bounds(setting, seeds) for setting in variants}
+            if folder:
+                write_json(folder / BOUNDS, limits)
+        results = Results(episodes, settings, limits, folder)
+        outputs.write_outputs(
+            folder,
+            {"summary": results.summary, "groups": results.groups, "episodes": results.episodes},
+            {"comparison": lambda: _figure(results)},
+            lambda: _report(results),
+        )
+    return results
+
+
+def result_tables(results: Results) -> list[Table]:
+    count = len(results.settings["seeds"])
+    title = f"{outputs.title_of(results.settings)}, {count} seed{'s' * (count > 1)}"
+    return comparison_tables(results.summary(), results.groups(), title)
+
+
+def _figure(results: Results) -> Figure:
+    title = outputs.title_of(results.settings)
+    if swept := list(results.settings["sweep"]):
+        return sweep_figure(results.summary(), swept, title)
+    return comparison_figure(results.summary(), results.groups(), title)
+
+
+def _report(results: Results) -> Report:
+    summary = results.summary()
+    caption = "Each policy's outcomes. A lower Gini index means a smaller gap between groups."
+    return Report(
+        f"How the policies compare on {outputs.title_of(results.settings)}",
+        wording.comparison_answer(summary),
+        {caption: _figure(results)},
+        result_tables(results),
+        outputs.shown_settings(results.settings),
+        [wording.REWARD_MEANING, *wording.agents_meaning(summary["agent"])],
+    )

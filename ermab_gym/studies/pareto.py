@@ -1,0 +1,60 @@
+"""`pareto`: engagement against health on Diabetes, as the reward's weight alpha moves."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from ..checks import real_number
+from ..errors import InputError
+from ..evaluation.results import Results
+from ..evaluation.runner import Out, check_trials, open_runner
+from ..evaluation.setting import Setting, parse_seeds
+from ..reporting.curves import pareto_figure
+from . import outputs
+
+ALPHAS = (0.0, 0.1, 0.25, 0.5, 0.75, 0.9, 1.0)
+_COLUMNS = [
+    f"{measure}{end}" for measure in ("engagement", "health") for end in ("", "_low", "_high")
+]
+
+
+def pareto(
+    env: str = outputs.DEFAULT_ENV,
+    agents: Any = None,
+    seeds: int | Iterable[int] = 25,
+    *,
+    alphas: Sequence[float] = ALPHAS,
+    env_kwargs: Mapping[str, Any] | None = None,
+    out: Out = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> pd.DataFrame:
+    """Each agent's engagement and health at each of `alphas`, with 95% intervals.
+
+    The budget is a fifth of the arms unless `env_kwargs` sets one: the paper's 60 of 300. The
+    other arguments are those of `evaluate`.
+    """
+    base = Setting.of(env, env_kwargs)
+    problem = base.problem(0)
+    if not {"engagement", "health"} <= set(problem.reward_parts):
+        raise InputError(f"{env} has no engagement and health. Use {outputs.DEFAULT_ENV}.")
+    if "alpha" in base.arguments:
+        raise InputError("pareto varies alpha itself. Give the values as alphas (--alphas).")
+    base = Setting.of(env, {"budget": round(problem.n_arms / 5), **base.arguments})
+    alphas = [real_number("alpha", alpha, 0, 1) for alpha in alphas]
+    specs, seeds = outputs.choose_agents(agents, base, outputs.DEFAULT_AGENTS), parse_seeds(seeds)
+    trials = [(setting, agent) for agent in specs for setting in base.sweep({"alpha": alphas})]
+    check_trials(trials)
+    settings = outputs.run_settings("pareto", base, specs, seeds, alphas=alphas)
+    with open_runner(settings, out, jobs, scheduler, progress) as runner:
+        results = Results(runner.run(trials, seeds, "Pareto"), settings)
+        table = results.summary()[["agent", "alpha", *_COLUMNS]]
+        title = f"{outputs.title_of(settings)}, budget {base.arguments['budget']}"
+        outputs.write_outputs(
+            runner.folder,
+            {"pareto": lambda: table, "summary": results.summary, "episodes": results.episodes},
+            {"pareto": lambda: pareto_figure(table, title)},
+        )
+    return table
