@@ -11,6 +11,7 @@ from .baselines import (
 )
 from .equitable import MMRAgent, MNWAgent, MNWEGAgent
 from .lp import LPLeximinAgent, LPNashAgent, LPUtilityAgent
+from .sb3 import SB3Agent
 from .whittle import WhittleAgent
 
 __all__ = [
@@ -26,6 +27,7 @@ __all__ = [
     "NoActionAgent",
     "RandomAgent",
     "RoundRobinAgent",
+    "SB3Agent",
     "WhittleAgent",
     "greedy_nash",
     "water_filling",

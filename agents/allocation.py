@@ -13,7 +13,6 @@ import numpy as np
 
 from ermab_gym import InputError
 from ermab_gym.arrays import Ints
-from ermab_gym.randomness import round_at_random
 
 GroupValue = Callable[[int, int], float]
 
@@ -32,22 +31,6 @@ def greedy_nash(
     return _one_unit_at_a_time(
         lambda g, b: _log(value(g, b)) - _log(value(g, b + 1)), sizes, budget, rng
     )
-
-
-def rescale(budgets: Ints, sizes: Ints, budget: int, rng: np.random.Generator) -> Ints:
-    """Algorithm 2's Rescale: from budgets for equal-sized groups to budgets for the real ones."""
-    weights = budgets * sizes.astype(np.float64)
-    shares = np.zeros(len(sizes))
-    full = np.zeros(len(sizes), dtype=bool)
-    while not full.all():
-        # What full groups cannot use goes to the rest, by size if none of them was given any.
-        open_weights = weights[~full] if weights[~full].any() else sizes[~full]
-        shares[~full] = (budget - sizes[full].sum()) * open_weights / open_weights.sum()
-        if not (over := shares > sizes).any():
-            break
-        shares[over] = sizes[over]
-        full |= over
-    return round_at_random(shares, rng)
 
 
 def _one_unit_at_a_time(

@@ -54,3 +54,18 @@ class BaseAgent(ABC):
     @abstractmethod
     def choose(self, states: Ints, steps_left: int) -> Bools:
         """(N,) which arms to act on. `steps_left` includes this step."""
+
+
+class RewardLedger:
+    """Each group's reward so far, worked out from the states that an agent is shown."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        # Keyed by steps left, so that being asked twice about one step counts it once.
+        self._by_step: dict[int, Floats] = {}
+
+    def earned(self, states: Ints, steps_left: int) -> Floats:
+        """(G,) reward per arm before this step. Notes this step's for later."""
+        self._by_step[steps_left] = self._problem.group_rewards(states)
+        before = (rewards for left, rewards in self._by_step.items() if left > steps_left)
+        return sum(before, np.zeros(self._problem.n_groups))

@@ -10,11 +10,13 @@ import numpy as np
 from ermab_gym import InputError, Problem
 from ermab_gym.arrays import Bools, Floats, Ints
 from ermab_gym.checks import non_negative_rewards, one_of
+from ermab_gym.randomness import apportion, top_in_groups
 from ermab_gym.solvers.census import Census
 from ermab_gym.solvers.group_value import WhittleToLagrange
 from ermab_gym.solvers.relaxation import ExactLagrangian
+from ermab_gym.solvers.whittle import tie_tolerance
 
-from .allocation import GroupValue, greedy_nash, rescale, water_filling
+from .allocation import GroupValue, greedy_nash, water_filling
 from .whittle import IndexAgent
 
 # inner_opt(group, states, budget, steps_left): the total value of one group's arms.
@@ -46,10 +48,8 @@ class _GroupBudgetAgent(IndexAgent):
             for classes in census.group_slices()
         ]
         budgets = self._allocate(lambda group, budget: curves[group](budget))
-        chosen = np.zeros(len(states), dtype=bool)
-        for arms, budget in zip(self.problem.members, budgets.tolist(), strict=True):
-            chosen[arms] = self._top(arm_indices[arms], budget)
-        return chosen
+        tolerance = tie_tolerance(self.problem)
+        return top_in_groups(arm_indices, self.problem.members, budgets, self.rng, tolerance)
 
     @abstractmethod
     def _allocate(self, value: GroupValue) -> Ints:
@@ -105,7 +105,7 @@ class MNWEGAgent(MNWAgent):
     def _allocate(self, value: GroupValue) -> Ints:
         sizes = self.problem.group_sizes
         budgets = self._greedy(value, [int(sizes.max())] * len(sizes))
-        return rescale(budgets, sizes, self.problem.usable_budget, self.rng)
+        return apportion(budgets * sizes, sizes, self.problem.usable_budget, self.rng)
 
 
 def _users_curve(

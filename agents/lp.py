@@ -4,8 +4,6 @@ This is the LP-update policy of Gast, Gaujal and Yan, "Linear Program-Based Poli
 Bandits" (Mathematics of Operations Research, 2024), here with equitable objectives.
 """
 
-import numpy as np
-
 from ermab_gym import Problem
 from ermab_gym.arrays import Bools, Floats, Ints
 from ermab_gym.checks import non_negative_rewards
@@ -14,7 +12,7 @@ from ermab_gym.solvers import Bound
 from ermab_gym.solvers.census import Census
 from ermab_gym.solvers.relaxation import Relaxation, check_stopping
 
-from .base import BaseAgent
+from .base import BaseAgent, RewardLedger
 
 
 class _LPAgent(BaseAgent):
@@ -36,18 +34,13 @@ class _LPAgent(BaseAgent):
     def reset(self, problem: Problem, seed: int | None = None) -> None:
         super().reset(problem, seed)
         self.bound = None
-        # Both are keyed by steps left, so that asking twice about one step counts it once.
-        self._rewards: dict[int, Floats] = {}
+        self._ledger = RewardLedger(problem)
         self._hints: dict[int, list[Floats]] = {}
 
     def choose(self, states: Ints, steps_left: int) -> Bools:
         problem = self.problem
         census, classes = Census.take(problem, states)
-        self._rewards[steps_left] = problem.group_rewards(states)
-        earned = sum(
-            (rewards for left, rewards in self._rewards.items() if left > steps_left),
-            np.zeros(problem.n_groups),
-        )
+        earned = self._ledger.earned(states, steps_left)
         relaxation = Relaxation(
             census, steps_left, problem.usable_budget, earned, self.tolerance, self.max_iterations
         )

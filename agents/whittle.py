@@ -25,13 +25,10 @@ class IndexAgent(BaseAgent):
         self.priorities = indices[classes]
         return census, indices, self.priorities
 
-    def _top(self, indices: Floats, count: int) -> Bools:
-        return top_k(indices, count, self.rng, tie_tolerance(self.problem))
-
 
 class WhittleAgent(IndexAgent):
     """Acts on the highest Whittle indices, whatever the group: the paper's Opt."""
 
     def choose(self, states: Ints, steps_left: int) -> Bools:
         _, _, indices = self._rank(states, steps_left)
-        return self._top(indices, self.problem.budget)
+        return top_k(indices, self.problem.budget, self.rng, tie_tolerance(self.problem))

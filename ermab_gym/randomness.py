@@ -1,5 +1,6 @@
 """Independent random streams, and choices that favour no arm."""
 
+from collections.abc import Sequence
 from enum import IntEnum
 
 import numpy as np
@@ -34,6 +35,46 @@ def top_k(scores: Floats, k: int, rng: np.random.Generator, tolerance: float = 0
     needed = k - np.count_nonzero(chosen)
     chosen[tied if needed == len(tied) else rng.choice(tied, needed, replace=False)] = True
     return chosen
+
+
+def top_k_rows(scores: Floats, k: int, rng: np.random.Generator) -> Bools:
+    """`top_k` along the last axis of (..., N) scores, for a whole batch at once."""
+    if k <= 0 or k >= scores.shape[-1]:
+        return np.full(scores.shape, k > 0)
+    cut = np.partition(scores, -k)[..., -k, None]
+    keys = rng.random(scores.shape) + (scores > cut) - (scores < cut)
+    chosen = np.zeros(scores.shape, dtype=bool)
+    np.put_along_axis(chosen, np.argpartition(keys, -k)[..., -k:], True, axis=-1)
+    return chosen
+
+
+def top_in_groups(
+    scores: Floats,
+    members: Sequence[Ints],
+    budgets: Ints,
+    rng: np.random.Generator,
+    tolerance: float,
+) -> Bools:
+    """Mask of the `budgets[g]` highest scores among `members[g]`, for every group g."""
+    chosen = np.zeros(len(scores), dtype=bool)
+    for arms, budget in zip(members, budgets.tolist(), strict=True):
+        chosen[arms] = top_k(scores[arms], budget, rng, tolerance)
+    return chosen
+
+
+def apportion(weights: Floats | Ints, sizes: Ints, budget: int, rng: np.random.Generator) -> Ints:
+    """Split `budget` in proportion to `weights`, with no group above its size, and round."""
+    shares = np.zeros(len(sizes))
+    full = np.zeros(len(sizes), dtype=bool)
+    while not full.all():
+        # What full groups cannot use goes to the rest, by size if none of them has any weight.
+        open_weights = weights[~full] if weights[~full].any() else sizes[~full]
+        shares[~full] = (budget - sizes[full].sum()) * (open_weights / open_weights.sum())
+        if not (over := shares > sizes).any():
+            break
+        shares[over] = sizes[over]
+        full |= over
+    return round_at_random(shares, rng)
 
 
 def round_at_random(amounts: Floats, rng: np.random.Generator) -> Ints:

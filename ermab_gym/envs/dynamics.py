@@ -1,6 +1,6 @@
 """What the single and the batched env share: spaces, randomness, action checks and one step."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
@@ -24,6 +24,14 @@ def make_spaces(problem: Problem) -> tuple[spaces.MultiDiscrete, spaces.MultiBin
     """The observation space (states, then the step number) and the action space."""
     sizes = np.append(np.full(problem.n_arms, problem.n_states), problem.horizon + 1)
     return spaces.MultiDiscrete(sizes), spaces.MultiBinary(problem.n_arms)
+
+
+class Situation(NamedTuple):
+    """Where an episode stands. In a vector env each array has a leading axis of copies."""
+
+    states: Ints  # (N,)
+    steps_left: Any
+    earned: Floats  # (G,) each group's reward per arm so far
 
 
 class Luck:

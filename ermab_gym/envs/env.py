@@ -38,7 +38,16 @@ class ERMABEnv(gym.Env[Ints, Any]):
         self._luck = dynamics.Luck(None)
         self._states: Ints | None = None
         self._acted = np.zeros(self.problem.n_arms, dtype=bool)
+        self._earned = np.zeros(self.problem.n_groups)
         self._step = 0
+
+    @property
+    def situation(self) -> dynamics.Situation:
+        """The states, steps left and reward so far, whatever wrappers do to the observation."""
+        if self._states is None:
+            raise gym.error.ResetNeeded("No episode is running. Call reset() first.")
+        steps_left = self.problem.horizon - self._step
+        return dynamics.Situation(self._states.copy(), steps_left, self._earned.copy())
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -53,6 +62,7 @@ class ERMABEnv(gym.Env[Ints, Any]):
             one_of("reset option", name, ["states"])
             self._states = self.problem.check_states(states).copy()
         self._acted = np.zeros(self.problem.n_arms, dtype=bool)
+        self._earned = np.zeros(self.problem.n_groups)
         self._step = 0
         return dynamics.observation(self._states, 0), {}
 
@@ -67,6 +77,7 @@ class ERMABEnv(gym.Env[Ints, Any]):
         uniforms = self._luck.draws.random(problem.n_arms)
         self._states = problem.models.sample(problem.arm_types, self._states, acted, uniforms)
         self._acted = acted
+        self._earned += info["group_rewards"]
         self._step += 1
         obs = dynamics.observation(self._states, self._step)
         return obs, float(reward), self._step == problem.horizon, False, info

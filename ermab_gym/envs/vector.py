@@ -48,7 +48,14 @@ class ERMABVectorEnv(VectorEnv):  # type: ignore[type-arg]
         self._states = np.zeros(shape, dtype=np.int64)
         self._acted = np.zeros(shape, dtype=bool)
         self._steps = np.zeros(self.num_envs, dtype=np.int64)
+        self._earned = np.zeros((self.num_envs, self.problem.n_groups))
         self._started = np.zeros(self.num_envs, dtype=bool)
+
+    @property
+    def situation(self) -> dynamics.Situation:
+        """Each copy's states, steps left and reward so far."""
+        steps_left = self.problem.horizon - self._steps
+        return dynamics.Situation(self._states.copy(), steps_left, self._earned.copy())
 
     def reset(
         self,
@@ -89,6 +96,7 @@ class ERMABVectorEnv(VectorEnv):  # type: ignore[type-arg]
             for values in (rewards, *infos.values()):
                 values[~running] = 0
             infos |= {f"_{name}": running.copy() for name in infos}
+            self._earned += infos["group_rewards"]
             self._advance(acted, running)
         self._restart(~running)
         obs = dynamics.observation(self._states, self._steps)
@@ -127,5 +135,5 @@ class ERMABVectorEnv(VectorEnv):  # type: ignore[type-arg]
         for copy in np.flatnonzero(mask):
             self._states[copy] = self._lucks[copy].start_states(self.problem)
         self._acted[mask] = False
-        self._steps[mask] = 0
+        self._steps[mask] = self._earned[mask] = 0
         self._started |= mask

@@ -51,7 +51,7 @@ def agent_factory(name: str) -> Callable[..., Any]:
         return _registered()[name].load()  # type: ignore[no-any-return]
     if _is_path(name):
         load = _registered("ermab_gym.policy_loaders")["sb3"].load()
-        return lambda deterministic=True: load(name, deterministic=deterministic)
+        return lambda deterministic=None: load(name, deterministic=deterministic)
     module, colon, attribute = name.partition(":")
     if not colon:
         raise unknown_name("agent", name, _registered())

@@ -21,13 +21,6 @@ def gini(values: ArrayLike) -> Floats:
     return np.where(ordered[..., 0] < 0, np.nan, spread / np.where(total > 0, total, 1))
 
 
-def nash_welfare(values: ArrayLike, sizes: ArrayLike) -> Floats:
-    """The geometric mean over the last axis, weighted by group size. NaN if any is negative."""
-    values = np.asarray(values, dtype=np.float64)
-    shares = np.divide(sizes, np.sum(sizes))
-    return np.where((values < 0).any(axis=-1), np.nan, (np.abs(values) ** shares).prod(axis=-1))
-
-
 def standard_error(samples: Floats) -> float:
     if len(samples) < 2:
         return np.nan

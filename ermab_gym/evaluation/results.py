@@ -12,6 +12,7 @@ from ..arrays import Floats
 from ..checks import one_of
 from ..errors import InputError
 from ..files.atomic import PathLike
+from ..welfare import nash_welfare
 from . import metrics
 from .episode import Episode
 from .store import BOUNDS, Journal, read_settings
@@ -86,7 +87,7 @@ class Results:
         row |= _with_interval("gini", metrics.bootstrap_interval(metrics.gini, by_group))
         row |= _with_interval("worst_group", metrics.worst_group_interval(by_group))
         row["worst_group_name"] = first.group_names[means.argmin()]
-        row["nash_welfare"] = float(metrics.nash_welfare(means, first.group_sizes))
+        row["nash_welfare"] = float(nash_welfare(means, first.group_sizes))
         whittle = {e.seed: e.reward for e in self._trials.get((first.setting, "whittle"), [])}
         paired = [e.reward - whittle[e.seed] for e in trial if e.seed in whittle]
         row |= _with_interval("vs_whittle", metrics.mean_interval(np.array(paired or [np.nan])))

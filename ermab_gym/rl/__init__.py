@@ -1,0 +1,1 @@
+"""Training stable-baselines3 policies, and the folder that holds one."""

@@ -1,0 +1,73 @@
+"""A trained policy's folder: `policy.json`, and `model.zip` with the normalisation inside."""
+
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..files.atomic import atomic_write
+from ..files.folders import read_manifest
+from .extra import require_sb3
+
+FORMAT, FORMAT_VERSION = "ermab-gym policy", 1
+MANIFEST, MODEL = "policy.json", "model.zip"
+# Observations are standardised with these. They are part of the format. The floor on the
+# variance keeps a state that training seldom saw from swamping the network.
+EPSILON, CLIP = 1e-3, 10.0
+_STATISTICS = ("obs_rms", "ret_rms")
+
+
+def algorithm_class(algo: str) -> Any:
+    require_sb3()
+    import stable_baselines3
+
+    return getattr(stable_baselines3, algo.upper())
+
+
+def read_policy_manifest(folder: Path) -> dict[str, Any]:
+    return read_manifest(folder / MANIFEST, FORMAT, FORMAT_VERSION)
+
+
+def save_model(folder: Path, model: Any) -> None:
+    """Replace the checkpoint. It is one file, so weights and statistics always match."""
+    normaliser = model.get_vec_normalize_env()
+    # SB3 stores a model's plain attributes as JSON.
+    model.ermab_normalisation = {
+        name: {key: np.asarray(value).tolist() for key, value in vars(statistics).items()}
+        for name in _STATISTICS
+        if (statistics := vars(normaliser).get(name))
+    }
+    with atomic_write(folder / MODEL) as file:
+        model.save(file)
+
+
+def load_model(folder: Path, algo: str, env: Any = None) -> Any:
+    """The checkpoint, to act with or, given a `VecNormalize` env, to go on training."""
+    algorithm, path = algorithm_class(algo), folder / MODEL
+    import torch
+
+    if not path.exists():
+        raise InputError(f"{folder} has no {MODEL} yet. Repeat its `ermab train` command.")
+    # With no seed, loading leaves the process's random state alone.
+    replaced: dict[str, Any] = {"seed": None}
+    if env is None:  # Acting needs no schedule or replay buffer, so none is unpickled or allocated.
+        replaced |= {"learning_rate": 0.0, "lr_schedule": None, "buffer_size": 1}
+    try:
+        with torch.random.fork_rng(devices=[]):
+            model = algorithm.load(path, env=env, device="cpu", custom_objects=replaced)
+    except (ValueError, KeyError, AssertionError, RuntimeError, zipfile.BadZipFile) as error:
+        raise InputError(f"{path} is damaged ({error}). Restore it, or train again.") from error
+    if env is not None:
+        for name, statistics in model.ermab_normalisation.items():
+            vars(getattr(env, name)).update({k: np.array(v) for k, v in statistics.items()})
+    return model
+
+
+def normaliser_of(model: Any) -> Any:
+    """What `VecNormalize` did to observations in training, as a function, or None."""
+    if (statistics := model.ermab_normalisation.get("obs_rms")) is None:
+        return None
+    mean, spread = np.array(statistics["mean"]), np.sqrt(np.array(statistics["var"]) + EPSILON)
+    return lambda obs: ((obs - mean) / spread).clip(-CLIP, CLIP).astype(np.float32)

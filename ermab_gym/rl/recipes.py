@@ -1,0 +1,66 @@
+"""What `ermab train` can combine: encodings, objectives, and each algorithm's defaults."""
+
+from typing import Any, NamedTuple
+
+from .. import wrappers
+from ..wrappers.base import ERMABWrapper
+
+ENCODINGS: dict[str, tuple[type[ERMABWrapper], ...]] = {
+    "priority": (wrappers.CountObservation, wrappers.PriorityAction),
+    "split": (wrappers.CountObservation, wrappers.BudgetSplitAction),
+    "scores": (wrappers.ArmFeatureObservation, wrappers.ScoreAction),
+    "raw": (),
+}
+OBJECTIVES: dict[str, tuple[type[ERMABWrapper], ...]] = {
+    "utility": (),
+    "maximin": (wrappers.MaximinReward,),
+    "nash": (wrappers.NashReward,),
+}
+
+
+class Recipe(NamedTuple):
+    """`arguments` go to the SB3 algorithm. The learning rate falls linearly to 0."""
+
+    n_envs: int
+    arguments: dict[str, Any]
+
+
+# The objective is undiscounted and the observation holds the time left, so gamma is 1.
+ALGORITHMS = {
+    "ppo": Recipe(
+        50,
+        {
+            "gamma": 1.0,
+            "gae_lambda": 0.8,
+            "n_steps": 40,
+            "batch_size": 250,
+            "n_epochs": 10,
+            "learning_rate": 1e-3,
+            "policy_kwargs": {"log_std_init": -1.0},
+        },
+    ),
+    "a2c": Recipe(
+        25,
+        {
+            "gamma": 1.0,
+            "gae_lambda": 0.8,
+            "n_steps": 5,
+            "learning_rate": 1e-3,
+            "normalize_advantage": True,
+            "policy_kwargs": {"log_std_init": -1.0},
+        },
+    ),
+    "sac": Recipe(
+        10,
+        {
+            "gamma": 1.0,
+            "learning_rate": 1e-3,
+            "learning_starts": 500,
+            "buffer_size": 100_000,
+            "gradient_steps": 1,
+            "tau": 0.02,
+            "ent_coef": "auto_0.01",
+            "policy_kwargs": {"net_arch": [128, 128]},
+        },
+    ),
+}

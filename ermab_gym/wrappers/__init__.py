@@ -1,0 +1,35 @@
+"""Other encodings of the env's actions, observations and rewards. They compose in any order."""
+
+from typing import TYPE_CHECKING, Any
+
+from .actions import BudgetSplitAction, PriorityAction, ScoreAction
+from .observations import ArmFeatureObservation, CountObservation
+from .rewards import GroupVectorReward, MaximinReward, NashReward
+from .vector import VectorWrappers
+
+if TYPE_CHECKING:
+    from .sb3 import SB3VecEnv as SB3VecEnv
+
+# SB3VecEnv is public too. It is left out so that `import *` works without stable-baselines3.
+__all__ = [
+    "ArmFeatureObservation",
+    "BudgetSplitAction",
+    "CountObservation",
+    "GroupVectorReward",
+    "MaximinReward",
+    "NashReward",
+    "PriorityAction",
+    "ScoreAction",
+    "VectorWrappers",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name != "SB3VecEnv":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from ..rl.extra import require_sb3
+
+    require_sb3()
+    from .sb3 import SB3VecEnv
+
+    return SB3VecEnv

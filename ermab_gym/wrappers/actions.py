@@ -1,0 +1,94 @@
+"""Continuous actions that are turned into exactly `budget` arms, with ties at random."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from ..arrays import Bools, Floats
+from ..checks import real_array
+from ..envs.dynamics import Situation
+from ..errors import InputError
+from ..randomness import Stream, apportion, stream, top_in_groups, top_k_rows
+from .base import ERMABWrapper
+
+
+class ActionEncoding(ERMABWrapper, gym.ActionWrapper[Any, Any, Any], ABC):
+    def __init__(self, env: gym.Env[Any, Any]) -> None:
+        ERMABWrapper.__init__(self, env)
+        if not isinstance(env.action_space, gym.spaces.MultiBinary):
+            raise InputError("This env has an action wrapper already. Use only one.")
+        self.action_space = gym.spaces.Box(-1.0, 1.0, (self._size(),), np.float32)
+        self._rng = stream(None, Stream.WRAPPER)
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
+        self.seed_ties(seed)
+        return self.env.reset(seed=seed, options=options)
+
+    def seed_ties(self, seed: int | None) -> None:
+        if seed is not None:
+            self._rng = stream(seed, Stream.WRAPPER)
+
+    def action(self, action: Any) -> Any:
+        return self.decode(action, self.situation)
+
+    def decode(self, action: Any, situation: Situation) -> Any:
+        """The env's action for `action`. Both may have a leading batch axis."""
+        values = real_array("action", action)
+        if values.shape != (shape := (*situation.states.shape[:-1], self._size())):
+            raise InputError(f"The action must have shape {shape}, not {values.shape}.")
+        return self._choose(values, situation).astype(np.int8)
+
+    @abstractmethod
+    def _size(self) -> int: ...
+
+    @abstractmethod
+    def _choose(self, values: Floats, situation: Situation) -> Bools: ...
+
+
+class ScoreAction(ActionEncoding):
+    """(N,) a score for each arm. The highest `budget` are acted on."""
+
+    def _size(self) -> int:
+        return self.problem.n_arms
+
+    def _choose(self, values: Floats, situation: Situation) -> Bools:
+        return top_k_rows(values, self.problem.budget, self._rng)
+
+
+class PriorityAction(ActionEncoding):
+    """(G·S,) a priority for each group and state, at index `group * S + state`."""
+
+    def _size(self) -> int:
+        return self.problem.n_groups * self.problem.n_states
+
+    def _choose(self, values: Floats, situation: Situation) -> Bools:
+        cells = self.problem.groups * self.problem.n_states + situation.states
+        return top_k_rows(np.take_along_axis(values, cells, -1), self.problem.budget, self._rng)
+
+
+class BudgetSplitAction(ActionEncoding):
+    """(G,) a split of the budget, with Whittle inside each group: the paper's outer problem.
+
+    A group's share is proportional to (action + 1) times its size, and never exceeds its size.
+    """
+
+    def _size(self) -> int:
+        return self.problem.n_groups
+
+    def _choose(self, values: Floats, situation: Situation) -> Bools:
+        from ..solvers.whittle import tie_tolerance, whittle_indices
+
+        problem, sizes = self.problem, self.problem.group_sizes
+        chosen = np.zeros(situation.states.shape, dtype=bool)
+        for copy in np.ndindex(values.shape[:-1]):
+            weights = (values[copy].clip(-1, 1) + 1) * sizes
+            budgets = apportion(weights, sizes, problem.usable_budget, self._rng)
+            # A finished copy of a vector env is still sent an action, which it ignores.
+            steps_left = max(int(np.asarray(situation.steps_left)[copy]), 1)
+            indices = whittle_indices(problem, situation.states[copy], steps_left)
+            chosen[copy] = top_in_groups(
+                indices, problem.members, budgets, self._rng, tie_tolerance(problem)
+            )
+        return chosen
