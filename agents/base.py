@@ -16,14 +16,11 @@ class BaseAgent(ABC):
 
     Attributes:
         group_budgets: (G,) how many arms of each group the last decision acted on.
-        priorities: (N,) the score by which the last decision ranked arms, highest first, or
-            None for an agent that ranks none.
     """
 
     problem: Problem
     rng: np.random.Generator
     group_budgets: Ints | None = None
-    priorities: Floats | None = None
 
     def reset(self, problem: Problem, seed: int | None = None) -> None:
         """Start an episode."""
@@ -31,7 +28,7 @@ class BaseAgent(ABC):
             raise InputError(f"reset needs a Problem, such as env.unwrapped.problem: {problem!r}.")
         self.problem = problem
         self.rng = stream(seed, Stream.AGENT)
-        self.group_budgets = self.priorities = None
+        self.group_budgets = None
 
     def act(self, obs: ArrayLike) -> Action:
         """(N,) zeros and ones for the env's observation: each arm's state, then the step."""

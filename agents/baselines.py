@@ -33,10 +33,10 @@ class _RuleAgent(BaseAgent):
         self._waited: Floats = np.zeros(problem.n_arms)
 
     def choose(self, states: Ints, steps_left: int) -> Bools:
-        self.priorities = self._waited.copy()
+        priorities = self._waited.copy()
         if self._high_risk_first:
-            self.priorities += self._is_high_risk[states] * (self._waited.max() + 1)
-        chosen = top_k(self.priorities, self.problem.budget, self.rng)
+            priorities += self._is_high_risk[states] * (self._waited.max() + 1)
+        chosen = top_k(priorities, self.problem.budget, self.rng)
         if self._longest_wait_first:
             self._waited = np.where(chosen, 0.0, self._waited + 1)
         return chosen

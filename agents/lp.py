@@ -47,9 +47,7 @@ class _LPAgent(BaseAgent):
         relaxation.lp.start_from(self._hints.get(steps_left, []))
         self.bound = relaxation.solve(self.objective)
         self._hints = {steps_left - 1: relaxation.lp.hints()}
-        chances = relaxation.lp.first_step()
-        self.priorities = chances[classes]
-        expected = chances * census.counts
+        expected = relaxation.lp.first_step() * census.counts
         if (total := expected.sum()) > problem.usable_budget:  # By the solver's tolerance at most.
             expected *= problem.usable_budget / total
         # Classes are sorted by group, so each group's count is within 1 of its plan, unbiased.

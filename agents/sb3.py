@@ -2,7 +2,6 @@
 
 import hashlib
 import threading
-import warnings
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 from itertools import product
@@ -12,10 +11,11 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from ermab_gym import InputError, Notice, Problem, wrappers
+from ermab_gym import InputError, Problem, wrappers
 from ermab_gym.arrays import Bools, Floats, Ints
 from ermab_gym.envs import ERMABEnv
 from ermab_gym.envs.dynamics import Situation, observation, parse_action
+from ermab_gym.errors import notify
 from ermab_gym.randomness import top_k
 from ermab_gym.rl import checkpoints
 
@@ -84,7 +84,9 @@ class SB3Agent(BaseAgent):
             env = env.env
 
     def choose(self, states: Ints, steps_left: int) -> Bools:
-        self._core.situation = Situation(states, steps_left, self._ledger.earned(states, steps_left))
+        self._core.situation = Situation(
+            states, steps_left, self._ledger.earned(states, steps_left)
+        )
         obs = observation(states, self.problem.horizon - steps_left)
         for layer in reversed(self._layers):
             obs = layer.observation(obs) if isinstance(layer, gym.ObservationWrapper) else obs
@@ -155,8 +157,7 @@ class _SavedPolicy(SB3Agent):
         super().reset(problem, seed)
         for kind in ("group_names", "state_names"):
             if list(getattr(problem, kind)) != self._manifest[kind]:
-                message = f"{self.name} was trained with other {kind}. They are matched by position."
-                warnings.warn(message, Notice, stacklevel=2)
+                notify(f"{self.name} was trained with other {kind}. They are matched by position.")
 
     def _mismatch(self) -> str:
         trained, problem = self._manifest, self.problem
@@ -167,7 +168,9 @@ class _SavedPolicy(SB3Agent):
                 f"({trained['settings']['env']}), and this env has {problem.n_groups} groups and "
                 f"{problem.n_states} states. Train a policy on this env."
             )
-        tied = f"n_arms={trained['n_arms']}" if trained["n_arms"] != problem.n_arms else "its horizon"
+        tied = (
+            f"n_arms={trained['n_arms']}" if trained["n_arms"] != problem.n_arms else "its horizon"
+        )
         return (
             f"{self.name} uses the {trained['settings']['encoding']} encoding, which ties it to "
             f"{tied}; this env has {problem.n_arms} arms and horizon {problem.horizon}. Train with "

@@ -22,8 +22,7 @@ class IndexAgent(BaseAgent):
         """The classes of arms, each class's index, and each arm's."""
         census, classes = Census.take(self.problem, states)
         indices = class_indices(census, steps_left, self.index_cap)
-        self.priorities = indices[classes]
-        return census, indices, self.priorities
+        return census, indices, indices[classes]
 
 
 class WhittleAgent(IndexAgent):

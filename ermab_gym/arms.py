@@ -32,9 +32,7 @@ class ArmModels:
             frozen(array)
 
     @classmethod
-    def from_edges(
-        cls, edges: ArrayLike, probabilities: ArrayLike, rewards: ArrayLike
-    ) -> Self:
+    def from_edges(cls, edges: ArrayLike, probabilities: ArrayLike, rewards: ArrayLike) -> Self:
         """From distinct (state, action, next state) `edges` (E, 3), with probabilities (T, E)."""
         rewards = np.array(real_array("rewards", rewards), order="C")
         if np.abs(rewards).max() > MAX_REWARD:

@@ -1,5 +1,6 @@
 """The errors this package raises on purpose."""
 
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -16,6 +17,10 @@ class SolverError(RuntimeError):
 
 class Notice(UserWarning):
     """Input was usable, but was adjusted or interpreted in a way that the user should know."""
+
+
+def notify(message: str) -> None:
+    warnings.warn(message, Notice, stacklevel=2)
 
 
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:

@@ -1,6 +1,7 @@
 """`Problem`: the immutable model that everything else reads."""
 
 import dataclasses
+import unicodedata
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -200,7 +201,10 @@ def _names(
         return tuple(map(str, range(count)))
     if isinstance(names, str) or not np.iterable(names):
         raise InputError(f"{what} must be a list of names, not {names!r}.")
-    names = tuple(map(str, names))
+    # In the form that a spreadsheet gives back, so that a saved problem loads equal.
+    names = tuple(unicodedata.normalize("NFC", str(name)).strip() for name in names)
+    if "" in names:
+        raise InputError(f"{what} has an empty name. Give each a name.")
     if len(names) < count or (len(names) > count and not at_least):
         raise InputError(f"{what} has {len(names)} names, but {count} are needed.")
     name, times = Counter(names).most_common(1)[0]

@@ -1,8 +1,9 @@
 """From a table with one row a group to a cohort of arms."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
@@ -26,6 +27,18 @@ class GroupTable:
     fractions: Sequence[float]
     probabilities: Mapping[str, Sequence[float]]
     rewards: Mapping[str, Sequence[float]]
+    # What else a roster may call each group: its Group cell, or its values in the extra columns.
+    ids: Sequence[str] = ()
+    labels: Mapping[str, Sequence[str]] = field(default_factory=dict)
+
+
+def choose_table(domain: str, built_in: GroupTable, model_file: Any) -> GroupTable:
+    """The table in `model_file` (a path or a DataFrame), or the paper's if there is none."""
+    if model_file is None or isinstance(model_file, GroupTable):
+        return model_file or built_in
+    from ..files.models import read_model_of  # Only now, because it loads pandas.
+
+    return read_model_of(domain, model_file)  # type: ignore[no-any-return]
 
 
 @dataclass(frozen=True)

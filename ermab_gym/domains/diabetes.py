@@ -1,7 +1,7 @@
 """The Digital Diabetes domain: engagement, A1c, and a two-slot memory that delays the effect."""
 
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,11 +10,12 @@ from ..arrays import Floats
 from ..checks import one_of, real_number, whole_number
 from ..errors import InputError
 from ..problem import Problem
-from .cohort import Cohort, GroupTable, budget_or_share, draw_cohort
+from .cohort import Cohort, GroupTable, budget_or_share, choose_table, draw_cohort
 
+_AGES, _SEXES = ("30-44", "45-54", "55-64") * 2, ("1", "1", "1", "2", "2", "2")
 # "gl" is from A1c >= 8 to below 8, and "ll" from below 8 to below 8.
 TABLE = GroupTable(
-    names=[f"sex {sex} age {age}" for sex in (1, 2) for age in ("30-44", "45-54", "55-64")],
+    names=[f"age {age} sex {sex}" for age, sex in zip(_AGES, _SEXES, strict=True)],
     fractions=(0.175, 0.15, 0.2, 0.15, 0.125, 0.2),
     probabilities={
         "p_i_mtoe": (0.560, 0.783, 0.907, 0.560, 0.783, 0.907),
@@ -33,6 +34,8 @@ TABLE = GroupTable(
         "r_a1cgt8": (0,) * 6,
         "r_a1clt8": (1,) * 6,
     },
+    ids=tuple("012345"),
+    labels={"age": _AGES, "sex": _SEXES},
 )
 
 ENGAGEMENT = ENGAGED, MAINTENANCE, DROPOUT = ("Engaged", "Maintenance", "Dropout")
@@ -86,10 +89,11 @@ def diabetes(
     budget: int | None = None,
     horizon: int = 20,
     cohort_seed: int = 0,
+    model_file: Any = None,
 ) -> Problem:
     """24-state arms in six groups. The reward is alpha * engagement + (1 - alpha) * health."""
     alpha = real_number("alpha", alpha, 0, 1)
-    table = TABLE
+    table = choose_table("Diabetes", TABLE, model_file)
     cohort = draw_cohort(table, n_arms, cohort_seed, noise=noise, clip=clip, n_edges=160)
     return Problem(
         models=_models(cohort, alpha),

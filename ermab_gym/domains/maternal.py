@@ -1,13 +1,15 @@
 """The Maternal Health domain: listeners' engagement with a telehealth programme."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ..arms import ArmModels
 from ..checks import one_of
+from ..errors import InputError
 from ..problem import Problem
-from .cohort import GroupTable, budget_or_share, draw_cohort
+from .cohort import GroupTable, budget_or_share, choose_table, draw_cohort
 
 # A column's digits are its state, action and next state.
 TABLE = GroupTable(
@@ -34,10 +36,14 @@ def maternal(
     budget: int | None = None,
     horizon: int = 20,
     cohort_seed: int = 0,
+    model_file: Any = None,
 ) -> Problem:
     """Three-state arms in three groups, of which `large_group` holds 60%."""
     one_of("large_group", large_group, TABLE.names)
-    table = replace(TABLE, fractions=[0.6 if name == large_group else 0.2 for name in TABLE.names])
+    if model_file is not None and large_group != "C":
+        raise InputError("model_file sets the groups' sizes in its frac column. Omit large_group.")
+    fractions = [0.6 if name == large_group else 0.2 for name in TABLE.names]
+    table = choose_table("Maternal", replace(TABLE, fractions=fractions), model_file)
     cohort = draw_cohort(table, n_arms, cohort_seed, noise=noise, clip=0.001, n_edges=12)
     edges = {}
     for column, probability in cohort.probabilities.items():

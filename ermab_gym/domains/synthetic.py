@@ -1,10 +1,12 @@
 """The Synthetic domain: two states, and five groups that tell the paper's agents apart."""
 
+from typing import Any
+
 import numpy as np
 
 from ..arms import ArmModels
 from ..problem import Problem
-from .cohort import GroupTable, budget_or_share, draw_cohort
+from .cohort import GroupTable, budget_or_share, choose_table, draw_cohort
 
 TABLE = GroupTable(
     names=("A", "B", "C", "D", "E"),
@@ -20,10 +22,15 @@ TABLE = GroupTable(
 
 
 def synthetic(
-    *, n_arms: int = 100, budget: int | None = None, horizon: int = 20, cohort_seed: int = 0
+    *,
+    n_arms: int = 100,
+    budget: int | None = None,
+    horizon: int = 20,
+    cohort_seed: int = 0,
+    model_file: Any = None,
 ) -> Problem:
     """Two-state arms. Groups A to C respond to an action, and D and E do not."""
-    table = TABLE
+    table = choose_table("Synthetic", TABLE, model_file)
     cohort = draw_cohort(table, n_arms, cohort_seed, n_edges=8)
     edges = {}
     for state, action in np.ndindex(2, 2):

@@ -25,7 +25,7 @@ def describe(value: Any, depth: int = 0) -> Any:
         return value if np.isfinite(value) else repr(value)
     if isinstance(value, os.PathLike):
         return os.fspath(value)
-    if isinstance(value, np.ndarray | Problem):
+    if isinstance(value, np.ndarray | Problem) or hasattr(value, "to_numpy"):
         return f"{type(value).__name__} {joblib.hash(value)}"
     if isinstance(value, Mapping):
         return {str(key): describe(item, depth) for key, item in value.items()}

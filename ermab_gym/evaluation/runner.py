@@ -60,7 +60,9 @@ class Runner:
 
 
 @contextmanager
-def open_runner(settings: Mapping[str, Any], out: Out, jobs: int, scheduler: str | None, progress: bool) -> Iterator[Runner]:
+def open_runner(
+    settings: Mapping[str, Any], out: Out, jobs: int, scheduler: str | None, progress: bool
+) -> Iterator[Runner]:
     """A runner that saves to `out`, and resumes a run there with the same `settings`."""
     with ExitStack() as stack:
         folder = journal = None

@@ -1,5 +1,6 @@
 """A setting: one env with its arguments."""
 
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import product
@@ -85,7 +86,7 @@ class Setting:
 
     def file_digest(self) -> str | None:
         path = self.arguments.get("model_file")
-        return None if path is None else file_digest(path)
+        return file_digest(path) if isinstance(path, str | os.PathLike) else None
 
 
 def parse_seeds(seeds: int | Iterable[int]) -> list[int]:

@@ -73,7 +73,9 @@ def _connect(scheduler: str) -> Any:
         client.wait_for_workers(1, timeout=_WORKER_WAIT_SECONDS)
     except TimeoutError:
         client.close()
-        raise InputError(f"No worker has joined {scheduler}. Run: dask worker {scheduler}") from None
+        raise InputError(
+            f"No worker has joined {scheduler}. Run: dask worker {scheduler}"
+        ) from None
     return client
 
 

@@ -2,9 +2,8 @@
 
 import csv
 import io
-from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import pandas as pd
 
@@ -25,14 +24,14 @@ def check_table_path(path: PathLike) -> str:
     return suffix
 
 
-def write_table(path: PathLike, table: pd.DataFrame, titles: Sequence[Sequence[Any]] = ()) -> None:
-    """Write CSV, TSV or xlsx by `path`'s suffix, atomically, with `titles` above the header."""
+def write_table(path: PathLike, table: pd.DataFrame) -> None:
+    """Write CSV, TSV or xlsx by `path`'s suffix, atomically."""
     suffix = check_table_path(path)
     with atomic_write(path) as file:
         if suffix == ".xlsx":
-            _write_xlsx(file, table, titles)
+            _write_xlsx(file, table)
         else:
-            _write_delimited(file, table, titles, _DELIMITERS[suffix])
+            _write_delimited(file, table, _DELIMITERS[suffix])
 
 
 def _escaped(cells: pd.Series) -> pd.Series:
@@ -45,12 +44,10 @@ def _escaped(cells: pd.Series) -> pd.Series:
     return cells.mask(risky, "'" + cells[risky]) if risky.any() else cells
 
 
-def _write_delimited(
-    file: BinaryIO, table: pd.DataFrame, titles: Sequence[Sequence[Any]], delimiter: str
-) -> None:
+def _write_delimited(file: BinaryIO, table: pd.DataFrame, delimiter: str) -> None:
     text = io.StringIO()
     writer = csv.writer(text, delimiter=delimiter)
-    writer.writerows(_escaped(pd.Series(row, dtype=object)) for row in (*titles, table.columns))
+    writer.writerow(_escaped(pd.Series(table.columns, dtype=object)))
     safe = pd.DataFrame({place: _escaped(cells) for place, (_, cells) in enumerate(table.items())})
     # With this line ending the csv module quotes a cell that holds either character.
     safe.to_csv(text, sep=delimiter, index=False, header=False, lineterminator="\r\n")
@@ -59,16 +56,16 @@ def _write_delimited(
     file.write(content.encode("ascii" if content.isascii() else "utf-8-sig"))
 
 
-def _write_xlsx(file: BinaryIO, table: pd.DataFrame, titles: Sequence[Sequence[Any]]) -> None:
+def _write_xlsx(file: BinaryIO, table: pd.DataFrame) -> None:
     import xlsxwriter
 
-    if len(table) + len(titles) >= _XLSX_ROWS:
+    if len(table) >= _XLSX_ROWS:
         raise InputError(f"{len(table):,} rows do not fit in an xlsx sheet. Write .csv instead.")
     with xlsxwriter.Workbook(file, {"constant_memory": True}) as book:
         sheet = book.add_worksheet()
         sheet.set_column(0, len(table.columns), 18)
         as_text, bold = book.add_format({"num_format": "@"}), book.add_format({"bold": True})
-        rows = (*titles, table.columns, *table.itertuples(index=False))
+        rows = (table.columns, *table.itertuples(index=False))
         for number, row in enumerate(rows):
             for place, cell in enumerate(row):
                 if pd.isna(cell):
@@ -78,6 +75,4 @@ def _write_xlsx(file: BinaryIO, table: pd.DataFrame, titles: Sequence[Sequence[A
                 elif len(cell) > _XLSX_CELL:
                     raise InputError(f"{cell[:20]!r}... is too long for xlsx. Write .csv instead.")
                 else:
-                    sheet.write_string(
-                        number, place, cell, bold if number == len(titles) else as_text
-                    )
+                    sheet.write_string(number, place, cell, bold if number == 0 else as_text)

@@ -57,7 +57,9 @@ def sweep_figure(summary: pd.DataFrame, swept: Sequence[str], title: str) -> Fig
     rows = figure.subplots(3, sharex=True)
     numeric = len(swept) == 1 and pd.api.types.is_numeric_dtype(summary[swept[0]])
     settings = list(summary["setting"].unique())
-    summary = summary.assign(x=summary[swept[0]] if numeric else summary["setting"].map(settings.index))
+    summary = summary.assign(
+        x=summary[swept[0]] if numeric else summary["setting"].map(settings.index)
+    )
     measures = {"mean_reward": "Mean reward", "worst_group": "Worst group's reward", "gini": "Gini"}
     for axes, (column, name) in zip(rows, measures.items(), strict=True):
         entries = agent_lines(axes, summary, "x", column, joined=numeric)

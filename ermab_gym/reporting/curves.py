@@ -9,7 +9,10 @@ from matplotlib.figure import Figure
 from .comparison import agent_lines
 from .style import add_legend, looks, styled
 
-MEASURE_NAMES = {"mean_reward": "Mean reward per arm", "worst_group": "Worst group's reward per arm"}
+MEASURE_NAMES = {
+    "mean_reward": "Mean reward per arm",
+    "worst_group": "Worst group's reward per arm",
+}
 _DASHED: dict[str, Any] = {"color": "#222222", "linestyle": "--", "linewidth": 1}
 
 

@@ -105,7 +105,9 @@ def looks(agents: Iterable[str]) -> dict[str, Look]:
 def label(text: object, longest: int = 32) -> str:
     """Users' text, shortened to fit a figure."""
     shown = printable(text)
-    return shown if len(shown) <= longest else f"{shown[: longest // 2]}…{shown[-longest // 2 + 1 :]}"
+    return (
+        shown if len(shown) <= longest else f"{shown[: longest // 2]}…{shown[-longest // 2 + 1 :]}"
+    )
 
 
 def errors(rows: pd.DataFrame, column: str) -> Floats:
@@ -120,7 +122,9 @@ def add_legend(figure: Figure, entries: dict[str, Any]) -> None:
     fit = int(figure.get_figwidth() / (0.6 + 0.065 * max(map(len, names))))
     rows = -(-len(names) // max(fit, 1))
     legend = figure.legend(
-        entries.values(), ["x"] * len(names), loc="outside lower center",
+        entries.values(),
+        ["x"] * len(names),
+        loc="outside lower center",
         ncols=-(-len(names) // rows),
     )
     for text, name in zip(legend.get_texts(), names, strict=True):
@@ -130,7 +134,9 @@ def add_legend(figure: Figure, entries: dict[str, Any]) -> None:
 def image_bytes(figure: Figure, kind: str = "png") -> bytes:
     buffer = io.BytesIO()
     with _style():
-        figure.savefig(buffer, format=kind, metadata={"CreationDate": None} if kind == "pdf" else {})
+        figure.savefig(
+            buffer, format=kind, metadata={"CreationDate": None} if kind == "pdf" else {}
+        )
     return buffer.getvalue()
 
 

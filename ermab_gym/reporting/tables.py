@@ -111,7 +111,12 @@ def comparison_tables(summary: pd.DataFrame, groups: pd.DataFrame, title: str) -
 
 def pareto_table(table: pd.DataFrame, title: str) -> Table:
     rows = [
-        [row["agent"], f"{row['alpha']:g}", _margin(row, "engagement", 2), _margin(row, "health", 2)]
+        [
+            row["agent"],
+            f"{row['alpha']:g}",
+            _margin(row, "engagement", 2),
+            _margin(row, "health", 2),
+        ]
         for _, row in table.iterrows()
     ]
     note = "Steps per arm in the programme, and with A1c below 8. ± is a 95% interval."
@@ -164,5 +169,7 @@ def claims_table(claims: pd.DataFrame) -> Table:
         for _, row in claims.iterrows()
     ]
     header = ["Setting", "Agent", "Indices", "The paper", "Measured", "Verdict"]
-    note = "Balance (a ratio of Gini indices) and reward are against whittle. [ ] is a 95% interval."
+    note = (
+        "Balance (a ratio of Gini indices) and reward are against whittle. [ ] is a 95% interval."
+    )
     return Table("The paper's claims", header, rows, [note], n_labels=4)

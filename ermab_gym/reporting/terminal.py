@@ -24,7 +24,9 @@ def print_tables(tables: Iterable[Table]) -> None:
         console.print()
         console.print(Text(printable(table.title), style="bold"))
         for columns in _pages(table, console.width):
-            page = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
+            page = RichTable(
+                box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1)
+            )
             for column in columns:
                 page.add_column(
                     Text(printable(table.header[column])),
@@ -40,7 +42,9 @@ def print_tables(tables: Iterable[Table]) -> None:
 
 def _pages(table: Table, width: int) -> list[list[int]]:
     """Split the number columns into runs that fit, each behind the label columns."""
-    widths = [2 + max(map(cell_len, cells)) for cells in zip(table.header, *table.rows, strict=True)]
+    widths = [
+        2 + max(map(cell_len, cells)) for cells in zip(table.header, *table.rows, strict=True)
+    ]
     labels = list(range(table.n_labels))
     pages = [labels.copy()]
     for column in range(table.n_labels, len(widths)):

@@ -59,7 +59,9 @@ def train(
         "encoding": one_of("encoding", encoding, ENCODINGS),
     }
     if (settings["algo"], encoding) == ("sac", "raw"):
-        raise InputError("SAC needs continuous actions. Use the priority, split or scores encoding.")
+        raise InputError(
+            "SAC needs continuous actions. Use the priority, split or scores encoding."
+        )
     problem = setting.problem(_first_seed(settings["seed"], 0))
     arguments = deepcopy(ALGORITHMS[settings["algo"]].arguments) | dict(hyperparameters or {})
     settings |= {**setting.describe(), "hyperparameters": describe(arguments)}

@@ -61,7 +61,9 @@ def evaluate(
         specs,
         seeds,
         sweep={name: [describe(v) for v in values] for name, values in (sweep or {}).items()},
-        swept_files=[variant.file_digest() for variant in variants if "model_file" in variant.swept],
+        swept_files=[
+            variant.file_digest() for variant in variants if "model_file" in variant.swept
+        ],
         bounds=bool(bounds),
     )
     with open_runner(settings, out, jobs, scheduler, progress) as runner:

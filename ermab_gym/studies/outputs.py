@@ -50,8 +50,8 @@ def shown_settings(settings: Mapping[str, Any]) -> dict[str, str]:
 
 
 def title_of(settings: Mapping[str, Any]) -> str:
-    model_file = settings["arguments"].get("model_file")
-    return Path(model_file).name if model_file else str(settings["env"])
+    model_file = settings["arguments"].get("model_file", "")
+    return Path(model_file).name if settings["model_file_contents"] else str(settings["env"])
 
 
 def write_outputs(

@@ -115,7 +115,10 @@ def _write(
 
         def panels(*settings: str) -> Any:
             return group_panels(
-                {f"{s}, {how}": (rows(summary, s, capped), rows(groups, s, capped)) for s in settings}
+                {
+                    f"{s}, {how}": (rows(summary, s, capped), rows(groups, s, capped))
+                    for s in settings
+                }
             )
 
         return {

@@ -45,7 +45,9 @@ class SB3VecEnv(VecEnv):
         self._lengths += 1
         columns = {name: values for name, values in batch.items() if not name.startswith("_")}
         columns["TimeLimit.truncated"] = (truncated & ~terminated).tolist()
-        infos = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+        infos = [
+            dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
+        ]
         if (dones := terminated | truncated).any():
             elapsed = round(time.time() - self._started, 6)
             for copy in np.flatnonzero(dones):

@@ -1,0 +1,1 @@
+"""From a health programme's own tables to a model and a contact list."""
