@@ -150,7 +150,7 @@ class _SavedPolicy(SB3Agent):
         if unknown := set(names) - set(wrappers.__all__):
             raise InputError(f"This policy needs the wrapper {unknown.pop()}. Upgrade ermab-gym.")
         layers = [getattr(wrappers, name) for name in names]
-        super().__init__(model, layers, normalize=checkpoints.normaliser_of(model), **options)
+        super().__init__(model, layers, **options)
         self._manifest = manifest
 
     def reset(self, problem: Problem, seed: int | None = None) -> None:

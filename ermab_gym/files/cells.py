@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 from ..arrays import Bools, Floats, Ints
 from ..checks import MAX_REWARD
 from ..errors import InputError, notify, unknown_name
-from .writing import FORMULA
 
 Cells = NDArray[np.object_]
 
@@ -29,21 +28,18 @@ _RESTED = ("rest", "passive", "none", "no action", "no contact", "not contacted"
 _ACTIONS = YES_NO | dict.fromkeys(_ACTED, True) | dict.fromkeys(_RESTED, False)
 
 _SPREADSHEET_ERRORS = {"#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!"}
-_ESCAPED = re.compile("'" + FORMULA)
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,3})?")
 _ONE_MARK_THREE_DIGITS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([., '])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 
 
 def tidy(cell: Any) -> str:
-    """A cell as text: no surrounding space, and without the escape that we write before `=`."""
+    """A cell as text, with no space around it."""
     if not isinstance(cell, str):
         whole = isinstance(cell, float) and cell.is_integer()
         return str(int(cell)) if whole else str(cell)
     cell = cell.strip()
-    if not cell.isascii():
-        cell = cell.strip("\u200b\ufeff").strip()
-    return cell[1:] if cell[:1] == "'" and _ESCAPED.match(cell) else cell
+    return cell if cell.isascii() else cell.strip("\u200b\ufeff").strip()
 
 
 def name_key(text: str) -> str:

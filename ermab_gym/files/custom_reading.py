@@ -219,7 +219,8 @@ class CustomModel:
             whom = f"arm {self.arm_labels[labels[kind]]!r} or its {whom}"
         return InputError(
             f"{self.sheet.name} has no transition rows for {whom}, from state "
-            f"{self.state_names[slot // 2]!r} with action {slot % 2}. Add them."
+            f"{self.state_names[slot // 2]!r} with action {slot % 2}. Add them: an arm with no "
+            "rows under its own id uses its group's."
         )
 
     def _rewards(self, groups: Ints, labels: Ints) -> Floats:

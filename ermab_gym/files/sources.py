@@ -15,12 +15,16 @@ from typing import Any
 from ..checks import one_of, require_memory
 from ..errors import InputError, notify
 from .decoding import decode
+from .writing import FORMULA
 
 MAX_BYTES = 512 * 2**20
 MAX_UNPACKED_BYTES = 2**30
 MAX_ROWS = 10_000_000
 MAX_CELLS = 100_000_000
 HEADER_SEARCH_ROWS = 100
+
+# The apostrophe that `write_table` puts before text that looks like a formula.
+_ESCAPED = re.compile("'" + FORMULA)
 
 Row = Sequence[Any]
 # How many of a row's cells are known column names.
@@ -81,10 +85,10 @@ def _delimited_rows(path: Path, score: HeaderScore, encoding: str | None) -> Ite
             pass
     except csv.Error:  # Perhaps only spaces after a closing quote.
         text = re.sub(rf'" +(?=[{delimiter}\r\n]|\Z)', '"', text)
-    number = 0
+    number, has_escapes = 0, bool(_ESCAPED.search(text))
     try:
         for number, row in enumerate(_split(text, delimiter), 1):  # noqa: B007
-            yield row
+            yield [cell[bool(_ESCAPED.match(cell)) :] for cell in row] if has_escapes else row
     except csv.Error as error:
         raise InputError(
             f'{path}, row {number + 1}, cannot be read ({error}). Check that each opening " has '

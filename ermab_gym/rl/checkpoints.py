@@ -1,4 +1,4 @@
-"""A trained policy's folder: `policy.json`, and `model.zip` with the normalisation inside."""
+"""A trained policy's folder: `policy.json`, and `model.zip` with its reward normalisation."""
 
 import zipfile
 from pathlib import Path
@@ -13,10 +13,6 @@ from .extra import require_sb3
 
 FORMAT, FORMAT_VERSION = "ermab-gym policy", 1
 MANIFEST, MODEL = "policy.json", "model.zip"
-# Observations are standardised with these. They are part of the format. The floor on the
-# variance keeps a state that training seldom saw from swamping the network.
-EPSILON, CLIP = 1e-3, 10.0
-_STATISTICS = ("obs_rms", "ret_rms")
 
 
 def algorithm_class(algo: str) -> Any:
@@ -32,13 +28,9 @@ def read_policy_manifest(folder: Path) -> dict[str, Any]:
 
 def save_model(folder: Path, model: Any) -> None:
     """Replace the checkpoint. It is one file, so weights and statistics always match."""
-    normaliser = model.get_vec_normalize_env()
     # SB3 stores a model's plain attributes as JSON.
-    model.ermab_normalisation = {
-        name: {key: np.asarray(value).tolist() for key, value in vars(statistics).items()}
-        for name in _STATISTICS
-        if (statistics := vars(normaliser).get(name))
-    }
+    statistics = vars(model.get_vec_normalize_env().ret_rms)
+    model.ermab_return_statistics = {name: float(value) for name, value in statistics.items()}
     with atomic_write(folder / MODEL) as file:
         model.save(file)
 
@@ -60,14 +52,5 @@ def load_model(folder: Path, algo: str, env: Any = None) -> Any:
     except (ValueError, KeyError, AssertionError, RuntimeError, zipfile.BadZipFile) as error:
         raise InputError(f"{path} is damaged ({error}). Restore it, or train again.") from error
     if env is not None:
-        for name, statistics in model.ermab_normalisation.items():
-            vars(getattr(env, name)).update({k: np.array(v) for k, v in statistics.items()})
+        vars(env.ret_rms).update({k: np.array(v) for k, v in model.ermab_return_statistics.items()})
     return model
-
-
-def normaliser_of(model: Any) -> Any:
-    """What `VecNormalize` did to observations in training, as a function, or None."""
-    if (statistics := model.ermab_normalisation.get("obs_rms")) is None:
-        return None
-    mean, spread = np.array(statistics["mean"]), np.sqrt(np.array(statistics["var"]) + EPSILON)
-    return lambda obs: ((obs - mean) / spread).clip(-CLIP, CLIP).astype(np.float32)

@@ -119,10 +119,10 @@ def _new_model(problem: Problem, settings: Mapping[str, Any], arguments: dict[st
     batch = ERMABVectorEnv(problem, num_envs=ALGORITHMS[algo].n_envs)
     env = VecNormalize(
         SB3VecEnv(VectorWrappers(batch, *ENCODINGS[encoding], *OBJECTIVES[settings["objective"]])),
-        norm_obs=encoding != "raw",
+        # Observations are in [0, 1] already. Standardising them magnifies the noise in rare
+        # states' counts, and PPO on Diabetes then learns several times more slowly.
+        norm_obs=False,
         gamma=real_number("gamma", arguments["gamma"], 0, 1),
-        epsilon=checkpoints.EPSILON,
-        clip_obs=checkpoints.CLIP,
     )
     arguments = deepcopy(arguments) | {"learning_rate": rate}
     try:
@@ -174,4 +174,5 @@ def _learn(
                 raise
         checkpoints.save_model(folder, model)
     curve.record(model.num_timesteps)
-    curve.draw()
+    if start < total or not (folder / "learning_curve.pdf").exists():
+        curve.draw()

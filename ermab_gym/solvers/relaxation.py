@@ -147,7 +147,7 @@ class Relaxation:
         maximin, levels = Maximin(self.lp.master), []
         while maximin.free.any():
             levels.append(self.lp.maximise(maximin, *self._limits))
-            maximin.hold(levels[-1].prices.weights, levels[-1].attained)
+            maximin.hold(levels[-1].prices.weights)
         return levels[0]._replace(converged=all(level.converged for level in levels))
 
     def _bound(self, objective: str, outcome: Outcome) -> Bound:

@@ -16,7 +16,7 @@ from ...arrays import Bools, Floats, Ints
 from .lanes import LANES, if_greater, load, splat, store
 
 # Per step and unit of reward range: values closer than this differ only by rounding.
-ROUNDING = 1e-13
+ROUNDING = 1e-14
 _NEWTON_STEPS, _MAX_STEPS = 24, 200
 
 kernel = njit(cache=True, nogil=True, error_model="numpy")

@@ -18,7 +18,6 @@ _OPTIONS = {
     "simplex_strategy": 4,
     # Rows and columns are built near 1 already.
     "simplex_scale_strategy": 0,
-    "small_matrix_value": 1e-12,
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-9,
 }
@@ -30,6 +29,10 @@ _RETRIES = (
     _AFRESH,
     _AFRESH | {"primal_feasibility_tolerance": 1e-7, "dual_feasibility_tolerance": 1e-7},
 )
+# A floor that was only just attained leaves the LP no interior, where prices explode and the
+# simplex method stalls. So a group may fall short at this price: leximin gives up a unit of a worse
+# group's value only for this many of a better one's.
+SHORTFALL_PRICE = 1e5
 
 
 class Prices(NamedTuple):
@@ -58,6 +61,7 @@ class Master:
         self.add_rows(np.ones(len(team_groups)), np.ones(len(team_groups)))
         rows = self.add_rows(np.full(self.n_groups, -np.inf), earned)
         self.value_columns = self.add_columns(0.0, rows[:, None], 1.0, lower=-np.inf)
+        self.add_columns(-SHORTFALL_PRICE, rows[:, None], -1.0)
         self._solution: highspy.HighsSolution
 
     def add_rows(self, lower: Floats, upper: Floats, columns: Ints | None = None) -> Ints:

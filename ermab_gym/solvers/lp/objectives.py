@@ -65,12 +65,12 @@ class Maximin(Objective):
     def surplus(self, weights: Floats) -> float:
         return -float(weights[~self.free] @ self._floors[~self.free])
 
-    def hold(self, weights: Floats, level: float) -> None:
-        """Fix at `level` the groups that limit it. A group with a positive price cannot rise."""
+    def hold(self, weights: Floats) -> None:
+        """Fix the groups that limit the last solution. A group with a positive price cannot rise."""
         # A price near 0 may be an artefact of stopping early. That group is tried again.
         limiting = self.free & (weights >= 0.02 * weights[self.free].max())
         self.free &= ~limiting
-        self._floors[limiting] = level - FLOOR_SLACK
+        self._floors[limiting] = self._master.column_values()[self._level] - FLOOR_SLACK
         self._master.set_floors(np.where(self.free, -np.inf, self._floors))
         self._master.release_rows(self._rows[limiting])
 

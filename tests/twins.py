@@ -1,0 +1,143 @@
+"""Slow, obvious versions of what the package computes fast. They share no code with it."""
+
+from decimal import Decimal
+from itertools import combinations, product
+
+import numpy as np
+from scipy.optimize import linprog
+
+
+def q_values(transitions, rewards, charge, steps):
+    """(S, 2) for one dense arm."""
+    value = 0 * rewards
+    for _ in range(steps):
+        q = rewards[:, None] + transitions @ value - [0, charge]
+        value = q.max(axis=1)
+    return q
+
+
+def gain(transitions, rewards, state, charge, steps):
+    rest, act = q_values(transitions, rewards, charge, steps)[state]
+    return act - rest
+
+
+def whittle_index(transitions, rewards, state, steps):
+    high = steps * np.ptp(rewards)
+    low = -high
+    for _ in range(60):
+        middle = (low + high) / 2
+        if gain(transitions, rewards, state, middle, steps) > 0:
+            low = middle
+        else:
+            high = middle
+    return high
+
+
+def precise_whittle_index(transitions, rewards, state, steps):
+    """In 28 digits. Where the gain is almost flat, float64 bisection misses its root."""
+    transitions, rewards = (np.frompyfunc(Decimal, 1, 1)(array) for array in (transitions, rewards))
+    transitions /= transitions.sum(axis=-1, keepdims=True)
+    return float(whittle_index(transitions, rewards, state, steps))
+
+
+def algorithm_3(transitions, rewards, states, indices, budget, steps):
+    ranked = sorted(indices, reverse=True)
+    if budget == 0:
+        charge = 1e30
+    else:
+        charge = (ranked[budget - 1] + ranked[min(budget, len(ranked) - 1)]) / 2
+    arms = zip(transitions, rewards, states, strict=True)
+    return sum(q_values(p, r, charge, steps)[s].max() for p, r, s in arms) + budget * steps * charge
+
+
+def water_filling(value, sizes, budget):
+    budgets = [0] * len(sizes)
+    for _ in range(min(budget, sum(sizes))):
+        unfilled = [g for g in range(len(sizes)) if budgets[g] < sizes[g]]
+        budgets[min(unfilled, key=lambda g: value(g, budgets[g]) / sizes[g])] += 1
+    return budgets
+
+
+def greedy_nash(value, sizes, budget):
+    budgets = [0] * len(sizes)
+    for _ in range(min(budget, sum(sizes))):
+        unfilled = [g for g in range(len(sizes)) if budgets[g] < sizes[g]]
+        budgets[max(unfilled, key=lambda g: value(g, budgets[g] + 1) / value(g, budgets[g]))] += 1
+    return budgets
+
+
+def joint_value(problem, budget):
+    """Eq. 2 by dynamic programming over joint states: the best total reward."""
+    p, r, arms = problem.dense_transitions(), problem.rewards, range(problem.n_arms)
+    joint = list(product(range(problem.n_states), repeat=problem.n_arms))
+    choices = [chosen for k in range(budget + 1) for chosen in combinations(arms, k)]
+    value = np.zeros((problem.n_states,) * problem.n_arms)
+
+    def expected(states, chosen):
+        result = value
+        for arm in arms:
+            result = np.tensordot(p[arm, states[arm], int(arm in chosen)], result, 1)
+        return result
+
+    for _ in range(problem.horizon):
+        best = [r[arms, s].sum() + max(expected(s, c) for c in choices) for s in joint]
+        value = np.reshape(best, value.shape)
+    return value[tuple(problem.initial_states)]
+
+
+class FlatLP:
+    """The relaxation with a variable for each arm, step, state and action, and one spare."""
+
+    def __init__(self, problem, earned=0.0):
+        p, n_states, horizon = problem.dense_transitions(), problem.n_states, problem.horizon
+        shape = (problem.n_arms, horizon, n_states, 2)
+        flow, self.starts = [], []
+        for arm, step, state in np.ndindex(shape[:3]):
+            row = np.zeros(shape)
+            row[arm, step, state] = 1
+            if step:
+                row[arm, step - 1] = -p[arm, :, :, state]
+            flow.append(np.append(row, 0))
+            self.starts.append(step == 0 and problem.initial_states[arm] == state)
+        spend, values = np.zeros((horizon, *shape)), np.zeros((problem.n_groups, *shape))
+        for step in range(horizon):
+            spend[step, :, step, :, 1] = 1
+        for arm, group in enumerate(problem.groups):
+            values[group, arm] = problem.rewards[arm][:, None] / problem.group_sizes[group]
+        self.spend, self.values = (
+            np.pad(rows.reshape(len(rows), -1), [(0, 0), (0, 1)]) for rows in (spend, values)
+        )
+        self.flow, self.problem = np.array(flow), problem
+        self.earned = np.zeros(problem.n_groups) + earned
+        self.spare = np.eye(1, self.flow.shape[1], self.flow.shape[1] - 1)[0]
+
+    def maximise(self, objective, floors):
+        """`floors` has each group's lower limit: a number, or None for the spare variable."""
+        rows = [self.spare * (f is None) - v for f, v in zip(floors, self.values, strict=True)]
+        limits = [e - (f or 0) for f, e in zip(floors, self.earned, strict=True)]
+        result = linprog(
+            -objective,
+            np.vstack([self.spend, rows]),
+            [self.problem.budget] * len(self.spend) + limits,
+            self.flow,
+            self.starts,
+        )
+        assert result.success, result.message
+        return -result.fun
+
+    def weighted(self, weights, floor=-1e9):
+        floors = [floor] * len(weights)
+        return self.maximise(weights @ self.values, floors) + weights @ self.earned
+
+    def leximin(self):
+        floors = [None] * self.problem.n_groups
+        while None in floors:
+            level = self.maximise(self.spare, floors) - 1e-8
+            held = [level if floor is None else floor for floor in floors]
+            room = {
+                g: self.maximise(self.values[g], held) + self.earned[g]
+                for g, floor in enumerate(floors)
+                if floor is None
+            }
+            floors[min(room, key=room.get)] = level
+        return np.array(floors)
