@@ -1,8 +1,12 @@
 """Algorithm 3, Whittle to Lagrange: a group's value as a function of its budget."""
 
+import math
+from bisect import bisect_left
+from itertools import pairwise
+
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats
 from .census import Census
 from .convex import approximate_convex
 from .kernels import induction
@@ -27,43 +31,27 @@ class WhittleToLagrange:
     """
 
     def __init__(self, group: Census, indices: Floats, steps_left: int, max_budget: int) -> None:
-        self._group, self._steps, self._size = group, steps_left, group.size
-        self._max_budget = min(max_budget, self._size)
-        order = np.argsort(-indices)
-        self._sorted, self._ranks = indices[order], np.cumsum(group.counts[order])
-        self._values: list[float] = []
+        self._group, self._steps, self._tables = group, steps_left, tables(group.models)
+        self._last_budgets, self._charges = _charges(indices, group.counts, max_budget)
+        self._sums: list[float] = []  # Σ V at each charge
 
     def __call__(self, budget: int) -> float:
-        while budget >= len(self._values):
-            self._extend()
-        return self._values[budget]
+        place = bisect_left(self._last_budgets, budget)
+        while place >= (known := len(self._sums)):
+            if len(self._group) > EXACT_CLASSES:
+                self._sums = self._approximate_sums(np.array(self._charges)).tolist()
+            else:
+                ahead = np.array(self._charges[known : known + LANES])
+                self._sums += self._totals(ahead, False)[0].tolist()
+        return self._sums[place] + (budget * self._steps * self._charges[place] if budget else 0.0)
 
-    def _extend(self) -> None:
-        known, exact = len(self._values), len(self._group) <= EXACT_CLASSES
-        # Equal arms share charges, so one pass of the kernel can serve many budgets.
-        ahead = LANES * (self._size // len(self._group)) if exact else self._max_budget + 1
-        budgets = np.arange(known, min(known + ahead, self._max_budget + 1))
-        charges = self._charges(budgets)
-        is_new = np.append(True, charges[1:] != charges[:-1])
-        distinct = charges[is_new]
-        sums = self._sums(distinct, False)[0] if exact else self._approximate_sums(distinct)
-        if known == 0:
-            charges[0] = 0.0  # No budget is paid for, and 0 * inf would be NaN.
-        self._values += (sums[is_new.cumsum() - 1] + budgets * self._steps * charges).tolist()
-
-    def _charges(self, budgets: Ints) -> Floats:
-        """λ for each budget: infinite for none, and the smallest index for the whole group."""
-        last_in = self._sorted[self._ranks.searchsorted(budgets)]
-        first_out = self._sorted.take(self._ranks.searchsorted(budgets + 1), mode="clip")
-        return np.where(budgets == 0, np.inf, (last_in + first_out) / 2)
-
-    def _sums(self, charges: Floats, count_pulls: bool) -> Floats:
+    def _totals(self, charges: Floats, count_pulls: bool) -> Floats:
         """(2, K) the group's total V at each charge, and its expected pulls if asked for."""
-        group, arms = self._group, tables(self._group.models)
+        group = self._group
 
         def work(chunk: slice) -> Floats:
             jobs = group.types[chunk], group.states[chunk], group.counts[chunk]
-            return induction.total_values(arms, *jobs, charges, self._steps, count_pulls)
+            return induction.total_values(self._tables, *jobs, charges, self._steps, count_pulls)
 
         first, *others = in_chunks(work, len(group))
         return sum(others, first)
@@ -72,8 +60,25 @@ class WhittleToLagrange:
         """Total V at `charges`, which fall from infinity. It is convex, with slope -pulls."""
 
         def value_and_slope(at: Floats) -> Floats:
-            return self._sums(at, True) * [[1], [-1]]
+            return self._totals(at, True) * [[1], [-1]]
 
-        tolerance = TOLERANCE * self._steps * self._group.models.reward_span * self._size
+        tolerance = TOLERANCE * self._steps * self._group.models.reward_span * self._group.size
         rising = approximate_convex(value_and_slope, charges[:0:-1].copy(), tolerance, LANES)
-        return np.append(self._sums(charges[:1], False)[0], rising[::-1])
+        return np.append(self._totals(charges[:1], False)[0], rising[::-1])
+
+
+def _charges(indices: Floats, counts: Floats, max_budget: int) -> tuple[list[float], list[float]]:
+    """The last budget to which each distinct λ applies, and those λ, falling.
+
+    With no budget λ is infinite, and with the whole group's it is the smallest index.
+    """
+    ranked = sorted(zip(indices.tolist(), counts.tolist(), strict=True), reverse=True)
+    last_budget, served = {math.inf: 0.0}, 0.0
+    for (index, count), (following, _) in pairwise([*ranked, ranked[-1]]):
+        if served >= max_budget:
+            break
+        served += count
+        if count > 1:  # The b-th and the next arm are both of this class.
+            last_budget[index] = served - 1
+        last_budget[(index + following) / 2] = served
+    return list(last_budget.values()), list(last_budget)

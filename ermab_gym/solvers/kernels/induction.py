@@ -20,6 +20,9 @@ ROUNDING = 1e-14
 _NEWTON_STEPS, _MAX_STEPS = 24, 200
 
 kernel = njit(cache=True, nogil=True, error_model="numpy")
+# For helpers that allocate nothing. Counting references to a block's arrays at each call would
+# cost as much as a short induction.
+helper = njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
 
 
 class Tables(NamedTuple):
@@ -70,7 +73,7 @@ def _new_block(tables: Tables, steps: int, keep_policy: bool) -> Block:
     )
 
 
-@kernel
+@helper
 def _load_arm(tables: Tables, block: Block, lane: int, model: int) -> None:
     probabilities, rewards = tables.probabilities, tables.rewards
     for edge in range(probabilities.shape[1]):
@@ -83,7 +86,7 @@ def _load_arm(tables: Tables, block: Block, lane: int, model: int) -> None:
     block.floor[lane], block.span[lane] = low, high - low
 
 
-@kernel
+@helper
 def _find_reachable(tables: Tables, block: Block, sources: Ints) -> None:
     """Breadth-first search from `sources`."""
     order, seen = block.order, block.seen
@@ -105,7 +108,7 @@ def _find_reachable(tables: Tables, block: Block, sources: Ints) -> None:
             expanded += 1
 
 
-@kernel
+@helper
 def _induct(tables: Tables, block: Block, count_pulls: bool) -> None:
     """Fill `value`, `gain` and, if asked, `pulls` and `extra_pulls`, back to depth 0."""
     row_start, successors, inert = tables.row_start, tables.successors, tables.inert
@@ -233,7 +236,7 @@ def total_values(
     return totals
 
 
-@kernel
+@helper
 def _follow_policy(tables: Tables, block: Block, usage: Floats, earned: Floats) -> None:
     """Push the distributions in `value`'s first half through the policy of the last induction."""
     row_start, successors, mass = tables.row_start, tables.successors, block.value
