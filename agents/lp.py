@@ -47,6 +47,8 @@ class _LPAgent(BaseAgent):
         relaxation.lp.start_from(self._hints.get(steps_left, []))
         self.bound = relaxation.solve(self.objective)
         self._hints = {steps_left - 1: relaxation.lp.hints()}
+        if self.objective == "leximin":
+            relaxation.spread_over_time()
         expected = relaxation.lp.first_step() * census.counts
         if (total := expected.sum()) > problem.usable_budget:  # By the solver's tolerance at most.
             expected *= problem.usable_budget / total

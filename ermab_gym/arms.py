@@ -41,7 +41,7 @@ class ArmModels:
         state, action, successor = np.asarray(edges, dtype=np.int64).reshape(-1, 3).T
         probabilities = real_array("transitions", probabilities)
         order = np.lexsort((successor, action, state))
-        order = order[probabilities.any(axis=0)[order]]
+        order = order[np.take(probabilities.any(axis=0), order)]
         rows = (2 * state + action)[order]
         row_start = np.searchsorted(rows, np.arange(2 * n_states + 1))
         probabilities = _normalised(probabilities.take(order, axis=1), rows, row_start)
@@ -123,7 +123,7 @@ class ArmModels:
         edge = self.row_start.take(rows)
         offset = arm_types * len(self.successors)
         thresholds, strides = self._search
-        last = self.row_start.take(rows + 1) - 1 if len(strides) > 1 else None
+        last = self.row_start.take(rows + 1) - 1 if len(strides) > 1 else edge
         for stride in strides:  # A binary search within each arm's row, for all arms at once.
             probe = edge if stride == 1 else np.minimum(edge + (stride - 1), last)
             edge += stride * (uniforms >= thresholds.take(offset + probe))

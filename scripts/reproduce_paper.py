@@ -1,4 +1,4 @@
-"""Run every experiment of the paper. The same as `ermab reproduce`, and `ermab_gym.reproduce` in Python."""
+"""Reproduce the paper. The same as `ermab reproduce`, and `ermab_gym.reproduce` in Python."""
 
 import sys
 

@@ -60,7 +60,8 @@ def main(out: str, jobs: str = "1") -> None:
         for seed in TRAINING_SEEDS
     )
     print(
-        "| Env | Objective | Algorithm | Encoding | Steps | Random | Planner | Seeds 0, 1, 2 | Gap closed |"
+        "| Env | Objective | Algorithm | Encoding | Steps "
+        "| Random | Planner | Seeds 0, 1, 2 | Gap closed |"
     )
     print("|---" * 9 + "|")
     for baseline in BASELINES:

@@ -60,7 +60,13 @@ def test_a_short_run_beats_random_and_carries_over_to_another_cohort(ermab):
 def test_each_choice_trains_and_runs_where_it_can(algo, encoding, objective):
     choices = {"algo": algo, "encoding": encoding, "objective": objective}
     small = {"n_arms": 20, "horizon": 4}
-    folder = train(SYNTHETIC, out="policy", timesteps=600, env_kwargs=small, **choices)
+    folder = train(
+        SYNTHETIC,
+        out="policy",
+        timesteps=5_200 if algo == "sac" else 600,
+        env_kwargs=small,
+        **choices,
+    )
     agent, problem = make_agent(folder), domains.synthetic(**small)
     actions, _ = play(problem, agent)
     assert actions.any()

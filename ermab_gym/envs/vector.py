@@ -45,7 +45,7 @@ class ERMABVectorEnv(VectorEnv):  # type: ignore[type-arg]
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._lucks = [dynamics.Luck(None) for _ in range(self.num_envs)]
-        self._states = np.zeros(shape, dtype=np.int64)
+        self._states: Ints = np.zeros(shape, dtype=np.int64)
         self._acted = np.zeros(shape, dtype=bool)
         self._steps = np.zeros(self.num_envs, dtype=np.int64)
         self._earned = np.zeros((self.num_envs, self.problem.n_groups))
@@ -89,7 +89,7 @@ class ERMABVectorEnv(VectorEnv):  # type: ignore[type-arg]
             dropped[copy] = self._lucks[copy].keep_budget(
                 acted[copy], problem.budget, self.on_over_budget
             )
-        rewards, infos = np.zeros(self.num_envs), {}
+        rewards, infos = np.zeros(self.num_envs), dict[str, Any]()
         if running.any():
             rewards, infos = dynamics.step_rewards(problem, self._states)
             infos["dropped_actions"] = dropped
@@ -107,7 +107,7 @@ class ERMABVectorEnv(VectorEnv):  # type: ignore[type-arg]
             return None
         return tuple(
             rendering.render(rendering.Frame(self.problem, *copy), self.render_mode)
-            for copy in zip(self._states, self._acted, self._steps, strict=True)
+            for copy in zip(self._states, self._acted, self._steps.tolist(), strict=True)
         )
 
     def _seeds(self, seed: Any) -> Sequence[int | None]:

@@ -73,6 +73,7 @@ class CustomModel:
         width = len(self.arm_labels) + 1
         kinds, arm_types = np.unique(groups * width + labels + 1, return_inverse=True)
         kind_groups, kind_labels = kinds // width, kinds % width - 1
+        fields = {"groups": groups, "group_names": self.group_names, **fields}
         high_risk = self._rows("high_risk")
         self.sheet["state"][high_risk].require_distinct(self._states(high_risk), "high_risk row")
         return Problem(
@@ -84,7 +85,7 @@ class CustomModel:
                 self.sheet["value"][high_risk].yes_no()
             ].tolist(),
             reward_parts=self._measures(),
-            **{"groups": groups, "group_names": self.group_names} | fields,
+            **fields,
         )
 
     @cached_property
@@ -206,17 +207,18 @@ class CustomModel:
         require_memory(64 * len(groups) * (len(edges) + n_states), f"The model in {value.source}")
         used = self._most_specific(sets, 2 * n_states, groups, labels)
         if (used == _ANY).any():
-            raise self._no_transitions(*np.argwhere(used == _ANY)[0], groups, labels)
+            kind, slot = np.argwhere(used == _ANY)[0]
+            raise self._no_transitions(groups[kind], labels[kind], slot)
         wanted = used[:, edges // n_states] * n_states + edges % n_states
         places = pd.Index(sets * n_states + successors).get_indexer(wanted.ravel())
         probabilities = np.append(chances, 0.0)[places].reshape(wanted.shape)
         triples = np.column_stack(np.unravel_index(edges, (n_states, 2, n_states)))
         return ArmModels.from_edges(triples, probabilities, self._rewards(groups, labels))
 
-    def _no_transitions(self, kind: int, slot: int, groups: Ints, labels: Ints) -> InputError:
-        whom = f"group {self.group_names[groups[kind]]!r}"
-        if labels[kind] != _ANY:
-            whom = f"arm {self.arm_labels[labels[kind]]!r} or its {whom}"
+    def _no_transitions(self, group: int, label: int, slot: int) -> InputError:
+        whom = f"group {self.group_names[group]!r}"
+        if label != _ANY:
+            whom = f"arm {self.arm_labels[label]!r} or its {whom}"
         return InputError(
             f"{self.sheet.name} has no transition rows for {whom}, from state "
             f"{self.state_names[slot // 2]!r} with action {slot % 2}. Add them: an arm with no "

@@ -16,7 +16,7 @@ from .writing import check_table_path, write_table
 
 
 def save_problem(problem: Problem, path: PathLike, *, overwrite: bool = False) -> None:
-    """Write `problem` as a model file (.csv, .tsv or .xlsx) that `load_problem` reads back equal."""
+    """Write `problem` to a .csv, .tsv or .xlsx file. `load_problem` reads it back equal."""
     check_outputs([path], [], overwrite)
     write_model(path, model_table(problem))
 

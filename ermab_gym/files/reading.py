@@ -8,7 +8,7 @@ from difflib import get_close_matches
 from functools import cached_property
 from itertools import chain, islice, zip_longest
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,7 @@ from .atomic import PathLike
 from .cells import Cells, Column, has_decimal_comma, tidy
 from .sources import HEADER_SEARCH_ROWS, Row
 
-Source = PathLike | pd.DataFrame
+Source: TypeAlias = PathLike | pd.DataFrame
 # Our name for each column, and the other names that people give it.
 Schema = Mapping[str, Sequence[str]]
 
@@ -148,7 +148,7 @@ def _header_row(
     if not score(head[top]):
         raise InputError(
             f"{name} has no header row of a {kind} in its first {HEADER_SEARCH_ROWS} rows. It "
-            f"needs columns such as {', '.join(list(schema)[:4])}. `ermab template` writes examples."
+            f"needs columns such as {', '.join(list(schema)[:4])}. See `ermab template`."
         )
     if max(filled[:top], default=0) >= max(filled[top], 3):
         notify(f"{name}: row {top + 1} is the header, so the rows above it were not read.")

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -63,7 +64,7 @@ def read_timeline(sheet: Sheet, period: str | None, date_order: str | None) -> T
     column = sheet["step" if has_steps or "date" not in sheet else "date"]
     if has_steps and period:
         raise InputError(f"{sheet.name} numbers its steps, so it needs no period. Leave it out.")
-    times = column.whole_numbers(-(10**15)) if has_steps else read_dates(column, date_order)
+    times: Any = column.whole_numbers(-(10**15)) if has_steps else read_dates(column, date_order)
     order = np.lexsort((times, arms))
     same_arm = np.diff(arms[order]) == 0
     if has_steps:

@@ -20,7 +20,7 @@ def comparison_figure(summary: pd.DataFrame, groups: pd.DataFrame, title: str) -
     """Group outcomes above, and Gini beside reward below."""
     lower = 0.9 + 0.22 * len(summary)
     figure = Figure(figsize=(8, 3.9 + lower))
-    top, bottom = figure.subfigures(2, 1, height_ratios=(3.2, lower))
+    top, bottom = figure.subfigures(2, 1, height_ratios=(3.2, lower), squeeze=False)[:, 0]
     entries = _group_bars(top.subplots(), summary, groups, f"{title}: outcomes by group")
     _gini_and_reward(bottom.subplots(1, 2, sharey=True), summary, (_GINI, _MEAN))
     add_legend(figure, entries)

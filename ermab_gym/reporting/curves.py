@@ -13,7 +13,7 @@ MEASURE_NAMES = {
     "mean_reward": "Mean reward per arm",
     "worst_group": "Worst group's reward per arm",
 }
-_DASHED: dict[str, Any] = {"color": "#222222", "linestyle": "--", "linewidth": 1}
+_DASHED: dict[str, Any] = {"linestyle": "--", "linewidth": 1}
 
 
 @styled
@@ -44,7 +44,7 @@ def capacity_figure(
     figure = Figure(figsize=(7, 4.6))
     axes = figure.subplots()
     entries = agent_lines(axes, curve, "budget", measure)
-    entries[f"target {target:.4g}"] = axes.axhline(target, **_DASHED)
+    entries[f"target {target:.4g}"] = axes.axhline(target, color="#222222", **_DASHED)
     styles = looks(curve["agent"])
     for agent, budget in answers.dropna(subset="budget")[["agent", "budget"]].to_numpy():
         axes.axvline(budget, color=styles[agent].colour, linestyle=":", linewidth=1.2)
@@ -88,7 +88,7 @@ def learning_figure(
     axes = figure.subplots()
     entries = agent_lines(axes, curve, "timesteps", "welfare")
     for agent, look in looks(references).items():
-        entries[agent] = axes.axhline(references[agent], **_DASHED | {"color": look.colour})
+        entries[agent] = axes.axhline(references[agent], color=look.colour, **_DASHED)
     axes.xaxis.set_major_formatter("{x:,.0f}")
     axes.set(xlabel="Training steps", ylabel=measure, title=f"{title} (bars: 95% intervals)")
     add_legend(figure, entries)

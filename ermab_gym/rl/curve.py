@@ -1,4 +1,4 @@
-"""The learning curve: each checkpoint's welfare on seeds that neither training nor evaluation uses."""
+"""The learning curve: each checkpoint's welfare on seeds of its own."""
 
 from collections.abc import Mapping
 from pathlib import Path

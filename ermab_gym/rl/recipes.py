@@ -25,7 +25,7 @@ class Recipe(NamedTuple):
     arguments: dict[str, Any]
 
 
-# The objective is undiscounted and the observation holds the time left, so gamma is 1.
+# The objective is undiscounted and the observation holds the time left, so PPO and A2C use gamma 1.
 ALGORITHMS = {
     "ppo": Recipe(
         50,
@@ -35,7 +35,7 @@ ALGORITHMS = {
             "n_steps": 40,
             "batch_size": 500,
             "n_epochs": 4,
-            "learning_rate": 1e-3,
+            "learning_rate": 1.5e-3,
             "policy_kwargs": {"log_std_init": -1.0},
         },
     ),
@@ -50,17 +50,18 @@ ALGORITHMS = {
             "policy_kwargs": {"log_std_init": -1.0},
         },
     ),
+    # One step's reward says little about the action, so the critic needs n-step returns. Tuning
+    # the entropy weight drives it so low that the policy saturates before the critic has learned.
     "sac": Recipe(
-        10,
+        50,
         {
-            "gamma": 1.0,
+            "gamma": 0.9,
+            "n_steps": 4,
+            "ent_coef": 0.003,
             "learning_rate": 1e-3,
-            "learning_starts": 500,
-            "buffer_size": 100_000,
-            "gradient_steps": 1,
+            "learning_starts": 5_000,
             "tau": 0.02,
-            "ent_coef": "auto_0.01",
-            "policy_kwargs": {"net_arch": [128, 128]},
+            "policy_kwargs": {"net_arch": [64, 64]},
         },
     ),
 }

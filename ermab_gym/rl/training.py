@@ -23,6 +23,7 @@ from .extra import require_sb3
 from .recipes import ALGORITHMS, ENCODINGS, OBJECTIVES
 
 _CHECKPOINTS = 20
+_REPLAY_BYTES = 2**30
 _CHOSEN_HERE = ("policy", "env", "seed", "device")
 
 
@@ -125,6 +126,9 @@ def _new_model(problem: Problem, settings: Mapping[str, Any], arguments: dict[st
         gamma=real_number("gamma", arguments["gamma"], 0, 1),
     )
     arguments = deepcopy(arguments) | {"learning_rate": rate}
+    if algo == "sac":
+        numbers = 2 * env.observation_space.shape[0] + env.action_space.shape[0]  # type: ignore[index]
+        arguments.setdefault("buffer_size", min(100_000, _REPLAY_BYTES // (4 * numbers)))
     try:
         return algorithm("MlpPolicy", env, seed=settings["seed"], device="cpu", **arguments)
     except (AssertionError, TypeError, ValueError) as error:

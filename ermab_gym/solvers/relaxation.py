@@ -22,7 +22,7 @@ from ..errors import InputError
 from ..problem import Problem
 from .census import Census
 from .lp.generation import ColumnGeneration, Outcome
-from .lp.objectives import FLOOR_SLACK, Maximin, Nash, Utility
+from .lp.objectives import FLOOR_SLACK, Maximin, Nash, Pace, Utility
 from .whittle import check_steps
 
 OBJECTIVES = ("utility", "leximin", "nash")
@@ -100,6 +100,7 @@ class Relaxation:
         tolerance: float = TOLERANCE,
         max_iterations: int = MAX_ITERATIONS,
     ) -> None:
+        self._steps = steps
         self._limits = check_stopping(tolerance, max_iterations)
         self._rewards = census.models.rewards
         self._earned = np.zeros(census.groups[-1] + 1) if earned is None else earned
@@ -132,6 +133,18 @@ class Relaxation:
             outcome = lp.maximise(utility, *self._limits)
             yield float(lp.origin + lp.unit * floor), self._bound("utility", outcome)
 
+    def spread_over_time(self) -> None:
+        """Move to an equally good leximin solution that gives each group its average budget now.
+
+        Many solutions are optimal to within the tolerance, and some leave a group until the last
+        steps, when it needs every one of its arms acted on. Bad luck then cannot be made up.
+        """
+        lp, (tolerance, max_rounds) = self.lp, self._limits
+        floors = (lp.group_values() - lp.origin) / lp.unit - max(tolerance / 5, FLOOR_SLACK)
+        # An action at the last step earns nothing.
+        targets = lp.group_actions() / max(self._steps - 1, 1)
+        lp.maximise(Pace(lp.master, lp.shares, floors, targets), 0.02 * Pace.WEIGHT, max_rounds)
+
     def worst_group_bound(self) -> float:
         """The `value` of "leximin", without the work of its later levels."""
         return self._bound("leximin", self._maximin()).value
@@ -148,6 +161,7 @@ class Relaxation:
         while maximin.free.any():
             levels.append(self.lp.maximise(maximin, *self._limits))
             maximin.hold(levels[-1].prices.weights)
+        maximin.remove()
         return levels[0]._replace(converged=all(level.converged for level in levels))
 
     def _bound(self, objective: str, outcome: Outcome) -> Bound:

@@ -47,7 +47,7 @@ class VectorWrappers(VectorWrapper):  # type: ignore[type-arg]
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
         obs, infos = self.env.reset(seed=seed, options=options)
         if self._actions:
-            self._actions.seed_ties(seed[0] if np.iterable(seed) else seed)
+            self._actions.seed_ties(next(iter(seed)) if np.iterable(seed) else seed)
         return self._observe(obs), infos
 
     def step(self, actions: Any) -> Any:

@@ -54,6 +54,6 @@ def indexable(tables: Tables, models: Ints, steps: int) -> Bools:
                 elif gain[place] > _TIE * widest and has_rested[place]:
                     result[job] = False
                 if fall[place] > 0 if gain[place] > 0 else fall[place] < 0:
-                    to_breakpoint = min(to_breakpoint, gain[place] / fall[place])
+                    to_breakpoint = min(to_breakpoint, float(gain[place] / fall[place]))
             charge += to_breakpoint + _NUDGE * widest
     return result

@@ -7,7 +7,7 @@ equal states are adjacent, because only the states that a block can reach are vi
 These share a file because Numba's disk cache does not notice a change in another one.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
@@ -118,7 +118,7 @@ def _induct(tables: Tables, block: Block, count_pulls: bool) -> None:
     zero, one = splat(0.0), splat(1.0)
     act_above = zero - load(block.slack, 0)
 
-    def expect(row: int, offset: int):  # type: ignore[no-untyped-def]
+    def expect(row: Any, offset: int) -> Any:
         value = count = zero
         for edge in range(np.uint64(row_start[row]), np.uint64(row_start[row + 1])):
             chance, successor = load(probabilities, edge), offset + successors[edge]

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...arrays import Floats, Ints
 from ..census import Census
@@ -34,7 +35,7 @@ class _Proposal(NamedTuple):
     charges: Floats  # (G, H) in the problem's own reward units
     values: Floats  # (K,)
     usage: Floats  # (K, H)
-    acts_now: Ints  # (C,) packed into bits
+    acts_now: NDArray[np.uint8]  # (C,) packed into bits
 
 
 class ColumnGeneration:
@@ -91,7 +92,7 @@ class ColumnGeneration:
                 trial = Prices(*mixed)
             proposal = self._propose(self._arm_charges(trial))
             lagrangian = (
-                objective.surplus(trial.weights)
+                objective.surplus(trial)
                 + trial.weights @ self._earned
                 + self._profits(proposal, trial).sum()
                 + trial.charges.sum() * self._budget
@@ -119,12 +120,19 @@ class ColumnGeneration:
             values += np.bincount(self._team_groups, mix * proposal.values)
         return self.origin + self.unit * values
 
+    def group_actions(self) -> Floats:
+        """(G,) each group's actions over all steps in the last solution, per arm of the cohort."""
+        actions = np.zeros(len(self.shares))
+        for proposal, mix in self._in_use():
+            actions += np.bincount(self._team_groups, mix * proposal.usage.sum(axis=1))
+        return actions
+
     def first_step(self) -> Floats:
         """(C,) the chance that the last solution acts now on an arm of each class."""
         chances = np.zeros(len(self._census))
         for proposal, mix in self._in_use():
             acts_now = np.unpackbits(proposal.acts_now, count=len(chances))
-            chances[self._by_state] += mix[self._jobs[3]] * acts_now
+            chances[self._by_state] += mix[self._teams[self._by_state]] * acts_now
         return chances.clip(0, 1)
 
     def hints(self) -> list[Floats]:
@@ -142,10 +150,14 @@ class ColumnGeneration:
 
     def _arm_charges(self, prices: Prices) -> Floats:
         """(G, H) what an action costs an arm of each group, in its own reward units."""
-        return np.outer(self.shares / prices.weights, prices.charges * self.unit)
+        charges = np.tile(prices.charges, (len(self.shares), 1))
+        charges[:, 0] -= prices.subsidies
+        return charges * (self.unit * self.shares / prices.weights)[:, None]
 
     def _profits(self, proposal: _Proposal, prices: Prices) -> Floats:
-        return prices.weights[self._team_groups] * proposal.values - proposal.usage @ prices.charges
+        groups, usage = self._team_groups, proposal.usage
+        income = prices.weights[groups] * proposal.values + prices.subsidies[groups] * usage[:, 0]
+        return income - usage @ prices.charges
 
     def _propose(self, charges: Floats) -> _Proposal:
         self.rounds += 1

@@ -40,13 +40,14 @@ class Prices(NamedTuple):
 
     weights: Floats  # (G,) of a unit of each group's value
     charges: Floats  # (H,) of a unit of each step's budget: the multipliers of Eq. 4
+    subsidies: Floats  # (G,) of an action on each group now. Only `Pace` makes them positive.
 
 
 class Master:
     """Mix known policies for K teams of arms, within the budget in expectation at each step.
 
-    Rows: H budgets, K that make each team's mix sum to 1, and G that keep each group's value
-    variable below what its teams earn. The first G columns are those variables. An objective adds
+    Rows: H budgets, K that make each team's mix sum to 1, G that keep each group's value variable
+    below what its teams earn, and G that count its actions at the first step. An objective adds
     rows and columns of its own.
     """
 
@@ -60,6 +61,7 @@ class Master:
         self.add_rows(np.full(steps, -np.inf), np.full(steps, budget))
         self.add_rows(np.ones(len(team_groups)), np.ones(len(team_groups)))
         rows = self.add_rows(np.full(self.n_groups, -np.inf), earned)
+        self.action_rows = self.add_rows(np.full(self.n_groups, -np.inf), np.zeros(self.n_groups))
         self.value_columns = self.add_columns(0.0, rows[:, None], 1.0, lower=-np.inf)
         self.add_columns(-SHORTFALL_PRICE, rows[:, None], -1.0)
         self._solution: highspy.HighsSolution
@@ -74,7 +76,12 @@ class Master:
         return np.arange(first, first + count)
 
     def add_columns(
-        self, costs: ArrayLike, rows: Ints, entries: ArrayLike, lower: float = 0.0
+        self,
+        costs: ArrayLike,
+        rows: Ints,
+        entries: ArrayLike,
+        lower: float = 0.0,
+        upper: ArrayLike = np.inf,
     ) -> Ints:
         """Add a column for each line of `rows` (n, m) and `entries`. Returns their numbers."""
         first, (count, length) = self._highs.getNumCol(), rows.shape
@@ -83,7 +90,7 @@ class Master:
                 count,
                 np.full(count, costs, dtype=np.float64),
                 np.full(count, lower),
-                np.full(count, np.inf),
+                np.full(count, upper, dtype=np.float64),
                 rows.size,
                 np.arange(0, rows.size, length, dtype=np.int32),
                 rows.astype(np.int32).ravel(),
@@ -94,11 +101,13 @@ class Master:
 
     def add_policies(self, teams: Ints, values: Floats, usage: Floats) -> Ints:
         """Add a policy for each of `teams`, with its `values` (n,) and `usage` (n, H)."""
-        rows = np.empty((len(teams), self._steps + 2), dtype=np.int32)
+        groups = self._team_groups[teams]
+        rows = np.empty((len(teams), self._steps + 3), dtype=np.int32)
         entries = np.empty(rows.shape)
-        rows[:, :-2], entries[:, :-2] = np.arange(self._steps), usage
-        rows[:, -2], entries[:, -2] = self._steps + teams, 1.0
-        rows[:, -1], entries[:, -1] = self._first_group_row + self._team_groups[teams], -values
+        rows[:, :-3], entries[:, :-3] = np.arange(self._steps), usage
+        rows[:, -3], entries[:, -3] = self._steps + teams, 1.0
+        rows[:, -2], entries[:, -2] = self._first_group_row + groups, -values
+        rows[:, -1], entries[:, -1] = self.action_rows[groups], -usage[:, 0]
         return self.add_columns(0.0, rows, entries)
 
     def set_costs(self, columns: Ints, costs: Floats) -> None:
@@ -132,8 +141,9 @@ class Master:
             raise SolverError(f"HiGHS stopped with status {highs.modelStatusToString(status)!r}.")
         self._solution = highs.getSolution()
         duals = np.array(self._solution.row_dual)
-        weights = duals[self._first_group_row : self._first_group_row + self.n_groups]
-        prices = Prices(np.maximum(weights, 0), np.maximum(duals[: self._steps], 0))
+        signed = np.maximum(duals, 0)
+        weights = signed[self._first_group_row : self._first_group_row + self.n_groups]
+        prices = Prices(weights, signed[: self._steps], signed[self.action_rows])
         return highs.getObjectiveValue(), prices, duals[self._steps : self._first_group_row]
 
     def column_values(self) -> Floats:

@@ -18,10 +18,10 @@ class Objective(ABC):
 
     def feasible(self, prices: Prices) -> Prices:
         """The nearest prices at which `surplus` is finite."""
-        return Prices(np.maximum(prices.weights, _MIN_WEIGHT), prices.charges)
+        return prices._replace(weights=np.maximum(prices.weights, _MIN_WEIGHT))
 
     @abstractmethod
-    def surplus(self, weights: Floats) -> float:
+    def surplus(self, prices: Prices) -> float:
         """The most that f(v) - weights·v can be: f's term in the Lagrangian bound."""
 
     def refine(self, weights: Floats) -> bool:
@@ -39,10 +39,10 @@ class Utility(Objective):
 
     def feasible(self, prices: Prices) -> Prices:
         raised = self._shares if self._floor is None else np.maximum(prices.weights, self._shares)
-        return Prices(raised, prices.charges)
+        return prices._replace(weights=raised)
 
-    def surplus(self, weights: Floats) -> float:
-        return float((self._shares - weights).sum() * (self._floor or 0.0))
+    def surplus(self, prices: Prices) -> float:
+        return float((self._shares - prices.weights).sum() * (self._floor or 0.0))
 
 
 class Maximin(Objective):
@@ -58,15 +58,14 @@ class Maximin(Objective):
         self._level = master.add_columns(1.0, self._rows[None], -1.0, lower=-np.inf)
 
     def feasible(self, prices: Prices) -> Prices:
-        weights, charges = super().feasible(prices)
-        total = weights[self.free].sum()
-        return Prices(weights / total, charges / total)
+        prices = super().feasible(prices)
+        return Prices(*(part / prices.weights[self.free].sum() for part in prices))
 
-    def surplus(self, weights: Floats) -> float:
-        return -float(weights[~self.free] @ self._floors[~self.free])
+    def surplus(self, prices: Prices) -> float:
+        return -float(prices.weights[~self.free] @ self._floors[~self.free])
 
     def hold(self, weights: Floats) -> None:
-        """Fix the groups that limit the last solution. A group with a positive price cannot rise."""
+        """Fix the groups that limit the last solution: those with a positive price."""
         # A price near 0 may be an artefact of stopping early. That group is tried again.
         limiting = self.free & (weights >= 0.02 * weights[self.free].max())
         self.free &= ~limiting
@@ -99,9 +98,9 @@ class Nash(Objective):
         for points in (*self._range, resting - FLOOR_SLACK, resting + 0.1, resting + 0.3):
             self._add_points(points)
 
-    def surplus(self, weights: Floats) -> float:
-        best = self._best_values(weights)
-        return float(self._shares @ self._log(best) - weights @ best)
+    def surplus(self, prices: Prices) -> float:
+        best = self._best_values(prices.weights)
+        return float(self._shares @ self._log(best) - prices.weights @ best)
 
     def refine(self, weights: Floats) -> bool:
         best = self._best_values(weights)
@@ -122,3 +121,19 @@ class Nash(Objective):
         entries = np.column_stack([-values, np.ones(len(values))])
         self._master.add_columns(self._shares * self._log(values), self._rows, entries)
         self._last = values
+
+
+class Pace(Objective):
+    """With every group held at a floor, the share of each one's `targets` that it gets now."""
+
+    # Keeps prices near those of the other objectives.
+    WEIGHT = 1e-3
+
+    def __init__(self, master: Master, shares: Floats, floors: Floats, targets: Floats) -> None:
+        self._floors, self._targets, self._worth = floors, targets, self.WEIGHT / shares
+        master.set_floors(floors)
+        master.add_columns(self._worth, master.action_rows[:, None], 1.0, upper=targets)
+
+    def surplus(self, prices: Prices) -> float:
+        gains = np.maximum(self._worth - prices.subsidies, 0)
+        return float(gains @ self._targets - prices.weights @ self._floors)
