@@ -41,8 +41,9 @@ def test_noise_has_the_stated_spread_and_follows_the_cohort_seed():
 
 def test_clip_applies_only_with_noise():
     engaged = encode_state("Engaged", True)
+    is_engaged = [decode_state(state).engagement == "Engaged" for state in range(24)]
     stays = [
-        domains.diabetes(noise=noise).dense_transitions()[:, engaged, 1, :8].sum(axis=1).max()
+        domains.diabetes(noise=noise).dense_transitions()[:, engaged, 1, is_engaged].sum(axis=1).max()
         for noise in (0, 0.5)
     ]
     assert stays == pytest.approx([0.99, 0.975])
@@ -131,3 +132,13 @@ def test_states_decode_into_their_parts():
 def test_bad_arguments_name_their_cause(name, arguments, message):
     with pytest.raises(InputError, match=message):
         gym.make(f"ERMAB-{name}-v0", **arguments)
+
+
+def test_the_same_luck_moves_a1c_alike_whatever_the_action():
+    health = domains.diabetes().reward_parts["health"]
+    outcomes = []
+    for action in (0, 1):
+        env = gym.make("ERMAB-Diabetes-v0", budget=300)
+        env.reset(seed=0)
+        outcomes.append([health[env.step(np.full(300, action))[0][:-1]] for _ in range(3)])
+    np.testing.assert_array_equal(*outcomes)

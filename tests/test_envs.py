@@ -149,7 +149,7 @@ def test_diabetes_reports_engagement_and_health_apart():
     [
         ("Synthetic", {}, "9fa95061f047"),
         ("Maternal", {}, "bc090dc1e900"),
-        ("Diabetes", {"noise": 0.5}, "11db8bc05720"),
+        ("Diabetes", {"noise": 0.5}, "a57f49edf106"),
     ],
 )
 def test_v0_keeps_its_seeded_trajectories(name, options, digest):

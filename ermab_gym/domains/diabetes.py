@@ -55,9 +55,11 @@ class DiabetesState(NamedTuple):
         return f"{self.engagement} A1c{'>=' if self.high_a1c else '<'}8 [{memory}]"
 
 
+# A1c varies slowest. An arm's one uniform draw then moves its A1c the same way whatever the action,
+# which makes paired comparisons of agents far less noisy.
 STATES = tuple(
-    DiabetesState(*parts)
-    for parts in product(ENGAGEMENT, (True, False), (False, True), (False, True))
+    DiabetesState(engagement, high_a1c, *memory)
+    for high_a1c, engagement, *memory in product((True, False), ENGAGEMENT, *[(False, True)] * 2)
 )
 _NUMBERS = {state: number for number, state in enumerate(STATES)}
 

@@ -64,7 +64,7 @@ def sweep_figure(summary: pd.DataFrame, swept: Sequence[str], title: str) -> Fig
     for axes, (column, name) in zip(rows, measures.items(), strict=True):
         entries = agent_lines(axes, summary, "x", column, joined=numeric)
         axes.set_ylabel(name)
-    rows[0].set_title(f"{title} (bars: 95% intervals)")
+    rows[0].set_title(f"{title} (with 95% intervals)")
     if numeric:
         rows[-1].set_xlabel(swept[0])
     else:
@@ -123,7 +123,7 @@ def _group_bars(
     wrap = max(8, 72 // len(places))
     ticks = [textwrap.fill(label(name), wrap, break_on_hyphens=False) for name in names]
     axes.set_xticks(places, [*ticks, "All arms"])
-    axes.set(ylabel=REWARD, title=f"{title} (bars: 95% intervals)")
+    axes.set(ylabel=REWARD, title=f"{title} (with 95% intervals)")
     axes.grid(axis="y")
     return entries
 

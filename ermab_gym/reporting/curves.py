@@ -30,7 +30,7 @@ def pareto_figure(table: pd.DataFrame, title: str) -> Figure:
     axes.set(
         xlabel="Engagement: steps in the programme, per arm",
         ylabel="Health: steps with A1c below 8, per arm",
-        title=f"{title} (bars: 95% intervals)",
+        title=f"{title} (with 95% intervals)",
     )
     add_legend(figure, entries)
     return figure
@@ -51,7 +51,7 @@ def capacity_figure(
     axes.set(
         xlabel="Budget: arms acted on at each step (dotted: the smallest that reaches the target)",
         ylabel=MEASURE_NAMES[measure],
-        title=f"{title} (bars: 95% intervals)",
+        title=f"{title} (with 95% intervals)",
     )
     add_legend(figure, entries)
     return figure
@@ -73,7 +73,7 @@ def frontier_figure(curve: pd.DataFrame, summary: pd.DataFrame, title: str) -> F
     axes.set(
         xlabel=MEASURE_NAMES["worst_group"],
         ylabel=MEASURE_NAMES["mean_reward"],
-        title=f"{title}: the price of equity (bars: 95% intervals)",
+        title=f"{title}: the price of equity (with 95% intervals)",
     )
     add_legend(figure, entries)
     return figure
@@ -90,6 +90,6 @@ def learning_figure(
     for agent, look in looks(references).items():
         entries[agent] = axes.axhline(references[agent], color=look.colour, **_DASHED)
     axes.xaxis.set_major_formatter("{x:,.0f}")
-    axes.set(xlabel="Training steps", ylabel=measure, title=f"{title} (bars: 95% intervals)")
+    axes.set(xlabel="Training steps", ylabel=measure, title=f"{title} (with 95% intervals)")
     add_legend(figure, entries)
     return figure
