@@ -185,3 +185,9 @@ def test_lp_leximin_counts_reward_already_earned():
 def test_misuse_names_its_cause(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+def test_lp_leximin_does_not_leave_a_small_group_to_the_last_steps():
+    problem = domains.synthetic(budget=10)
+    for_group_c = problem.group_sums(play(problem, make_agent("lp-leximin"))[0])[:, 2]
+    assert for_group_c[:10].sum() >= 0.35 * for_group_c.sum()

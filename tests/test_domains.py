@@ -43,7 +43,10 @@ def test_clip_applies_only_with_noise():
     engaged = encode_state("Engaged", True)
     is_engaged = [decode_state(state).engagement == "Engaged" for state in range(24)]
     stays = [
-        domains.diabetes(noise=noise).dense_transitions()[:, engaged, 1, is_engaged].sum(axis=1).max()
+        domains.diabetes(noise=noise)
+        .dense_transitions()[:, engaged, 1, is_engaged]
+        .sum(axis=1)
+        .max()
         for noise in (0, 0.5)
     ]
     assert stays == pytest.approx([0.99, 0.975])

@@ -146,3 +146,8 @@ def test_the_command_warns_of_bias_and_invents_no_rewards(ermab):
 def test_rewards_can_come_from_the_log():
     log = small_log("a A 1 x 0", "a A 2 y 0", "a A 3 y 0").assign(Reward=[5, 1, 2])
     assert fit(log).problem.rewards.tolist() == [[5, 1.5]]
+
+
+def test_names_that_differ_by_a_stray_full_stop_are_pointed_out():
+    with pytest.warns(Notice, match=r"row 1, column 'state': 'x\.' and 'x' were kept apart"):
+        fit(small_log("a A 1 x 0", "a A 2 x. 0"))

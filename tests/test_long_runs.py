@@ -63,7 +63,7 @@ def unbroken(tmp_path_factory):
 
 @pytest.mark.parametrize(
     ("stop", "jobs", "status"),
-    [(signal.SIGINT, "1", 130), (signal.SIGINT, "2", 130), (signal.SIGKILL, "1", -9)],
+    [(signal.SIGINT, "1", 130), (signal.SIGINT, "2", 130), (signal.SIGKILL, "2", -9)],
 )
 def test_a_stopped_run_resumes_to_the_same_files(unbroken, stop, jobs, status):
     Path("hold").touch()
@@ -71,7 +71,8 @@ def test_a_stopped_run_resumes_to_the_same_files(unbroken, stop, jobs, status):
     deadline = time.monotonic() + 120
     while saved_lines() < 8 and process.poll() is None and time.monotonic() < deadline:
         time.sleep(0.05)
-    os.killpg(process.pid, stop)
+    # Ctrl-C reaches the whole group. A kill reaches the parent alone, and its workers must follow.
+    (os.killpg if stop == signal.SIGINT else os.kill)(process.pid, stop)
     finish(process, status)
     assert 8 <= saved_lines() < 24
     Path("hold").unlink()

@@ -131,3 +131,8 @@ def test_a_wrong_roster_is_named_and_nothing_is_written(old, new, message):
     with pytest.raises(InputError, match=r"roster\.csv, " + message):
         plan(MODEL, "roster.csv", budget=1, out="list.csv")
     assert list(folder_contents(".")) == ["roster.csv"]
+
+
+def test_an_env_id_takes_a_model_file():
+    by_id = plan("ERMAB-Custom-v0", PEOPLE, budget=1, env_kwargs={"model_file": MODEL}, **QUICK)
+    assert by_id.problem == plan(MODEL, PEOPLE, budget=1, **QUICK).problem

@@ -34,7 +34,7 @@ def describe(value: Any, depth: int = 0) -> Any:
         return items if len(str(items)) <= 16 * _LONGEST_LIST else f"list {joblib.hash(str(items))}"
     if inspect.isclass(value) or inspect.isroutine(value):
         return _code(value)
-    if hasattr(value, "fingerprint"):
+    if callable(getattr(value, "fingerprint", None)):
         return {"class": _code(type(value)), "fingerprint": value.fingerprint()}
     return {"class": _code(type(value)), **(_options(value, depth) if depth < 3 else {})}
 

@@ -1,6 +1,9 @@
 """Where episodes run: in this process, on local workers, or on a Dask cluster."""
 
+import os
 import signal
+import threading
+import time
 import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import contextmanager
@@ -38,9 +41,7 @@ def _locally(jobs: int, tasks: Sequence[Task]) -> Generator[Episode, None, None]
         return
     # Each worker's kernels, BLAS and PyTorch get their share of the cores and no more.
     threads = joblib.cpu_count() // jobs
-    with joblib.parallel_config(
-        "loky", inner_max_num_threads=threads, initializer=_leave_interrupts_to_parent
-    ):
+    with joblib.parallel_config("loky", inner_max_num_threads=threads, initializer=_follow_parent):
         parallel = joblib.Parallel(jobs, return_as="generator_unordered")
     episodes = parallel(joblib.delayed(run_episode)(task) for task in tasks)
     try:
@@ -51,8 +52,17 @@ def _locally(jobs: int, tasks: Sequence[Task]) -> Generator[Episode, None, None]
             episodes.close()
 
 
-def _leave_interrupts_to_parent() -> None:
+def _follow_parent() -> None:
+    """In a worker: leave Ctrl-C to the parent, and do not outlive it if it is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    parent = os.getppid()
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def _connect(scheduler: str) -> Any:

@@ -109,6 +109,14 @@ class Column:
         names = [""] * len(keys)
         for rarest_first in np.argsort(-np.bincount(codes), kind="stable")[::-1]:
             names[merged[rarest_first]] = spellings[rarest_first]
+        bare: dict[str, int] = {}
+        for place, key in enumerate(keys):
+            if (twin := bare.setdefault(key.rstrip(".,;:!"), place)) != place:
+                notify(
+                    f"{self.source}, row {self.rows[(merged[codes] == place).argmax()]}, column "
+                    f"{self.header!r}: {names[place]!r} and {names[twin]!r} were kept apart. If "
+                    "they are the same, spell them alike."
+                )
         return merged[codes], names
 
     def among(self, kind: str, names: Sequence[str], aliases: Sequence[str] = ()) -> Ints:

@@ -14,7 +14,7 @@ from ..evaluation.agents import AgentSpec
 from ..files.atomic import PathLike, check_outputs
 from ..files.reading import Source, read_sheet
 from ..problem import Problem
-from ..solvers.whittle import check_steps, whittle_indices
+from ..solvers.whittle import check_steps, tie_tolerance, whittle_indices
 from ..studies.compare import evaluate
 from . import roster as rosters
 from .plan_report import REFERENCES, Plan, plan_paths, write_plan
@@ -47,7 +47,7 @@ def plan(
         agent: as for `evaluate`.
         simulations: runs behind the expected outcomes. By default 20, falling to 3 as a roster
             grows large and one run varies little.
-        env_kwargs: for Diabetes, `alpha`.
+        env_kwargs: `model_file` if `model` is an env id, and for Diabetes `alpha`.
         columns: your names for our columns, such as {"arm": "MRN"}.
         out: where to write the list (.csv, .tsv or .xlsx) or a folder, with the report beside it.
     """
@@ -55,12 +55,14 @@ def plan(
     steps_left = None if steps_left is None else check_steps(steps_left)
     spec = AgentSpec.parse(agent)
     chooser = spec.build()
+    arguments = dict(env_kwargs or {})
+    model_file = arguments.pop("model_file", None)
     if out is not None:
-        check_outputs(plan_paths(out), [model, roster], overwrite)
-    opened = rosters.open_model(model)
+        check_outputs(plan_paths(out), [model, model_file, roster], overwrite)
+    opened = rosters.open_model(model, model_file)
     how: dict[str, Any] = {"columns": columns, "encoding": encoding, "sheet": sheet}
     table = read_sheet(roster, "roster", rosters.COLUMNS, **how)
-    ids, problem = rosters.todays_problem(opened, table, budget, steps_left, env_kwargs or {})
+    ids, problem = rosters.todays_problem(opened, table, budget, steps_left, arguments)
     if isinstance(roster, pd.DataFrame):  # The caller's own values, which join back to its frame.
         ids = table["arm"].cells
     del table
@@ -101,7 +103,7 @@ def _decide(problem: Problem, agent: Any, seed: int, ids: Any) -> pd.DataFrame:
             f"The agent chose {chosen.sum()} arms, over the budget of {problem.budget}."
         )
     priorities = whittle_indices(problem, states, problem.horizon)
-    noise = np.abs(priorities) < 1e-10 * problem.models.reward_span
+    noise = np.abs(priorities) < tie_tolerance(problem)
     return pd.DataFrame(
         {
             "arm": pd.Series(ids, dtype=object).infer_objects(),

@@ -11,12 +11,12 @@ from ..arrays import Bools, Ints
 from ..checks import one_of
 from ..domains.cohort import GroupTable
 from ..domains.diabetes import ENGAGED, ENGAGEMENT, STATES, encode_state
-from ..envs.registration import canonical_id, lookup, make_problem
+from ..envs.registration import lookup, make_problem
 from ..errors import InputError, notify
 from ..files.cells import YES_NO, Cells, Column, name_key, tidy
 from ..files.custom_reading import CustomModel
 from ..files.custom_writing import model_table
-from ..files.models import BUILT_IN, read_model
+from ..files.models import BUILT_IN, read_model, read_model_of
 from ..files.reading import Sheet
 from ..problem import Problem
 from .fit import Fit
@@ -45,15 +45,21 @@ _MEMORY = YES_NO | {name_key(name): name == ENGAGED for name in ENGAGEMENT}
 Model = tuple[str, GroupTable | CustomModel]
 
 
-def open_model(model: Any) -> Model:
-    """From a file, a DataFrame, a `Fit`, a `Problem`, or the id of a domain's env."""
+def open_model(model: Any, model_file: Any = None) -> Model:
+    """From a file, a DataFrame, a `Fit`, a `Problem`, or an env id with its `model_file`."""
     if isinstance(model, Fit):
         model = model.problem
     if isinstance(model, Problem):
         model = model_table(model)
     if isinstance(model, str) and re.fullmatch(r"(ermab_gym:)?ERMAB-[\w-]+", model):
-        kind = one_of("domain with a built-in model", lookup(canonical_id(model))[0], BUILT_IN)
+        kind = str(lookup(model)[0])
+        if model_file is not None:
+            return kind, read_model_of(kind, model_file)
+        if kind not in BUILT_IN:
+            raise InputError(f"{model} has no built-in model. Give a model file in its place.")
         return kind, BUILT_IN[kind]
+    if model_file is not None:
+        raise InputError("The model is given twice. Leave out model_file.")
     return read_model(model)
 
 
