@@ -53,8 +53,13 @@ def test_a_group_table_sets_groups_transitions_and_rewards():
     assert problem.rewards[[0, -1]].tolist() == [[0, 2], [-1, 1]]
 
 
-def test_extra_columns_name_the_groups():
-    problem = problem_from("Diabetes", DIABETES, alpha=0.25)
+@pytest.mark.parametrize(
+    "content",
+    [DIABETES, DIABETES.replace("\n1,", "\n1.0,"), DIABETES.replace("\n", ",notes\n")],
+    ids=len,
+)
+def test_extra_columns_name_the_groups(content):
+    problem = problem_from("Diabetes", content, alpha=0.25)
     assert problem.group_names == ("age 18-29 sex F", "age 18-29 sex M")
     states = [encode_state("Engaged", False), encode_state("Maintenance", True)]
     assert problem.rewards[0, states].tolist() == [0.25 * 3 + 0.75 * 5, 0.25 * 2 + 0.75 * 1]

@@ -111,7 +111,7 @@ def test_diabetes_states_come_from_engagement_and_a1c():
 
 
 def test_a_maternal_plan_uses_the_tables_rates_without_noise():
-    people = roster("a A 1", "b B persuadable", "c C 2")
+    people = roster("a A 1.0", "b B persuadable", "c C 2")
     problem = plan("ERMAB-Maternal-v0", people, budget=1, **QUICK).problem
     assert problem.dense_transitions()[:, 1, 1, 0].tolist() == [0.75, 0.4, 0.25]
     assert problem.initial_states.tolist() == [1, 1, 2]

@@ -102,7 +102,7 @@ SAME = {
     "titles": "Report, by group; 2025\n\nExported,today\n" + text(),
     "empty rows and columns": text([[], *(["", *r[:2], "", *r[2:], ""] for r in ROWS), [" "] * 3]),
     "extra column": text([[*row, "notes"] for row in ROWS]),
-    "yes and no": text(with_column(3, "TRUE", "N", "0.0")),
+    "yes and no": text(with_column(3, "TRUE", "0E+00", "0.0")),
     "day first": text(with_column(4, "31/01/2025", "1.2.2025", "04-03-2025 17:00")),
     "month first": text(with_column(4, "1/31/25", "2/1/25", "3/4/25")),
     "month names": text(with_column(4, "Jan 31, 2025", "Feb 2025", "04-Mar-25")),

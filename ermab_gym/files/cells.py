@@ -47,6 +47,12 @@ def name_key(text: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
 
 
+def value_key(cell: Any) -> str:
+    """`name_key`, with every spelling of a number (1.0, 1,0 or 1E+00) made the same."""
+    key = name_key(tidy(cell))
+    return tidy(float(number)) if _NUMBER.fullmatch(number := key.replace(",", ".")) else key
+
+
 def has_decimal_comma(cells: Cells) -> bool:
     """Whether some cell can only be a number with a decimal comma."""
     return any(
@@ -129,7 +135,7 @@ class Column:
         def find(cell: Any) -> int:
             if (text := unicodedata.normalize("NFC", tidy(cell))) in exact:
                 return exact[text]
-            if len(places := loose.get(name_key(text), set())) != 1:
+            if len(places := loose.get(name_key(text)) or loose.get(value_key(text), set())) != 1:
                 raise unknown_name(kind, text, names)
             return min(places)
 
@@ -137,7 +143,7 @@ class Column:
 
     def keyword(self, meanings: Mapping[str, bool], fix: str) -> Bools:
         def find(cell: Any) -> bool:
-            if (key := re.sub(r"[.,]0+$", "", name_key(tidy(cell)))) not in meanings:
+            if (key := value_key(cell)) not in meanings:
                 raise InputError(f"cannot read {tidy(cell)!r}. {fix}")
             return meanings[key]
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..arrays import Bools, Ints
 from ..errors import InputError, notify
-from ..files.cells import Column, name_key, tidy
+from ..files.cells import Column, name_key, value_key
 from ..files.dates import Dates, read_dates
 from ..files.reading import Sheet
 
@@ -89,7 +89,9 @@ def read_timeline(sheet: Sheet, period: str | None, date_order: str | None) -> T
 
 def _counts_steps(column: Column) -> bool:
     """Whether a column with a name like "month" holds step numbers, and not dates."""
-    numeric = column.parsed(lambda cell: bool(re.fullmatch(r"-?\d+([.,]\d+)?", tidy(cell))), bool)
+    numeric = column.parsed(
+        lambda cell: bool(re.fullmatch(r"-?\d+(\.\d+)?", value_key(cell))), bool
+    )
     return bool(numeric.mean() > 0.5)
 
 

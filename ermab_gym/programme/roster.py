@@ -13,7 +13,7 @@ from ..domains.cohort import GroupTable
 from ..domains.diabetes import ENGAGED, ENGAGEMENT, STATES, encode_state
 from ..envs.registration import lookup, make_problem
 from ..errors import InputError, notify
-from ..files.cells import YES_NO, Cells, Column, name_key, tidy
+from ..files.cells import YES_NO, Cells, Column, name_key, tidy, value_key
 from ..files.custom_reading import CustomModel
 from ..files.custom_writing import model_table
 from ..files.models import BUILT_IN, read_model, read_model_of
@@ -149,14 +149,13 @@ def _diabetes_states(roster: Sheet) -> Ints:
 
 
 def _high_a1c(column: Column) -> Bools:
-    plain = replace(column, header="")  # A % in the header or a cell is A1c's unit.
-
     def is_high(cell: Any) -> bool:
-        text = re.sub(r"^(hb)?a1c|[\s%]", "", name_key(tidy(cell)))
+        # A % sign is A1c's unit here, and does not divide by 100.
+        text = value_key(re.sub(r"^(hb)?a1c|[\s%]", "", name_key(tidy(cell))))
         if (band := re.sub(r"[.,]0$", "", text)) in _A1C_BANDS:
             return _A1C_BANDS[band]
-        if re.fullmatch(r"\d+([.,]\d+)?", text) and 3 <= (value := plain.number(text, True)) <= 20:
-            return value >= 8
+        if re.fullmatch(r"\d+(\.\d+)?", text) and 3 <= float(text) <= 20:
+            return float(text) >= 8
         raise InputError(
             f"cannot read {tidy(cell)!r} as A1c. Write a percentage from 3 to 20 (not mmol/mol), "
             "or high for 8 or more and low for below 8."
