@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 from collections.abc import Mapping
+from importlib.metadata import version
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -60,7 +61,8 @@ class ResultFolder:
 
     def __call__(self, settings: Mapping[str, Any]) -> Path:
         if self.path is None:
-            digest = hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()
+            identity = json.dumps([version("ermab-gym"), settings], sort_keys=True)
+            digest = hashlib.sha256(identity.encode()).hexdigest()
             self.path = Path("results") / f"{settings['study']}-{digest[:8]}"
         return self.path
 

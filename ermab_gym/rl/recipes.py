@@ -36,7 +36,7 @@ ALGORITHMS = {
             "batch_size": 500,
             "n_epochs": 4,
             "learning_rate": 1.5e-3,
-            "policy_kwargs": {"log_std_init": -1.0},
+            "policy_kwargs": {"log_std_init": -1.4},
         },
     ),
     "a2c": Recipe(

@@ -109,6 +109,7 @@ def _new_model(problem: Problem, settings: Mapping[str, Any], arguments: dict[st
     from stable_baselines3.common.vec_env import VecNormalize
 
     from ..wrappers.sb3 import SB3VecEnv
+    from .policy import SharedPriorityPolicy
 
     algo, encoding = settings["algo"], settings["encoding"]
     algorithm = checkpoints.algorithm_class(algo)
@@ -126,11 +127,15 @@ def _new_model(problem: Problem, settings: Mapping[str, Any], arguments: dict[st
         gamma=real_number("gamma", arguments["gamma"], 0, 1),
     )
     arguments = deepcopy(arguments) | {"learning_rate": rate}
+    policy: Any = "MlpPolicy"
+    if algo == "ppo" and encoding == "priority":
+        policy = SharedPriorityPolicy
+        arguments["policy_kwargs"] = {"n_states": problem.n_states, **arguments["policy_kwargs"]}
     if algo == "sac":
         numbers = 2 * env.observation_space.shape[0] + env.action_space.shape[0]  # type: ignore[index]
         arguments.setdefault("buffer_size", min(100_000, _REPLAY_BYTES // (4 * numbers)))
     try:
-        return algorithm("MlpPolicy", env, seed=settings["seed"], device="cpu", **arguments)
+        return algorithm(policy, env, seed=settings["seed"], device="cpu", **arguments)
     except (AssertionError, TypeError, ValueError) as error:
         raise InputError(f"{algo} refused its hyperparameters: {error}") from error
 
