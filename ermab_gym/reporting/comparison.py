@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .style import ERROR_BARS, REWARD, add_legend, errors, label, looks, styled
+from .tables import decimals
 
 _MAX_GROUPS = 12
 _GINI, _MEAN = "Gini (lower is fairer)", "Mean reward (higher is better)"
@@ -139,7 +140,7 @@ def _gini_and_reward(pair: Sequence[Axes], summary: pd.DataFrame, titles: Sequen
             hatch=[look.hatch for look in styles],
             error_kw=ERROR_BARS,
         )
-        digits = ".3f" if column == "gini" else ".4g"
+        digits = ".3f" if column == "gini" else f".{decimals(summary[column])}f"
         values = ["undefined" if np.isnan(v) else format(v, digits) for v in summary[column]]
         axes.bar_label(bars, values, padding=3, fontsize=7.5)
         axes.margins(x=0.3)

@@ -43,6 +43,9 @@ def capacity_figure(
     """Outcome against budget, with the target and where each agent first reaches it."""
     figure = Figure(figsize=(7, 4.6))
     axes = figure.subplots()
+    if answers["reached"].all():  # Budgets far above every answer would only squeeze the picture.
+        shown = max(2 * answers["budget"].max(), curve["budget"].max() / 5)
+        curve = curve[curve["budget"] <= shown]
     entries = agent_lines(axes, curve, "budget", measure)
     entries[f"target {target:.4g}"] = axes.axhline(target, color="#222222", **_DASHED)
     styles = looks(curve["agent"])
