@@ -48,6 +48,7 @@ def test_a_short_run_beats_random_and_carries_over_to_another_cohort(ermab):
     assert "5 groups and 2 states" in ermab("evaluate", *agents, status=2)
 
 
+@pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize(
     ("algo", "encoding", "objective"),
     [

@@ -43,7 +43,8 @@ def load_model(folder: Path, algo: str, env: Any = None) -> Any:
     if not path.exists():
         raise InputError(f"{folder} has no {MODEL} yet. Repeat its `ermab train` command.")
     # With no seed, loading leaves the process's random state alone.
-    replaced: dict[str, Any] = {"seed": None}
+    # With no buffer class, SB3 picks the n-step one again, as it did in training.
+    replaced: dict[str, Any] = {"seed": None, "replay_buffer_class": None}
     if env is None:  # Acting needs no schedule or replay buffer, so none is unpickled or allocated.
         replaced |= {"learning_rate": 0.0, "lr_schedule": None, "buffer_size": 1}
     try:
