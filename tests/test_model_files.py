@@ -151,3 +151,9 @@ def test_an_edited_model_file_is_a_different_run():
     run(0)
     with pytest.raises(InputError, match="model_file_contents"):
         run(1)
+
+
+def test_a_name_with_a_comma_does_not_make_numbers_ambiguous():
+    problem = random_problem(group_names=["0,5", "1,5"], rewards=np.full((6, 3), 1.234))
+    save_problem(problem, "model.csv")
+    assert load_problem("model.csv") == problem

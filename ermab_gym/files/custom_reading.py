@@ -54,6 +54,14 @@ class CustomModel:
 
     def problem(self, budget: int | None = None, horizon: int | None = None) -> Problem:
         """The cohort that the file's `arms` rows list."""
+        if budget is None and (budget := self._setting("budget", 0, 10**15)) is None:
+            raise InputError(f"{self.sheet.name} has no budget row. Add one, or set budget.")
+        steps = self._listed.horizon if horizon is None else horizon
+        return self._listed.replace(budget=budget, horizon=steps)
+
+    @cached_property
+    def _listed(self) -> Problem:
+        """That cohort, parsed once for all of a run's episodes."""
         rows = self._rows("arms")
         counts = np.ones(len(rows), dtype=np.int64)
         counted = self._filled["value"][rows] | ~self._filled["arm"][rows]
@@ -61,10 +69,8 @@ class CustomModel:
         if counts.sum() > MAX_ARMS:
             raise InputError(f"{self.sheet.name} lists over {MAX_ARMS:,} arms. List fewer.")
         starts = self._states(rows).repeat(counts) if self._filled["state"][rows].any() else None
-        if budget is None and (budget := self._setting("budget", 0, 10**15)) is None:
-            raise InputError(f"{self.sheet.name} has no budget row. Add one, or set budget.")
         groups, labels = self._groups[rows].repeat(counts), self._labels[0][rows].repeat(counts)
-        return self.cohort(groups, labels, horizon, {"budget": budget, "initial_states": starts})
+        return self.cohort(groups, labels, None, {"budget": 0, "initial_states": starts})
 
     def cohort(
         self, groups: Ints, labels: Ints, horizon: int | None, fields: dict[str, Any]

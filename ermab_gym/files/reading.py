@@ -26,6 +26,8 @@ Source: TypeAlias = PathLike | pd.DataFrame
 Schema = Mapping[str, Sequence[str]]
 
 _CHUNK_CELLS = 2_000
+# A group called "0,5" says nothing about how the table writes numbers.
+_NAME_COLUMNS = ("arm", "group", "state", "next_state")
 
 
 def header_key(header: Any) -> str:
@@ -86,7 +88,10 @@ class Sheet:
 
     @cached_property
     def _decimal_comma(self) -> bool:
-        return any(has_decimal_comma(cells) for cells in self._cells)
+        names = {place for name in _NAME_COLUMNS for place in self._places(name)}
+        return any(
+            has_decimal_comma(c) for place, c in enumerate(self._cells) if place not in names
+        )
 
 
 def read_sheet(
