@@ -59,7 +59,9 @@ class DiabetesState(NamedTuple):
 # which makes paired comparisons of agents far less noisy.
 STATES = tuple(
     DiabetesState(engagement, high_a1c, *memory)
-    for high_a1c, engagement, *memory in product((True, False), ENGAGEMENT, *[(False, True)] * 2)
+    for high_a1c in (True, False)
+    for engagement in ENGAGEMENT
+    for memory in product((False, True), (False, True))
 )
 _NUMBERS = {state: number for number, state in enumerate(STATES)}
 

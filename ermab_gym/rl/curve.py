@@ -31,7 +31,7 @@ class LearningCurve:
         self._path = folder / "learning_curve.csv"
         self._rows: dict[int, tuple[float, ...]] = {}
         if self._path.exists():
-            saved = pd.read_csv(self._path, float_precision="round_trip")
+            saved = pd.read_csv(self._path)
             self._rows = {row[0]: row[1:] for row in saved.itertuples(index=False, name=None)}
 
     def record(self, timesteps: int) -> None:
