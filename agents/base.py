@@ -58,11 +58,13 @@ class RewardLedger:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        # Keyed by steps left, so that being asked twice about one step counts it once.
-        self._by_step: dict[int, Floats] = {}
+        # (steps left, the total once that step is paid), in the order seen.
+        self._totals: list[tuple[float, Floats]] = [(np.inf, np.zeros(problem.n_groups))]
 
     def earned(self, states: Ints, steps_left: int) -> Floats:
         """(G,) reward per arm before this step. Notes this step's for later."""
-        self._by_step[steps_left] = self._problem.group_rewards(states)
-        before = (rewards for left, rewards in self._by_step.items() if left > steps_left)
-        return sum(before, np.zeros(self._problem.n_groups))
+        while self._totals[-1][0] <= steps_left:  # A step that is asked about again counts once.
+            self._totals.pop()
+        before = self._totals[-1][1]
+        self._totals.append((steps_left, before + self._problem.group_rewards(states)))
+        return before

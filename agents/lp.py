@@ -5,12 +5,10 @@ Bandits" (Mathematics of Operations Research, 2024), here with equitable objecti
 """
 
 from ermab_gym import Problem
-from ermab_gym.arrays import Bools, Floats, Ints
+from ermab_gym.arrays import Bools, Ints
 from ermab_gym.checks import non_negative_rewards
-from ermab_gym.randomness import choose_from_each, round_at_random
-from ermab_gym.solvers import Bound
-from ermab_gym.solvers.census import Census
-from ermab_gym.solvers.relaxation import Relaxation, check_stopping
+from ermab_gym.solvers import Bound, Replanner
+from ermab_gym.solvers.relaxation import check_stopping
 
 from .base import BaseAgent, RewardLedger
 
@@ -35,25 +33,15 @@ class _LPAgent(BaseAgent):
         super().reset(problem, seed)
         self.bound = None
         self._ledger = RewardLedger(problem)
-        self._hints: dict[int, list[Floats]] = {}
+        self._planner = Replanner(problem, self.tolerance, self.max_iterations)
 
     def choose(self, states: Ints, steps_left: int) -> Bools:
-        problem = self.problem
-        census, classes = Census.take(problem, states)
+        self._plan(states, steps_left)
+        return self._planner.draw(self.rng)
+
+    def _plan(self, states: Ints, steps_left: int) -> None:
         earned = self._ledger.earned(states, steps_left)
-        relaxation = Relaxation(
-            census, steps_left, problem.usable_budget, earned, self.tolerance, self.max_iterations
-        )
-        relaxation.lp.start_from(self._hints.get(steps_left, []))
-        self.bound = relaxation.solve(self.objective)
-        self._hints = {steps_left - 1: relaxation.lp.hints()}
-        if self.objective == "leximin":
-            relaxation.spread_over_time()
-        expected = relaxation.lp.first_step() * census.counts
-        if (total := expected.sum()) > problem.usable_budget:  # By the solver's tolerance at most.
-            expected *= problem.usable_budget / total
-        # Classes are sorted by group, so each group's count is within 1 of its plan, unbiased.
-        return choose_from_each(classes, round_at_random(expected, self.rng), self.rng)
+        self.bound = self._planner.solve(states, steps_left, self.objective, earned)
 
 
 class LPUtilityAgent(_LPAgent):
@@ -66,6 +54,10 @@ class LPLeximinAgent(_LPAgent):
     """Maximises the worst group's reward, then the next worst, and so on."""
 
     objective = "leximin"
+
+    def _plan(self, states: Ints, steps_left: int) -> None:
+        super()._plan(states, steps_left)
+        self._planner.spread_over_time()
 
 
 class LPNashAgent(_LPAgent):

@@ -10,8 +10,8 @@ from .problem import Problem
 if TYPE_CHECKING:
     from .evaluation.agents import Agent, agent_names, make_agent
     from .evaluation.results import Results, load_results
-    from .files.custom_writing import save_problem
-    from .files.models import load_problem
+    from .model_files.custom_writing import save_problem
+    from .model_files.loading import load_problem
     from .programme.fit import fit
     from .programme.plan import plan
     from .programme.templates import write_templates
@@ -52,8 +52,8 @@ _LAZY = {
     "make_agent": "evaluation.agents",
     "Results": "evaluation.results",
     "load_results": "evaluation.results",
-    "load_problem": "files.models",
-    "save_problem": "files.custom_writing",
+    "load_problem": "model_files.loading",
+    "save_problem": "model_files.custom_writing",
     "fit": "programme.fit",
     "plan": "programme.plan",
     "write_templates": "programme.templates",

@@ -127,7 +127,9 @@ def scaling() -> Iterator[Row]:
     yield Row("  peak memory at 1,000,000, in GiB", peak / 1024, "whole process", at_most=1)
     problems = [ermab_gym.domains.diabetes(n_arms=n) for n in (10**6, 300)]
     bound = ermab_gym.solvers.relaxation_bound
-    large, small = medians(*(partial(bound, p, p.initial_states, "leximin") for p in problems))
+    large, small = medians(
+        *(partial(bound, p, np.asarray(p.initial_states), "leximin") for p in problems)
+    )
     yield ratio("Leximin bound: 1,000,000 / 300 table arms", large, small, at_most=2)
 
 

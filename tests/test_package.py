@@ -1,4 +1,3 @@
-import ast
 import importlib
 import os
 import shutil
@@ -57,13 +56,6 @@ def test_every_public_name_exists_and_is_documented(name):
     for public in module.__all__:
         assert getattr(module, public).__doc__, public
         assert public in docs
-
-
-def test_the_gym_never_imports_the_agents():
-    for path in (ROOT / "ermab_gym").rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                assert "ermab_agents" not in ast.unparse(node), path
 
 
 def test_a_built_wheel_is_whole_and_runs_from_another_folder(tmp_path):

@@ -13,8 +13,6 @@ from typer import Argument, Option
 from ..errors import InputError
 from ..text import parse_value, split_assignment
 
-DIABETES = "ERMAB-Diabetes-v0"
-
 EnvId = Annotated[str, Argument(metavar="ENV_ID", help="See `ermab list`.")]
 Agents = Annotated[
     str | None,

@@ -6,9 +6,9 @@ from typer import Option
 
 import ermab_gym
 
+from ..studies.defaults import ALPHAS, DEFAULT_ENV
 from ..text import parse_value
 from .options import (
-    DIABETES,
     Agents,
     EnvId,
     Jobs,
@@ -21,9 +21,11 @@ from .options import (
     env_values,
 )
 
+_ALPHAS = ",".join(f"{alpha:g}" for alpha in ALPHAS)
+
 
 def evaluate(
-    env_id: EnvId = DIABETES,
+    env_id: EnvId = DEFAULT_ENV,
     agents: Agents = None,
     seeds: Seeds = 25,
     set_: Set = None,
@@ -52,7 +54,7 @@ def evaluate(
 
 def capacity(
     target: Annotated[float, Option(help="The total reward per arm to reach.")],
-    env_id: EnvId = DIABETES,
+    env_id: EnvId = DEFAULT_ENV,
     metric: Annotated[str, Option(help="Whose reward: mean, or worst (group).")] = "mean",
     max_budget: Annotated[int | None, Option(show_default="every arm")] = None,
     agents: Agents = None,
@@ -83,7 +85,7 @@ def capacity(
 
 
 def frontier(
-    env_id: EnvId = DIABETES,
+    env_id: EnvId = DEFAULT_ENV,
     points: Annotated[int, Option(help="Floors at which to solve the relaxation.")] = 15,
     agents: Agents = None,
     seeds: Seeds = 25,
@@ -105,8 +107,8 @@ def frontier(
 
 
 def pareto(
-    env_id: EnvId = DIABETES,
-    alphas: Annotated[str, Option(help="Weights on engagement.")] = "0,0.1,0.25,0.5,0.75,0.9,1",
+    env_id: EnvId = DEFAULT_ENV,
+    alphas: Annotated[str, Option(help="Weights on engagement.")] = _ALPHAS,
     agents: Agents = None,
     seeds: Seeds = 25,
     set_: Set = None,

@@ -7,13 +7,14 @@ from typer import Option
 
 import ermab_gym
 
+from ..studies.defaults import DEFAULT_ENV
 from ..text import parse_assignment
-from .options import DIABETES, EnvId, ResultFolder, Set, env_kwargs
+from .options import EnvId, ResultFolder, Set, env_kwargs
 
 
 def train(
     out: Annotated[Path, Option(help="The policy's folder. The same command resumes it.")],
-    env_id: EnvId = DIABETES,
+    env_id: EnvId = DEFAULT_ENV,
     algo: Annotated[str, Option(help="ppo, a2c or sac.")] = "ppo",
     timesteps: Annotated[int, Option(help="Env steps to train for.")] = 200_000,
     seed: int = 0,

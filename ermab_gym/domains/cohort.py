@@ -1,42 +1,29 @@
 """From a table with one row a group to a cohort of arms."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats, Ints
 from ..checks import MAX_ARMS, real_number, require_memory, whole_number
 from ..errors import InputError
+from ..model_files import ModelFile
+from ..model_files.published import GroupTable
 from ..randomness import Stream, stream
 
 # What an env and an index agent hold for each arm at their peak, rounded up.
 _BYTES_PER_ARM = 200
 
 
-@dataclass(frozen=True)
-class GroupTable:
-    """A domain's parameters. Each sequence has one entry a group.
-
-    Keys are the column names of the tables published with the paper's code.
-    """
-
-    names: Sequence[str]
-    fractions: Sequence[float]
-    probabilities: Mapping[str, Sequence[float]]
-    rewards: Mapping[str, Sequence[float]]
-    # What else a roster may call each group: its Group cell, or its values in the extra columns.
-    ids: Sequence[str] = ()
-    labels: Mapping[str, Sequence[str]] = field(default_factory=dict)
-
-
-def choose_table(domain: str, built_in: GroupTable, model_file: Any) -> GroupTable:
+def choose_table(
+    domain: str, built_in: GroupTable, model_file: ModelFile | GroupTable | None
+) -> GroupTable:
     """The table in `model_file` (a path or a DataFrame), or the paper's if there is none."""
     if model_file is None or isinstance(model_file, GroupTable):
         return model_file or built_in
-    from ..files.models import read_model_of  # Only now, because it loads pandas.
+    from ..model_files.loading import read_model_of  # Only now, because it loads pandas.
 
     return read_model_of(domain, model_file)  # type: ignore[no-any-return]
 

@@ -1,11 +1,11 @@
 """The Custom domain: the user's own arms."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
+from ..model_files import ModelFile
 from ..problem import Problem
 
 
@@ -20,7 +20,7 @@ def custom(
     group_names: Sequence[str] | None = None,
     state_names: Sequence[str] | None = None,
     high_risk_states: Sequence[int] | None = None,
-    model_file: Any = None,
+    model_file: ModelFile | None = None,
 ) -> Problem:
     """Your own arms, from model_file or from transitions, rewards, groups and budget.
 
@@ -38,7 +38,7 @@ def custom(
     }
     fields = {name: value for name, value in optional.items() if value is not None}
     if model_file is not None:
-        from ..files.models import load_problem  # Only now, because it loads pandas.
+        from ..model_files.loading import load_problem  # Only now, because it loads pandas.
 
         if given := [name for name, value in arms.items() if value is not None]:
             raise InputError(f"Give model_file or {given[0]}, not both.")

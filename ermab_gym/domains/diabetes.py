@@ -1,7 +1,7 @@
 """The Digital Diabetes domain: engagement, A1c, and a two-slot memory that delays the effect."""
 
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,34 +9,10 @@ from ..arms import ArmModels
 from ..arrays import Floats
 from ..checks import one_of, real_number, whole_number
 from ..errors import InputError
+from ..model_files import ModelFile
+from ..model_files.published import DIABETES
 from ..problem import Problem
-from .cohort import Cohort, GroupTable, budget_or_share, choose_table, draw_cohort
-
-_AGES, _SEXES = ("30-44", "45-54", "55-64") * 2, ("1", "1", "1", "2", "2", "2")
-# "gl" is from A1c >= 8 to below 8, and "ll" from below 8 to below 8.
-TABLE = GroupTable(
-    names=[f"age {age} sex {sex}" for age, sex in zip(_AGES, _SEXES, strict=True)],
-    fractions=(0.175, 0.15, 0.2, 0.15, 0.125, 0.2),
-    probabilities={
-        "p_i_mtoe": (0.560, 0.783, 0.907, 0.560, 0.783, 0.907),
-        "p_i_mtod": (0.03,) * 6,
-        "p_i_etoe": (0.99,) * 6,
-        "p_u_mtod": (0.122, 0.093, 0.077, 0.122, 0.093, 0.077),
-        "p_noeng_gl": (0.071, 0.074, 0.080, 0.069, 0.070, 0.085),
-        "p_noeng_ll": (0.992, 0.990, 0.993, 0.992, 0.993, 0.995),
-        "p_eng_gl": (0.089, 0.111, 0.140, 0.087, 0.104, 0.148),
-        "p_eng_ll": (0.994, 0.995, 0.998, 0.994, 0.996, 0.999),
-    },
-    rewards={
-        "r_dropout": (0,) * 6,
-        "r_maintenance": (1,) * 6,
-        "r_eng": (1,) * 6,
-        "r_a1cgt8": (0,) * 6,
-        "r_a1clt8": (1,) * 6,
-    },
-    ids=tuple("012345"),
-    labels={"age": _AGES, "sex": _SEXES},
-)
+from .cohort import Cohort, budget_or_share, choose_table, draw_cohort
 
 ENGAGEMENT = ENGAGED, MAINTENANCE, DROPOUT = ("Engaged", "Maintenance", "Dropout")
 _ENGAGEMENT_REWARD = {ENGAGED: "r_eng", MAINTENANCE: "r_maintenance", DROPOUT: "r_dropout"}
@@ -93,11 +69,11 @@ def diabetes(
     budget: int | None = None,
     horizon: int = 20,
     cohort_seed: int = 0,
-    model_file: Any = None,
+    model_file: ModelFile | None = None,
 ) -> Problem:
     """24-state arms in six groups. The reward is alpha * engagement + (1 - alpha) * health."""
     alpha = real_number("alpha", alpha, 0, 1)
-    table = choose_table("Diabetes", TABLE, model_file)
+    table = choose_table("Diabetes", DIABETES, model_file)
     cohort = draw_cohort(table, n_arms, cohort_seed, noise=noise, clip=clip, n_edges=160)
     return Problem(
         models=_models(cohort, alpha),

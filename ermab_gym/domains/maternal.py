@@ -1,30 +1,17 @@
 """The Maternal Health domain: listeners' engagement with a telehealth programme."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from ..arms import ArmModels
 from ..checks import one_of
 from ..errors import InputError
+from ..model_files import ModelFile
+from ..model_files.published import MATERNAL
 from ..problem import Problem
-from .cohort import GroupTable, budget_or_share, choose_table, draw_cohort
+from .cohort import budget_or_share, choose_table, draw_cohort
 
-# A column's digits are its state, action and next state.
-TABLE = GroupTable(
-    names=("A", "B", "C"),
-    fractions=(0.2, 0.2, 0.6),
-    probabilities={
-        "p000": (0.5, 0.5, 0.5),
-        "p010": (0.5, 0.5, 0.5),
-        "p102": (0.75, 0.6, 0.6),
-        "p110": (0.75, 0.4, 0.25),
-        "p202": (0.6, 0.6, 0.6),
-        "p212": (0.6, 0.6, 0.6),
-    },
-    rewards={"r0": (1,) * 3, "r1": (0.5,) * 3, "r2": (0,) * 3},
-)
 _PERSUADABLE = 1
 
 
@@ -36,14 +23,14 @@ def maternal(
     budget: int | None = None,
     horizon: int = 20,
     cohort_seed: int = 0,
-    model_file: Any = None,
+    model_file: ModelFile | None = None,
 ) -> Problem:
     """Three-state arms in three groups, of which `large_group` holds 60%."""
-    one_of("large_group", large_group, TABLE.names)
+    one_of("large_group", large_group, MATERNAL.names)
     if model_file is not None and large_group != "C":
         raise InputError("model_file sets the groups' sizes in its frac column. Omit large_group.")
-    fractions = [0.6 if name == large_group else 0.2 for name in TABLE.names]
-    table = choose_table("Maternal", replace(TABLE, fractions=fractions), model_file)
+    fractions = [0.6 if name == large_group else 0.2 for name in MATERNAL.names]
+    table = choose_table("Maternal", replace(MATERNAL, fractions=fractions), model_file)
     cohort = draw_cohort(table, n_arms, cohort_seed, noise=noise, clip=0.001, n_edges=12)
     edges = {}
     for column, probability in cohort.probabilities.items():

@@ -1,24 +1,12 @@
 """The Synthetic domain: two states, and five groups that tell the paper's agents apart."""
 
-from typing import Any
-
 import numpy as np
 
 from ..arms import ArmModels
+from ..model_files import ModelFile
+from ..model_files.published import SYNTHETIC
 from ..problem import Problem
-from .cohort import GroupTable, budget_or_share, choose_table, draw_cohort
-
-TABLE = GroupTable(
-    names=("A", "B", "C", "D", "E"),
-    fractions=(0.25, 0.25, 0.05, 0.25, 0.20),
-    probabilities={
-        "p_s0_a0_s1": (0.05, 0.05, 0.05, 0.4, 0.4),
-        "p_s1_a0_s1": (0.35, 0.10, 0.05, 0.4, 0.4),
-        "p_s0_a1_s1": (0.99, 0.95, 0.90, 0.4, 0.4),
-        "p_s1_a1_s1": (0.99, 0.95, 0.90, 0.4, 0.4),
-    },
-    rewards={"r_s0": (0,) * 5, "r_s1": (1,) * 5},
-)
+from .cohort import budget_or_share, choose_table, draw_cohort
 
 
 def synthetic(
@@ -27,10 +15,10 @@ def synthetic(
     budget: int | None = None,
     horizon: int = 20,
     cohort_seed: int = 0,
-    model_file: Any = None,
+    model_file: ModelFile | None = None,
 ) -> Problem:
     """Two-state arms. Groups A to C respond to an action, and D and E do not."""
-    table = choose_table("Synthetic", TABLE, model_file)
+    table = choose_table("Synthetic", SYNTHETIC, model_file)
     cohort = draw_cohort(table, n_arms, cohort_seed, n_edges=8)
     edges = {}
     for state, action in np.ndindex(2, 2):

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import cache
 from importlib import import_module
 from importlib.metadata import EntryPoint, entry_points
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, Protocol, TypeAlias, runtime_checkable
 
 from ..checks import known_arguments
 from ..errors import InputError, unknown_name
@@ -25,6 +25,13 @@ class Agent(Protocol):
 
     def act(self, obs: Any) -> Any:
         """(N,) zeros and ones, with at most `problem.budget` ones."""
+
+
+# A name, `module:Class`, a trained policy's folder, a class, either with options, or an agent.
+_Maker: TypeAlias = str | os.PathLike[str] | type
+AgentLike: TypeAlias = _Maker | tuple[_Maker, Mapping[str, Any]] | Agent
+# Several, with or without labels; or one; or names with commas between them.
+Agents: TypeAlias = Sequence[AgentLike] | Mapping[str, AgentLike] | AgentLike
 
 
 @cache
@@ -129,7 +136,7 @@ class AgentSpec:
         return agent_factory(self.source) if isinstance(self.source, str) else self.source
 
 
-def parse_agents(agents: Any) -> list[AgentSpec]:
+def parse_agents(agents: Agents) -> list[AgentSpec]:
     """Specs from a list, a comma-separated string, one agent, or a mapping of label to agent."""
     if isinstance(agents, Mapping):
         specs = [AgentSpec.parse(agent, label) for label, agent in agents.items()]

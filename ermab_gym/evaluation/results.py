@@ -11,7 +11,7 @@ import pandas as pd
 from ..arrays import Floats
 from ..checks import one_of
 from ..errors import InputError
-from ..files.atomic import PathLike
+from ..tables import PathLike
 from ..welfare import nash_welfare
 from . import metrics
 from .episode import Episode

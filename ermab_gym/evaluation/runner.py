@@ -5,8 +5,8 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any
 
-from ..files.atomic import PathLike
 from ..progress import note, progress_bar
+from ..tables import PathLike
 from .agents import AgentSpec
 from .episode import Episode, Key, Task
 from .setting import Setting

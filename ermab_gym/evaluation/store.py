@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..files.atomic import write_text
-from ..files.folders import claim_folder, read_manifest
+from ..tables.atomic import write_text
+from ..tables.folders import claim_folder, read_manifest
 from .episode import Episode
 
 FORMAT, FORMAT_VERSION = "ermab-gym results", 1

@@ -12,14 +12,16 @@ from ..arms import ArmModels
 from ..arrays import Floats, Ints
 from ..checks import MAX_STATES, one_of, real_number, require_memory, whole_number
 from ..errors import InputError, notify
-from ..files.atomic import PathLike, check_outputs
-from ..files.cells import Column, name_key, tidy
-from ..files.custom_writing import model_table, write_model
-from ..files.models import load_problem
-from ..files.reading import Sheet, Source, read_sheet
-from ..files.writing import check_table_path
+from ..model_files.custom_writing import model_table, write_model
+from ..model_files.loading import load_problem
+from ..model_files.vocabulary import LABELS, read_actions
 from ..problem import Problem
 from ..reporting.tables import Table
+from ..tables import PathLike, Source
+from ..tables.atomic import check_outputs
+from ..tables.cells import Column, name_key, tidy
+from ..tables.reading import Sheet, read_sheet
+from ..tables.writing import check_table_path
 from . import log as logs
 
 BIAS_WARNING = (
@@ -98,10 +100,12 @@ def fit(
     if out is not None:
         check_table_path(out)
         check_outputs([out], [log], overwrite)
-    table = read_sheet(log, "log", logs.COLUMNS, columns=columns, encoding=encoding, sheet=sheet)
+    table = read_sheet(
+        log, "log", logs.COLUMNS, labels=LABELS, columns=columns, encoding=encoding, sheet=sheet
+    )
     groups, group_names = _sorted_categories(table["group"])
     states, state_names, state_rewards = _read_states(table, rewards)
-    actions = table["action"].actions()
+    actions = read_actions(table["action"])
     timeline = logs.read_timeline(table, period, date_order)
     if (changed := timeline.same_arm & (np.diff(groups[timeline.order]) != 0)).any():
         row = table.rows[timeline.order[changed.argmax() + 1]]

@@ -9,9 +9,9 @@ import pandas as pd
 
 from ..arrays import Bools, Ints
 from ..errors import InputError, notify
-from ..files.cells import Column, name_key, value_key
-from ..files.dates import Dates, read_dates
-from ..files.reading import Sheet
+from ..tables.cells import Column, name_key, value_key
+from ..tables.dates import Dates, read_dates
+from ..tables.reading import Sheet
 
 ARM_NAMES = (
     *("id", "arm id", "patient", "patient id", "member", "member id"),

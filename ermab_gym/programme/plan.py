@@ -10,23 +10,25 @@ import pandas as pd
 from ..checks import whole_number
 from ..envs.dynamics import observation, parse_action
 from ..errors import InputError, notify
-from ..evaluation.agents import AgentSpec
-from ..files.atomic import PathLike, check_outputs
-from ..files.reading import Source, read_sheet
+from ..evaluation.agents import AgentLike, AgentSpec
+from ..model_files.vocabulary import LABELS
 from ..problem import Problem
 from ..solvers.whittle import check_steps, tie_tolerance, whittle_indices
 from ..studies.compare import evaluate
+from ..tables import PathLike, Source
+from ..tables.atomic import check_outputs
+from ..tables.reading import read_sheet
 from . import roster as rosters
 from .plan_report import REFERENCES, Plan, plan_paths, write_plan
 
 
 def plan(
-    model: Any,
+    model: rosters.Model,
     roster: Source,
     *,
     budget: int,
     steps_left: int | None = None,
-    agent: Any = "lp-leximin",
+    agent: AgentLike = "lp-leximin",
     seed: int = 0,
     simulations: int | None = None,
     env_kwargs: Mapping[str, Any] | None = None,
@@ -61,7 +63,7 @@ def plan(
         check_outputs(plan_paths(out), [model, model_file, roster], overwrite)
     opened = rosters.open_model(model, model_file)
     how: dict[str, Any] = {"columns": columns, "encoding": encoding, "sheet": sheet}
-    table = read_sheet(roster, "roster", rosters.COLUMNS, **how)
+    table = read_sheet(roster, "roster", rosters.COLUMNS, labels=LABELS, **how)
     ids, problem = rosters.todays_problem(opened, table, budget, steps_left, arguments)
     if isinstance(roster, pd.DataFrame):  # The caller's own values, which join back to its frame.
         ids = table["arm"].cells

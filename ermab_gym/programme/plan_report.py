@@ -11,13 +11,14 @@ import pandas as pd
 
 from ..errors import notify
 from ..evaluation.results import Results
-from ..files.atomic import PathLike, atomic_write
-from ..files.writing import FORMULA, check_table_path, write_table
 from ..problem import Problem
 from ..reporting import wording
 from ..reporting.comparison import group_panels
 from ..reporting.report import Report
 from ..reporting.tables import Table, decimals, number
+from ..tables import PathLike
+from ..tables.atomic import atomic_write
+from ..tables.writing import FORMULA, check_table_path, write_table
 
 REFERENCES = ("whittle", "no-action")
 _CONTACTS_IN_REPORT = 100

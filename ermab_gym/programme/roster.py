@@ -3,22 +3,23 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from ..arrays import Bools, Ints
 from ..checks import one_of
-from ..domains.cohort import GroupTable
 from ..domains.diabetes import ENGAGED, ENGAGEMENT, STATES, encode_state
 from ..envs.registration import lookup, make_problem
 from ..errors import InputError, notify
-from ..files.cells import YES_NO, Cells, Column, name_key, tidy, value_key
-from ..files.custom_reading import CustomModel
-from ..files.custom_writing import model_table
-from ..files.models import BUILT_IN, read_model, read_model_of
-from ..files.reading import Sheet
+from ..model_files import ModelFile
+from ..model_files.custom_reading import CustomModel
+from ..model_files.loading import read_model, read_model_of
+from ..model_files.published import BUILT_IN, GroupTable
 from ..problem import Problem
+from ..tables.cells import YES_NO, Cells, Column, name_key, tidy, value_key
+from ..tables.reading import Sheet
 from .fit import Fit
 from .log import ARM_NAMES, GROUP_NAMES, STATE_NAMES
 
@@ -42,15 +43,15 @@ _A1C_BANDS = {
 }
 _MEMORY = YES_NO | {name_key(name): name == ENGAGED for name in ENGAGEMENT}
 
-Model = tuple[str, GroupTable | CustomModel]
+# A model file or its DataFrame, an env id, or the object itself.
+Model: TypeAlias = ModelFile | Fit | Problem
+_Opened = tuple[str, GroupTable | CustomModel | Problem]
 
 
-def open_model(model: Any, model_file: Any = None) -> Model:
+def open_model(model: Model, model_file: ModelFile | None = None) -> _Opened:
     """From a file, a DataFrame, a `Fit`, a `Problem`, or an env id with its `model_file`."""
     if isinstance(model, Fit):
         model = model.problem
-    if isinstance(model, Problem):
-        model = model_table(model)
     if isinstance(model, str) and re.fullmatch(r"(ermab_gym:)?ERMAB-[\w-]+", model):
         kind = str(lookup(model)[0])
         if model_file is not None:
@@ -60,11 +61,11 @@ def open_model(model: Any, model_file: Any = None) -> Model:
         return kind, BUILT_IN[kind]
     if model_file is not None:
         raise InputError("The model is given twice. Leave out model_file.")
-    return read_model(model)
+    return ("Custom", model) if isinstance(model, Problem) else read_model(model)
 
 
 def todays_problem(
-    model: Model, roster: Sheet, budget: int, steps_left: int | None, arguments: Mapping[str, Any]
+    model: _Opened, roster: Sheet, budget: int, steps_left: int | None, arguments: Mapping[str, Any]
 ) -> tuple[Cells, Problem]:
     """The roster's ids, and its arms in their current states."""
     kind, source = model
@@ -72,13 +73,18 @@ def todays_problem(
         one_of(f"argument of a {kind} model in plan", name, ["alpha"] if kind == "Diabetes" else [])
     ids = roster["arm"].text()
     roster["arm"].require_distinct(ids, "id")
-    if isinstance(source, CustomModel):
+    if not isinstance(source, GroupTable):
         groups = roster["group"].among("group", source.group_names)
         states = roster["state"].among("state", source.state_names)
         fields = _occupied(groups, source.group_names) | {
             "budget": budget,
             "initial_states": states,
         }
+        if isinstance(source, Problem):
+            types = _arm_types(source, roster["arm"], groups)
+            return ids, source.replace(
+                arm_types=types, horizon=steps_left or source.horizon, **fields
+            )
         return ids, source.cohort(groups, source.arm_labels.get_indexer(ids), steps_left, fields)
     # One noiseless arm for each group holds that group's model.
     n_groups = len(source.names)
@@ -98,6 +104,20 @@ def todays_problem(
         horizon=kinds.horizon if steps_left is None else steps_left,
         **_occupied(groups, source.names),
     )
+
+
+def _arm_types(problem: Problem, ids: Column, groups: Ints) -> Ints:
+    """A group of equal arms has one model. In any other, an id is the number of an arm."""
+    shared = np.array([problem.arm_types[arms[0]] for arms in problem.members])
+    mixed = problem.group_sums(problem.arm_types != shared[problem.groups]) > 0
+    types, own = shared[groups], mixed[groups]
+    if own.any():
+        numbers = pd.Index(np.arange(problem.n_arms).astype(str)).get_indexer(ids[own].text())
+        if (numbers < 0).any():
+            message = "the arms of this group differ, so an id must be an arm's number, from 0."
+            raise ids[own].error(numbers.argmin(), message)
+        types[own] = problem.arm_types[numbers]
+    return types  # type: ignore[no-any-return]
 
 
 def _occupied(groups: Ints, names: Sequence[str]) -> dict[str, Any]:

@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from ..checks import one_of
-from ..domains.cohort import GroupTable
 from ..domains.diabetes import ENGAGEMENT
 from ..envs import ERMABEnv
-from ..files.atomic import PathLike, check_outputs
-from ..files.custom_writing import model_table
-from ..files.models import BUILT_IN
-from ..files.writing import write_table
+from ..model_files.custom_writing import model_table
+from ..model_files.published import BUILT_IN, GroupTable
 from ..problem import Problem
+from ..tables import PathLike
+from ..tables.atomic import check_outputs
+from ..tables.writing import write_table
 
 _STATES = ("Well", "At risk", "Unwell")
 _SIZES = {"City": 120, "Suburb": 80, "Rural": 40}

@@ -15,7 +15,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ..arrays import Floats
-from ..files.atomic import atomic_write
+from ..tables.atomic import atomic_write
 from ..text import printable
 
 _Arguments = ParamSpec("_Arguments")

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..files.atomic import atomic_write
-from ..files.folders import read_manifest
-from .extra import require_sb3
+from ..extras import require_sb3
+from ..tables.atomic import atomic_write
+from ..tables.folders import read_manifest
 
 FORMAT, FORMAT_VERSION = "ermab-gym policy", 1
 MANIFEST, MODEL = "policy.json", "model.zip"

@@ -11,9 +11,9 @@ from ..evaluation import metrics
 from ..evaluation.agents import AgentSpec
 from ..evaluation.episode import Task, run_episode
 from ..evaluation.setting import FIRST_TRAINING_SEED, Setting
-from ..files.writing import write_table
 from ..reporting.curves import MEASURE_NAMES, learning_figure
 from ..reporting.style import save_figure
+from ..tables.writing import write_table
 from ..welfare import WELFARE
 
 _SEEDS = range(FIRST_TRAINING_SEED, FIRST_TRAINING_SEED + 20)

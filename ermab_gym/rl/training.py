@@ -12,14 +12,14 @@ from ..envs import ERMABVectorEnv
 from ..errors import InputError
 from ..evaluation.fingerprints import describe
 from ..evaluation.setting import FIRST_TRAINING_SEED, Setting
-from ..files.atomic import PathLike
-from ..files.folders import claim_folder
+from ..extras import require_sb3
 from ..problem import Problem
 from ..progress import note, progress_bar
+from ..tables import PathLike
+from ..tables.folders import claim_folder
 from ..wrappers import VectorWrappers
 from . import checkpoints
 from .curve import LearningCurve
-from .extra import require_sb3
 from .recipes import ALGORITHMS, ENCODINGS, OBJECTIVES
 
 _CHECKPOINTS = 20

@@ -76,12 +76,16 @@ def relaxation_bound(
     """
     census, _ = Census.take(problem, problem.check_states(states))
     steps = problem.horizon if steps_left is None else check_steps(steps_left)
-    if earned is not None:
-        earned = real_array("earned", earned)
-        if earned.shape != (problem.n_groups,):
-            raise InputError(f"earned must have shape ({problem.n_groups},), not {earned.shape}.")
+    earned = check_earned(problem, earned)
     relaxation = Relaxation(census, steps, problem.usable_budget, earned, tolerance, max_iterations)
     return relaxation.solve(objective)
+
+
+def check_earned(problem: Problem, earned: ArrayLike | None) -> Floats:
+    earned = real_array("earned", np.zeros(problem.n_groups) if earned is None else earned)
+    if earned.shape != (problem.n_groups,):
+        raise InputError(f"earned must have shape ({problem.n_groups},), not {earned.shape}.")
+    return earned
 
 
 def check_stopping(tolerance: float, max_iterations: int) -> tuple[float, int]:

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from ..checks import one_of, real_number, whole_number
 from ..evaluation import metrics
-from ..evaluation.agents import AgentSpec
+from ..evaluation.agents import Agents, AgentSpec
 from ..evaluation.results import Results
 from ..evaluation.runner import Out, Runner, check_trials, open_runner
 from ..evaluation.setting import Setting, parse_seeds
@@ -20,6 +20,7 @@ from ..reporting.curves import capacity_figure
 from ..reporting.report import Report
 from ..reporting.tables import Table, capacity_table
 from . import outputs
+from .defaults import DEFAULT_ENV
 
 DEFAULT_AGENTS = ("random", "hr-rr", "whittle", "mmr", "mnw-eg")
 _MEASURES = {"mean": "mean_reward", "worst": "worst_group"}
@@ -51,8 +52,8 @@ class Capacity:
 
 
 def capacity(
-    env: str | Problem = outputs.DEFAULT_ENV,
-    agents: Any = None,
+    env: str | Problem = DEFAULT_ENV,
+    agents: Agents | None = None,
     seeds: int | Iterable[int] = 25,
     *,
     target: float,

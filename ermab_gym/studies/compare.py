@@ -5,24 +5,26 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from ..evaluation.agents import Agents
 from ..evaluation.bounds import setting_bounds
 from ..evaluation.fingerprints import describe
 from ..evaluation.results import Results, saved_bounds
 from ..evaluation.runner import Out, check_trials, open_runner
 from ..evaluation.setting import Setting, parse_seeds
 from ..evaluation.store import BOUNDS
-from ..files.folders import write_json
 from ..problem import Problem
 from ..reporting import wording
 from ..reporting.comparison import comparison_figure, sweep_figure
 from ..reporting.report import Report
 from ..reporting.tables import Table, comparison_tables
+from ..tables.folders import write_json
 from . import outputs
+from .defaults import DEFAULT_ENV
 
 
 def evaluate(
-    env: str | Problem = outputs.DEFAULT_ENV,
-    agents: Any = None,
+    env: str | Problem = DEFAULT_ENV,
+    agents: Agents | None = None,
     seeds: int | Iterable[int] = 25,
     *,
     env_kwargs: Mapping[str, Any] | None = None,

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ..checks import whole_number
+from ..evaluation.agents import Agents
 from ..evaluation.bounds import pooled_relaxation
 from ..evaluation.results import Results
 from ..evaluation.runner import Out, check_trials, open_runner
@@ -14,6 +15,7 @@ from ..evaluation.setting import Setting, parse_seeds
 from ..problem import Problem
 from ..reporting.curves import frontier_figure
 from . import outputs
+from .defaults import DEFAULT_ENV
 
 DEFAULT_AGENTS = (
     *("no-action", "random", "round-robin", "hr-rr", "hr-rand"),
@@ -36,8 +38,8 @@ class Frontier:
 
 
 def frontier(
-    env: str | Problem = outputs.DEFAULT_ENV,
-    agents: Any = None,
+    env: str | Problem = DEFAULT_ENV,
+    agents: Agents | None = None,
     seeds: int | Iterable[int] = 25,
     *,
     points: int = 15,

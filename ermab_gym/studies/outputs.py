@@ -8,18 +8,19 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..evaluation.agents import AgentSpec, parse_agents
+from ..evaluation.agents import Agents, AgentSpec, parse_agents
 from ..evaluation.setting import Setting
-from ..files.atomic import write_text
-from ..files.writing import write_table
 from ..reporting.report import Report
 from ..reporting.style import save_figure
+from ..tables.atomic import write_text
+from ..tables.writing import write_table
 
-DEFAULT_ENV = "ERMAB-Diabetes-v0"
 DEFAULT_AGENTS = ("no-action", "random", "hr-rr", "whittle", "mmr", "mnw-eg")
 
 
-def choose_agents(agents: Any, setting: Setting, defaults: Sequence[str]) -> list[AgentSpec]:
+def choose_agents(
+    agents: Agents | None, setting: Setting, defaults: Sequence[str]
+) -> list[AgentSpec]:
     """The agents given, or else those of `defaults` that are defined on this setting."""
     if agents is None:
         problem = setting.problem(0)

@@ -7,21 +7,22 @@ import pandas as pd
 
 from ..checks import real_number
 from ..errors import InputError
+from ..evaluation.agents import Agents
 from ..evaluation.results import Results
 from ..evaluation.runner import Out, check_trials, open_runner
 from ..evaluation.setting import Setting, parse_seeds
 from ..reporting.curves import pareto_figure
 from . import outputs
+from .defaults import ALPHAS, DEFAULT_ENV
 
-ALPHAS = (0.0, 0.1, 0.25, 0.5, 0.75, 0.9, 1.0)
 _COLUMNS = [
     f"{measure}{end}" for measure in ("engagement", "health") for end in ("", "_low", "_high")
 ]
 
 
 def pareto(
-    env: str = outputs.DEFAULT_ENV,
-    agents: Any = None,
+    env: str = DEFAULT_ENV,
+    agents: Agents | None = None,
     seeds: int | Iterable[int] = 25,
     *,
     alphas: Sequence[float] = ALPHAS,
@@ -39,7 +40,7 @@ def pareto(
     base = Setting.of(env, env_kwargs)
     problem = base.problem(0)
     if not {"engagement", "health"} <= set(problem.reward_parts):
-        raise InputError(f"{env} has no engagement and health. Use {outputs.DEFAULT_ENV}.")
+        raise InputError(f"{env} has no engagement and health. Use {DEFAULT_ENV}.")
     if "alpha" in base.arguments:
         raise InputError("pareto varies alpha itself. Give the values as alphas (--alphas).")
     base = Setting.of(env, {"budget": round(problem.n_arms / 5), **base.arguments})

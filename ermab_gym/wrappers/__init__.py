@@ -27,7 +27,7 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name != "SB3VecEnv":
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from ..rl.extra import require_sb3
+    from ..extras import require_sb3
 
     require_sb3()
     from .sb3 import SB3VecEnv

@@ -10,7 +10,7 @@ from ..arrays import Bools, Floats
 from ..checks import real_array
 from ..envs.dynamics import Situation
 from ..errors import InputError
-from ..randomness import Stream, apportion, stream, top_in_groups, top_k_rows
+from ..randomness import Stream, apportion, stream, top_k_rows
 from .base import ERMABWrapper
 
 
@@ -78,7 +78,7 @@ class BudgetSplitAction(ActionEncoding):
         return self.problem.n_groups
 
     def _choose(self, values: Floats, situation: Situation) -> Bools:
-        from ..solvers.whittle import tie_tolerance, whittle_indices
+        from ..solvers import Ranking  # Only now, because it loads Numba.
 
         problem, sizes = self.problem, self.problem.group_sizes
         chosen = np.zeros(situation.states.shape, dtype=bool)
@@ -87,8 +87,6 @@ class BudgetSplitAction(ActionEncoding):
             budgets = apportion(weights, sizes, problem.usable_budget, self._rng)
             # A finished copy of a vector env is still sent an action, which it ignores.
             steps_left = max(int(np.asarray(situation.steps_left)[copy]), 1)
-            indices = whittle_indices(problem, situation.states[copy], steps_left)
-            chosen[copy] = top_in_groups(
-                indices, problem.members, budgets, self._rng, tie_tolerance(problem)
-            )
+            ranking = Ranking(problem, situation.states[copy], steps_left)
+            chosen[copy] = ranking.top_in_groups(budgets, self._rng)
         return chosen

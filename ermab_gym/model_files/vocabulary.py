@@ -1,0 +1,16 @@
+"""The words that models, logs and rosters share."""
+
+import numpy as np
+
+from ..arrays import Ints
+from ..tables.cells import YES_NO, Column
+
+# The columns that hold names.
+LABELS = ("arm", "group", "state", "next_state")
+_ACTED = ("act", "acted", "active", "contact", "contacted", "call", "called", "intervention")
+_RESTED = ("rest", "passive", "none", "no action", "no contact", "not contacted", "no call")
+_ACTIONS = YES_NO | dict.fromkeys(_ACTED, True) | dict.fromkeys(_RESTED, False)
+
+
+def read_actions(column: Column) -> Ints:
+    return column.keyword(_ACTIONS, "Write yes or 1 for a contact, and no or 0.").astype(np.int64)

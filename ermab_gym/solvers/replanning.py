@@ -1,0 +1,53 @@
+"""The relaxation solved again at each step, and its first step rounded to whole arms."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Bools, Floats
+from ..problem import Problem
+from ..randomness import choose_from_each, round_at_random
+from .census import Census
+from .relaxation import Bound, Relaxation, check_earned, check_stopping
+from .whittle import check_steps
+
+
+class Replanner:
+    """The relaxation over one episode. Each solve starts from the last step's policies.
+
+    The arguments are those of `relaxation_bound`. Call `solve`, and then the other methods.
+    """
+
+    def __init__(
+        self, problem: Problem, tolerance: float = 1e-4, max_iterations: int = 500
+    ) -> None:
+        self._problem, self._limits = problem, check_stopping(tolerance, max_iterations)
+        self._hints: dict[int, list[Floats]] = {}
+
+    def __getstate__(self) -> dict[str, object]:
+        """A copy goes on from the next `solve`. HiGHS itself cannot be copied."""
+        return {name: value for name, value in vars(self).items() if name != "_relaxation"}
+
+    def solve(
+        self, states: ArrayLike, steps_left: int, objective: str, earned: ArrayLike | None = None
+    ) -> Bound:
+        """Plan the remaining steps from `states` (N,)."""
+        problem, steps = self._problem, check_steps(steps_left)
+        self._census, self._classes = Census.take(problem, problem.check_states(states))
+        self._relaxation = relaxation = Relaxation(
+            self._census, steps, problem.usable_budget, check_earned(problem, earned), *self._limits
+        )
+        relaxation.lp.start_from(self._hints.get(steps, []))
+        bound = relaxation.solve(objective)
+        self._hints = {steps - 1: relaxation.lp.hints()}
+        return bound
+
+    def spread_over_time(self) -> None:
+        """Move to a plan as good for every group, in which each gets its average budget now."""
+        self._relaxation.spread_over_time()
+
+    def draw(self, rng: np.random.Generator) -> Bools:
+        """(N,) whom to act on now. Each group's count is within 1 of the plan, without bias."""
+        expected = self._relaxation.lp.first_step() * self._census.counts
+        if (total := expected.sum()) > (budget := self._problem.usable_budget):
+            expected *= budget / total  # It is over by the solver's tolerance at most.
+        return choose_from_each(self._classes, round_at_random(expected, rng), rng)
