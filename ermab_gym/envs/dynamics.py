@@ -1,5 +1,8 @@
 """What the single and the batched env share: spaces, randomness, action checks and one step."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -60,6 +63,61 @@ class Luck:
         return excess
 
 
+class Core(ABC):
+    """What both envs offer beyond Gymnasium's base classes, which must come after it."""
+
+    # Defaults on the class, because envs pickled by an earlier release lack these.
+    tie_breaker: np.random.Generator | None = None  # For action wrappers, once `np_random` is set.
+    _watchers: tuple[list[Situation], ...] = ()
+
+    @property
+    @abstractmethod
+    def situation(self) -> Situation: ...
+
+    @abstractmethod
+    def _draw_luck(self, rng: np.random.Generator) -> None: ...
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        """Setting it gives the env new luck, drawn from it. Drawing from it changes nothing."""
+        return super().np_random  # type: ignore[misc]
+
+    @np_random.setter
+    def np_random(self, value: np.random.Generator) -> None:
+        if not isinstance(value, np.random.Generator | np.random.RandomState | None):
+            raise InputError(
+                f"np_random must be one generator, not {value!r}. Use np.random.default_rng(seed)."
+            )
+        self._np_random: np.random.Generator | None = value
+        self._np_random_seed: int | None = -1  # Gymnasium's mark for an unknown seed.
+        self._draw_luck(self.np_random)
+        self.tie_breaker = stream(draw_seed(self.np_random), Stream.WRAPPER)
+
+    @contextmanager
+    def watch(self) -> Iterator[list[Situation]]:
+        """The situations at the start and at the end of each stretch of play within the block.
+
+        A reset ends one stretch and starts the next. This is how a wrapper sees the end of an
+        episode that was restarted beneath it.
+        """
+        marks = [self.situation]
+        self._watchers += (marks,)
+        try:
+            yield marks
+        finally:
+            self._watchers = self._watchers[:-1]
+        marks.append(self.situation)
+
+    def _mark(self) -> None:
+        """Called just before and just after a reset."""
+        for marks in self._watchers:
+            marks.append(self.situation)
+
+
+def draw_seed(rng: np.random.Generator) -> int:
+    return int.from_bytes(rng.bytes(16))
+
+
 def parse_action(action: Any, shape: tuple[int, ...]) -> Bools:
     """A new boolean array from zeros and ones of any dtype."""
     try:
@@ -85,6 +143,15 @@ def step_rewards(problem: Problem, states: Ints) -> tuple[Floats, dict[str, Any]
     for name, values in problem.reward_parts.items():
         info[name] = values.take(states).sum(axis=-1) / problem.n_arms
     return sums.sum(axis=-1) / problem.n_arms, info
+
+
+def reset_info(problem: Problem, shape: tuple[int, ...] = ()) -> dict[str, Any]:
+    """A step's `info` for `shape` copies, all zeros. Recorders need the same keys throughout."""
+    return {
+        "group_rewards": np.zeros((*shape, problem.n_groups)),
+        **{name: np.zeros(shape)[()] for name in problem.reward_parts},
+        "dropped_actions": np.zeros(shape, dtype=np.int64) if shape else 0,
+    }
 
 
 def observation(states: Ints, step: Any) -> Ints:

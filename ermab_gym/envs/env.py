@@ -11,7 +11,7 @@ from . import dynamics, rendering
 from .registration import Domain, make_problem
 
 
-class ERMABEnv(gym.Env[Ints, Any]):
+class ERMABEnv(dynamics.Core, gym.Env[Ints, Any]):
     """A restless bandit with groups and a budget on each step's action.
 
     Args:
@@ -53,18 +53,23 @@ class ERMABEnv(gym.Env[Ints, Any]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Ints, dict[str, Any]]:
         """Start an episode. `options={"states": ...}` starts it from those (N,) states."""
-        if seed is not None:
-            seed = whole_number("seed", seed)
-            self._luck = dynamics.Luck(seed)
-        super().reset(seed=seed)
-        self._states = self._luck.start_states(self.problem)
+        given = None
         for name, states in (options or {}).items():
             one_of("reset option", name, ["states"])
-            self._states = self.problem.check_states(states).copy()
+            given = self.problem.check_states(states).copy()
+        if seed is not None:
+            seed = whole_number("seed", seed)
+            self._luck, self.tie_breaker = dynamics.Luck(seed), None
+        super().reset(seed=seed)
+        self._mark()
+        # Drawn even if unused, so that given states meet the same luck afterwards.
+        drawn = self._luck.start_states(self.problem)
+        self._states = drawn if given is None else given
         self._acted = np.zeros(self.problem.n_arms, dtype=bool)
         self._earned = np.zeros(self.problem.n_groups)
         self._step = 0
-        return dynamics.observation(self._states, 0), {}
+        self._mark()
+        return dynamics.observation(self._states, 0), dynamics.reset_info(self.problem)
 
     def step(self, action: Any) -> tuple[Ints, float, bool, bool, dict[str, Any]]:
         problem = self.problem
@@ -90,3 +95,6 @@ class ERMABEnv(gym.Env[Ints, Any]):
             raise gym.error.ResetNeeded("No episode is running. Call reset() before render().")
         frame = rendering.Frame(self.problem, self._states, self._acted, self._step)
         return rendering.render(frame, self.render_mode)
+
+    def _draw_luck(self, rng: np.random.Generator) -> None:
+        self._luck = dynamics.Luck(dynamics.draw_seed(rng))

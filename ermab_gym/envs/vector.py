@@ -16,14 +16,15 @@ from .env import ERMABEnv
 from .registration import Domain, make_problem
 
 
-class ERMABVectorEnv(VectorEnv):  # type: ignore[type-arg]
+class ERMABVectorEnv(dynamics.Core, VectorEnv):  # type: ignore[type-arg]
     """`num_envs` copies of `ERMABEnv` on one `Problem`, equal to them step for step.
 
-    Copy i of `reset(seed=s)` is a single env reset with seed s + i. A finished copy restarts at
-    the next `step`, which is Gymnasium's default autoreset.
+    Copy i of `reset(seed=s)` is a single env reset with seed s + i. A finished copy restarts as
+    `autoreset_mode` says, which means what it does in Gymnasium's `SyncVectorEnv`.
     """
 
-    metadata = {**ERMABEnv.metadata, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
+    autoreset_mode = AutoresetMode.NEXT_STEP
+    metadata = {**ERMABEnv.metadata, "autoreset_mode": autoreset_mode}  # noqa: RUF012
 
     def __init__(
         self,
@@ -32,9 +33,14 @@ class ERMABVectorEnv(VectorEnv):  # type: ignore[type-arg]
         num_envs: int = 1,
         render_mode: str | None = None,
         on_over_budget: str = "drop",
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         **arguments: Any,
     ) -> None:
         dynamics.check_options(render_mode, on_over_budget)
+        if not isinstance(autoreset_mode, AutoresetMode):
+            one_of("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
+        self.autoreset_mode = AutoresetMode(autoreset_mode)
+        self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
         self.num_envs = whole_number("num_envs", num_envs, 1)
         self.problem = make_problem(domain, arguments)
         self.render_mode = render_mode
@@ -63,44 +69,55 @@ class ERMABVectorEnv(VectorEnv):  # type: ignore[type-arg]
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Ints, dict[str, Any]]:
-        """Options: `reset_mask` (num_envs,) restarts only some copies; `states` (N,) as single."""
+        """Start episodes. There are two options.
+
+        `reset_mask` (num_envs,) restarts only some copies. `states` is the (N,) start states of
+        them all, or has for each copy its own, or None for the usual start.
+        """
         options = options or {}
         for name in options:
             one_of("reset option", name, ["reset_mask", "states"])
         mask = np.asarray(options.get("reset_mask", np.ones(self.num_envs)), dtype=bool)
         if mask.shape != (self.num_envs,):
             raise InputError(f"reset_mask must have shape ({self.num_envs},), not {mask.shape}.")
+        given = self._given_states(options["states"]) if "states" in options else {}
         for copy, copy_seed in enumerate(self._seeds(seed)):
             if mask[copy] and copy_seed is not None:
-                self._lucks[copy] = dynamics.Luck(copy_seed)
-        self._restart(mask)
-        if "states" in options:
-            self._states[mask] = self.problem.check_states(options["states"])
-        return dynamics.observation(self._states, self._steps), {}
+                self._lucks[copy], self.tie_breaker = dynamics.Luck(copy_seed), None
+        self._restart(mask, given)
+        infos = _masked(dynamics.reset_info(self.problem, mask.shape), mask)
+        return dynamics.observation(self._states, self._steps), infos
 
     def step(self, actions: Any) -> tuple[Ints, Floats, Bools, Bools, dict[str, Any]]:
         problem = self.problem
         if not self._started.all():
             raise gym.error.ResetNeeded("No episode is running. Call reset() before step().")
-        acted = dynamics.parse_action(actions, self._states.shape)
         running = self._steps < problem.horizon
+        if self.autoreset_mode is AutoresetMode.DISABLED and not running.all():
+            raise gym.error.ResetNeeded(
+                "A copy has finished, and autoreset is disabled. Call "
+                'reset(options={"reset_mask": terminated}) before step().'
+            )
+        acted = dynamics.parse_action(actions, self._states.shape)
         dropped = np.zeros(self.num_envs, dtype=np.int64)
         for copy in np.flatnonzero(running & (acted.sum(axis=1) > problem.usable_budget)):
             dropped[copy] = self._lucks[copy].keep_budget(
                 acted[copy], problem.budget, self.on_over_budget
             )
-        rewards, infos = np.zeros(self.num_envs), dict[str, Any]()
-        if running.any():
-            rewards, infos = dynamics.step_rewards(problem, self._states)
-            infos["dropped_actions"] = dropped
-            for values in (rewards, *infos.values()):
-                values[~running] = 0
-            infos |= {f"_{name}": running.copy() for name in infos}
-            self._earned += infos["group_rewards"]
-            self._advance(acted, running)
-        self._restart(~running)
+        rewards, infos = dynamics.step_rewards(problem, self._states)
+        infos["dropped_actions"] = dropped
+        for values in (rewards, *infos.values()):
+            values[~running] = 0
+        self._earned += infos["group_rewards"]
+        self._advance(acted, running)
+        self._restart(~running, {})
+        terminated = self._steps == problem.horizon
+        final = {}
+        if self.autoreset_mode is AutoresetMode.SAME_STEP and terminated.any():
+            final = self._finish(terminated, infos)
+        infos = _masked(infos, np.ones_like(running)) | final
         obs = dynamics.observation(self._states, self._steps)
-        return obs, rewards, self._steps == problem.horizon, np.zeros_like(running), infos
+        return obs, rewards, terminated, np.zeros_like(running), infos
 
     def render(self) -> tuple[Any, ...] | None:
         if self.render_mode is None:
@@ -109,6 +126,21 @@ class ERMABVectorEnv(VectorEnv):  # type: ignore[type-arg]
             rendering.render(rendering.Frame(self.problem, *copy), self.render_mode)
             for copy in zip(self._states, self._acted, self._steps.tolist(), strict=True)
         )
+
+    def _draw_luck(self, rng: np.random.Generator) -> None:
+        self._lucks = [dynamics.Luck(dynamics.draw_seed(rng)) for _ in self._lucks]
+
+    def _given_states(self, states: Any) -> dict[int, Ints]:
+        """The `states` option, by copy."""
+        first = next(iter(states), 0) if np.iterable(states) else 0
+        if first is not None and not np.iterable(first):
+            return dict.fromkeys(range(self.num_envs), self.problem.check_states(states))
+        if len(states) != self.num_envs:
+            raise InputError(
+                f"states must be one row for all copies or {self.num_envs} rows, not {len(states)}."
+            )
+        check = self.problem.check_states
+        return {copy: check(row) for copy, row in enumerate(states) if row is not None}
 
     def _seeds(self, seed: Any) -> Sequence[int | None]:
         if seed is None:
@@ -131,9 +163,29 @@ class ERMABVectorEnv(VectorEnv):  # type: ignore[type-arg]
         self._acted = acted
         self._steps += 1
 
-    def _restart(self, mask: Bools) -> None:
-        for copy in np.flatnonzero(mask):
-            self._states[copy] = self._lucks[copy].start_states(self.problem)
+    def _finish(self, ended: Bools, infos: dict[str, Any]) -> dict[str, Any]:
+        """Restart the `ended` copies, moving their part of `infos` into the entries returned."""
+        final_obs = np.full(self.num_envs, None, dtype=object)
+        for copy in np.flatnonzero(ended):
+            final_obs[copy] = dynamics.observation(self._states[copy], self._steps[copy])
+        final_info = dynamics.reset_info(self.problem, ended.shape)
+        for name, values in infos.items():
+            final_info[name][ended], values[ended] = values[ended], 0
+        self._restart(ended, {})
+        return _masked({"final_obs": final_obs, "final_info": _masked(final_info, ended)}, ended)
+
+    def _restart(self, mask: Bools, given: dict[int, Ints]) -> None:
+        if not mask.any():
+            return
+        self._mark()
+        for copy in np.flatnonzero(mask).tolist():
+            self._states[copy] = given.get(copy, self._lucks[copy].start_states(self.problem))
         self._acted[mask] = False
         self._steps[mask] = self._earned[mask] = 0
         self._started |= mask
+        self._mark()
+
+
+def _masked(infos: dict[str, Any], mask: Bools) -> dict[str, Any]:
+    """`infos` with Gymnasium's `_key` entries, which say which copies have each key."""
+    return infos | {f"_{name}": mask.copy() for name in infos}

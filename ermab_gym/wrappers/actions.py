@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats
 from ..checks import real_array
-from ..envs.dynamics import Situation
+from ..envs.dynamics import Core, Situation
 from ..errors import InputError
 from ..randomness import Stream, apportion, stream, top_k_rows
 from .base import ERMABWrapper
@@ -30,7 +30,12 @@ class ActionEncoding(ERMABWrapper, gym.ActionWrapper[Any, Any, Any], ABC):
         if seed is not None:
             self._rng = stream(seed, Stream.WRAPPER)
 
+    def follow_ties(self, core: Core) -> None:
+        """Let a generator that was set as `np_random` decide the ties too."""
+        self._rng = core.tie_breaker or self._rng
+
     def action(self, action: Any) -> Any:
+        self.follow_ties(self.core)
         return self.decode(action, self.situation)
 
     def decode(self, action: Any, situation: Situation) -> Any:

@@ -5,7 +5,7 @@ from typing import Any
 import gymnasium as gym
 from gymnasium.utils import RecordConstructorArgs
 
-from ..envs.dynamics import Situation
+from ..envs.dynamics import Core, Situation
 from ..errors import InputError
 from ..problem import Problem
 
@@ -31,5 +31,9 @@ class ERMABWrapper(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
         gym.Wrapper.__init__(self, env)
 
     @property
+    def core(self) -> Core:
+        return self.unwrapped  # type: ignore[return-value]
+
+    @property
     def situation(self) -> Situation:
-        return self.unwrapped.situation  # type: ignore[attr-defined, no-any-return]
+        return self.core.situation

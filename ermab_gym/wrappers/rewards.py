@@ -8,39 +8,60 @@ import numpy as np
 
 from ..arrays import Floats
 from ..checks import non_negative_rewards
-from ..welfare import maximin, nash_welfare
+from ..envs.dynamics import Situation
+from ..welfare import WELFARE
 from .base import ERMABWrapper
 
 
 class RewardEncoding(ERMABWrapper, ABC):
+    """Pays for the change in the env's own totals, however many steps and resets lie beneath."""
+
     def step(self, action: Any) -> Any:
-        obs, _, terminated, truncated, info = self.env.step(action)
-        reward = self.rewards(self.situation.earned, info["group_rewards"])
+        with self.core.watch() as marks:
+            obs, _, terminated, truncated, info = self.env.step(action)
+        reward = self.pay(marks, info)
         return obs, reward if reward.ndim else float(reward), terminated, truncated, info
+
+    def pay(self, marks: list[Situation], info: dict[str, Any]) -> Any:
+        """The reward for the stretches of play that `Core.watch` marked, which may be batches."""
+        final = info.get("final_info") or {}
+        stated = info.get("group_rewards", 0) + final.get("group_rewards", 0)
+        total = 0
+        for start, end in zip(marks[::2], marks[1::2], strict=True):
+            # Where `info` accounts for the whole change, its figure has no rounding error.
+            gain = np.where(start.earned + stated == end.earned, stated, end.earned - start.earned)
+            total += self.rewards(end.earned, gain)
+        return total
 
     @abstractmethod
     def rewards(self, earned: Floats, group_rewards: Floats) -> Any:
-        """The reward of a step whose `group_rewards` (..., G) brought the totals to `earned`."""
+        """The reward for `group_rewards` (..., G), which brought the totals to `earned`."""
 
 
-class MaximinReward(RewardEncoding):
-    """The rise in the worst group's total. An episode's rewards sum to that group's reward."""
+class WelfareReward(RewardEncoding):
+    """The rise in a welfare function of the groups' totals. An episode's rewards sum to it."""
+
+    objective: str
 
     def rewards(self, earned: Floats, group_rewards: Floats) -> Any:
-        sizes = self.problem.group_sizes
-        return maximin(earned, sizes) - maximin(earned - group_rewards, sizes)
+        welfare, sizes = WELFARE[self.objective], self.problem.group_sizes
+        return welfare(earned, sizes) - welfare(earned - group_rewards, sizes)
 
 
-class NashReward(RewardEncoding):
+class MaximinReward(WelfareReward):
+    """The rise in the worst group's total. An episode's rewards sum to that group's reward."""
+
+    objective = "maximin"
+
+
+class NashReward(WelfareReward):
     """The rise in Nash welfare, the size-weighted geometric mean of the groups' totals."""
+
+    objective = "nash"
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
         super().__init__(env)
         non_negative_rewards(self.problem.models.rewards)
-
-    def rewards(self, earned: Floats, group_rewards: Floats) -> Any:
-        sizes = self.problem.group_sizes
-        return nash_welfare(earned, sizes) - nash_welfare(earned - group_rewards, sizes)
 
 
 class GroupVectorReward(RewardEncoding):
@@ -53,9 +74,15 @@ class GroupVectorReward(RewardEncoding):
         self.reward_space = gym.spaces.Box(
             rewards.min(), rewards.max(), (self.reward_dim,), np.float64
         )
-        # MO-Gymnasium's own wrappers look for these on the unwrapped env.
-        vars(self.unwrapped).update(reward_space=self.reward_space, reward_dim=self.reward_dim)
+        self.announce(self)
+
+    def announce(self, env: Any) -> None:
+        """Put `reward_space` and `reward_dim` on `env`, and beneath it for MO-Gymnasium."""
+        for layer in (env, env.unwrapped):
+            vars(layer).update(reward_space=self.reward_space, reward_dim=self.reward_dim)
 
     def rewards(self, earned: Floats, group_rewards: Floats) -> Any:
-        # A mean of equal rewards can round to just outside their range.
-        return group_rewards.clip(self.reward_space.low, self.reward_space.high)
+        # A mean of equal rewards can round to just outside their range. Only that is clipped:
+        # the sum of several steps, or of none, can really lie outside.
+        clipped = group_rewards.clip(self.reward_space.low, self.reward_space.high)
+        return np.where(abs(clipped - group_rewards) <= 1e-9 * abs(clipped), clipped, group_rewards)

@@ -2,11 +2,16 @@
 
 import time
 from collections.abc import Sequence
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
+from gymnasium.utils.env_checker import data_equivalence
+from gymnasium.vector import AutoresetMode
+from gymnasium.vector.utils import iterate
 from stable_baselines3.common.vec_env import VecEnv
 
+from ..arrays import Bools
 from ..envs import ERMABVectorEnv
 from ..errors import InputError
 
@@ -14,8 +19,8 @@ from ..errors import InputError
 class SB3VecEnv(VecEnv):
     """`SB3VecEnv(gym.make_vec(env_id, num_envs))`, with or without `VectorWrappers` inside.
 
-    A finished copy restarts in the same step, as SB3 expects. Its info holds
-    `terminal_observation`, and the `episode` statistics that `Monitor` would add.
+    A finished copy restarts in the same step, as SB3 expects, whatever the env's `autoreset_mode`.
+    Its info holds `terminal_observation`, and the `episode` statistics that `Monitor` would add.
     """
 
     def __init__(self, env: Any) -> None:
@@ -28,7 +33,8 @@ class SB3VecEnv(VecEnv):
 
     def reset(self) -> Any:
         seeded = any(seed is not None for seed in self._seeds)
-        obs, _ = self.env.reset(seed=self._seeds if seeded else None, options=self._options[0])
+        obs, batch = self.env.reset(seed=self._seeds if seeded else None, options=self._merged())
+        self.reset_infos = _by_copy(batch, self.num_envs)
         self._reset_seeds()
         self._reset_options()
         self._returns[:] = self._lengths[:] = 0
@@ -43,20 +49,46 @@ class SB3VecEnv(VecEnv):
             raise InputError("SB3 needs one reward a step. Use MaximinReward or NashReward.")
         self._returns += rewards
         self._lengths += 1
-        columns = {name: values for name, values in batch.items() if not name.startswith("_")}
-        columns["TimeLimit.truncated"] = (truncated & ~terminated).tolist()
-        infos = [
-            dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
-        ]
+        infos = _by_copy(batch, self.num_envs)
         if (dones := terminated | truncated).any():
+            if self.env.metadata.get("autoreset_mode") is AutoresetMode.SAME_STEP:
+                self._unpack_final(infos, dones)
+            else:
+                obs = self._restart(obs, infos, dones)
             elapsed = round(time.time() - self._started, 6)
             for copy in np.flatnonzero(dones):
                 total, length = float(self._returns[copy]), int(self._lengths[copy])
                 infos[copy]["episode"] = {"r": total, "l": length, "t": elapsed}
-                infos[copy]["terminal_observation"] = obs[copy]
             self._returns[dones] = self._lengths[dones] = 0
-            obs, _ = self.env.reset(options={"reset_mask": dones})
+        for info, cut_short in zip(infos, (truncated & ~terminated).tolist(), strict=True):
+            info["TimeLimit.truncated"] = cut_short
         return obs, rewards.astype(np.float32), dones, infos
+
+    def _merged(self) -> dict[str, Any]:
+        """The copies' reset options, as those of the vector env."""
+        each = [dict(options or {}) for options in self._options]
+        if len(each) != self.num_envs:
+            raise InputError(f"set_options needs one dict or {self.num_envs}, not {len(each)}.")
+        states = [options.pop("states", None) for options in each]
+        if not all(data_equivalence(options, each[0], exact=True) for options in each):
+            raise InputError("Only the option `states` can differ by copy. Make the others equal.")
+        return each[0] | ({"states": states} if any(row is not None for row in states) else {})
+
+    def _restart(self, obs: Any, infos: list[dict[str, Any]], dones: Bools) -> Any:
+        # A wrapper may write the next observation into the same array.
+        last = list(iterate(self.env.observation_space, deepcopy(obs)))
+        obs, batch = self.env.reset(options={"reset_mask": dones.copy()})
+        fresh = _by_copy(batch, self.num_envs)
+        for copy in np.flatnonzero(dones):
+            infos[copy]["terminal_observation"], self.reset_infos[copy] = last[copy], fresh[copy]
+        return obs
+
+    def _unpack_final(self, infos: list[dict[str, Any]], dones: Bools) -> None:
+        for copy in np.flatnonzero(dones):
+            fresh = self.reset_infos[copy] = infos[copy]
+            last = {"terminal_observation": fresh.pop("final_obs"), **fresh.pop("final_info")}
+            # What wrappers add about the last step is among the reset's entries.
+            infos[copy] = fresh | last
 
     def close(self) -> None:
         self.env.close()
@@ -88,3 +120,22 @@ class SB3VecEnv(VecEnv):
     def _require_all(self, indices: Any) -> None:
         if len(set(self._get_indices(indices))) != self.num_envs:
             raise InputError("The copies of a native vector env change together. Omit `indices`.")
+
+
+def _by_copy(batch: Any, num_envs: int) -> list[dict[str, Any]]:
+    """A vector env's `info`, in which `_key` says which copies have `key`, as a dict for each."""
+    if isinstance(batch, list):
+        return batch
+    infos: list[dict[str, Any]] = [{} for _ in range(num_envs)]
+    for name, values in batch.items():
+        if name.startswith("_"):
+            continue
+        if isinstance(values, dict):
+            values = _by_copy(values, num_envs)
+        elif np.isscalar(values) or values is None:
+            values = [values] * num_envs
+        mask = batch.get(f"_{name}", [True] * num_envs)
+        for info, value, present in zip(infos, values, mask, strict=True):
+            if present:
+                info[name] = value
+    return infos

@@ -7,11 +7,12 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
 from ..envs import ERMABEnv, ERMABVectorEnv
+from ..envs.dynamics import Situation
 from ..errors import InputError
 from .actions import ActionEncoding
 from .base import ERMABWrapper
 from .observations import ObservationEncoding
-from .rewards import RewardEncoding
+from .rewards import GroupVectorReward, RewardEncoding
 
 
 class VectorWrappers(VectorWrapper):  # type: ignore[type-arg]
@@ -38,6 +39,8 @@ class VectorWrappers(VectorWrapper):  # type: ignore[type-arg]
                 self.observation_space = batch_space(single.observation_space, self.num_envs)
             elif isinstance(single, RewardEncoding):
                 self._rewards = single
+                if isinstance(single, GroupVectorReward):
+                    single.announce(self)
             else:
                 raise InputError(
                     f"{type(single).__name__} is not one of ermab_gym.wrappers. Use its twin in "
@@ -52,12 +55,25 @@ class VectorWrappers(VectorWrapper):  # type: ignore[type-arg]
 
     def step(self, actions: Any) -> Any:
         if self._actions:
+            self._actions.follow_ties(self._core)
             actions = self._actions.decode(actions, self._core.situation)
-        obs, rewards, terminated, truncated, infos = self.env.step(actions)
+        with self._core.watch() as marks:
+            obs, rewards, terminated, truncated, infos = self.env.step(actions)
         if self._rewards:
-            earned = self._core.situation.earned
-            rewards = self._rewards.rewards(earned, infos.get("group_rewards", 0 * earned))
+            rewards = self._rewards.pay(marks, infos)
+        if "final_obs" in infos:
+            self._encode_final(infos, marks)
         return self._observe(obs), rewards, terminated, truncated, infos
+
+    def _encode_final(self, infos: dict[str, Any], marks: list[Situation]) -> None:
+        """Replace `final_obs` with the encoding of where each copy stood before its restart."""
+        if not self._observations:
+            return
+        for before, after in zip(marks[1:-1:2], marks[2::2], strict=True):
+            encoded = self._observations.encode(before)
+            restarted = after.steps_left > before.steps_left
+            for copy in np.flatnonzero(restarted & infos["_final_obs"]):
+                infos["final_obs"][copy] = encoded[copy]
 
     def _observe(self, obs: Any) -> Any:
         return self._observations.encode(self._core.situation) if self._observations else obs

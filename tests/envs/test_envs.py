@@ -6,6 +6,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env, data_equivalence
+from gymnasium.vector import AutoresetMode
 from hypothesis import given
 from scipy.stats import chisquare
 
@@ -16,6 +17,7 @@ from ermab_gym.envs.registration import env_ids
 from ..helpers import custom_arguments, problems
 
 pytestmark = pytest.mark.filterwarnings("error")
+SYNTHETIC = "ERMAB-Synthetic-v0"
 every_env = pytest.mark.parametrize("env_id", env_ids())
 
 
@@ -179,20 +181,104 @@ def test_rendering_shows_groups_states_and_actions():
     assert (one != other).any()
 
 
+def assert_same(ours, theirs):
+    """`data_equivalence`, with an eye on the object arrays that hold `final_obs`."""
+    assert type(ours) is type(theirs)
+    if isinstance(ours, dict):
+        assert ours.keys() == theirs.keys()
+        ours, theirs = tuple(ours.values()), tuple(theirs[key] for key in ours)
+    if isinstance(ours, tuple) or getattr(ours, "dtype", None) == np.dtype(object):
+        for pair in zip(ours, theirs, strict=True):
+            assert_same(*pair)
+    else:
+        np.testing.assert_array_equal(ours, theirs, strict=True)
+
+
 @every_env
-def test_the_native_vector_env_equals_single_envs(env_id):
-    given = arguments(env_id) | {"horizon": 4}
-    native = gym.make_vec(env_id, 3, **given)
-    plain = gym.make_vec(env_id, 3, vectorization_mode="sync", **given)
+@pytest.mark.parametrize("mode", AutoresetMode)
+@pytest.mark.parametrize("horizon", [1, 4])
+def test_the_native_vector_env_equals_single_envs(env_id, mode, horizon):
+    given = arguments(env_id) | {"horizon": horizon}
+    native = gym.make_vec(env_id, 3, autoreset_mode=mode, **given)
+    plain = gym.make_vec(env_id, 3, "sync", {"autoreset_mode": mode}, **given)
     assert type(native).__name__ == "ERMABVectorEnv"
     assert native.observation_space == plain.observation_space
     assert native.action_space == plain.action_space
-    assert data_equivalence(native.reset(seed=7), plain.reset(seed=7), exact=True)
+    assert_same(native.reset(seed=7), plain.reset(seed=7))
+
+    def reset(mask):
+        assert_same(*(env.reset(options={"reset_mask": mask}) for env in (native, plain)))
+
     rng = np.random.default_rng(0)
     for step in range(24):
         if step == 11:  # From here on the copies end at different steps.
-            mask = np.array([False, True, False])
-            ours, theirs = (env.reset(options={"reset_mask": mask}) for env in (native, plain))
-            np.testing.assert_array_equal(ours[0], theirs[0])
+            reset(np.array([False, True, False]))
         actions = rng.random(native.action_space.shape) < [[0.1], [0.3], [0.9]]
-        assert data_equivalence(native.step(actions), plain.step(actions), exact=True)
+        assert_same(ours := native.step(actions), plain.step(actions))
+        if mode is AutoresetMode.DISABLED and ours[2].any():
+            with pytest.raises(gym.error.ResetNeeded, match="reset_mask"):
+                native.step(actions)
+            reset(ours[2])
+
+
+def test_each_vector_env_has_its_own_autoreset_mode():
+    envs = [gym.make_vec(SYNTHETIC, 2, autoreset_mode=mode.value) for mode in AutoresetMode]
+    assert [env.metadata["autoreset_mode"] for env in envs] == list(AutoresetMode)
+    assert [gym.make_vec(env.spec).autoreset_mode for env in envs] == list(AutoresetMode)
+    assert gym.make_vec(SYNTHETIC, 2).metadata["autoreset_mode"] is AutoresetMode.NEXT_STEP
+    with pytest.raises(InputError, match="SameStep"):
+        gym.make_vec(SYNTHETIC, 2, autoreset_mode="same_step")
+
+
+def test_each_copy_can_start_from_its_own_states():
+    envs, rows = gym.make_vec(SYNTHETIC, 3), [np.ones(100), None, [0, 1] * 50]
+    for seed, obs in enumerate(envs.reset(seed=0, options={"states": rows})[0]):
+        options = None if rows[seed] is None else {"states": rows[seed]}
+        assert_same(obs, gym.make(SYNTHETIC).reset(seed=seed, options=options)[0])
+    assert (envs.reset(options={"states": rows[0]})[0][:, :-1] == 1).all()
+    with pytest.raises(InputError, match="3 rows, not 2"):
+        envs.reset(options={"states": rows[:2]})
+    assert (envs.situation.states == 1).all()
+
+
+@pytest.mark.parametrize("make", [gym.make, lambda env_id: gym.make_vec(env_id, 2)])
+def test_an_env_with_only_the_first_releases_attributes_runs(make):
+    env = make(SYNTHETIC).unwrapped
+    env.reset(seed=0)
+    old = copy.deepcopy(env)
+    for name in ("autoreset_mode", "metadata", "tie_breaker", "_watchers"):
+        vars(old).pop(name, None)
+    action = np.ones(env.action_space.shape)
+    for _ in range(20):
+        assert_same(old.step(action), env.step(action))
+    assert_same(old.reset(), env.reset())
+
+
+@every_env
+def test_the_info_of_reset_is_that_of_step_in_zeros(env_id):
+    env = gym.make(env_id, **arguments(env_id))
+    first, later = env.reset(seed=0)[1], env.step(env.action_space.sample())[4]
+    assert_same(first, {name: value - value for name, value in later.items()})
+
+
+@pytest.mark.parametrize("make", [gym.make, lambda env_id: gym.make_vec(env_id, 2)])
+def test_setting_np_random_decides_the_future(make):
+    env = make(SYNTHETIC)
+    env.reset(seed=0)
+
+    def future(rng, draws=0):
+        twin = copy.deepcopy(env)
+        twin.np_random = rng
+        assert (twin.np_random, twin.np_random_seed) == (rng, -1)
+        twin.np_random.random(draws)
+        seen = [twin.step(np.ones(twin.action_space.shape))[0] for _ in range(3)]
+        assert len(np.unique(np.atleast_2d(seen[-1]), axis=0)) == getattr(env, "num_envs", 1)
+        assert_same(twin.reset(seed=1), make(SYNTHETIC).reset(seed=1))
+        return np.array(seen).tobytes()
+
+    assert len({future(np.random.default_rng(seed)) for seed in range(5)}) == 5
+    assert future(np.random.default_rng(1)) == future(np.random.default_rng(1), draws=9)
+    shared = np.random.default_rng(0)
+    assert future(shared) != future(shared)
+    with pytest.raises(InputError, match="default_rng"):
+        env.np_random = 3
