@@ -11,6 +11,7 @@ from .baselines import (
 )
 from .equitable import MMRAgent, MNWAgent, MNWEGAgent
 from .lp import LPLeximinAgent, LPNashAgent, LPUtilityAgent
+from .policy import PolicyAgent
 from .sb3 import SB3Agent
 from .whittle import WhittleAgent
 
@@ -25,6 +26,7 @@ __all__ = [
     "MNWAgent",
     "MNWEGAgent",
     "NoActionAgent",
+    "PolicyAgent",
     "RandomAgent",
     "RoundRobinAgent",
     "SB3Agent",

@@ -1,8 +1,7 @@
 """A stable-baselines3 model as an agent."""
 
-import hashlib
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
 from itertools import product
 from pathlib import Path
@@ -12,16 +11,13 @@ import gymnasium as gym
 import numpy as np
 
 from ermab_gym import InputError, Problem, wrappers
-from ermab_gym.arrays import Bools, Floats, Ints
-from ermab_gym.envs import ERMABEnv
-from ermab_gym.envs.dynamics import Situation, observation, parse_action
+from ermab_gym.envs.relay import Relay
 from ermab_gym.errors import notify
-from ermab_gym.randomness import top_k
+from ermab_gym.evaluation.digests import digest
 from ermab_gym.rl import checkpoints
 
-from .base import BaseAgent, RewardLedger
-
-Wrapper = Callable[[Any], gym.Env[Any, Any]]
+from . import training_env
+from .policy import PolicyAgent, Wrapper, listed_wrappers, wrap
 
 _OBSERVATIONS = ((), (wrappers.CountObservation,), (wrappers.ArmFeatureObservation,))
 _ACTIONS = ((), (wrappers.PriorityAction,), (wrappers.BudgetSplitAction,), (wrappers.ScoreAction,))
@@ -29,22 +25,15 @@ _ACTIONS = ((), (wrappers.PriorityAction,), (wrappers.BudgetSplitAction,), (wrap
 _SAMPLING = threading.Lock()
 
 
-class _StandIn(ERMABEnv):
-    """An env that is told its situation, so that wrappers can encode the real env's."""
-
-    situation: Situation = Situation(np.zeros(0, dtype=np.int64), 0, np.zeros(0))
-
-
-class SB3Agent(BaseAgent):
-    """A trained model as an agent. Arms chosen beyond the budget are dropped at random.
+class SB3Agent(PolicyAgent):
+    """A trained model as an agent, with its recurrent state and action masks if it has them.
 
     Args:
-        model: any SB3 model, or an object with its `predict` and spaces.
-        wrappers: what the training env was wrapped in, innermost first: observation and action
-            wrappers, ours or not, or functions from env to env. By default, whichever of ours
-            fit the model's spaces.
-        normalize: the training `VecNormalize`, or a function of the observation. By default the
-            one in the model's own env, if it still has it.
+        model: any SB3 or sb3-contrib model, or an object with its `predict` and spaces.
+        wrappers: what the training env was wrapped in, innermost first: wrapper classes, or
+            functions from env to env. By default, whichever of ours fit the model's spaces.
+        normalize: the training `VecNormalize`, a function of the observation, or False for none.
+            By default the one in the model's own env, if it still has it.
         deterministic: by default true, except for the raw action, where the most likely
             choice is often no arm at all.
         name: the label in results.
@@ -59,86 +48,88 @@ class SB3Agent(BaseAgent):
         deterministic: bool | None = None,
         name: str | None = None,
     ) -> None:
-        if not hasattr(model, "predict"):
-            raise InputError(f"SB3Agent needs a model, such as PPO.load(path), not {model!r}.")
-        if normalize is None and hasattr(model, "get_vec_normalize_env"):
-            normalize = model.get_vec_normalize_env()
+        if not all(hasattr(model, a) for a in ("predict", "observation_space", "action_space")):
+            raise InputError(
+                f"SB3Agent needs a model, such as PPO.load(path), not {model!r}. For a plain "
+                "function, use PolicyAgent."
+            )
         if deterministic is None:
             deterministic = not isinstance(model.action_space, gym.spaces.MultiBinary)
-        # The policy alone can be sent to a worker, which a model's envs and loggers cannot.
-        self.policy = getattr(model, "policy", model)
-        self.wrappers = [wrappers] if callable(wrappers) else wrappers
-        self.normalize, self.deterministic = normalize, deterministic
+        self.policy = model.policy if _only_forwards(model, deterministic) else model
+        self.wrappers = None if wrappers is None else listed_wrappers(wrappers)
+        self.normalize = training_env.normaliser(model, normalize)
+        self.deterministic = deterministic
         self.name = name or type(model).__name__.lower()
+        self._outer = training_env.vector_wrappers(model, self.normalize)
+        self._steps = getattr(model, "num_timesteps", 0), getattr(model, "_total_timesteps", 0)
+        if wrappers is None:
+            training_env.require_only_ours(model)
 
     def reset(self, problem: Problem, seed: int | None = None) -> None:
         super().reset(problem, seed)
-        self._ledger = RewardLedger(problem)
-        self._core = _StandIn(problem)
-        env = self._wrapped()
-        self._layers = []  # Outermost first.
-        while isinstance(env, gym.Wrapper):
-            if isinstance(env, wrappers.actions.ActionEncoding):
-                env.seed_ties(seed)
-            self._layers.append(env)
-            env = env.env
-
-    def choose(self, states: Ints, steps_left: int) -> Bools:
-        self._core.situation = Situation(
-            states, steps_left, self._ledger.earned(states, steps_left)
-        )
-        obs = observation(states, self.problem.horizon - steps_left)
-        for layer in reversed(self._layers):
-            obs = layer.observation(obs) if isinstance(layer, gym.ObservationWrapper) else obs
-        if self.normalize is not None:
-            obs = getattr(self.normalize, "normalize_obs", self.normalize)(obs)
-        action = self._predict(obs)
-        for layer in self._layers:
-            action = layer.action(action) if isinstance(layer, gym.ActionWrapper) else action
-        chosen = parse_action(action, states.shape)
-        scores: Floats = chosen.astype(np.float64)
-        return chosen & top_k(scores, self.problem.budget, self.rng)
+        if (done := self._steps[0]) < (planned := self._steps[1]):
+            notify(
+                f"The training of {self.name} was cut short, at {done:,} of {planned:,} steps. "
+                "These are the results of an unfinished policy."
+            )
 
     def fingerprint(self) -> list[str]:
-        """What a resumed run checks: the weights, and how they are used."""
-        digest = hashlib.sha256()
-        for weights in getattr(self.policy, "parameters", tuple)():
-            digest.update(weights.detach().cpu().numpy().tobytes())
-        names = [getattr(wrapper, "__name__", "") for wrapper in self.wrappers or ()]
-        return [digest.hexdigest()[:16], *names, str((self.deterministic, self.normalize is None))]
+        """Equal for two agents with the same weights, used in the same way."""
+        return [digest([self.policy, self.wrappers, self._outer, self.deterministic])]
 
-    def _predict(self, obs: Any) -> Any:
+    def _begin(self) -> None:
+        super()._begin()
+        self._memory, self._starting = None, True
+
+    def _function(self) -> Any:
+        return self.policy.predict
+
+    def _decide(self, obs: Any, info: dict[str, Any]) -> Any:
+        memory = {"state": self._memory, "episode_start": np.array([self._starting])}
+        extras = {name: value for name, value in memory.items() if name in self._wanted}
+        action, self._memory, *_ = self._predict(obs, extras | self._extras(info))
+        self._starting = False
+        return action
+
+    def _predict(self, obs: Any, extras: dict[str, Any]) -> Any:
         if self.deterministic:
-            return self.policy.predict(obs, deterministic=True)[0]
+            return self.policy.predict(obs, deterministic=True, **extras)
         import torch
 
         with _SAMPLING, torch.random.fork_rng(devices=[]):
             torch.manual_seed(self.rng.integers(2**63))
-            return self.policy.predict(obs, deterministic=False)[0]
+            return self.policy.predict(obs, deterministic=False, **extras)
 
-    def _wrapped(self) -> gym.Env[Any, Any]:
+    def _wrap(self, core: Relay) -> gym.Env[Any, Any]:
         """The stand-in env inside the wrappers that give it the model's spaces."""
         options: list[Any] = [a + b for a, b in product(_OBSERVATIONS, _ACTIONS)]
-        fitting = []
-        for option in options if self.wrappers is None else [self.wrappers]:
-            env: Any = self._core
-            for wrapper in option:
-                env = wrapper(env)
-            spaces = self.policy.observation_space, self.policy.action_space
-            fitting += [env] if (env.observation_space, env.action_space) == spaces else []
+        stacks = options if self.wrappers is None else [self.wrappers]
+        envs = [wrap(core, [*stack, *self._outer]) for stack in stacks]
+        spaces = self.policy.observation_space, self.policy.action_space
+        fitting = [env for env in envs if (env.observation_space, env.action_space) == spaces]
         if len(fitting) > 1:
             raise InputError("Several of our wrappers fit this model. Name its own in `wrappers`.")
         if not fitting:
             raise InputError(self._mismatch())
-        return fitting[0]  # type: ignore[no-any-return]
+        return fitting[0]
 
     def _mismatch(self) -> str:
         return (
             f"The model takes observations of shape {self.policy.observation_space.shape} and "
             f"gives actions of shape {self.policy.action_space.shape}, which do not fit "
             f"{self.problem}. Only CountObservation with PriorityAction or BudgetSplitAction "
-            "carries over to another number of arms. Pass wrappers of your own in `wrappers`."
+            "carries over to another number of arms. Pass wrappers of your own in `wrappers`. For "
+            "a VecFrameStack, those are FrameStackObservation with padding_type='zero', and then "
+            "FlattenObservation."
         )
+
+
+def _only_forwards(model: Any, deterministic: bool) -> bool:
+    """Whether the model's policy acts as it does. That alone can be sent to a worker."""
+    if deterministic is False and hasattr(model, "exploration_rate"):
+        return False
+    module = getattr(model.predict, "__module__", "")
+    return hasattr(model, "policy") and module.startswith(("stable_baselines3.", "sb3_contrib."))
 
 
 class _SavedPolicy(SB3Agent):
@@ -150,7 +141,8 @@ class _SavedPolicy(SB3Agent):
         if unknown := set(names) - set(wrappers.__all__):
             raise InputError(f"This policy needs the wrapper {unknown.pop()}. Upgrade ermab-gym.")
         layers = [getattr(wrappers, name) for name in names]
-        super().__init__(model, layers, **options)
+        super().__init__(model, layers, normalize=False, **options)
+        self._steps = model.num_timesteps, manifest["settings"]["timesteps"]
         self._manifest = manifest
 
     def reset(self, problem: Problem, seed: int | None = None) -> None:

@@ -9,6 +9,7 @@ from .problem import Problem
 
 if TYPE_CHECKING:
     from .evaluation.agents import Agent, agent_names, make_agent
+    from .evaluation.episode import rollout
     from .evaluation.results import Results, load_results
     from .model_files.custom_writing import save_problem
     from .model_files.loading import load_problem
@@ -40,6 +41,7 @@ __all__ = [
     "pareto",
     "plan",
     "reproduce",
+    "rollout",
     "save_problem",
     "train",
     "write_templates",
@@ -50,6 +52,7 @@ _LAZY = {
     "Agent": "evaluation.agents",
     "agent_names": "evaluation.agents",
     "make_agent": "evaluation.agents",
+    "rollout": "evaluation.episode",
     "Results": "evaluation.results",
     "load_results": "evaluation.results",
     "load_problem": "model_files.loading",

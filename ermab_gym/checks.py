@@ -12,7 +12,7 @@ import psutil
 from numpy.typing import ArrayLike
 
 from .arrays import Floats, Ints
-from .errors import InputError, unknown_name
+from .errors import ArgumentError, InputError, unknown_argument, unknown_name
 
 MAX_ARMS = 10_000_000
 MAX_STATES = 1_024
@@ -92,16 +92,22 @@ def index_array(name: str, value: ArrayLike, length: int | None, count: int) -> 
     return array.astype(np.int64, copy=False)
 
 
-def known_arguments(owner: str, function: Callable[..., Any], given: Iterable[str]) -> None:
-    """Refuse keyword arguments that `function` does not take, or that it needs and lacks."""
+def known_arguments(
+    owner: str, function: Callable[..., Any], given: Iterable[str], also: Iterable[str] = ()
+) -> None:
+    """Refuse keyword arguments that `function` does not take, or that it needs and lacks.
+
+    The names in `also` are handled by the caller, and are listed among the choices.
+    """
     parameters = inspect.signature(function).parameters.values()
     named = [p for p in parameters if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
     given = list(given)
     if not any(p.kind is p.VAR_KEYWORD for p in parameters):
         for name in given:
-            one_of(f"{owner} argument", name, (p.name for p in named))
+            if name not in (known := [p.name for p in named]):
+                raise unknown_argument(owner, name, [*known, *also])
     if missing := [p.name for p in named if p.default is p.empty and p.name not in given]:
-        raise InputError(f"{owner} needs the arguments {', '.join(missing)}.")
+        raise ArgumentError(f"{owner} needs the arguments {', '.join(missing)}.")
 
 
 def available_memory() -> int:

@@ -4,7 +4,8 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
-from ..envs.registration import domain_function, env_ids, lookup
+from ..envs.lookup import env_ids, lookup
+from ..envs.registration import domain_function
 from ..text import printable
 
 
@@ -14,7 +15,7 @@ def list_all() -> None:
 
     print("Environments (set an argument with --set NAME=VALUE)")
     for env_id in env_ids():
-        domain, registered = lookup(env_id)
+        _, domain, registered = lookup(env_id)
         _show(env_id, domain_function(domain), registered)
     print("\nAgents (set an option with --agents NAME:OPTION=VALUE)")
     for name in agent_names():

@@ -30,6 +30,7 @@ def evaluate(
     seeds: Seeds = 25,
     set_: Set = None,
     bounds: Annotated[bool, Option("--bounds", help="Show each share of the bound.")] = False,
+    steps: Annotated[bool, Option("--steps", help="Keep and draw each step by group.")] = False,
     out: Out = None,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
@@ -46,6 +47,7 @@ def evaluate(
         env_kwargs={name: choices[0] for name, choices in values.items() if len(choices) == 1},
         sweep={name: choices for name, choices in values.items() if len(choices) > 1},
         bounds=bounds,
+        steps=steps,
         **(folder := ResultFolder(out)).run_options(jobs, scheduler),
     )
     print_tables(result_tables(results))

@@ -8,7 +8,7 @@ import gymnasium as gym
 
 from .. import domains
 from ..checks import known_arguments, one_of
-from ..errors import InputError, unknown_name
+from ..errors import InputError
 from ..problem import Problem
 
 Domain = Problem | str | Callable[..., Problem]
@@ -20,12 +20,16 @@ _DOMAINS: dict[str, Callable[..., Problem]] = {
     "Diabetes": domains.diabetes,
     "Custom": domains.custom,
 }
-_ENV_OPTIONS = ("render_mode", "on_over_budget")
+ENV_OPTIONS = ("render_mode", "on_over_budget")
+_FIELDS = ("budget", "horizon")
+
+
+BUILT_IN_IDS = {f"ERMAB-{name}-v0": name for name in _DOMAINS}
 
 
 def register_envs() -> None:
-    for name in _DOMAINS:
-        if (env_id := f"ERMAB-{name}-v0") not in gym.registry:
+    for env_id, name in BUILT_IN_IDS.items():
+        if env_id not in gym.registry:
             gym.register(
                 env_id,
                 entry_point=ENTRY_POINT,
@@ -34,31 +38,9 @@ def register_envs() -> None:
             )
 
 
-def env_ids() -> list[str]:
-    """Every registered id that runs on `ERMABEnv`, other packages' included."""
-    return [spec.id for spec in gym.registry.values() if spec.entry_point == ENTRY_POINT]
-
-
-def lookup(env_id: str) -> tuple[Domain, dict[str, Any]]:
-    """The domain behind an env id, and the arguments that it was registered with."""
-    arguments = dict(gym.spec(canonical_id(env_id)).kwargs)
-    return arguments.pop("domain"), arguments
-
-
-def canonical_id(env_id: str) -> str:
-    """`env_id` without the `ermab_gym:` prefix, once it is known to be registered."""
-    return one_of("env id", str(env_id).removeprefix("ermab_gym:"), env_ids())
-
-
 def domain_function(domain: Domain) -> Callable[..., Problem]:
     if isinstance(domain, Problem):
-        problem = domain
-
-        def given(*, budget: int = problem.budget, horizon: int = problem.horizon) -> Problem:
-            unchanged = (budget, horizon) == (problem.budget, problem.horizon)
-            return problem if unchanged else problem.replace(budget=budget, horizon=horizon)
-
-        return given
+        return lambda: domain
     if isinstance(domain, str):
         return _DOMAINS[one_of("domain", domain, _DOMAINS)]
     if not callable(domain):
@@ -66,17 +48,22 @@ def domain_function(domain: Domain) -> Callable[..., Problem]:
     return domain
 
 
-def domain_arguments(domain: Domain) -> Mapping[str, inspect.Parameter]:
-    return inspect.signature(domain_function(domain)).parameters
+def takes(domain: Domain, name: str) -> bool:
+    """Whether the domain's function can be given this argument."""
+    parameters = inspect.signature(domain_function(domain)).parameters
+    return name in parameters or any(p.kind is p.VAR_KEYWORD for p in parameters.values())
 
 
 def make_problem(domain: Domain, arguments: Mapping[str, Any]) -> Problem:
-    function = domain_function(domain)
+    """Any domain takes `budget` and `horizon`, whether or not its function does."""
+    function, own = domain_function(domain), dict(arguments)
+    fields = {name: own.pop(name) for name in _FIELDS if name in own and not takes(domain, name)}
     owner = domain if isinstance(domain, str) else "env"
-    accepted = inspect.signature(function).parameters
-    if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in accepted.values()):
-        for name in arguments:
-            if name not in accepted:
-                raise unknown_name(f"{owner} argument", name, [*accepted, *_ENV_OPTIONS])
-    known_arguments(owner, function, arguments)
-    return function(**arguments)
+    known_arguments(owner, function, own, also=(*_FIELDS, *ENV_OPTIONS))
+    if not isinstance(problem := function(**own), Problem):
+        raise InputError(
+            f"A domain function must return a Problem, not {problem!r}. For an env, return "
+            "env.unwrapped.problem."
+        )
+    changes = {name: value for name, value in fields.items() if value != getattr(problem, name)}
+    return problem.replace(**changes) if changes else problem

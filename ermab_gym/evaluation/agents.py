@@ -3,17 +3,23 @@
 import inspect
 import os
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from copy import copy, deepcopy
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, cached_property
 from importlib import import_module
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any, Protocol, TypeAlias, runtime_checkable
 
 from ..checks import known_arguments
-from ..errors import InputError, unknown_name
+from ..errors import InputError, collect_notices, unknown_name
 from ..problem import Problem
 from ..text import parse_assignment
-from .fingerprints import describe, file_digest
+from .digests import OURS
+from .fingerprints import describe, file_digest, fingerprint
+
+# An agent may derive from their classes, which are too large to follow.
+_FRAMEWORKS = {"torch", "jax", "flax", "keras", "sklearn", "gymnasium", "stable_baselines3"}
 
 
 @runtime_checkable
@@ -115,25 +121,66 @@ class AgentSpec:
     def is_object(self) -> bool:
         return not (isinstance(self.source, str) or inspect.isclass(self.source))
 
+    @property
+    def is_built_in(self) -> bool:
+        """Whether this names one of our agents."""
+        entry = _registered().get(self.source) if isinstance(self.source, str) else None
+        return entry is not None and entry.module.partition(".")[0] in OURS
+
+    @property
+    def packages(self) -> set[str]:
+        """Where the agent's code is. That counts as the user's own even if it is installed."""
+        made = type(self.source) if self.is_object else self.factory
+        classes = made.__mro__ if inspect.isclass(made) else [made]
+        theirs = [str(getattr(code, "__module__", "")).partition(".")[0] for code in classes]
+        return set(theirs) - _FRAMEWORKS
+
+    @cached_property
+    def factory(self) -> Callable[..., Any]:
+        return agent_factory(self.source) if isinstance(self.source, str) else self.source
+
     def build(self) -> Agent:
         if self.is_object:
             return self.source  # type: ignore[no-any-return]
-        known_arguments(self.label.split(":")[0], factory := self._factory(), self.options)
-        _check_agent(agent := factory(**self.options))
-        return agent  # type: ignore[no-any-return]
+        return copy(self._policy[1]) if self._is_folder else self._make()
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self, problem: Problem) -> dict[str, Any]:
         """What must be the same for a run to be resumed."""
-        if isinstance(self.source, str) and _is_path(self.source):
-            source = f"policy {file_digest(self.source)}"
-        elif isinstance(self.source, str) and self.source in _registered():
+        if self._is_folder:
+            source = f"policy {self._policy[0]}"
+        elif self.is_built_in:
             source = self.source
         else:
-            source = describe(self.source if self.is_object else self._factory())
+            source = fingerprint(self._at_the_start(problem), self.packages)
         return {"label": self.label, "source": source, "options": describe(self.options)}
 
-    def _factory(self) -> Callable[..., Any]:
-        return agent_factory(self.source) if isinstance(self.source, str) else self.source
+    def _at_the_start(self, problem: Problem) -> Agent:
+        """A twin just after `reset`, which clears the last episode and may load weights."""
+        agent = self.build()
+        if self.is_object:
+            with suppress(Exception):  # What cannot be copied is taken as it stands.
+                agent = deepcopy(agent)
+        if not (self.is_object and agent is self.source):
+            with collect_notices():
+                agent.reset(problem, 0)
+        return agent
+
+    @cached_property
+    def _is_folder(self) -> bool:
+        return isinstance(self.source, str) and _is_path(self.source)
+
+    @cached_property
+    def _policy(self) -> tuple[str, Agent]:
+        """A folder's digest and its agent, read once, since training may still be writing there."""
+        before, agent = file_digest(self.source), self._make()
+        if file_digest(self.source) != before:
+            raise InputError(f"{self.source} changed while it was being read. Repeat the command.")
+        return before, agent
+
+    def _make(self) -> Agent:
+        known_arguments(self.label.split(":")[0], self.factory, self.options)
+        _check_agent(agent := self.factory(**self.options))
+        return agent  # type: ignore[no-any-return]
 
 
 def parse_agents(agents: Agents) -> list[AgentSpec]:
@@ -149,11 +196,11 @@ def parse_agents(agents: Agents) -> list[AgentSpec]:
         raise InputError("No agents were given. Name at least one, such as whittle.")
     labelled: dict[str, AgentSpec] = {}
     for spec in specs:
-        label, copy = spec.label, 1
+        label, count = spec.label, 1
         if label in labelled and not spec.is_object:
             raise InputError(f"Agent {label!r} is listed twice. List it once.")
         while label in labelled:
-            label = f"{spec.label} {(copy := copy + 1)}"
+            label = f"{spec.label} {(count := count + 1)}"
         labelled[label] = AgentSpec(label, spec.source, spec.options)
     return list(labelled.values())
 
@@ -161,7 +208,9 @@ def parse_agents(agents: Agents) -> list[AgentSpec]:
 def _check_agent(agent: Any) -> str:
     """The agent's own name."""
     if not isinstance(agent, Agent):
-        hint = " Wrap a model in ermab_agents.SB3Agent(model)." * hasattr(agent, "predict")
+        hint = " Wrap a function in ermab_agents.PolicyAgent(policy)." * callable(agent)
+        if hasattr(agent, "predict"):
+            hint = " Wrap a model in ermab_agents.SB3Agent(model)."
         raise InputError(
             f"An agent needs the methods reset(problem, seed) and act(obs), and this "
             f"{type(agent).__name__} lacks one.{hint}"

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from ..errors import Unconverged, collect_notices
 from ..solvers.census import Census
 from ..solvers.relaxation import Relaxation
 from .setting import Setting
@@ -27,7 +28,10 @@ def pooled_relaxation(setting: Setting, seeds: Sequence[int]) -> Relaxation:
 def setting_bounds(setting: Setting, seeds: Sequence[int]) -> dict[str, float]:
     """Upper bounds on the expected `mean_reward` and `worst_group` over these seeds."""
     relaxation = pooled_relaxation(setting, seeds)
-    return {
-        "mean_reward": relaxation.solve("utility").value,
-        "worst_group": relaxation.worst_group_bound(),
-    }
+    with collect_notices() as notices:
+        bounds = {
+            "mean_reward": relaxation.solve("utility").value,
+            "worst_group": relaxation.worst_group_bound(),
+        }
+    gaps = [notice.gap for notice in notices if isinstance(notice, Unconverged)]
+    return bounds | ({"gap": max(gaps)} if gaps else {})

@@ -1,12 +1,18 @@
 """One agent, one setting, one seed."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import gymnasium as gym
 import numpy as np
 
-from .agents import AgentSpec
-from .setting import Setting
+from ..arrays import Action, Floats, Ints
+from ..checks import whole_number
+from ..envs.lookup import bare
+from ..errors import Unconverged, collect_notices
+from .agents import Agent, AgentLike, AgentSpec
+from .setting import EnvLike, Setting
 
 Key = tuple[str, str, int]
 
@@ -25,40 +31,97 @@ class Episode:
     group_rewards: list[float]
     group_actions: list[int]
     parts: dict[str, float]
+    notices: list[str] | None = None
+    gaps: list[float] | None = None  # of each solve that did not converge
+    step_rewards: list[list[float]] | None = None  # (H, G), if asked for
+    step_actions: list[list[int]] | None = None
 
     @property
     def key(self) -> Key:
         return self.setting, self.agent, self.seed
+
+    def repeats(self, other: "Episode") -> bool:
+        return self.group_actions == other.group_actions and np.allclose(
+            self.group_rewards, other.group_rewards, rtol=1e-12, atol=0
+        )
 
 
 class Task(NamedTuple):
     setting: Setting
     agent: AgentSpec
     seed: int
+    keep_steps: bool = False
 
     @property
     def key(self) -> Key:
         return self.setting.label, self.agent.label, self.seed
 
 
+@dataclass(frozen=True, eq=False)
+class Rollout:
+    """One whole episode.
+
+    Attributes:
+        states: (H + 1, N), from the start to the end.
+        actions: (H, N) the arms acted on, without any that the env dropped.
+        rewards: (H,) each step's mean reward over arms.
+        group_rewards: (H, G) each step's mean reward in each group.
+    """
+
+    states: Ints
+    actions: Action
+    rewards: Floats
+    group_rewards: Floats
+
+
+class _Step(NamedTuple):
+    states: Ints
+    acted: Any
+    reward: float
+    info: dict[str, Any]
+    next_states: Ints
+
+
+def rollout(env: EnvLike | gym.Env[Any, Any], agent: AgentLike, seed: int = 0) -> Rollout:
+    """Play one episode and keep all of it.
+
+    An env from `gym.make` is played as it is. Anything else gives `evaluate`'s episode for `seed`.
+    """
+    seed = whole_number("seed", seed)
+    made = env if isinstance(env, gym.Env) else Setting.of(env).env(seed)
+    steps = list(_play(made, AgentSpec.parse(agent).build(), seed))
+    return Rollout(
+        np.array([steps[0].states, *(step.next_states for step in steps)]),
+        np.array([step.acted for step in steps], dtype=np.int8),
+        np.array([step.reward for step in steps]),
+        np.array([step.info["group_rewards"] for step in steps]),
+    )
+
+
+def _play(env: gym.Env[Any, Any], agent: Agent, seed: int) -> Iterator[_Step]:
+    core = bare(env)
+    obs, _ = env.reset(seed=seed)
+    agent.reset(core.problem, seed)
+    states = obs[:-1].copy()  # The agent may write into its observation.
+    for _ in range(core.problem.horizon):
+        obs, reward, _, _, info = env.step(agent.act(obs))
+        yield _Step(states, core._acted, float(reward), info, states := obs[:-1].copy())
+
+
 def run_episode(task: Task) -> Episode:
     """Play one episode. It depends on the task alone, so on no order, worker or other agent."""
     env = task.setting.env(task.seed)
     problem = env.problem
-    obs, _ = env.reset(seed=task.seed)
-    total, group_rewards, group_actions = 0.0, *np.zeros((2, problem.n_groups))
+    total, rewards, actions = 0.0, [], []
     parts = dict.fromkeys(problem.reward_parts, 0.0)
     try:
-        agent = task.agent.build()
-        agent.reset(problem, task.seed)
-        for _ in range(problem.horizon):
-            action = agent.act(obs)
-            obs, reward, _, _, info = env.step(action)
-            total += reward
-            group_rewards += info["group_rewards"]
-            group_actions += problem.group_sums(np.asarray(action) == 1)
-            for name in parts:
-                parts[name] += float(info[name])
+        with collect_notices() as notices:
+            for step in _play(env, task.agent.build(), task.seed):
+                total += step.reward
+                rewards.append(step.info["group_rewards"].tolist())
+                actions.append(problem.group_sums(step.acted).astype(int).tolist())
+                for name in parts:
+                    parts[name] += float(step.info[name])
     except Exception as error:
         error.add_note(f"(Agent {task.agent.label}, {task.setting.label}, seed {task.seed}.)")
         raise
@@ -68,7 +131,11 @@ def run_episode(task: Task) -> Episode:
         reward=total,
         group_names=list(problem.group_names),
         group_sizes=problem.group_sizes.tolist(),
-        group_rewards=group_rewards.tolist(),
-        group_actions=group_actions.astype(int).tolist(),
+        group_rewards=env.situation.earned.tolist(),
+        group_actions=np.sum(actions, axis=0).tolist(),
         parts=parts,
+        notices=sorted({str(n) for n in notices if not isinstance(n, Unconverged)}) or None,
+        gaps=[notice.gap for notice in notices if isinstance(notice, Unconverged)] or None,
+        step_rewards=rewards if task.keep_steps else None,
+        step_actions=actions if task.keep_steps else None,
     )

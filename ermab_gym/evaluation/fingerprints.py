@@ -1,9 +1,9 @@
 """Descriptions of settings that are equal exactly when the settings are, across processes."""
 
 import hashlib
-import inspect
 import os
-from collections.abc import Mapping
+import secrets
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +11,16 @@ import joblib
 import numpy as np
 
 from ..problem import Problem
+from .digests import OpaqueError, Walk
 
+OPAQUE = ", not comparable: it holds "
+_MARK = " sha256:"
 _LONGEST_LIST = 64
+_drifted: dict[str, set[str]] = {}
 
 
-def describe(value: Any, depth: int = 0) -> Any:
-    """`value` as JSON. What is large is hashed, and code is known by its name and source."""
+def describe(value: Any) -> Any:
+    """`value` as JSON. What is large is hashed, and code and objects by their fingerprint."""
     if isinstance(value, np.generic):
         value = value.item()
     if value is None or isinstance(value, bool | int | str):
@@ -25,18 +29,14 @@ def describe(value: Any, depth: int = 0) -> Any:
         return value if np.isfinite(value) else repr(value)
     if isinstance(value, os.PathLike):
         return os.fspath(value)
-    if isinstance(value, np.ndarray | Problem) or hasattr(value, "to_numpy"):
+    if isinstance(value, np.ndarray | Problem) or type(value).__module__.startswith("pandas"):
         return f"{type(value).__name__} {joblib.hash(value)}"
     if isinstance(value, Mapping):
-        return {str(key): describe(item, depth) for key, item in value.items()}
+        return {str(key): describe(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        items = [describe(item, depth) for item in value]
+        items = [describe(item) for item in value]
         return items if len(str(items)) <= 16 * _LONGEST_LIST else f"list {joblib.hash(str(items))}"
-    if inspect.isclass(value) or inspect.isroutine(value):
-        return _code(value)
-    if callable(getattr(value, "fingerprint", None)):
-        return {"class": _code(type(value)), "fingerprint": value.fingerprint()}
-    return {"class": _code(type(value)), **(_options(value, depth) if depth < 3 else {})}
+    return fingerprint(value)
 
 
 def file_digest(path: Any) -> str:
@@ -50,21 +50,34 @@ def file_digest(path: Any) -> str:
     return digest.hexdigest()[:16]
 
 
-def _code(code: Any) -> str:
-    name = f"{getattr(code, '__module__', '')}:{getattr(code, '__qualname__', '')}"
-    if name.startswith(("ermab_gym.", "ermab_agents.")):
-        return name
+def fingerprint(value: Any, own: Iterable[str] = ()) -> str:
+    """The name and digest of code or an object. One that cannot be compared equals no other."""
+    name = getattr(value, "__qualname__", type(value).__qualname__)
     try:
-        return f"{name} {file_digest(inspect.getfile(code))}"
-    except (TypeError, OSError):
-        return name
+        return f"{name}{_MARK}{Walk(own).digest(value)}"
+    except OpaqueError as error:
+        return f"{name}{_MARK}{secrets.token_hex(8)}{OPAQUE}{error}"
+    except RecursionError:
+        return f"{name}{_MARK}{secrets.token_hex(8)}{OPAQUE}objects nested too deeply"
 
 
-def _options(instance: Any, depth: int) -> dict[str, Any]:
-    """The attributes named like the constructor's arguments. Others change as an agent runs."""
-    try:
-        names = inspect.signature(type(instance)).parameters
-    except (TypeError, ValueError):
-        return {}
-    found = {name: getattr(instance, name, getattr(instance, f"_{name}", None)) for name in names}
-    return {name: describe(value, depth + 1) for name, value in found.items()}
+def note_drift(before: Any, after: Any) -> None:
+    """Remember that running an agent took its description from `before` to `after`."""
+    origins = _drifted.setdefault(str(after), set())
+    origins |= {str(before), *_drifted.get(str(before), ())}
+
+
+def may_be_same(stored: Any, now: Any) -> bool:
+    """Whether two descriptions differ at most where the stored one proves nothing.
+
+    That is where an earlier release took no fingerprint, and where our own run changed an agent.
+    """
+    if stored == now or str(stored) in _drifted.get(str(now), ()):
+        return True
+    if isinstance(now, str):
+        return _MARK in now and _MARK not in str(stored)
+    if isinstance(stored, dict) and isinstance(now, dict):
+        return all(may_be_same(stored.get(key), now.get(key)) for key in stored | now)
+    if isinstance(stored, list) and isinstance(now, list) and len(stored) == len(now):
+        return all(map(may_be_same, stored, now))
+    return False

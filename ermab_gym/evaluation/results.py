@@ -23,7 +23,8 @@ class Results:
 
     Attributes:
         settings: what was run, as stored in `run.json`.
-        bounds: for each setting, upper bounds on `mean_reward` and `worst_group`, if asked for.
+        bounds: for each setting, upper bounds on `mean_reward` and `worst_group`, if asked for,
+            with their `gap` if they did not converge.
         folder: where the run is saved, if it is.
     """
 
@@ -62,6 +63,25 @@ class Results:
             ]
         )
 
+    def steps(self) -> pd.DataFrame:
+        """One row for each episode, step and group: its mean `reward`, and its `actions`."""
+        tables = []
+        for episode in (episode for trial in self._trials.values() for episode in trial):
+            if episode.step_rewards is None:
+                raise InputError("These results keep no steps. Evaluate with steps=True (--steps).")
+            steps, groups = np.indices(np.shape(episode.step_rewards)).reshape(2, -1)
+            table = pd.DataFrame([_identity(episode) | {"seed": episode.seed}] * len(steps))
+            table["step"], table["group"] = steps, np.array(episode.group_names, object)[groups]
+            table["reward"] = np.ravel(episode.step_rewards)
+            tables.append(table.assign(actions=np.ravel(episode.step_actions or [])))
+        return pd.concat(tables, ignore_index=True)
+
+    @property
+    def notices(self) -> list[str]:
+        """What a reader of these numbers must know, such as a solve that did not converge."""
+        episodes = [episode for trial in self._trials.values() for episode in trial]
+        return episode_notices(episodes) + bound_notices(self.bounds)
+
     def group_rewards(self, agent: str, setting: str | None = None) -> Floats:
         """(seeds, G) one agent's reward for each seed and group. A sweep needs `setting`."""
         found = [t for (s, a), t in self._trials.items() if a == agent and setting in (None, s)]
@@ -91,7 +111,12 @@ class Results:
         whittle = {e.seed: e.reward for e in self._trials.get((first.setting, "whittle"), [])}
         paired = [e.reward - whittle[e.seed] for e in trial if e.seed in whittle]
         row |= _with_interval("vs_whittle", metrics.mean_interval(np.array(paired or [np.nan])))
+        if gaps := [gap for episode in trial for gap in episode.gaps or ()]:
+            row["unconverged_solves"], row["largest_gap"] = len(gaps), max(gaps)
         for measure, bound in self.bounds.get(first.setting, {}).items():
+            if measure == "gap":
+                row["bound_gap"] = bound
+                continue
             row[f"{measure}_bound"] = bound
             row[f"{measure}_of_bound"] = row[measure] / bound if bound > 0 else np.nan
         for part in first.parts:
@@ -103,7 +128,7 @@ class Results:
     def __repr__(self) -> str:
         summary = self.summary()
         shown = [*summary.loc[:, :"agent"], "mean_reward", "gini", "worst_group"]
-        return str(summary[shown].to_string(index=False))
+        return "\n".join([*self.notices, summary[shown].to_string(index=False)])
 
 
 def load_results(folder: PathLike) -> Results:
@@ -117,6 +142,27 @@ def load_results(folder: PathLike) -> Results:
 
 def saved_bounds(folder: Path) -> dict[str, dict[str, float]]:
     return dict(json.loads((folder / BOUNDS).read_bytes())) if (folder / BOUNDS).exists() else {}
+
+
+def episode_notices(episodes: Sequence[Episode]) -> list[str]:
+    gaps: dict[str, list[float]] = {}
+    for episode in episodes:
+        gaps.setdefault(episode.agent, []).extend(episode.gaps or ())
+    return list(dict.fromkeys(n for episode in episodes for n in episode.notices or ())) + [
+        f"{len(found):,} solves behind the results of {agent} did not converge. The largest gap is "
+        f"{max(found):.3g}."
+        for agent, found in gaps.items()
+        if found
+    ]
+
+
+def bound_notices(bounds: Mapping[str, Mapping[str, float]]) -> list[str]:
+    return [
+        f"The bounds for {setting} did not converge. They hold, but are too high by up to the gap "
+        f"of {found['gap']:.3g}."
+        for setting, found in bounds.items()
+        if "gap" in found
+    ]
 
 
 def _identity(episode: Episode) -> dict[str, Any]:

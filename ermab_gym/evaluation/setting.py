@@ -1,19 +1,27 @@
 """A setting: one env with its arguments."""
 
+import inspect
 import os
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import product
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from ..checks import whole_number
 from ..envs import ERMABEnv
-from ..envs.registration import Domain, canonical_id, domain_arguments, lookup, make_problem
+from ..envs.lookup import lookup
+from ..envs.registration import ENV_OPTIONS, Domain, domain_function, make_problem, takes
 from ..errors import InputError
+from ..model_files.loading import read_model_of
 from ..problem import Problem
-from .fingerprints import describe, file_digest
+from .digests import digest
+from .fingerprints import describe, file_digest, fingerprint
+
+# An env id, `module:Id`, `module:function`, a `Problem`, or a function that makes one.
+EnvLike: TypeAlias = str | Problem | Callable[..., Problem]
 
 # Training draws its seeds from here up, so that no policy is evaluated on luck it has met.
 FIRST_TRAINING_SEED = 2**31
@@ -29,28 +37,35 @@ class Setting:
     domain: Domain
     arguments: Mapping[str, Any]
     swept: Mapping[str, Any] = field(default_factory=dict)
+    # Shared with the settings made from this one, so that a whole run sees one model.
+    _read: dict[Any, Any] = field(default_factory=dict, compare=False, repr=False)
 
     @classmethod
-    def of(cls, env: str | Problem, arguments: Mapping[str, Any] | None = None) -> "Setting":
-        """From an env id or a `Problem`."""
+    def of(cls, env: EnvLike, arguments: Mapping[str, Any] | None = None) -> "Setting":
         if not isinstance(arguments or {}, Mapping):
             raise InputError(f"env_kwargs must be a dict of env arguments, not {arguments!r}.")
         arguments = dict(arguments or {})
-        for name in ("render_mode", "on_over_budget"):
+        for name in ENV_OPTIONS:
             if name in arguments:
                 raise InputError(f"{name} cannot be set here: it is chosen for you. Leave it out.")
         if isinstance(env, Problem):
             return cls("problem", "Problem", env, arguments)
-        if not isinstance(env, str):
-            raise InputError(f"Give an env id or a Problem (env.unwrapped.problem), not {env!r}.")
-        domain, registered = lookup(env)
-        return cls(canonical_id(env), canonical_id(env), domain, registered | arguments)
+        if isinstance(env, str):
+            name, domain, registered = lookup(env)
+            return cls(name, name, domain, registered | arguments)
+        if not callable(env):
+            raise InputError(
+                "Give an env id, a Problem (env.unwrapped.problem) or a function that makes one, "
+                f"not {env!r}."
+            )
+        name = getattr(getattr(env, "func", env), "__name__", type(env).__name__).strip("<>")
+        return cls(name, name, env, arguments)
 
     def varied(self, **values: Any) -> "Setting":
         """This setting with other values for some arguments, and labelled by them."""
         swept = {**self.swept, **describe(values)}
         label = " ".join(f"{name}={value}" for name, value in swept.items())
-        return Setting(label, self.env_name, self.domain, {**self.arguments, **values}, swept)
+        return replace(self, label=label, arguments={**self.arguments, **values}, swept=swept)
 
     def sweep(self, values: Mapping[str, Sequence[Any]] | None) -> list["Setting"]:
         """A setting for each combination of `values`."""
@@ -59,7 +74,7 @@ class Setting:
         for name, choices in values.items():
             if isinstance(choices, str) or not np.iterable(choices) or not len(choices):
                 raise InputError(f"The sweep over {name} needs a list of values, not {choices!r}.")
-            if name in ("render_mode", "on_over_budget"):
+            if name in ENV_OPTIONS:
                 raise InputError(f"{name} cannot be swept. Leave it out.")
         settings = [
             self.varied(**dict(zip(values, combination, strict=True)))
@@ -71,22 +86,77 @@ class Setting:
 
     def problem(self, seed: int) -> Problem:
         """The cohort for `seed`: a new one for each, unless `cohort_seed` is pinned."""
-        fresh = {"cohort_seed": seed} if "cohort_seed" in domain_arguments(self.domain) else {}
-        return make_problem(self.domain, {**fresh, **self.arguments})
+        arguments = {**self._fresh(seed), **self.arguments}
+        if isinstance(self.domain, str) and self._model_path():
+            arguments["model_file"] = self._model()[1]
+        if not callable(self.domain):
+            return make_problem(self.domain, arguments)
+        # The user's function may be slow, random, or read a file that changes.
+        cohort, last = repr(self._fresh(seed)), self._read.get(("last", self.label))
+        if last is None or last[0] != cohort:
+            problem = make_problem(self.domain, arguments)
+            if self._read.setdefault((self.label, cohort), made := digest(problem)) != made:
+                raise InputError(
+                    f"{self.env_name} gave two different problems for the same arguments. Draw its "
+                    "randomness from cohort_seed alone, and leave its files alone during a run."
+                )
+            self._read["last", self.label] = last = cohort, problem
+        return last[1]  # type: ignore[no-any-return]
 
     def env(self, seed: int) -> ERMABEnv:
         return ERMABEnv(self.problem(seed), on_over_budget="raise")
 
-    def describe(self) -> dict[str, Any]:
-        """What must be the same for a run to be resumed."""
+    def portable(self, seed: int) -> "Setting":
+        """This setting on one seed, needing none of the user's files or code."""
+        if not (isinstance(self.domain, str) and takes(self.domain, "cohort_seed")):
+            return replace(self, domain=self.problem(seed), arguments={}, _read={})
+        model = {"model_file": self._model()[1]} if self._model_path() else {}
+        return replace(self, arguments={**self.arguments, **model}, _read={})
+
+    def describe(self, variants: Sequence["Setting"], seeds: Sequence[int]) -> dict[str, Any]:
+        """What must be the same for a run of these variants and seeds to be resumed."""
         description = {"env": self.env_name, "arguments": describe(self.arguments)}
-        if not isinstance(self.domain, str):
+        if callable(self.domain):  # It is known by what it makes.
+            made = [variant._made(seed) for seed in seeds for variant in variants]
+            description["domain"] = fingerprint(made)
+        elif isinstance(self.domain, Problem):
             description["domain"] = describe(self.domain)
         return description | {"model_file_contents": self.file_digest()}
 
     def file_digest(self) -> str | None:
+        return self._model()[0] if self._model_path() else None
+
+    def _made(self, seed: int) -> str:
+        if (key := (self.label, repr(self._fresh(seed)))) not in self._read:
+            self.problem(seed)
+        return str(self._read[key])
+
+    def _fresh(self, seed: int) -> dict[str, int]:
+        pinned = self.domain.keywords if isinstance(self.domain, partial) else {}
+        if "cohort_seed" in {**pinned, **self.arguments} or not takes(self.domain, "cohort_seed"):
+            return {}
+        if "seeded" not in self._read:
+            self._read["seeded"] = True
+            if "cohort_seed" not in inspect.signature(domain_function(self.domain)).parameters:
+                try:  # It takes any argument, and may pass them on to something that does not.
+                    make_problem(self.domain, {"cohort_seed": seed, **self.arguments})
+                except TypeError:
+                    self._read["seeded"] = False
+        return {"cohort_seed": seed} if self._read["seeded"] else {}
+
+    def _model_path(self) -> str | None:
         path = self.arguments.get("model_file")
-        return file_digest(path) if isinstance(path, str | os.PathLike) else None
+        return os.fspath(path) if isinstance(path, str | os.PathLike) else None
+
+    def _model(self) -> tuple[str, Any]:
+        """The model file's digest and contents, as they were when the run first looked."""
+        if (path := str(self._model_path())) not in self._read:
+            before = file_digest(path)
+            model = read_model_of(self.domain, path) if isinstance(self.domain, str) else None
+            if file_digest(path) != before:
+                raise InputError(f"{path} changed while it was being read. Repeat the command.")
+            self._read[path] = before, model
+        return self._read[path]  # type: ignore[no-any-return]
 
 
 def parse_seeds(seeds: int | Iterable[int]) -> list[int]:

@@ -1,21 +1,25 @@
 """Where episodes run: in this process, on local workers, or on a Dask cluster."""
 
+import logging
 import os
+import secrets
 import signal
 import threading
 import time
 import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import contextmanager
-from copy import deepcopy
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 
 import joblib
+import psutil
 
 from ..checks import whole_number
 from ..errors import InputError
 from .episode import Episode, Task, run_episode
+from .parcels import Packer
 
 # Yields each task's episode, in any order.
 Workers = Callable[[Sequence[Task]], Generator[Episode, None, None]]
@@ -29,21 +33,27 @@ def open_workers(jobs: int, scheduler: str | None) -> Iterator[Workers]:
         raise InputError("jobs must be at least 1, or -1 for one on each core.")
     if scheduler is None:
         cores = joblib.cpu_count()
-        yield partial(_locally, cores if jobs == -1 else min(jobs, cores))
+        jobs = cores if jobs == -1 else min(jobs, cores)
+        # joblib would reuse an earlier run's workers, with the modules and variables they had then.
+        yield partial(_locally, jobs, secrets.token_hex(8), Packer())
     else:
-        with _connect(scheduler) as client:
-            yield partial(_on_cluster, client)
+        client = _connect(scheduler)
+        with _dask_logs_muted(), client:
+            yield partial(_on_cluster, client, Packer())
 
 
-def _locally(jobs: int, tasks: Sequence[Task]) -> Generator[Episode, None, None]:
+def _locally(
+    jobs: int, run: str, pack: Packer, tasks: Sequence[Task]
+) -> Generator[Episode, None, None]:
     if jobs == 1:
         yield from map(run_episode, tasks)
         return
     # Each worker's kernels, BLAS and PyTorch get their share of the cores and no more.
     threads = joblib.cpu_count() // jobs
-    with joblib.parallel_config("loky", inner_max_num_threads=threads, initializer=_follow_parent):
+    start = {"initializer": _follow_parent, "initargs": (os.getpid(), run)}
+    with joblib.parallel_config("loky", inner_max_num_threads=threads, **start):
         parallel = joblib.Parallel(jobs, return_as="generator_unordered")
-    episodes = parallel(joblib.delayed(run_episode)(task) for task in tasks)
+    episodes = parallel(joblib.delayed(_call)(pack(task)) for task in tasks)
     try:
         for episode in episodes:  # noqa: UP028  # `yield from` would close it before the filter.
             yield episode
@@ -52,14 +62,16 @@ def _locally(jobs: int, tasks: Sequence[Task]) -> Generator[Episode, None, None]
             episodes.close()
 
 
-def _follow_parent() -> None:
+def _follow_parent(pid: int, run: str) -> None:
     """In a worker: leave Ctrl-C to the parent, and do not outlive it if it is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    parent = os.getppid()
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
+        # Windows gives an orphan no new parent, so the process itself is watched.
+        with suppress(psutil.NoSuchProcess):
+            parent = psutil.Process(pid)
+            while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.5)
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
@@ -89,22 +101,40 @@ def _connect(scheduler: str) -> Any:
     return client
 
 
-def _on_cluster(client: Any, tasks: Sequence[Task]) -> Generator[Episode, None, None]:
+def _on_cluster(client: Any, pack: Packer, tasks: Sequence[Task]) -> Generator[Episode, None, None]:
     from distributed import as_completed
 
-    # Dask would take the tuples apart, and threads of one worker must not share an agent.
-    sealed = [partial(_run_alone, task) for task in tasks]
-    futures = client.map(_call, sealed, pure=False)
+    address, parcels, futures = client.scheduler.address, list(map(pack, tasks)), []
     try:
+        futures = client.map(_call, parcels, pure=False)
         for future in as_completed(futures, loop=client.loop):
             yield future.result()  # Dask runs a lost worker's tasks again elsewhere.
+    except Exception as error:
+        if client.status == "running" and not isinstance(error, CancelledError):
+            raise
+        raise ConnectionError(f"The Dask scheduler at {address} was lost") from None
     finally:
-        client.cancel(futures)
+        if client.status == "running":
+            with suppress(OSError, CancelledError):
+                client.cancel(futures)
 
 
 def _call(function: Callable[[], Episode]) -> Episode:
     return function()
 
 
-def _run_alone(task: Task) -> Episode:
-    return run_episode(task._replace(agent=deepcopy(task.agent)))
+@contextmanager
+def _dask_logs_muted() -> Iterator[None]:
+    """Dask logs a traceback for each thing that fails once its scheduler is gone."""
+    loggers = [logging.getLogger(f"distributed.{part}") for part in ("client", "batched", "utils")]
+    for logger in loggers:
+        logger.addFilter(_nothing)
+    try:
+        yield
+    finally:
+        for logger in loggers:
+            logger.removeFilter(_nothing)
+
+
+def _nothing(record: logging.LogRecord) -> bool:
+    return False

@@ -44,6 +44,8 @@ def read_model_of(kind: str, source: ModelFile) -> Any:
 
 def read_model(source: ModelFile) -> tuple[str, GroupTable | CustomModel]:
     """The kind of model in `source`, told by its columns, and the model."""
+    if isinstance(source, CustomModel):  # A run reads its file once, and passes this on.
+        return "Custom", source
     if isinstance(source, str | os.PathLike) and (path := Path(source)).is_file():
         status = path.stat()
         return _read_once(

@@ -167,4 +167,5 @@ def _report(plan: Plan, list_name: str) -> Report:
         [*plan_tables(plan), contacts],
         plan.settings,
         [wording.REWARD_MEANING, *wording.agents_meaning(summary["agent"])],
+        plan.expected.notices,
     )

@@ -1,18 +1,21 @@
 """A model and a roster, joined into the `Problem` that the programme faces today."""
 
+import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeAlias
 
+import gymnasium as gym
 import numpy as np
 import pandas as pd
 
 from ..arrays import Bools, Ints
 from ..checks import one_of
 from ..domains.diabetes import ENGAGED, ENGAGEMENT, STATES, encode_state
-from ..envs.registration import lookup, make_problem
+from ..envs.registration import BUILT_IN_IDS, make_problem
 from ..errors import InputError, notify
+from ..evaluation.setting import EnvLike, Setting
 from ..model_files import ModelFile
 from ..model_files.custom_reading import CustomModel
 from ..model_files.loading import read_model, read_model_of
@@ -44,7 +47,7 @@ _A1C_BANDS = {
 _MEMORY = YES_NO | {name_key(name): name == ENGAGED for name in ENGAGEMENT}
 
 # A model file or its DataFrame, an env id, or the object itself.
-Model: TypeAlias = ModelFile | Fit | Problem
+Model: TypeAlias = ModelFile | Fit | EnvLike
 _Opened = tuple[str, GroupTable | CustomModel | Problem]
 
 
@@ -52,8 +55,11 @@ def open_model(model: Model, model_file: ModelFile | None = None) -> _Opened:
     """From a file, a DataFrame, a `Fit`, a `Problem`, or an env id with its `model_file`."""
     if isinstance(model, Fit):
         model = model.problem
-    if isinstance(model, str) and re.fullmatch(r"(ermab_gym:)?ERMAB-[\w-]+", model):
-        kind = str(lookup(model)[0])
+    if callable(model) or (isinstance(model, str) and _names_an_env(model)):
+        setting = Setting.of(model)
+        if not (kind := BUILT_IN_IDS.get(setting.env_name)):  # The user's own, as it is registered.
+            arguments = {} if model_file is None else {"model_file": model_file}
+            return "Custom", setting.varied(**arguments).problem(0)
         if model_file is not None:
             return kind, read_model_of(kind, model_file)
         if kind not in BUILT_IN:
@@ -62,6 +68,11 @@ def open_model(model: Model, model_file: ModelFile | None = None) -> _Opened:
     if model_file is not None:
         raise InputError("The model is given twice. Leave out model_file.")
     return ("Custom", model) if isinstance(model, Problem) else read_model(model)
+
+
+def _names_an_env(text: str) -> bool:
+    is_named = text in gym.registry or re.fullmatch(r"ERMAB-[\w-]+|\w[\w.]+:[\w/-]+", text)
+    return bool(is_named) and not os.path.isfile(text)
 
 
 def todays_problem(

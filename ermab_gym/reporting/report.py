@@ -21,6 +21,7 @@ class Report(NamedTuple):
     tables: Sequence[Table]
     settings: Mapping[str, Any]
     terms: Sequence[str]  # what the words in the answer mean
+    notices: Sequence[str] = ()  # what must be known before the answer is read
 
     def html(self) -> str:
         templates = Environment(

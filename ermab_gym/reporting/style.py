@@ -6,6 +6,7 @@ import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import wraps
+from itertools import cycle
 from pathlib import Path
 from typing import Any, NamedTuple, ParamSpec
 
@@ -100,6 +101,11 @@ def looks(agents: Iterable[str]) -> dict[str, Look]:
             colour = base.colour
         chosen[agent] = Look(colour, *_OTHER_SHAPES[n_others % len(_OTHER_SHAPES)])
     return chosen
+
+
+def group_looks(groups: Iterable[str]) -> dict[str, Look]:
+    """Up to twelve groups get a look of their own."""
+    return dict(zip(groups, cycle([*list(_AGENTS.values())[5:], *list(_AGENTS.values())[4::-1]])))
 
 
 def label(text: object, longest: int = 32) -> str:

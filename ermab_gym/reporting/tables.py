@@ -154,8 +154,8 @@ def capacity_table(answers: pd.DataFrame, title: str, largest: int) -> Table:
 def frontier_table(curve: pd.DataFrame) -> Table:
     places = decimals(curve["mean_reward"]) + 1
     rows = [[number(value, places) for value in row] for row in curve.to_numpy()]
-    header = ["Floor on the worst group", "Best mean reward", "Price of equity"]
-    return Table("The price of equity", header, rows, n_labels=0)
+    header = ["Floor on the worst group", "Best mean reward", "Price of equity", "Gap"]
+    return Table("The price of equity", header[: curve.shape[1]], rows, n_labels=0)
 
 
 def claims_table(claims: pd.DataFrame) -> Table:

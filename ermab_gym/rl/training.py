@@ -9,9 +9,10 @@ from typing import Any
 
 from ..checks import known_arguments, one_of, real_number, whole_number
 from ..envs import ERMABVectorEnv
-from ..errors import InputError
+from ..errors import InputError, notify
 from ..evaluation.fingerprints import describe
-from ..evaluation.setting import FIRST_TRAINING_SEED, Setting
+from ..evaluation.setting import FIRST_TRAINING_SEED, EnvLike, Setting
+from ..evaluation.store import check_settings
 from ..extras import require_sb3
 from ..problem import Problem
 from ..progress import note, progress_bar
@@ -28,7 +29,7 @@ _CHOSEN_HERE = ("policy", "env", "seed", "device")
 
 
 def train(
-    env: str | Problem,
+    env: EnvLike,
     *,
     out: PathLike,
     algo: str = "ppo",
@@ -63,9 +64,9 @@ def train(
         raise InputError(
             "SAC needs continuous actions. Use the priority, split or scores encoding."
         )
-    problem = setting.problem(_first_seed(settings["seed"], 0))
+    problem = setting.problem(cohort := _first_seed(settings["seed"], 0))
     arguments = deepcopy(ALGORITHMS[settings["algo"]].arguments) | dict(hyperparameters or {})
-    settings |= {**setting.describe(), "hyperparameters": describe(arguments)}
+    settings |= {**setting.describe([setting], [cohort]), "hyperparameters": describe(arguments)}
     manifest = {
         "format": checkpoints.FORMAT,
         "format_version": checkpoints.FORMAT_VERSION,
@@ -78,7 +79,12 @@ def train(
     }
     with _one_torch_thread():
         model = _new_model(problem, settings, arguments)
-        with claim_folder(folder / checkpoints.MANIFEST, manifest):
+        with claim_folder(folder / checkpoints.MANIFEST, manifest, check_settings) as proven:
+            if not proven:
+                notify(
+                    f"{folder} is from a release that did not record your own code. "
+                    "It is taken to be unchanged."
+                )
             if (folder / checkpoints.MODEL).exists():
                 model = _resumed(folder, model, settings, progress)
             _learn(model, folder, LearningCurve(folder, setting, settings), settings, progress)

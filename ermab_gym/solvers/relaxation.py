@@ -18,11 +18,11 @@ from ..checks import (
     require_memory,
     whole_number,
 )
-from ..errors import InputError
+from ..errors import InputError, Unconverged, notify
 from ..problem import Problem
 from .census import Census
 from .lp.generation import ColumnGeneration, Outcome
-from .lp.objectives import FLOOR_SLACK, Maximin, Nash, Pace, Utility
+from .lp.objectives import FLOOR_SLACK, Maximin, Nash, Objective, Pace, Utility
 from .whittle import check_steps
 
 OBJECTIVES = ("utility", "leximin", "nash")
@@ -115,13 +115,13 @@ class Relaxation:
     def solve(self, objective: str) -> Bound:
         lp = self.lp
         if one_of("objective", objective, OBJECTIVES) == "utility":
-            return self._bound(objective, lp.maximise(Utility(lp.master, lp.shares), *self._limits))
+            return self._bound(objective, self._maximise(Utility(lp.master, lp.shares)))
         if objective == "leximin":
             return self._bound(objective, self._leximin())
         non_negative_rewards(self._rewards)
         non_negative_rewards(self._earned)
         nash = Nash(lp.master, lp.shares, lp.origin / lp.unit, lp.resting_values)
-        return self._bound(objective, lp.maximise(nash, *self._limits))
+        return self._bound(objective, self._maximise(nash))
 
     def frontier(self, n_points: int) -> Iterable[tuple[float, Bound]]:
         """The best mean reward at each of `n_points` floors on the worst group.
@@ -129,12 +129,12 @@ class Relaxation:
         Floors fall from the highest possible to the one that costs nothing.
         """
         lp = self.lp
-        lp.maximise(Utility(lp.master, lp.shares), *self._limits)
+        self._maximise(Utility(lp.master, lp.shares))
         free = (lp.group_values().min() - lp.origin) / lp.unit
         highest = self._maximin().attained
         for floor in np.linspace(highest, min(free, highest), n_points):
             utility = Utility(lp.master, lp.shares, floor - FLOOR_SLACK)
-            outcome = lp.maximise(utility, *self._limits)
+            outcome = self._maximise(utility)
             yield float(lp.origin + lp.unit * floor), self._bound("utility", outcome)
 
     def spread_over_time(self) -> None:
@@ -153,9 +153,16 @@ class Relaxation:
         """The `value` of "leximin", without the work of its later levels."""
         return self._bound("leximin", self._maximin()).value
 
+    def _maximise(self, objective: Objective) -> Outcome:
+        outcome = self.lp.maximise(objective, *self._limits)
+        if not outcome.converged:
+            unit = 1.0 if isinstance(objective, Nash) else self.lp.unit
+            notify(Unconverged(float(unit * (outcome.bound - outcome.attained))))
+        return outcome
+
     def _maximin(self) -> Outcome:
         maximin = Maximin(self.lp.master)
-        outcome = self.lp.maximise(maximin, *self._limits)
+        outcome = self._maximise(maximin)
         maximin.remove()
         return outcome
 
@@ -163,7 +170,7 @@ class Relaxation:
         """Raise the worst groups, hold them there, and repeat. Returns the first level."""
         maximin, levels = Maximin(self.lp.master), []
         while maximin.free.any():
-            levels.append(self.lp.maximise(maximin, *self._limits))
+            levels.append(self._maximise(maximin))
             maximin.hold(levels[-1].prices.weights)
         maximin.remove()
         return levels[0]._replace(converged=all(level.converged for level in levels))

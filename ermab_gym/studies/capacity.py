@@ -12,9 +12,8 @@ from ..checks import one_of, real_number, whole_number
 from ..evaluation import metrics
 from ..evaluation.agents import Agents, AgentSpec
 from ..evaluation.results import Results
-from ..evaluation.runner import Out, Runner, check_trials, open_runner
-from ..evaluation.setting import Setting, parse_seeds
-from ..problem import Problem
+from ..evaluation.runner import Out, Runner
+from ..evaluation.setting import EnvLike, Setting, parse_seeds
 from ..reporting import wording
 from ..reporting.curves import capacity_figure
 from ..reporting.report import Report
@@ -39,6 +38,7 @@ class Capacity:
         answers: one row an agent: `reached`, the smallest `budget` (missing if none reaches the
             target), its 95% interval `budget_low` to `budget_high`, and the `outcome` there.
         curve: the summary of each agent at every budget tried.
+        notices: as in `Results`.
     """
 
     target: float
@@ -46,13 +46,14 @@ class Capacity:
     max_budget: int
     answers: pd.DataFrame
     curve: pd.DataFrame
+    notices: Sequence[str] = ()
 
     def __repr__(self) -> str:
         return str(self.answers.to_string(index=False))
 
 
 def capacity(
-    env: str | Problem = DEFAULT_ENV,
+    env: EnvLike = DEFAULT_ENV,
     agents: Agents | None = None,
     seeds: int | Iterable[int] = 25,
     *,
@@ -83,18 +84,23 @@ def capacity(
     if max_budget is not None:
         largest = min(whole_number("max_budget", max_budget), largest)
     specs, seeds = outputs.choose_agents(agents, first, DEFAULT_AGENTS), parse_seeds(seeds)
-    check_trials((first, agent) for agent in specs)
-    settings = outputs.run_settings(
-        "capacity", base, specs, seeds, target=target, metric=metric, max_budget=largest
-    )
-    with open_runner(settings, out, jobs, scheduler, progress) as runner:
-        curves = _search(runner, base, specs, seeds, metric, target, largest)
+    grid = np.unique(np.linspace(0, largest, _GRID).round()).astype(int).tolist()
+    # Our own domains and a Problem are the same at every budget, so one stands for all.
+    checked = grid if callable(base.domain) else [0]
+    trials = [(base.varied(budget=budget), agent) for budget in checked for agent in specs]
+    how = outputs.How(out, jobs, scheduler, progress)
+    question = {"target": target, "metric": metric, "max_budget": largest}
+    with outputs.open_study("capacity", base, trials, seeds, how, **question) as runner:
+        curves, settings = (
+            _search(runner, base, specs, seeds, metric, target, grid),
+            runner.settings,
+        )
         results = Results(runner.episodes(), settings)
         answers = pd.DataFrame([_answer(a.label, curves[a.label], target) for a in specs])
         answers = answers.astype(dict.fromkeys(_CROSSINGS, "Int64"))
-        found = Capacity(target, metric, largest, answers, results.summary())
+        found = Capacity(target, metric, largest, answers, results.summary(), results.notices)
         outputs.write_outputs(
-            runner.folder,
+            runner,
             {"capacity": lambda: answers, "summary": results.summary, "episodes": results.episodes},
             {"capacity": lambda: _figure(found, settings)},
             lambda: _report(found, settings),
@@ -109,10 +115,9 @@ def _search(
     seeds: list[int],
     metric: str,
     target: float,
-    largest: int,
+    grid: list[int],
 ) -> dict[str, _Curve]:
     curves: dict[str, _Curve] = {agent.label: {} for agent in agents}
-    grid = np.unique(np.linspace(0, largest, _GRID).round()).astype(int).tolist()
     wanted, title = [(agent, budget) for agent in agents for budget in grid], "Scanning budgets"
     while wanted:
         trials = [(base.varied(budget=budget), agent) for agent, budget in wanted]
@@ -175,4 +180,5 @@ def _report(found: Capacity, settings: Mapping[str, Any]) -> Report:
         capacity_tables(found),
         outputs.shown_settings(settings) | {"Target": _goal(found)},
         [wording.REWARD_MEANING, *wording.agents_meaning(found.answers["agent"])],
+        found.notices,
     )

@@ -5,16 +5,17 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from ..errors import notify
 from ..evaluation.agents import Agents
 from ..evaluation.bounds import setting_bounds
 from ..evaluation.fingerprints import describe
-from ..evaluation.results import Results, saved_bounds
-from ..evaluation.runner import Out, check_trials, open_runner
-from ..evaluation.setting import Setting, parse_seeds
+from ..evaluation.results import Results, bound_notices, saved_bounds
+from ..evaluation.runner import Out
+from ..evaluation.setting import EnvLike, Setting, parse_seeds
 from ..evaluation.store import BOUNDS
-from ..problem import Problem
 from ..reporting import wording
 from ..reporting.comparison import comparison_figure, sweep_figure
+from ..reporting.over_time import steps_figure
 from ..reporting.report import Report
 from ..reporting.tables import Table, comparison_tables
 from ..tables.folders import write_json
@@ -23,13 +24,14 @@ from .defaults import DEFAULT_ENV
 
 
 def evaluate(
-    env: str | Problem = DEFAULT_ENV,
+    env: EnvLike = DEFAULT_ENV,
     agents: Agents | None = None,
     seeds: int | Iterable[int] = 25,
     *,
     env_kwargs: Mapping[str, Any] | None = None,
     sweep: Mapping[str, Sequence[Any]] | None = None,
     bounds: bool = False,
+    steps: bool = False,
     out: Out = None,
     jobs: int = 1,
     scheduler: str | None = None,
@@ -38,7 +40,7 @@ def evaluate(
     """Run each agent for one episode on each seed.
 
     Args:
-        env: an env id, or a `Problem`.
+        env: an env id (also as `module:Id`), a `Problem`, or a function that makes one.
         agents: a list of names (`"mmr"`, `"mmr:index_cap=1.0"`, `"module:Class"`, a trained
             policy's folder), `(name, options)` pairs or agents; or a dict of those by label.
             By default no-action, random, hr-rr, whittle, mmr and mnw-eg, where they are defined.
@@ -46,6 +48,7 @@ def evaluate(
         env_kwargs: the env's arguments, as for `gym.make`.
         sweep: lists of values for env arguments. Every combination is run.
         bounds: add each agent's share of the relaxation bound to the summary.
+        steps: keep each step's rewards and actions by group, for `Results.steps()`.
         out: a folder for the results. The same call resumes it, and any other is refused.
         jobs: local worker processes, or -1 for one on each core.
         scheduler: the address of a Dask scheduler to run on instead.
@@ -56,32 +59,32 @@ def evaluate(
     specs = outputs.choose_agents(agents, variants[0], outputs.DEFAULT_AGENTS)
     seeds = parse_seeds(seeds)
     trials = [(setting, agent) for setting in variants for agent in specs]
-    check_trials(trials)
-    settings = outputs.run_settings(
-        "evaluate",
-        base,
-        specs,
-        seeds,
-        sweep={name: [describe(v) for v in values] for name, values in (sweep or {}).items()},
-        swept_files=[
-            variant.file_digest() for variant in variants if "model_file" in variant.swept
-        ],
-        bounds=bool(bounds),
-    )
-    with open_runner(settings, out, jobs, scheduler, progress) as runner:
+    question = {
+        "sweep": {name: [describe(v) for v in values] for name, values in (sweep or {}).items()},
+        "swept_files": [v.file_digest() for v in variants if "model_file" in v.swept],
+        "bounds": bool(bounds),
+        **({"steps": True} if steps else {}),
+    }
+    how = outputs.How(out, jobs, scheduler, progress)
+    with outputs.open_study("evaluate", base, trials, seeds, how, **question) as runner:
         episodes, folder = runner.run(trials, seeds), runner.folder
-        limits = saved_bounds(folder) if folder else {}
+        limits = saved_bounds(folder) if folder and not runner.replayed else {}
         if bounds and not limits:
             limits = {setting.label: setting_bounds(setting, seeds) for setting in variants}
             if folder:
                 write_json(folder / BOUNDS, limits)
-        results = Results(episodes, settings, limits, folder)
-        outputs.write_outputs(
-            folder,
-            {"summary": results.summary, "groups": results.groups, "episodes": results.episodes},
-            {"comparison": lambda: _figure(results)},
-            lambda: _report(results),
-        )
+        results = Results(episodes, runner.settings, limits, folder)
+        tables = {
+            "summary": results.summary,
+            "groups": results.groups,
+            "episodes": results.episodes,
+        }
+        figures = {"comparison": lambda: _figure(results)}
+        if steps:
+            tables["steps"], figures["steps"] = results.steps, lambda: _steps_figure(results)
+        outputs.write_outputs(runner, tables, figures, lambda: _report(results))
+    for sentence in bound_notices(limits):
+        notify(sentence)
     return results
 
 
@@ -98,14 +101,22 @@ def _figure(results: Results) -> Figure:
     return comparison_figure(results.summary(), results.groups(), title)
 
 
+def _steps_figure(results: Results) -> Figure:
+    return steps_figure(results.steps(), outputs.title_of(results.settings))
+
+
 def _report(results: Results) -> Report:
     summary = results.summary()
     caption = "Each policy's outcomes. A lower Gini index means a smaller gap between groups."
+    figures = {caption: _figure(results)}
+    if results.settings.get("steps"):
+        figures["Each group's reward at each step."] = _steps_figure(results)
     return Report(
         f"How the policies compare on {outputs.title_of(results.settings)}",
         wording.comparison_answer(summary),
-        {caption: _figure(results)},
+        figures,
         result_tables(results),
         outputs.shown_settings(results.settings),
         [wording.REWARD_MEANING, *wording.agents_meaning(summary["agent"])],
+        results.notices,
     )

@@ -10,9 +10,8 @@ from ..checks import whole_number
 from ..evaluation.agents import Agents
 from ..evaluation.bounds import pooled_relaxation
 from ..evaluation.results import Results
-from ..evaluation.runner import Out, check_trials, open_runner
-from ..evaluation.setting import Setting, parse_seeds
-from ..problem import Problem
+from ..evaluation.runner import Out
+from ..evaluation.setting import EnvLike, Setting, parse_seeds
 from ..reporting.curves import frontier_figure
 from . import outputs
 from .defaults import DEFAULT_ENV
@@ -29,7 +28,8 @@ class Frontier:
 
     Attributes:
         curve: one row a `floor`, rising: the bound on `mean_reward`, and its `price`, which is
-            how far it lies below the bound with no floor.
+            how far it lies below the bound with no floor. If a solve did not converge, each
+            `gap` too.
         results: the agents' episodes.
     """
 
@@ -38,7 +38,7 @@ class Frontier:
 
 
 def frontier(
-    env: str | Problem = DEFAULT_ENV,
+    env: EnvLike = DEFAULT_ENV,
     agents: Agents | None = None,
     seeds: int | Iterable[int] = 25,
     *,
@@ -57,11 +57,11 @@ def frontier(
     setting, points = Setting.of(env, env_kwargs), whole_number("points", points, 2, 1_000)
     specs, seeds = outputs.choose_agents(agents, setting, DEFAULT_AGENTS), parse_seeds(seeds)
     trials = [(setting, agent) for agent in specs]
-    check_trials(trials)
-    settings = outputs.run_settings("frontier", setting, specs, seeds, points=points)
-    with open_runner(settings, out, jobs, scheduler, progress) as runner:
+    how = outputs.How(out, jobs, scheduler, progress)
+    with outputs.open_study("frontier", setting, trials, seeds, how, points=points) as runner:
+        settings = runner.settings
         results = Results(runner.run(trials, seeds), settings, folder=runner.folder)
-        falling = pooled_relaxation(setting, seeds).frontier(points)
+        falling = list(pooled_relaxation(setting, seeds).frontier(points))
         curve = pd.DataFrame(
             [(floor, bound.value) for floor, bound in falling][::-1],
             columns=["floor", "mean_reward"],
@@ -69,9 +69,11 @@ def frontier(
         # A bound for one floor holds for every higher one, which removes the solver's wobble.
         curve["mean_reward"] = curve["mean_reward"].cummin()
         curve["price"] = curve["mean_reward"].iloc[0] - curve["mean_reward"]
+        if not all(bound.converged for _, bound in falling):
+            curve["gap"] = [bound.gap for _, bound in falling][::-1]
         title = outputs.title_of(settings)
         outputs.write_outputs(
-            runner.folder,
+            runner,
             {"frontier": lambda: curve, "summary": results.summary, "episodes": results.episodes},
             {"frontier": lambda: frontier_figure(curve, results.summary(), title)},
         )

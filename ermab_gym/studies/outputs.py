@@ -1,14 +1,17 @@
 """What the studies share: their settings record, default agents, and output files."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 from matplotlib.figure import Figure
 
 from ..evaluation.agents import Agents, AgentSpec, parse_agents
+from ..evaluation.fingerprints import note_drift
+from ..evaluation.runner import Out, Runner, Trial, check_trials, open_runner
 from ..evaluation.setting import Setting
 from ..reporting.report import Report
 from ..reporting.style import save_figure
@@ -16,6 +19,15 @@ from ..tables.atomic import write_text
 from ..tables.writing import write_table
 
 DEFAULT_AGENTS = ("no-action", "random", "hr-rr", "whittle", "mmr", "mnw-eg")
+
+
+class How(NamedTuple):
+    """Where a study runs and is saved."""
+
+    out: Out
+    jobs: int
+    scheduler: str | None
+    progress: bool
 
 
 def choose_agents(
@@ -30,12 +42,36 @@ def choose_agents(
     return parse_agents(agents)
 
 
-def run_settings(
-    study: str, setting: Setting, agents: Sequence[AgentSpec], seeds: list[int], **more: Any
-) -> dict[str, Any]:
-    """Everything that decides a study's results."""
-    described = [agent.describe() for agent in agents]
-    return {"study": study, **setting.describe(), "agents": described, "seeds": seeds, **more}
+@contextmanager
+def open_study(
+    study: str,
+    base: Setting,
+    trials: Sequence[Trial],
+    seeds: list[int],
+    how: How,
+    **more: Any,
+) -> Iterator[Runner]:
+    """A runner whose `settings` hold everything that decides the study's results."""
+    check_trials(trials)
+    agents = list({agent.label: agent for _, agent in trials}.values())
+    variants = list({setting.label: setting for setting, _ in trials}.values())
+
+    def described() -> list[dict[str, Any]]:
+        if how.out is None:  # Nothing is saved, so no fingerprint is needed.
+            return [{"label": agent.label} for agent in agents]
+        problem = variants[0].problem(seeds[0])
+        return [agent.describe(problem) for agent in agents]
+
+    settings = {"study": study, **base.describe(variants, seeds if how.out else [])}
+    settings |= {"agents": described(), "seeds": seeds, **more}
+    with open_runner(settings, *how) as runner:
+        try:
+            yield runner
+        finally:
+            if not all(agent.is_built_in and not agent.options for agent in agents):
+                with suppress(Exception):  # It must not hide an error of the run's own.
+                    for before, after in zip(settings["agents"], described(), strict=True):
+                        note_drift(before, after)
 
 
 def shown_settings(settings: Mapping[str, Any]) -> dict[str, str]:
@@ -56,24 +92,29 @@ def title_of(settings: Mapping[str, Any]) -> str:
 
 
 def write_outputs(
-    folder: Path | None,
+    runner: Runner,
     tables: Mapping[str, Callable[[], pd.DataFrame]],
     figures: Mapping[str, Callable[[], Figure]],
     report: Callable[[], Report] | None = None,
 ) -> None:
     """Write each CSV, each figure as PNG and PDF, and the report.
 
-    The folder is this run's alone, so a file that is there already is right and is left as it is.
+    The folder is this run's alone, so a file that is there already is right and is left as it is,
+    unless the run had to be played again.
     """
-    if folder is None:
+    if (folder := runner.folder) is None:
         return
+
+    def wanted(path: Path) -> bool:
+        return runner.replayed or not path.exists()
+
     for name, table in tables.items():
-        if not (path := folder / f"{name}.csv").exists():
+        if wanted(path := folder / f"{name}.csv"):
             write_table(path, table())
     for name, draw in figures.items():
         figure = cache(draw)
         for path in (folder / f"{name}.png", folder / f"{name}.pdf"):
-            if not path.exists():
+            if wanted(path):
                 save_figure(path, figure())
-    if report and not (path := folder / "report.html").exists():
+    if report and wanted(path := folder / "report.html"):
         write_text(path, report().html())

@@ -2,14 +2,13 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from ..evaluation.agents import AgentSpec
 from ..evaluation.results import Results
-from ..evaluation.runner import Out, open_runner
+from ..evaluation.runner import Out, Runner, open_runner
 from ..evaluation.setting import Setting, parse_seeds
 from ..reporting.comparison import gini_reward_panels, group_panels
 from ..reporting.curves import capacity_figure, pareto_figure
@@ -92,7 +91,7 @@ def reproduce(
         budgets = capacity(target=practice["mean_reward"].item(), **appendix("capacity"))
         claims = check_claims(results, _CAPPED, budgets)
         reproduction = Reproduction(summary, claims, curve, budgets)
-        _write(runner.folder, reproduction, groups, _split_cap(results.episodes()))
+        _write(runner, reproduction, groups, _split_cap(results.episodes()))
     return reproduction
 
 
@@ -104,7 +103,7 @@ def _split_cap(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _write(
-    folder: Path | None, found: Reproduction, groups: pd.DataFrame, episodes: pd.DataFrame
+    runner: Runner, found: Reproduction, groups: pd.DataFrame, episodes: pd.DataFrame
 ) -> None:
     def rows(table: pd.DataFrame, setting: str, capped: bool) -> pd.DataFrame:
         wanted = ~table["agent"].isin(INDEX_AGENTS) | (table["index_cap"].notna() == capped)
@@ -143,4 +142,4 @@ def _write(
         "episodes": lambda: episodes,
         "claims": lambda: found.claims,
     }
-    outputs.write_outputs(folder, tables, figures(False) | figures(True) | appendix)
+    outputs.write_outputs(runner, tables, figures(False) | figures(True) | appendix)

@@ -1,6 +1,7 @@
 """`pareto`: engagement against health on Diabetes, as the reward's weight alpha moves."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -9,8 +10,8 @@ from ..checks import real_number
 from ..errors import InputError
 from ..evaluation.agents import Agents
 from ..evaluation.results import Results
-from ..evaluation.runner import Out, check_trials, open_runner
-from ..evaluation.setting import Setting, parse_seeds
+from ..evaluation.runner import Out
+from ..evaluation.setting import EnvLike, Setting, parse_seeds
 from ..reporting.curves import pareto_figure
 from . import outputs
 from .defaults import ALPHAS, DEFAULT_ENV
@@ -21,7 +22,7 @@ _COLUMNS = [
 
 
 def pareto(
-    env: str = DEFAULT_ENV,
+    env: EnvLike = DEFAULT_ENV,
     agents: Agents | None = None,
     seeds: int | Iterable[int] = 25,
     *,
@@ -40,21 +41,21 @@ def pareto(
     base = Setting.of(env, env_kwargs)
     problem = base.problem(0)
     if not {"engagement", "health"} <= set(problem.reward_parts):
-        raise InputError(f"{env} has no engagement and health. Use {DEFAULT_ENV}.")
+        raise InputError(f"{base.env_name} has no engagement and health. Use {DEFAULT_ENV}.")
     if "alpha" in base.arguments:
         raise InputError("pareto varies alpha itself. Give the values as alphas (--alphas).")
-    base = Setting.of(env, {"budget": round(problem.n_arms / 5), **base.arguments})
+    base = replace(base, arguments={"budget": round(problem.n_arms / 5), **base.arguments})
     alphas = [real_number("alpha", alpha, 0, 1) for alpha in alphas]
     specs, seeds = outputs.choose_agents(agents, base, outputs.DEFAULT_AGENTS), parse_seeds(seeds)
     trials = [(setting, agent) for agent in specs for setting in base.sweep({"alpha": alphas})]
-    check_trials(trials)
-    settings = outputs.run_settings("pareto", base, specs, seeds, alphas=alphas)
-    with open_runner(settings, out, jobs, scheduler, progress) as runner:
+    how = outputs.How(out, jobs, scheduler, progress)
+    with outputs.open_study("pareto", base, trials, seeds, how, alphas=alphas) as runner:
+        settings = runner.settings
         results = Results(runner.run(trials, seeds, "Pareto"), settings)
         table = results.summary()[["agent", "alpha", *_COLUMNS]]
         title = f"{outputs.title_of(settings)}, budget {base.arguments['budget']}"
         outputs.write_outputs(
-            runner.folder,
+            runner,
             {"pareto": lambda: table, "summary": results.summary, "episodes": results.episodes},
             {"pareto": lambda: pareto_figure(table, title)},
         )

@@ -1,7 +1,7 @@
 """An output folder that belongs to one run, and that only the same run may continue."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -40,10 +40,14 @@ def write_json(path: Path, content: Any) -> None:
 
 
 @contextmanager
-def claim_folder(manifest_path: Path, manifest: Mapping[str, Any]) -> Iterator[None]:
+def claim_folder(
+    manifest_path: Path, manifest: Mapping[str, Any], check: Callable[[Path, Any, Any], bool]
+) -> Iterator[bool]:
     """Hold the manifest's folder, which must be new, empty, or from the same `settings`.
 
-    If the run fails before it has saved anything, the folder is left as it was found.
+    `check(manifest_path, stored settings, new ones)` refuses others, and its answer is yielded. A
+    new folder yields True. If the run fails before it has saved anything, the folder is left as
+    it was found.
     """
     folder = manifest_path.parent
     if folder.exists() and not folder.is_dir():
@@ -60,12 +64,15 @@ def claim_folder(manifest_path: Path, manifest: Mapping[str, Any]) -> Iterator[N
     try:
         for leftover in folder.glob(f".*{PARTIAL_SUFFIX}"):
             leftover.unlink()
+        answer = True
         if manifest_path.exists():
-            _check_same(manifest_path, manifest)
+            stored = read_manifest(manifest_path, manifest["format"], manifest["format_version"])
+            now = json.loads(json.dumps(manifest["settings"]))
+            answer = check(manifest_path, stored["settings"], now)
         else:
             write_json(manifest_path, manifest)
         try:
-            yield
+            yield answer
         except BaseException:
             if _contents(folder) == [manifest_path]:
                 manifest_path.unlink()
@@ -80,13 +87,3 @@ def claim_folder(manifest_path: Path, manifest: Mapping[str, Any]) -> Iterator[N
 
 def _contents(folder: Path) -> list[Path]:
     return [path for path in folder.glob("*") if not path.name.startswith(".")]
-
-
-def _check_same(path: Path, manifest: Mapping[str, Any]) -> None:
-    before = read_manifest(path, manifest["format"], manifest["format_version"])["settings"]
-    now = json.loads(json.dumps(manifest["settings"]))
-    if changed := [name for name in now | before if before.get(name) != now.get(name)]:
-        raise InputError(
-            f"{path.parent} holds a run with different settings ({', '.join(changed)}; see "
-            f"{path.name}). Give --out another folder, or repeat that run's command to resume it."
-        )

@@ -177,6 +177,6 @@ def test_a_newer_or_damaged_folder_is_explained():
     journal.write_text("oops\n" + journal.read_text())
     with pytest.raises(InputError, match="line 1 is damaged"):
         load_results("out")
-    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format_version": 2}))
-    with pytest.raises(InputError, match=r"format version 2.*Upgrade"):
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format_version": 99}))
+    with pytest.raises(InputError, match=r"format version 99.*Upgrade"):
         load_results("out")

@@ -140,3 +140,18 @@ def test_a_scheduler_that_is_not_there_is_explained(monkeypatch):
         with pytest.raises(InputError, match="Cannot reach a Dask scheduler"):
             evaluate("ERMAB-Synthetic-v0", ["random"], 1, scheduler=address, out="out")
     assert not Path("out").exists()
+
+
+def test_a_lost_scheduler_is_one_line():
+    from distributed import LocalCluster
+
+    Path("hold").touch()
+    local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    with LocalCluster(n_workers=1, threads_per_worker=1, **local) as cluster:
+        process = start("out", "--scheduler", cluster.scheduler_address)
+        deadline = time.monotonic() + 120
+        while not saved_lines() and process.poll() is None and time.monotonic() < deadline:
+            time.sleep(0.05)
+    lines = [line for line in finish(process, 1).splitlines() if "Episodes" not in line]
+    assert len(lines) == 1
+    assert "was lost" in lines[0]
