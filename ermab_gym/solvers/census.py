@@ -35,7 +35,8 @@ class Census:
         )
         starts = np.cumsum([0, *(len(part.models) for part in parts)])
         probabilities = np.zeros((starts[-1], len(edges)))
-        own_columns = np.split(columns, np.cumsum([len(part.models.edges) for part in parts]))
+        ends = np.cumsum([len(part.models.edges) for part in parts])
+        own_columns = np.split(columns.ravel(), ends)  # NumPy 2.0.0 returns a column.
         for part, start, own in zip(parts, starts, own_columns, strict=False):
             probabilities[start : start + len(part.models), own] = part.models.probabilities
         rewards = np.vstack([part.models.rewards for part in parts])
