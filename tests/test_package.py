@@ -1,5 +1,6 @@
 import importlib
 import os
+import runpy
 import shutil
 import subprocess
 import sys
@@ -7,6 +8,8 @@ import zipfile
 from pathlib import Path
 
 import pytest
+
+from ermab_gym import evaluate
 
 from .helpers import ROOT
 
@@ -84,3 +87,55 @@ print(ermab_gym.__file__, ermab_agents.__file__)
     output = python("-c", code, env=os.environ | {"PYTHONPATH": str(tmp_path / "site")})
     assert output.count(str(tmp_path / "site")) == 2
     assert Path("out/report.html").exists()
+
+
+def test_a_read_only_install_with_no_home_runs_without_a_cache(tmp_path):
+    shutil.copytree(
+        ROOT / "ermab_gym", "site/ermab_gym", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    # A file in a folder's place stops root too, which permissions would not.
+    Path("site/ermab_gym/solvers/kernels/__pycache__").touch()
+    Path("file").touch()
+    homes = ("HOME", "XDG_CACHE_HOME", "LOCALAPPDATA", "NUMBA_CACHE_DIR")
+    env = os.environ | dict.fromkeys(homes, str(tmp_path / "file"))
+    code = """
+import ermab_gym
+from ermab_gym.solvers.kernels.indexability import indexable
+assert indexable.stats.cache_path is None
+print(ermab_gym.evaluate("ERMAB-Synthetic-v0", ["whittle"], 2))
+"""
+    output = python("-c", code, env=env | {"PYTHONPATH": str(tmp_path / "site")})
+    assert output.strip() == str(evaluate("ERMAB-Synthetic-v0", ["whittle"], 2)).strip()
+
+
+def test_a_cache_that_cannot_be_saved_is_skipped_and_never_serves_old_code(tmp_path):
+    pytest.importorskip("resource")
+
+    def run(factor, file_size_limit="hard"):
+        source = f"""
+import resource
+from ermab_gym.solvers.kernels.compiling import compiled
+_, hard = resource.getrlimit(resource.RLIMIT_FSIZE)
+@compiled()
+def scale(number):
+    return {factor} * number
+def run(limit):
+    resource.setrlimit(resource.RLIMIT_FSIZE, (limit, hard))
+    print(scale(1), sum(scale.stats.cache_hits.values()))
+"""
+        if not (path := Path("scaling.py")).exists() or path.read_text() != source:
+            path.write_text(source)
+        env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        return python("-Bc", f"from scaling import *; run({file_size_limit})", env=env).strip()
+
+    assert [run(2), run(2)] == ["2 0", "2 1"]
+    # There is room for the index, but not for the machine code.
+    assert [run(30, 4_000), run(30)] == ["30 0", "30 0"]
+
+
+def test_every_dependency_has_a_minimum_that_the_script_pins():
+    lowest_pins = runpy.run_path(str(ROOT / "scripts/check_minimums.py"))["lowest_pins"]
+    pins = lowest_pins((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
+    assert {"numpy", "dask[distributed]", "sb3-contrib"} < {pin.split("==")[0] for pin in pins}
+    with pytest.raises(ValueError, match="minimum in 'numpy'"):
+        lowest_pins('[project]\ndependencies = ["numpy"]\noptional-dependencies = {}')

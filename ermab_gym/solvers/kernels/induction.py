@@ -10,19 +10,19 @@ These share a file because Numba's disk cache does not notice a change in anothe
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 
 from ...arrays import Bools, Floats, Ints
+from .compiling import compiled
 from .lanes import LANES, if_greater, load, splat, store
 
 # Per step and unit of reward range: values closer than this differ only by rounding.
 ROUNDING = 1e-14
 _NEWTON_STEPS, _MAX_STEPS = 24, 200
 
-kernel = njit(cache=True, nogil=True, error_model="numpy")
+kernel = compiled(nogil=True, error_model="numpy")
 # For helpers that allocate nothing. Counting references to a block's arrays at each call would
 # cost as much as a short induction.
-helper = njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+helper = compiled(nogil=True, error_model="numpy", _nrt=False)
 
 
 class Tables(NamedTuple):
