@@ -62,7 +62,10 @@ def _write_xlsx(file: BinaryIO, table: pd.DataFrame) -> None:
 
     if len(table) >= _XLSX_ROWS:
         raise InputError(f"{len(table):,} rows do not fit in an xlsx sheet. Write .csv instead.")
-    with xlsxwriter.Workbook(file, {"constant_memory": True}) as book:
+    # XlsxWriter never touches the disk: when a write of its own fails, it leaves temporary files
+    # and an open archive that complains at exit.
+    content = io.BytesIO()
+    with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
         sheet = book.add_worksheet()
         sheet.set_column(0, len(table.columns), 18)
         as_text, bold = book.add_format({"num_format": "@"}), book.add_format({"bold": True})
@@ -77,3 +80,4 @@ def _write_xlsx(file: BinaryIO, table: pd.DataFrame) -> None:
                     raise InputError(f"{cell[:20]!r}... is too long for xlsx. Write .csv instead.")
                 else:
                     sheet.write_string(number, place, cell, bold if number == 0 else as_text)
+    file.write(content.getvalue())
