@@ -4,8 +4,10 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from typer.main import get_command
 
-from ermab_gym import agent_names, evaluate, save_problem
+from ermab_gym import __version__, agent_names, evaluate, save_problem
+from ermab_gym.cli import app
 
 from ..helpers import ROOT, random_problem
 
@@ -30,6 +32,20 @@ def test_list_shows_envs_with_arguments_and_every_agent(ermab):
     output = ermab("list")
     for expected in ("ERMAB-Custom-v0", "alpha=0.5", "large_group=C", "index_cap", *agent_names()):
         assert expected in output
+
+
+def test_version_is_one_line(ermab):
+    assert ermab("--version") == f"ermab {__version__}\n"
+
+
+@pytest.mark.parametrize("command", ["", *get_command(app).commands])
+def test_every_command_has_help(ermab, command):
+    assert f"ermab {command}" in ermab(*command.split(), "--help")
+
+
+@pytest.mark.parametrize("command", ["capacity", "train", "fit", "plan"])
+def test_a_missing_argument_is_named(ermab, command):
+    assert "Missing" in ermab(command, status=2)
 
 
 def test_set_sweeps_and_module_class_finds_a_local_file(ermab, monkeypatch):
