@@ -16,8 +16,12 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
+# libraries.md needs packages outside the test extra, so scripts/check_libraries.py runs it.
+EXAMPLES = [page for page in PAGES if blocks(page, "python") and page.name != "libraries.md"]
+
+
 @pytest.mark.filterwarnings("ignore::ermab_gym.Notice")
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+@pytest.mark.parametrize("page", EXAMPLES, ids=lambda p: p.name)
 def test_python_examples_run_at_a_small_size(page, capsys):
     names = {"__name__": "example"}
     for block in blocks(page, "python"):
