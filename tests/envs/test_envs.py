@@ -12,7 +12,7 @@ from scipy.stats import chisquare
 
 from ermab_gym import InputError
 from ermab_gym.envs import ERMABEnv
-from ermab_gym.envs.registration import env_ids
+from ermab_gym.envs.lookup import env_ids
 
 from ..helpers import custom_arguments, problems
 
