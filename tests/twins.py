@@ -121,6 +121,7 @@ class FlatLP:
             [self.problem.budget] * len(self.spend) + limits,
             self.flow,
             self.starts,
+            options={"presolve": False},  # SciPy 1.13 presolves some tight floors as infeasible.
         )
         assert result.success, result.message
         return -result.fun
