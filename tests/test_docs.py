@@ -49,6 +49,7 @@ def test_the_guide_leads_from_a_log_to_a_contact_list(ermab):
 def test_links_lead_to_a_page_and_its_heading(page):
     for target, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", page.read_text("utf-8")):
         linked = page.parent / target if target else page
-        headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.MULTILINE)
+        text = linked.read_text("utf-8", errors="replace")  # It may be a picture.
+        headings = re.findall(r"^#+ (.*)", text, re.MULTILINE)
         slugs = [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
         assert not anchor or anchor in slugs, (target, anchor)
