@@ -1,5 +1,6 @@
 """The distinct arms of a problem, stored sparsely."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, Self
@@ -64,6 +65,16 @@ class ArmModels:
         possible = dense.any(axis=0)
         require_memory(len(dense) * int(possible.sum()) * 8 * 5, "Storing these transitions")
         return cls.from_edges(np.argwhere(possible), dense[:, possible], rewards)
+
+    @classmethod
+    def stack(cls, parts: Sequence[Self]) -> Self:
+        """The models of all `parts`, in order. They must have the same states."""
+        edges, columns = np.unique(np.vstack([p.edges for p in parts]), axis=0, return_inverse=True)
+        own_columns = np.split(columns.ravel(), np.cumsum([len(part.edges) for part in parts]))
+        probabilities, start = np.zeros((sum(map(len, parts)), len(edges))), 0
+        for part, own in zip(parts, own_columns, strict=False):
+            probabilities[start : (start := start + len(part)), own] = part.probabilities
+        return cls.from_edges(edges, probabilities, np.vstack([part.rewards for part in parts]))
 
     @property
     def n_states(self) -> int:

@@ -17,6 +17,7 @@ class Stream(IntEnum):
     OVER_BUDGET = 2
     AGENT = 3
     WRAPPER = 4
+    POSTERIOR = 5
 
 
 def stream(seed: int | None, purpose: Stream) -> np.random.Generator:

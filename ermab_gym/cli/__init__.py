@@ -12,7 +12,7 @@ import typer
 
 from ..errors import InputError, Notice, SolverError
 from ..progress import note
-from . import listing, programme, studies, training
+from . import fit, listing, programme, studies, training
 
 __all__ = ["main"]
 
@@ -26,7 +26,7 @@ app = typer.Typer(
 app.command("list")(listing.list_all)
 for _command in (
     *(studies.evaluate, studies.capacity, studies.frontier, studies.pareto, studies.reproduce),
-    *(training.train, programme.template, programme.fit, programme.plan),
+    *(training.train, programme.template, fit.fit, programme.plan),
 ):
     app.command()(_command)
 

@@ -21,6 +21,9 @@ from .options import (
     env_values,
 )
 
+Uncertainty = Annotated[
+    bool, Option("--uncertainty", help="Draw each world from a fitted model's posterior.")
+]
 _ALPHAS = ",".join(f"{alpha:g}" for alpha in ALPHAS)
 
 
@@ -31,12 +34,14 @@ def evaluate(
     set_: Set = None,
     bounds: Annotated[bool, Option("--bounds", help="Show each share of the bound.")] = False,
     steps: Annotated[bool, Option("--steps", help="Keep and draw each step by group.")] = False,
+    uncertainty: Uncertainty = False,
     out: Out = None,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
 ) -> None:
     """Compare agents on the same cohorts and luck. Sweep with --set budget=30,60,90."""
-    from ..reporting.terminal import print_tables
+    from ..reporting.terminal import print_tables, say
+    from ..reporting.wording import model_meaning
     from ..studies.compare import result_tables
 
     values = env_values(set_)
@@ -48,9 +53,12 @@ def evaluate(
         sweep={name: choices for name, choices in values.items() if len(choices) > 1},
         bounds=bounds,
         steps=steps,
+        uncertainty=uncertainty,
         **(folder := ResultFolder(out)).run_options(jobs, scheduler),
     )
     print_tables(result_tables(results))
+    for sentence in model_meaning(results.settings):
+        say(sentence)
     folder.announce()
 
 
@@ -59,6 +67,7 @@ def capacity(
     env_id: EnvId = DEFAULT_ENV,
     metric: Annotated[str, Option(help="Whose reward: mean, or worst (group).")] = "mean",
     max_budget: Annotated[int | None, Option(show_default="every arm")] = None,
+    uncertainty: Uncertainty = False,
     agents: Agents = None,
     seeds: Seeds = 25,
     set_: Set = None,
@@ -77,6 +86,7 @@ def capacity(
         target=target,
         metric=metric,
         max_budget=max_budget,
+        uncertainty=uncertainty,
         env_kwargs=env_kwargs(set_),
         **(folder := ResultFolder(out)).run_options(jobs, scheduler),
     )

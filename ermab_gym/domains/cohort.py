@@ -17,12 +17,10 @@ from ..randomness import Stream, stream
 _BYTES_PER_ARM = 200
 
 
-def choose_table(
-    domain: str, built_in: GroupTable, model_file: ModelFile | GroupTable | None
-) -> GroupTable:
+def choose_table(domain: str, built_in: GroupTable, model_file: ModelFile | None) -> GroupTable:
     """The table in `model_file` (a path or a DataFrame), or the paper's if there is none."""
-    if model_file is None or isinstance(model_file, GroupTable):
-        return model_file or built_in
+    if model_file is None:
+        return built_in
     from ..model_files.loading import read_model_of  # Only now, because it loads pandas.
 
     return read_model_of(domain, model_file)  # type: ignore[no-any-return]

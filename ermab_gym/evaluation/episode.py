@@ -9,8 +9,10 @@ import numpy as np
 
 from ..arrays import Action, Floats, Ints
 from ..checks import whole_number
+from ..envs import ERMABEnv
 from ..envs.lookup import bare
 from ..errors import Unconverged, collect_notices
+from ..problem import Problem
 from .agents import Agent, AgentLike, AgentSpec
 from .setting import EnvLike, Setting
 
@@ -89,7 +91,7 @@ def rollout(env: EnvLike | gym.Env[Any, Any], agent: AgentLike, seed: int = 0) -
     """
     seed = whole_number("seed", seed)
     made = env if isinstance(env, gym.Env) else Setting.of(env).env(seed)
-    steps = list(_play(made, AgentSpec.parse(agent).build(), seed))
+    steps = list(_play(made, AgentSpec.parse(agent).build(), bare(made).problem, seed))
     return Rollout(
         np.array([steps[0].states, *(step.next_states for step in steps)]),
         np.array([step.acted for step in steps], dtype=np.int8),
@@ -98,10 +100,11 @@ def rollout(env: EnvLike | gym.Env[Any, Any], agent: AgentLike, seed: int = 0) -
     )
 
 
-def _play(env: gym.Env[Any, Any], agent: Agent, seed: int) -> Iterator[_Step]:
+def _play(env: gym.Env[Any, Any], agent: Agent, known: Problem, seed: int) -> Iterator[_Step]:
+    """The agent plans on `known`, which need not be the env's own problem."""
     core = bare(env)
     obs, _ = env.reset(seed=seed)
-    agent.reset(core.problem, seed)
+    agent.reset(known, seed)
     states = obs[:-1].copy()  # The agent may write into its observation.
     for _ in range(core.problem.horizon):
         obs, reward, _, _, info = env.step(agent.act(obs))
@@ -110,13 +113,13 @@ def _play(env: gym.Env[Any, Any], agent: Agent, seed: int) -> Iterator[_Step]:
 
 def run_episode(task: Task) -> Episode:
     """Play one episode. It depends on the task alone, so on no order, worker or other agent."""
-    env = task.setting.env(task.seed)
-    problem = env.problem
+    problem = task.setting.problem(task.seed)
+    env = ERMABEnv(task.setting.world(problem, task.seed), on_over_budget="raise")
     total, rewards, actions = 0.0, [], []
     parts = dict.fromkeys(problem.reward_parts, 0.0)
     try:
         with collect_notices() as notices:
-            for step in _play(env, task.agent.build(), task.seed):
+            for step in _play(env, task.agent.build(), problem, task.seed):
                 total += step.reward
                 rewards.append(step.info["group_rewards"].tolist())
                 actions.append(problem.group_sums(step.acted).astype(int).tolist())
@@ -125,6 +128,7 @@ def run_episode(task: Task) -> Episode:
     except Exception as error:
         error.add_note(f"(Agent {task.agent.label}, {task.setting.label}, seed {task.seed}.)")
         raise
+    said = [str(notice) for notice in notices if not isinstance(notice, Unconverged)]
     return Episode(
         *task.key,
         swept=dict(task.setting.swept),
@@ -134,7 +138,7 @@ def run_episode(task: Task) -> Episode:
         group_rewards=env.situation.earned.tolist(),
         group_actions=np.sum(actions, axis=0).tolist(),
         parts=parts,
-        notices=sorted({str(n) for n in notices if not isinstance(n, Unconverged)}) or None,
+        notices=list(dict.fromkeys([*task.setting.notices, *said])) or None,
         gaps=[notice.gap for notice in notices if isinstance(notice, Unconverged)] or None,
         step_rewards=rewards if task.keep_steps else None,
         step_actions=actions if task.keep_steps else None,

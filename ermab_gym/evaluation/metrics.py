@@ -36,6 +36,13 @@ def mean_interval(samples: Floats) -> tuple[float, float, float]:
     return mean, mean - margin, mean + margin
 
 
+def outcome_range(samples: Floats) -> tuple[float, float, float]:
+    """The mean of (n,) runs, and the range in which one more run falls 95% of the time."""
+    mean, low, _ = mean_interval(samples)
+    margin = (mean - low) * float(np.sqrt(len(samples) + 1))
+    return mean, mean - margin, mean + margin
+
+
 def resampled_means(samples: Floats) -> Floats:
     """Bootstrap means of `samples` (n, ...), shaped (resamples, ...).
 

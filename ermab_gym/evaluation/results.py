@@ -45,7 +45,10 @@ class Results:
         return pd.DataFrame([self._summarise(trial) for trial in self._trials.values()])
 
     def groups(self) -> pd.DataFrame:
-        """One row for each agent and group: its reward, with an interval, and its budget share."""
+        """One row for each agent and group: its reward, with an interval, and its budget share.
+
+        `outcome_low` to `outcome_high` is where a single run falls 95% of the time.
+        """
         return pd.DataFrame(
             [_identity(trial[0]) | row for trial in self._trials.values() for row in _groups(trial)]
         )
@@ -190,4 +193,6 @@ def _groups(trial: list[Episode]) -> Iterator[dict[str, Any]]:
     columns = first.group_names, first.group_sizes, rewards, _budget_shares(trial)
     for name, size, samples, share in zip(*columns, strict=True):
         interval = _with_interval("reward", metrics.mean_interval(samples))
-        yield {"group": name, "arms": size, **interval, "budget_share": share}
+        _, low, high = metrics.outcome_range(samples)
+        row = {"group": name, "arms": size, **interval, "budget_share": share}
+        yield row | {"outcome_low": low, "outcome_high": high}

@@ -15,13 +15,17 @@ from ..envs import ERMABEnv
 from ..envs.lookup import lookup
 from ..envs.registration import ENV_OPTIONS, Domain, domain_function, make_problem, takes
 from ..errors import InputError
+from ..estimation.evidence import NO_EFFECT
 from ..model_files.loading import read_model_of
 from ..problem import Problem
+from ..randomness import Stream, stream
 from .digests import digest
 from .fingerprints import describe, file_digest, fingerprint
 
 # An env id, `module:Id`, `module:function`, a `Problem`, or a function that makes one.
 EnvLike: TypeAlias = str | Problem | Callable[..., Problem]
+
+Draw: TypeAlias = Callable[[Problem, np.random.Generator], Problem]
 
 # Training draws its seeds from here up, so that no policy is evaluated on luck it has met.
 FIRST_TRAINING_SEED = 2**31
@@ -37,11 +41,16 @@ class Setting:
     domain: Domain
     arguments: Mapping[str, Any]
     swept: Mapping[str, Any] = field(default_factory=dict)
+    # From the problem that agents plan on to one world that they may really meet.
+    draw: Draw | None = None
+    notices: Sequence[str] = ()  # for every episode
     # Shared with the settings made from this one, so that a whole run sees one model.
     _read: dict[Any, Any] = field(default_factory=dict, compare=False, repr=False)
 
     @classmethod
-    def of(cls, env: EnvLike, arguments: Mapping[str, Any] | None = None) -> "Setting":
+    def of(cls, env: "EnvLike | Setting", arguments: Mapping[str, Any] | None = None) -> "Setting":
+        if isinstance(env, Setting):
+            return env
         if not isinstance(arguments or {}, Mapping):
             raise InputError(f"env_kwargs must be a dict of env arguments, not {arguments!r}.")
         arguments = dict(arguments or {})
@@ -87,7 +96,7 @@ class Setting:
     def problem(self, seed: int) -> Problem:
         """The cohort for `seed`: a new one for each, unless `cohort_seed` is pinned."""
         arguments = {**self._fresh(seed), **self.arguments}
-        if isinstance(self.domain, str) and self._model_path():
+        if isinstance(self.domain, str) and arguments.get("model_file") is not None:
             arguments["model_file"] = self._model()[1]
         if not callable(self.domain):
             return make_problem(self.domain, arguments)
@@ -104,12 +113,32 @@ class Setting:
         return last[1]  # type: ignore[no-any-return]
 
     def env(self, seed: int) -> ERMABEnv:
-        return ERMABEnv(self.problem(seed), on_over_budget="raise")
+        return ERMABEnv(self.world(self.problem(seed), seed), on_over_budget="raise")
+
+    def world(self, problem: Problem, seed: int) -> Problem:
+        """What really happens on `seed`, when agents plan on `problem`."""
+        return self.draw(problem, stream(seed, Stream.POSTERIOR)) if self.draw else problem
+
+    def with_evidence(self, uncertainty: bool = False) -> "Setting":
+        """This setting with what a fitted model says of itself, and if asked with its posterior."""
+        is_file = self.domain == "Custom" and self.arguments.get("model_file") is not None
+        model = self._model()[1] if is_file else None
+        if model is None or model.evidence is None:
+            if uncertainty:
+                raise InputError(
+                    "uncertainty needs a model that carries its evidence. Give ERMAB-Custom-v0 a "
+                    "model_file that this release's `ermab fit` wrote."
+                )
+            return self
+        notices = [] if model.evidence.has_effect else [NO_EFFECT]
+        return replace(self, draw=model.drawn if uncertainty else None, notices=notices)
 
     def portable(self, seed: int) -> "Setting":
         """This setting on one seed, needing none of the user's files or code."""
         if not (isinstance(self.domain, str) and takes(self.domain, "cohort_seed")):
-            return replace(self, domain=self.problem(seed), arguments={}, _read={})
+            problem = self.problem(seed)
+            draw = self.draw and partial(_always, self.world(problem, seed))
+            return replace(self, domain=problem, arguments={}, draw=draw, _read={})
         model = {"model_file": self._model()[1]} if self._model_path() else {}
         return replace(self, arguments={**self.arguments, **model}, _read={})
 
@@ -150,13 +179,21 @@ class Setting:
 
     def _model(self) -> tuple[str, Any]:
         """The model file's digest and contents, as they were when the run first looked."""
-        if (path := str(self._model_path())) not in self._read:
+        if (path := self._model_path()) is None:  # A DataFrame, or what has been read already.
+            if (key := id(source := self.arguments["model_file"])) not in self._read:
+                self._read[key] = "", read_model_of(str(self.domain), source), source
+            return self._read[key][:2]  # type: ignore[no-any-return]
+        if path not in self._read:
             before = file_digest(path)
             model = read_model_of(self.domain, path) if isinstance(self.domain, str) else None
             if file_digest(path) != before:
                 raise InputError(f"{path} changed while it was being read. Repeat the command.")
             self._read[path] = before, model
         return self._read[path]  # type: ignore[no-any-return]
+
+
+def _always(world: Problem, *_: Any) -> Problem:
+    return world
 
 
 def parse_seeds(seeds: int | Iterable[int]) -> list[int]:

@@ -13,7 +13,7 @@ from ..tables import PathLike
 from ..tables.atomic import check_outputs
 from ..tables.sources import MAX_ROWS
 from ..tables.writing import check_table_path, write_table
-from .custom_reading import COLUMNS, FORMAT_VERSION, MEASURE
+from .custom_rows import COLUMNS, MEASURE
 
 
 def save_problem(problem: Problem, path: PathLike, *, overwrite: bool = False) -> None:
@@ -62,7 +62,7 @@ def _rows(problem: Problem) -> Iterator[tuple[Any, ...]]:
     if len(runs) + len(owners) * (len(models.edges) + len(states)) > MAX_ROWS:
         raise InputError(f"This problem needs over {MAX_ROWS:,} rows, a model file's limit.")
 
-    yield _row("format_version", FORMAT_VERSION)
+    yield _row("format_version", 1)  # It needs no more, and so opens in every release.
     yield _row("budget", problem.budget)
     yield _row("horizon", problem.horizon)
     usual = models.rewards[0].tolist()

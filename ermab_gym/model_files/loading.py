@@ -9,7 +9,8 @@ from ..errors import InputError
 from ..problem import Problem
 from ..tables.reading import read_sheet
 from . import ModelFile
-from .custom_reading import COLUMNS, CustomModel
+from .custom_reading import CustomModel
+from .custom_rows import COLUMNS
 from .group_tables import parse_group_table
 from .published import BUILT_IN, GroupTable
 from .vocabulary import LABELS
@@ -46,6 +47,10 @@ def read_model(source: ModelFile) -> tuple[str, GroupTable | CustomModel]:
     """The kind of model in `source`, told by its columns, and the model."""
     if isinstance(source, CustomModel):  # A run reads its file once, and passes this on.
         return "Custom", source
+    if isinstance(source, GroupTable):
+        return next(
+            k for k, t in BUILT_IN.items() if t.probabilities.keys() == source.probabilities.keys()
+        ), source
     if isinstance(source, str | os.PathLike) and (path := Path(source)).is_file():
         status = path.stat()
         return _read_once(

@@ -8,22 +8,25 @@ import numpy as np
 import pandas as pd
 
 from ..checks import whole_number
-from ..envs.dynamics import observation, parse_action
-from ..errors import InputError, notify
+from ..envs.dynamics import observation
+from ..errors import notify
 from ..evaluation.agents import AgentLike, AgentSpec
-from ..model_files.vocabulary import LABELS
+from ..evaluation.digests import digest
 from ..problem import Problem
 from ..solvers.whittle import check_steps, tie_tolerance, whittle_indices
 from ..studies.compare import evaluate
 from ..tables import PathLike, Source
 from ..tables.atomic import check_outputs
-from ..tables.reading import read_sheet
-from . import roster as rosters
+from .cohort import Cohort
+from .listing import Lister
+from .logs import UNKNOWN
+from .models import Model, open_model
 from .plan_report import REFERENCES, Plan, plan_paths, write_plan
+from .roster import Roster, read_roster
 
 
 def plan(
-    model: rosters.Model,
+    model: Model,
     roster: Source,
     *,
     budget: int,
@@ -47,8 +50,8 @@ def plan(
             and a1c take the place of state.
         steps_left: steps to plan for, this one included. By default the model's horizon.
         agent: as for `evaluate`.
-        simulations: runs behind the expected outcomes. By default 20, falling to 3 as a roster
-            grows large and one run varies little.
+        simulations: runs behind the expected outcomes. By default 40 for a fitted model and 20
+            for any other, falling to 8 and 3 as a roster grows large.
         env_kwargs: `model_file` if `model` is an env id, and for Diabetes `alpha`.
         columns: your names for our columns, such as {"arm": "MRN"}.
         out: where to write the list (.csv, .tsv or .xlsx) or a folder, with the report beside it.
@@ -56,29 +59,33 @@ def plan(
     budget, seed = whole_number("budget", budget), whole_number("seed", seed)
     steps_left = None if steps_left is None else check_steps(steps_left)
     spec = AgentSpec.parse(agent)
-    chooser = spec.build()
-    arguments = dict(env_kwargs or {})
-    model_file = arguments.pop("model_file", None)
+    spec.build()
     if out is not None:
-        check_outputs(plan_paths(out), [model, model_file, roster], overwrite)
-    opened = rosters.open_model(model, model_file)
-    how: dict[str, Any] = {"columns": columns, "encoding": encoding, "sheet": sheet}
-    table = read_sheet(roster, "roster", rosters.COLUMNS, labels=LABELS, **how)
-    ids, problem = rosters.todays_problem(opened, table, budget, steps_left, arguments)
-    if isinstance(roster, pd.DataFrame):  # The caller's own values, which join back to its frame.
-        ids = table["arm"].cells
-    del table
+        inputs = [model, (env_kwargs or {}).get("model_file"), roster]
+        check_outputs(plan_paths(out), inputs, overwrite)
+    opened = open_model(model, env_kwargs)
+    people = read_roster(roster, opened, columns=columns, encoding=encoding, sheet=sheet)
+    cohort = Cohort(opened, people, budget, steps_left or opened.reference.horizon)
+    problem, uncertain = cohort.problem, opened.evidence is not None
+    # A DataFrame's own values, which join back to it.
+    ids = people.ids.cells if isinstance(roster, pd.DataFrame) else people.ids.text()
     if simulations is None:
-        simulations = int(np.clip(1_000_000 // problem.n_arms, 3, 20))
+        simulations = int(
+            np.clip(1_000_000 // problem.n_arms, *((8, 40) if uncertain else (3, 20)))
+        )
     simulations = whole_number("simulations", simulations, 1)
     if problem.horizon == 1:
         notify("A contact changes the next step's state, so with 1 step left none has any effect.")
     if spec.source in ("round-robin", "hr-rr"):
         notify(f"A roster does not say who was contacted last, so {spec.label} starts at random.")
 
-    arms = _decide(problem, chooser, seed, ids)
-    agents = {spec.label: agent} | {name: name for name in REFERENCES if name != spec.label}
-    expected = evaluate(problem, agents, simulations, progress=progress)
+    arms = _decide(problem, Lister(spec), seed, ids)
+    # Seeds of the input's own, so that no error of simulation is common to all plans.
+    first = int(digest([problem, seed]), 16) % 2**30
+    seeds = range(first, first + simulations)
+    specs = {name: AgentSpec.parse(name) for name in REFERENCES} | {spec.label: spec}
+    listers = {label: Lister(specs[label]) for label in dict.fromkeys([spec.label, *REFERENCES])}
+    expected = evaluate(cohort.setting(), listers, seeds, progress=progress)  # type: ignore[arg-type]
     settings = {
         "Model": _described(model),
         "Roster": _described(roster),
@@ -89,21 +96,19 @@ def plan(
         "Simulated runs": simulations,
         **(env_kwargs or {}),
     }
-    planned = Plan(spec.label, problem, arms, expected, settings)
+    planned = Plan(
+        spec.label, problem, arms, expected, settings, uncertain, _counts(people, opened.reference)
+    )
     if out is not None:
         write_plan(planned, out)
     return planned
 
 
-def _decide(problem: Problem, agent: Any, seed: int, ids: Any) -> pd.DataFrame:
+def _decide(problem: Problem, agent: Lister, seed: int, ids: Any) -> pd.DataFrame:
     states = problem.initial_states
     assert states is not None
     agent.reset(problem, seed)
-    chosen = parse_action(agent.act(observation(states, 0)), states.shape)
-    if chosen.sum() > problem.budget:
-        raise InputError(
-            f"The agent chose {chosen.sum()} arms, over the budget of {problem.budget}."
-        )
+    chosen = agent.act(observation(states, 0))
     priorities = whittle_indices(problem, states, problem.horizon)
     noise = np.abs(priorities) < tie_tolerance(problem)
     return pd.DataFrame(
@@ -115,6 +120,16 @@ def _decide(problem: Problem, agent: Any, seed: int, ids: Any) -> pd.DataFrame:
             "contact": chosen,
         }
     )
+
+
+def _counts(people: Roster, model: Problem) -> list[str]:
+    """What was done about the people who did not fit the model as they came."""
+    counts = {
+        "opted out or not eligible, and never listed": ~people.eligible,
+        "with no state today, and planned for as their group stands": people.states == UNKNOWN,
+        "in a group that the model lacks, and given pooled rates": people.groups >= model.n_groups,
+    }
+    return [f"People {what}: {who.sum():,}." for what, who in counts.items() if who.any()]
 
 
 def _described(source: Any) -> str:

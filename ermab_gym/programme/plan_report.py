@@ -1,27 +1,26 @@
 """A `Plan`, and how it is shown and saved."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ..errors import notify
 from ..evaluation.results import Results
 from ..problem import Problem
 from ..reporting import wording
-from ..reporting.comparison import group_panels
+from ..reporting.ranges import range_figure
 from ..reporting.report import Report
-from ..reporting.tables import Table, decimals, number
+from ..reporting.tables import Table, decimals, number, span
 from ..tables import PathLike
 from ..tables.atomic import atomic_write
 from ..tables.writing import FORMULA, check_table_path, write_table
 
 REFERENCES = ("whittle", "no-action")
-_CONTACTS_IN_REPORT = 100
+_CONTACTS_IN_REPORT, _GROUPS_IN_ANSWER = 100, 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +32,8 @@ class Plan:
         arms: every arm in the roster's order, with its `priority` and whether to `contact` it.
             The priority is its Whittle index: what a contact now is worth, in reward.
         expected: simulations of following the agent, Whittle or no action to the end.
+        uncertain: whether those allow for errors in the model, as a fitted model's do.
+        notes: what was done about people who did not fit the model as they came.
     """
 
     agent: str
@@ -40,6 +41,8 @@ class Plan:
     arms: pd.DataFrame
     expected: Results
     settings: Mapping[str, Any]
+    uncertain: bool = False
+    notes: Sequence[str] = ()
 
     @cached_property
     def contacts(self) -> pd.DataFrame:
@@ -50,13 +53,19 @@ class Plan:
 
     @cached_property
     def groups(self) -> pd.DataFrame:
-        """Each group's `budget` now, and its `expected` reward beside Whittle's and no action's."""
+        """Each group's `budget` now, and its `expected` reward beside Whittle's and no action's.
+
+        One real run gives from `outcome_low` to `outcome_high`, 95% of the time.
+        """
         table = pd.DataFrame({"group": self.problem.group_names, "arms": self.problem.group_sizes})
         table["budget"] = self.problem.group_sums(self.arms["contact"].to_numpy()).astype(int)
         outcomes = self.expected.groups()
         own = outcomes[outcomes["agent"] == self.agent]
         for end in ("", "_low", "_high"):
             table[f"expected{end}"] = own[f"reward{end}"].to_numpy()
+        rewards = self.problem.models.rewards * self.problem.horizon
+        for end in ("outcome_low", "outcome_high"):
+            table[end] = own[end].clip(rewards.min(), rewards.max()).to_numpy()
         for name in REFERENCES:
             table[name.replace("-", "_")] = outcomes.loc[
                 outcomes["agent"] == name, "reward"
@@ -64,7 +73,9 @@ class Plan:
         return table
 
     def __repr__(self) -> str:
-        return "\n".join([*plan_answer(self), self.groups.to_string(index=False)])
+        return "\n".join(
+            [*self.expected.notices, *plan_answer(self), self.groups.to_string(index=False)]
+        )
 
 
 def plan_answer(plan: Plan) -> list[str]:
@@ -74,7 +85,14 @@ def plan_answer(plan: Plan) -> list[str]:
     worst, mean = (
         summary[c].map(f"{{:.{places}f}}".format) for c in ("worst_group", "mean_reward")
     )
+    ranges = [
+        f"{row.group} {span(row.outcome_low, row.outcome_high, places)}"
+        for row in plan.groups.nsmallest(_GROUPS_IN_ANSWER, "expected").itertuples()
+    ]
+    whose = "each group" if len(ranges) == problem.n_groups else "the lowest groups"
     sentences = [
+        *[f"What {whose} will get (95% range): {'; '.join(ranges)}."]
+        * int(summary["seeds"].min() > 1),
         f"Contact {count:,} of {problem.n_arms:,} people now.",
         f"If {plan.agent} chooses at each of the {problem.horizon} steps left, the worst-off group "
         f"can expect {worst[plan.agent]}, and the average over everyone is {mean[plan.agent]}.",
@@ -86,13 +104,11 @@ def plan_answer(plan: Plan) -> list[str]:
             f"{worst['whittle']} and {mean['whittle']}."
         )
     if count < problem.usable_budget:
-        sentences.append(f"The budget is {problem.budget:,}, but {plan.agent} does not use it all.")
-    if useless := int((plan.contacts["priority"] <= 0).sum()):
         sentences.append(
-            f"For {useless:,} of these contacts the model expects no benefit, or harm (a priority "
-            "of 0 or below). Consider leaving them out."
+            f"{problem.budget - count:,} of the budget of {problem.budget:,} is unspent. Nobody is "
+            "listed whom a contact cannot help."
         )
-    return sentences
+    return [*sentences, *plan.notes, wording.UNCERTAIN if plan.uncertain else wording.EXACT]
 
 
 def plan_tables(plan: Plan) -> list[Table]:
@@ -102,19 +118,15 @@ def plan_tables(plan: Plan) -> list[Table]:
             row.group,
             f"{row.arms:,}",
             f"{row.budget:,}",
-            number(row.expected, places)
-            + (
-                ""
-                if np.isnan(row.expected_high)
-                else f" ±{row.expected_high - row.expected:.{places}f}"
-            ),
+            span(row.outcome_low, row.outcome_high, places),
+            number(row.expected, places),
             number(row.whittle, places),
             number(row.no_action, places),
         ]
         for row in plan.groups.itertuples()
     ]
-    header = ["Group", "People", "Contacts now", "This plan", "whittle", "No action"]
-    note = "Outcomes are simulated total rewards per person. ± is the simulation's 95% interval."
+    header = ["Group", "People", "Contacts now", "95% range", "Expected", "whittle", "No action"]
+    note = "Outcomes are simulated total rewards per person. The range is for one real run."
     return [Table("Each group's budget and expected outcome", header, rows, [note])]
 
 
@@ -159,7 +171,9 @@ def _report(plan: Plan, list_name: str) -> Report:
         n_labels=3,
     )
     summary = plan.expected.summary()
-    figure = group_panels({"Expected outcomes": (summary, plan.expected.groups())})
+    names = {"group": "name", "expected": "value", "outcome_low": "low", "outcome_high": "high"}
+    groups = plan.groups.rename(columns=names | {"no_action": "without"})
+    figure = range_figure(groups, "Outcome per person")
     return Report(
         "Contact plan",
         plan_answer(plan),

@@ -80,20 +80,36 @@ def bounds_table(summary: pd.DataFrame) -> Table:
 
 def groups_table(groups: pd.DataFrame) -> Table:
     places = decimals(groups["reward"])
-    cells = groups.assign(
-        text=[
-            f"{number(reward, places)} {f'({share:.0%})':>5}"
-            for reward, share in groups[["reward", "budget_share"]].to_numpy()
-        ]
-    ).pivot(index="group", columns="agent", values="text")
+    text = [
+        f"{number(reward, places)} {f'({share:.0%})':>5}"
+        for reward, share in groups[["reward", "budget_share"]].to_numpy()
+    ]
+    return _by_group_and_agent("Reward by group (share of the budget)", groups, text)
+
+
+def ranges_table(groups: pd.DataFrame) -> Table:
+    places = decimals(groups["reward"])
+    text = [
+        span(low, high, places) for low, high in groups[["outcome_low", "outcome_high"]].to_numpy()
+    ]
+    return _by_group_and_agent("What each group gets in one real run (95% range)", groups, text)
+
+
+def span(low: float, high: float, places: int) -> str:
+    return "n/a" if pd.isna(low) else f"{number(low, places)} to {number(high, places)}"
+
+
+def _by_group_and_agent(title: str, groups: pd.DataFrame, text: list[str]) -> Table:
+    cells = groups.assign(text=text).pivot(index="group", columns="agent", values="text")
     names, agents = groups["group"].unique(), list(groups["agent"].unique())
     rows = [[name, *cells.loc[name, agents]] for name in names[:_MAX_GROUPS]]
     more = [f"The first {_MAX_GROUPS} of {len(names)} groups. groups.csv has them all."]
-    notes = more if len(names) > _MAX_GROUPS else []
-    return Table("Reward by group (share of the budget)", ["Group", *agents], rows, notes)
+    return Table(title, ["Group", *agents], rows, more if len(names) > _MAX_GROUPS else [])
 
 
-def comparison_tables(summary: pd.DataFrame, groups: pd.DataFrame, title: str) -> list[Table]:
+def comparison_tables(
+    summary: pd.DataFrame, groups: pd.DataFrame, title: str, ranges: bool = False
+) -> list[Table]:
     """The summary of each setting, with its bounds if known, and its groups."""
     parts = [(title, summary, groups)]
     if "setting" in summary:
@@ -106,6 +122,7 @@ def comparison_tables(summary: pd.DataFrame, groups: pd.DataFrame, title: str) -
         tables.append(summary_table(rows, name))
         tables += [bounds_table(rows)] if "mean_reward_bound" in rows else []
         tables.append(groups_table(by_group))
+        tables += [ranges_table(by_group)] if ranges else []
     return tables
 
 
@@ -148,7 +165,17 @@ def capacity_table(answers: pd.DataFrame, title: str, largest: int) -> Table:
             f"Not reached: no budget tried, up to {largest:,}, reaches the target. The outcome "
             "shown is then the best seen."
         )
-    return Table(title, ["Agent", "Smallest budget", "95% interval", "Outcome"], rows, notes)
+    header = ["Agent", "Smallest budget", "95% interval", "Outcome"]
+    if "budget_safe" in answers:
+        header += ["One real run", "Safe budget"]
+        for cells, row in zip(rows, answers.itertuples(), strict=True):
+            safe = "not reached" if pd.isna(row.budget_safe) else f"{row.budget_safe:,}"
+            cells += [span(row.outcome_low, row.outcome_high, places), safe]
+        notes.append(
+            "The smallest budget reaches the target on average, and one real run falls in the "
+            "range shown 95% of the time. At the safe budget, that whole range reaches it."
+        )
+    return Table(title, header, rows, notes)
 
 
 def frontier_table(curve: pd.DataFrame) -> Table:

@@ -1,10 +1,11 @@
 """Answers in plain words, for a reader who does not know the agents."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import pandas as pd
 
-from .tables import budget_interval, decimals
+from .tables import budget_interval, decimals, span
 
 _MEANINGS = {
     "no-action": "contacts nobody",
@@ -20,10 +21,24 @@ _MEANINGS = {
     "lp-leximin": "plans ahead to lift the worst-off group",
     "lp-nash": "plans ahead for a balance of average and fairness",
 }
+EXACT = "The model is taken as exact: these figures allow for luck, but not for wrong rates."
+UNCERTAIN = (
+    "Each run plans on the fitted model, and takes place in a world whose rates are drawn from "
+    "what the log leaves possible. A range holds that uncertainty and luck together."
+)
 REWARD_MEANING = (
     "An outcome, or reward, is the score of a person's state, added up over all steps and averaged "
     "over people. Higher is better. Each person is called an arm, and each policy an agent."
 )
+
+
+def model_meaning(settings: Mapping[str, Any]) -> list[str]:
+    """Whether the figures allow for the model being wrong, if it is the user's own."""
+    if settings.get("uncertainty"):
+        return [UNCERTAIN]
+    if settings["arguments"].get("model_file") is None:
+        return []
+    return [f"{EXACT} With a model from `ermab fit`, --uncertainty allows for that too."]
 
 
 def agents_meaning(agents: Iterable[str]) -> list[str]:
@@ -77,6 +92,11 @@ def capacity_answer(answers: pd.DataFrame, goal: str, largest: int) -> list[str]
         f"A budget of {best['budget']:,} contacts a step{interval} reaches {goal}, with the policy "
         f"{best['agent']}."
     ]
+    if not pd.isna(best.get("outcome_low")):
+        ends = span(best["outcome_low"], best["outcome_high"], decimals(best["outcome"]))
+        safe = best["budget_safe"]
+        sure = "No budget makes it safe." if pd.isna(safe) else f"To be safe takes {safe:,}."
+        sentences.append(f"That is on average: one real run would give {ends}. {sure}")
     if others := [f"{row.agent} needs {row.budget:,}" for row in reached[1:].itertuples()]:
         sentences.append(f"By comparison, {', '.join(others)}.")
     if missed := list(answers.loc[~answers["reached"], "agent"]):

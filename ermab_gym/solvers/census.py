@@ -30,17 +30,8 @@ class Census:
     def pool(cls, censuses: Iterable[Self]) -> Self:
         """One census of all these cohorts' arms. They must have the same states and groups."""
         parts = list(censuses)
-        edges, columns = np.unique(
-            np.vstack([part.models.edges for part in parts]), axis=0, return_inverse=True
-        )
         starts = np.cumsum([0, *(len(part.models) for part in parts)])
-        probabilities = np.zeros((starts[-1], len(edges)))
-        ends = np.cumsum([len(part.models.edges) for part in parts])
-        own_columns = np.split(columns.ravel(), ends)  # NumPy 2.0.0 returns a column.
-        for part, start, own in zip(parts, starts, own_columns, strict=False):
-            probabilities[start : start + len(part.models), own] = part.models.probabilities
-        rewards = np.vstack([part.models.rewards for part in parts])
-        models, types = ArmModels.from_edges(edges, probabilities, rewards).distinct(
+        models, types = ArmModels.stack([part.models for part in parts]).distinct(
             np.concatenate([part.types + start for part, start in zip(parts, starts, strict=False)])
         )
         groups, states, counts = (

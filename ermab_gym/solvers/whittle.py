@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats
+from ..arrays import Bools, Floats, Ints
 from ..checks import MAX_HORIZON, real_number, whole_number
 from ..errors import InputError
 from ..problem import Problem
@@ -73,3 +73,14 @@ def check_cap(index_cap: float | None) -> float | None:
 def tie_tolerance(problem: Problem) -> float:
     """Indices closer than this are equal but for rounding, and must tie."""
     return 1e-10 * problem.models.reward_span
+
+
+def can_help(problem: Problem, states: Ints, steps_left: int) -> Bools:
+    """(N,) whether acting now adds reward, either with free actions after it or with none."""
+    census, classes = Census.take(problem, states)
+    jobs = census.types, census.states, census.counts, np.zeros(len(census), dtype=np.int64)
+    helps, arms = np.zeros(len(census), dtype=bool), tables(census.models)
+    for later in (0.0, np.inf):
+        charges = np.append(tie_tolerance(problem), np.full(steps_left - 1, later))[None]
+        helps |= induction.best_responses(arms, *jobs, charges, 0.0)[2]
+    return helps[classes]

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from ..checks import one_of, real_number, whole_number
 from ..evaluation import metrics
 from ..evaluation.agents import Agents, AgentSpec
+from ..evaluation.episode import Episode
 from ..evaluation.results import Results
 from ..evaluation.runner import Out, Runner
 from ..evaluation.setting import EnvLike, Setting, parse_seeds
@@ -24,10 +25,10 @@ from .defaults import DEFAULT_ENV
 DEFAULT_AGENTS = ("random", "hr-rr", "whittle", "mmr", "mnw-eg")
 _MEASURES = {"mean": "mean_reward", "worst": "worst_group"}
 _GRID = 11
-# For each budget tried: the outcome, and the low and high ends of its interval.
-_Curve = dict[int, tuple[float, float, float]]
+# For each budget tried: the outcome, the ends of its interval, and perhaps of one run's range.
+_Curve = dict[int, tuple[float, ...]]
 # The outcome reaches the target at the answer; its high end sooner, and its low end later.
-_CROSSINGS = {"budget": 0, "budget_low": 2, "budget_high": 1}
+_CROSSINGS = {"budget": 0, "budget_low": 2, "budget_high": 1, "budget_safe": 3}
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,8 @@ class Capacity:
     Attributes:
         answers: one row an agent: `reached`, the smallest `budget` (missing if none reaches the
             target), its 95% interval `budget_low` to `budget_high`, and the `outcome` there.
+            With uncertainty, also one real run's `outcome_low` to `outcome_high` there, and the
+            smallest `budget_safe` at which that whole range reaches the target.
         curve: the summary of each agent at every budget tried.
         notices: as in `Results`.
     """
@@ -60,6 +63,7 @@ def capacity(
     target: float,
     metric: str = "mean",
     max_budget: int | None = None,
+    uncertainty: bool = False,
     env_kwargs: Mapping[str, Any] | None = None,
     out: Out = None,
     jobs: int = 1,
@@ -78,7 +82,7 @@ def capacity(
     The other arguments are those of `evaluate`.
     """
     target, metric = real_number("target", target), one_of("metric", metric, _MEASURES)
-    base = Setting.of(env, env_kwargs)
+    base = Setting.of(env, env_kwargs).with_evidence(uncertainty)
     first = base.varied(budget=0)
     largest = first.problem(0).n_arms
     if max_budget is not None:
@@ -90,6 +94,7 @@ def capacity(
     trials = [(base.varied(budget=budget), agent) for budget in checked for agent in specs]
     how = outputs.How(out, jobs, scheduler, progress)
     question = {"target": target, "metric": metric, "max_budget": largest}
+    question |= outputs.switches(uncertainty=uncertainty)
     with outputs.open_study("capacity", base, trials, seeds, how, **question) as runner:
         curves, settings = (
             _search(runner, base, specs, seeds, metric, target, grid),
@@ -97,7 +102,7 @@ def capacity(
         )
         results = Results(runner.episodes(), settings)
         answers = pd.DataFrame([_answer(a.label, curves[a.label], target) for a in specs])
-        answers = answers.astype(dict.fromkeys(_CROSSINGS, "Int64"))
+        answers = answers.astype({name: "Int64" for name in _CROSSINGS if name in answers})
         found = Capacity(target, metric, largest, answers, results.summary(), results.notices)
         outputs.write_outputs(
             runner,
@@ -124,14 +129,19 @@ def _search(
         episodes = iter(runner.run(trials, seeds, title))
         for agent, budget in wanted:
             trial = [next(episodes) for _ in seeds]
-            curves[agent.label][budget] = (
-                metrics.mean_interval(np.array([episode.reward for episode in trial]))
-                if metric == "mean"
-                else metrics.worst_group_interval(np.array([e.group_rewards for e in trial]))
-            )
+            measured = _measure(trial, metric)
+            curves[agent.label][budget] = measured if base.draw else measured[:3]
         wanted = [(a, budget) for a in agents for budget in _midpoints(curves[a.label], target)]
         title = "Narrowing"
     return curves
+
+
+def _measure(trial: Sequence[Episode], metric: str) -> tuple[float, ...]:
+    if metric == "mean":
+        runs = np.array([episode.reward for episode in trial])
+        return *metrics.mean_interval(runs), *metrics.outcome_range(runs)[1:]
+    groups = np.array([episode.group_rewards for episode in trial])
+    return *metrics.worst_group_interval(groups), *metrics.outcome_range(groups.min(axis=1))[1:]
 
 
 def _first_reaching(curve: _Curve, which: int, target: float) -> int | None:
@@ -140,18 +150,25 @@ def _first_reaching(curve: _Curve, which: int, target: float) -> int | None:
     return min((budget for budget, ends in curve.items() if ends[which] >= level), default=None)
 
 
+def _crossings(curve: _Curve) -> dict[str, int]:
+    return {name: which for name, which in _CROSSINGS.items() if which < len(curve[0])}
+
+
 def _midpoints(curve: _Curve, target: float) -> list[int]:
     """The next budgets to try: the middle of each gap that holds a first crossing."""
-    crossings = {_first_reaching(curve, which, target) for which in _CROSSINGS.values()}
+    crossings = {_first_reaching(curve, which, target) for which in _crossings(curve).values()}
     gaps = [(max(b for b in curve if b < above), above) for above in crossings if above]
     return sorted((below + above) // 2 for below, above in gaps if above - below > 1)
 
 
 def _answer(agent: str, curve: _Curve, target: float) -> dict[str, Any]:
-    budgets = {name: _first_reaching(curve, which, target) for name, which in _CROSSINGS.items()}
+    budgets = {
+        name: _first_reaching(curve, which, target) for name, which in _crossings(curve).items()
+    }
     budget = budgets["budget"]
-    outcome = max(ends[0] for ends in curve.values()) if budget is None else curve[budget][0]
-    return {"agent": agent, "reached": budget is not None, **budgets, "outcome": outcome}
+    outcome, _, _, *ends = max(curve.values()) if budget is None else curve[budget]
+    answer = {"agent": agent, "reached": budget is not None, **budgets, "outcome": outcome}
+    return answer | dict(zip(("outcome_low", "outcome_high"), ends, strict=False))
 
 
 def _goal(found: Capacity) -> str:
@@ -179,6 +196,10 @@ def _report(found: Capacity, settings: Mapping[str, Any]) -> Report:
         {"Each policy's outcome as the budget grows.": _figure(found, settings)},
         capacity_tables(found),
         outputs.shown_settings(settings) | {"Target": _goal(found)},
-        [wording.REWARD_MEANING, *wording.agents_meaning(found.answers["agent"])],
+        [
+            *wording.model_meaning(settings),
+            wording.REWARD_MEANING,
+            *wording.agents_meaning(found.answers["agent"]),
+        ],
         found.notices,
     )

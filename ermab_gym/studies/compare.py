@@ -32,6 +32,7 @@ def evaluate(
     sweep: Mapping[str, Sequence[Any]] | None = None,
     bounds: bool = False,
     steps: bool = False,
+    uncertainty: bool = False,
     out: Out = None,
     jobs: int = 1,
     scheduler: str | None = None,
@@ -49,13 +50,15 @@ def evaluate(
         sweep: lists of values for env arguments. Every combination is run.
         bounds: add each agent's share of the relaxation bound to the summary.
         steps: keep each step's rewards and actions by group, for `Results.steps()`.
+        uncertainty: with a fitted `model_file`, agents plan on the estimate, and each seed's
+            world is drawn from the posterior.
         out: a folder for the results. The same call resumes it, and any other is refused.
         jobs: local worker processes, or -1 for one on each core.
         scheduler: the address of a Dask scheduler to run on instead.
         progress: show a progress bar.
     """
     base = Setting.of(env, env_kwargs)
-    variants = base.sweep(sweep)
+    variants = [variant.with_evidence(uncertainty) for variant in base.sweep(sweep)]
     specs = outputs.choose_agents(agents, variants[0], outputs.DEFAULT_AGENTS)
     seeds = parse_seeds(seeds)
     trials = [(setting, agent) for setting in variants for agent in specs]
@@ -63,7 +66,7 @@ def evaluate(
         "sweep": {name: [describe(v) for v in values] for name, values in (sweep or {}).items()},
         "swept_files": [v.file_digest() for v in variants if "model_file" in v.swept],
         "bounds": bool(bounds),
-        **({"steps": True} if steps else {}),
+        **outputs.switches(steps=steps, uncertainty=uncertainty),
     }
     how = outputs.How(out, jobs, scheduler, progress)
     with outputs.open_study("evaluate", base, trials, seeds, how, **question) as runner:
@@ -91,7 +94,9 @@ def evaluate(
 def result_tables(results: Results) -> list[Table]:
     count = len(results.settings["seeds"])
     title = f"{outputs.title_of(results.settings)}, {count} seed{'s' * (count > 1)}"
-    return comparison_tables(results.summary(), results.groups(), title)
+    return comparison_tables(
+        results.summary(), results.groups(), title, "uncertainty" in results.settings
+    )
 
 
 def _figure(results: Results) -> Figure:
@@ -117,6 +122,10 @@ def _report(results: Results) -> Report:
         figures,
         result_tables(results),
         outputs.shown_settings(results.settings),
-        [wording.REWARD_MEANING, *wording.agents_meaning(summary["agent"])],
+        [
+            *wording.model_meaning(results.settings),
+            wording.REWARD_MEANING,
+            *wording.agents_meaning(summary["agent"]),
+        ],
         results.notices,
     )

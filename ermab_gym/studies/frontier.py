@@ -54,7 +54,10 @@ def frontier(
     By default every built-in agent that is defined on `env` runs. The other arguments are those
     of `evaluate`.
     """
-    setting, points = Setting.of(env, env_kwargs), whole_number("points", points, 2, 1_000)
+    setting, points = (
+        Setting.of(env, env_kwargs).with_evidence(),
+        whole_number("points", points, 2, 1_000),
+    )
     specs, seeds = outputs.choose_agents(agents, setting, DEFAULT_AGENTS), parse_seeds(seeds)
     trials = [(setting, agent) for agent in specs]
     how = outputs.How(out, jobs, scheduler, progress)

@@ -74,6 +74,11 @@ def open_study(
                         note_drift(before, after)
 
 
+def switches(**given: bool) -> dict[str, bool]:
+    """Those that are on. The rest stay out of the settings, so that older folders resume."""
+    return {name: True for name, on in given.items() if on}
+
+
 def shown_settings(settings: Mapping[str, Any]) -> dict[str, str]:
     """A run's settings, for the foot of its report."""
     shown = {"Environment": settings["env"], **settings["arguments"]}

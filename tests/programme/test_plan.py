@@ -122,8 +122,8 @@ def test_a_maternal_plan_uses_the_tables_rates_without_noise():
     [
         ("007,", "001,", r"row 4, column 'id': duplicate id for '001', also in row 2"),
         ("Well", "Wel", r"row 5, column 'state': Unknown state 'Wel'. Did you mean 'Well'"),
-        ("south", "East", r"row 3, column 'group': Unknown group 'East'.*North, South"),
-        (",ill", ",", r"row 3, column 'state': the cell is empty"),
+        ("th,", ",", r"row 2, column 'group': Unknown group 'Nor'.*North, South"),
+        ("\n01,", "\n,", r"row 3, column 'id': the cell is empty"),
     ],
 )
 def test_a_wrong_roster_is_named_and_nothing_is_written(old, new, message):

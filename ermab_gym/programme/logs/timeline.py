@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Bools, Ints
-from ..errors import InputError, notify
-from ..tables.cells import Column, name_key, value_key
-from ..tables.dates import Dates, read_dates
-from ..tables.reading import Sheet
+from ...arrays import Bools, Ints
+from ...errors import InputError, notify
+from ...tables.cells import Column, name_key, value_key
+from ...tables.dates import Dates, read_dates
+from ...tables.reading import Sheet
 
 ARM_NAMES = (
     *("id", "arm id", "patient", "patient id", "member", "member id"),
