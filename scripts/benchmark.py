@@ -189,14 +189,18 @@ def write_tables(folder: Path, n_rows: int) -> None:
         if name == "log":
             table["date"] = [f"2025-{month:02d}-01" for month in arms % 10 + 1]
             table["action"] = rng.choice(["yes", "no"], n_rows)
+            table["age"], table["phone"] = 20 + ids % 61, np.where(ids % 7 < 4, "yes", "no")
+            # So that the features matter, and are kept.
+            table.loc[rng.random(n_rows) < table["age"] / 200, "state"] = "Unwell"
         table.to_csv(folder / f"{name}{n_rows}.csv", index=False)
 
 
 def analyst(command: str, folder: Path, n_rows: int) -> float:
     def run(size: int) -> None:
         out: dict[str, Any] = {"out": folder / "out.csv", "overwrite": True}
-        if command == "fit":
-            ermab_gym.fit(folder / f"log{size}.csv", period="month", **out)
+        if command.startswith("fit"):
+            features = ("age", "phone") if "features" in command else ()
+            ermab_gym.fit(folder / f"log{size}.csv", period="month", features=features, **out)
         else:
             roster = folder / f"roster{size}.csv"
             ermab_gym.plan(folder / "model.csv", roster, budget=size // 5, simulations=3, **out)
@@ -209,9 +213,22 @@ def files() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         ermab_gym.write_templates(folder)
+        rewards = {"Well": 1, "At risk": 0.5, "Unwell": 0}
+        models = (
+            ermab_gym.fit(folder / "log.csv", rewards=rewards, period="month"),
+            folder / "model.csv",
+        )
+        plans = (
+            partial(ermab_gym.plan, m, folder / "roster.csv", budget=48, steps_left=12)
+            for m in models
+        )
+        fitted, exact = medians(*plans, repeats=3)
+        yield ratio(
+            "The guide's plan: a fitted model / one taken as exact", fitted, exact, at_most=3
+        )
         for n_rows in (1_000, 10**5, 10**6):
             write_tables(folder, n_rows)
-        for command in ("fit", "plan"):
+        for command in ("fit", "fit with features", "plan"):
             large, small = (in_new_process(analyst, command, folder, n) for n in (10**6, 10**5))
             what = f"{command}: 1,000,000 / 100,000 rows"
             yield ratio(f"{what}, time", large[0], small[0], at_most=15)

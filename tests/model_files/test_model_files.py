@@ -123,7 +123,11 @@ def test_the_domains_save_compactly_and_load_back_equal(problem):
         ("Synthetic", SYNTHETIC.replace("r_s1", "r_s11"), "no column 'r_s1'. Is it 'r_s11'"),
         ("Diabetes", DIABETES.replace("0.6,0.1", "0.6,0.5"), "row 3.*sum to 1.1"),
         ("Maternal", SYNTHETIC, "Use it with ERMAB-Synthetic-v0"),
-        ("Custom", CUSTOM.replace(",,,,,,1", ",,,,,,99") + "novelty\n", "format version 99.*Upgrade"),
+        (
+            "Custom",
+            CUSTOM.replace(",,,,,,1", ",,,,,,99") + "novelty\n",
+            "format version 99.*Upgrade",
+        ),
         ("Custom", CUSTOM.replace("format_version,,,,,,1\n", ""), "no format_version row"),
         ("Custom", CUSTOM.replace("horizon", "horizont"), "row 4.*Did you mean 'horizon'"),
         ("Custom", CUSTOM.replace("budget,,", "budget,North,"), "row 3, column 'group'.*Empty"),
