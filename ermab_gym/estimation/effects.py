@@ -7,7 +7,7 @@ from ..arrays import Floats, Ints
 from .moves import Moves
 from .rates import draw, estimate
 
-_DRAWS, _CHANCES, _MAX_BATCHES = 2_000, 1_999, 500
+_DRAWS, _CHANCES, _MAX_BATCHES = 2_000, 9_999, 300
 
 
 def effect_intervals(counts: Ints, shrinkage: float, worth: Floats) -> Floats:
@@ -38,14 +38,15 @@ def effect_p_value(moves: Moves, rewards: Floats) -> float:
     groups, states, successors = place = np.nonzero(totals)
     sizes = totals.sum(axis=-1)[groups, states]
     contacts, usual = counts[:, :, 1].sum(axis=-1)[groups, states], totals[place] / sizes
-    shuffled = np.zeros((_CHANCES, len(groups)))
+    count = int(np.clip(10**7 // len(groups), 999, _CHANCES))
+    shuffled = np.zeros((count, len(groups)))
     by_batch = np.zeros((_MAX_BATCHES, len(groups)))
     cells, batches = moves.groups * moves.n_states + moves.states, moves.batches(_MAX_BATCHES)
     for cell, own in pd.Series(cells).groupby(cells).indices.items():
         columns = np.flatnonzero(groups * moves.n_states + states == cell)
         acted = moves.actions[own]
         shuffled[:, columns] = rng.multivariate_hypergeometric(
-            totals[place][columns], acted.sum(), _CHANCES
+            totals[place][columns], acted.sum(), count
         )
         for column in columns:
             scores = (acted - acted.mean()) * (
@@ -53,7 +54,7 @@ def effect_p_value(moves: Moves, rewards: Floats) -> float:
             )
             by_batch[:, column] = np.bincount(batches[own], scores, _MAX_BATCHES)
     observed = counts[:, :, 1][place] - contacts * usual
-    flipped = rng.choice([-1.0, 1.0], (_CHANCES, _MAX_BATCHES)) @ by_batch
+    flipped = rng.choice([-1.0, 1.0], (count, _MAX_BATCHES)) @ by_batch
     by_state = states * moves.n_states + successors
     return max(
         _rank(np.vstack([observed, chance]), by_state, rewards[successors])
