@@ -1,20 +1,23 @@
 """`ermab fit`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 import ermab_gym
 
 from ..errors import InputError
-from ..text import split_assignment
-from .log_options import Columns, Encoding, Sheet
+from .log_options import with_log_options
 from .options import Overwrite
 
 
+@with_log_options
 def fit(
-    log: Annotated[Path, Argument(help="Rows of arm, group, step or date, state and action.")],
+    log: Annotated[
+        list[Path],
+        Argument(help="Rows of arm, group, step or date, state and action. Several are one log."),
+    ],
     out: Annotated[Path, Option(help="The model file: .csv, .tsv or .xlsx.")] = Path("model.csv"),
     reward: Annotated[
         list[str] | None, Option(metavar="STATE=VALUE", help="A state's reward. Give one for each.")
@@ -23,16 +26,10 @@ def fit(
     feature: Annotated[
         list[str] | None, Option(metavar="COLUMN", help="A column that tells people apart.")
     ] = None,
-    period: Annotated[
-        str | None, Option(help="One step of a dated log: day, week, month, quarter, year or 14d.")
-    ] = None,
-    date_order: Annotated[str | None, Option(help="dmy or mdy, for dates like 01/02/2025.")] = None,
     shrinkage: Annotated[float, Option(help="The pooled estimate's weight, in moves.")] = 5.0,
     min_count: Annotated[int, Option(help="List estimates that rest on fewer moves.")] = 20,
-    column: Columns = None,
-    encoding: Encoding = None,
-    sheet: Sheet = None,
     overwrite: Overwrite = False,
+    **reading: Any,
 ) -> None:
     """Estimate a model from a log of past states and contacts."""
     from ..programme.fit_report import fit_notices, fit_paths, fit_sentences, fit_tables
@@ -43,15 +40,11 @@ def fit(
         rewards=_rewards(reward) if reward else None,
         high_risk=high_risk or (),
         features=feature or (),
-        period=period,
-        date_order=date_order,
         shrinkage=shrinkage,
         min_count=min_count,
-        columns=dict(map(split_assignment, column or [])),
-        encoding=encoding,
-        sheet=sheet,
         out=out,
         overwrite=overwrite,
+        **reading,
     )
     for sentence in (*fit_notices(fitted), *fitted.understood):
         say(sentence)

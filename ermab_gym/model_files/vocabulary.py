@@ -9,8 +9,8 @@ from ..tables.cells import YES_NO, Column
 LABELS = ("arm", "group", "state", "next_state")
 _ACTED = ("act", "acted", "active", "contact", "contacted", "call", "called", "intervention")
 _RESTED = ("rest", "passive", "none", "no action", "no contact", "not contacted", "no call")
-_ACTIONS = YES_NO | dict.fromkeys(_ACTED, True) | dict.fromkeys(_RESTED, False)
+ACTIONS = YES_NO | dict.fromkeys(_ACTED, True) | dict.fromkeys((*_RESTED, "not called"), False)
 
 
 def read_actions(column: Column) -> Ints:
-    return column.keyword(_ACTIONS, "Write yes or 1 for a contact, and no or 0.").astype(np.int64)
+    return column.keyword(ACTIONS, "Write yes or 1 for a contact, and no or 0.").astype(np.int64)

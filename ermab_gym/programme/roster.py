@@ -1,6 +1,6 @@
 """A roster: who is in the programme today, read in a model's terms."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,15 +9,28 @@ import numpy as np
 from ..arrays import Bools, Ints
 from ..errors import notify, unknown_name
 from ..estimation.features import Values
+from ..model_files.bands import Bands
+from ..model_files.custom_reading import CustomModel
 from ..model_files.feature_cells import read_feature
 from ..model_files.published import GroupTable
 from ..model_files.vocabulary import LABELS
 from ..tables import Source
 from ..tables.cells import Column, value_key
+from ..tables.headers import full_key, header_key, listed
 from ..tables.reading import Sheet, read_sheet
 from .diabetes_roster import diabetes_states
 from .logs import UNKNOWN
-from .logs.timeline import ARM_NAMES, GROUP_NAMES, STATE_NAMES
+from .logs.names import (
+    ARM_NAMES,
+    GROUP_NAMES,
+    ONE_GROUP,
+    OTHER_ARM_NAMES,
+    STATE_NAMES,
+    joined,
+    note_twins,
+    or_not_given,
+    refuse_totals,
+)
 from .models import OpenModel
 
 COLUMNS = {
@@ -45,12 +58,45 @@ class Roster:
     features: Values
 
 
-def read_roster(source: Source, model: OpenModel, **how: Any) -> Roster:
-    sheet = read_sheet(source, "roster", COLUMNS, labels=LABELS, **how)
-    sheet["arm"].require_distinct(sheet["arm"].text(), "id")
-    groups, names = _groups(sheet, model)
-    states = _states(sheet, model)
-    return Roster(sheet["arm"], groups, names, states, _eligible(sheet), _features(sheet, model))
+def read_roster(
+    source: Source,
+    model: OpenModel,
+    columns: Mapping[str, str | Sequence[str]] | None = None,
+    **how: Any,
+) -> Roster:
+    """A fitted model knows its log's headers. `columns` may name a feature's column too."""
+    design = model.evidence.design if model.evidence else None
+    numeric, columns = design.is_numeric if design else {}, dict(columns or {})
+    headers = {name: name for name in numeric}
+    for name in numeric:
+        for ours in [key for key in columns if full_key(key) == full_key(name)]:
+            if ours not in ("arm", "group", "state"):
+                headers[name] = listed(columns.pop(ours))[-1]
+    usual = {name: _log_headers(model, name) for name in ("arm", "group", "state")}
+    how |= {"labels": LABELS[:2], "fallbacks": {"arm": OTHER_ARM_NAMES}}
+    sheet = read_sheet(source, "roster", COLUMNS, columns=columns, usual=usual, **how)
+    ids = joined(sheet.columns("arm"))
+    refuse_totals(ids, [sheet[name] for name in ("state", "engagement") if name in sheet] or [ids])
+    with sheet.suggesting_rivals("arm"):
+        ids.require_distinct(ids.text(), "id")
+    note_twins(sheet.name, ids.text())
+    with sheet.suggesting_rivals("group"):
+        groups, names = _groups(sheet, model)
+    for rival in sheet.rivals("state"):  # The log's "Status (Jan)" is not today's "Status (Feb)".
+        if header_key(rival.header) == header_key(sheet["state"].header):
+            raise sheet.unclear("state", [sheet["state"], rival])
+    with sheet.suggesting_rivals("state"):
+        states = _states(sheet, model)
+    sheet.note_rivals("arm", "group", "state")
+    features = {
+        name: read_feature(sheet.headed(header, f"--column {name}={{}}"), numeric[name])
+        for name, header in headers.items()
+    }
+    return Roster(ids, groups, names, states, _eligible(sheet), features)
+
+
+def _log_headers(model: OpenModel, column: str) -> list[str]:
+    return model.source.headers(column) if isinstance(model.source, CustomModel) else []
 
 
 def _groups(sheet: Sheet, model: OpenModel) -> tuple[Ints, list[str]]:
@@ -60,9 +106,15 @@ def _groups(sheet: Sheet, model: OpenModel) -> tuple[Ints, list[str]]:
         if "group" not in sheet and table.labels and all(name in sheet for name in table.labels):
             return _by_labels(sheet, table), names
         aliases = table.ids or [str(number) for number in range(len(names))]
-    if "group" not in sheet and len(names) == 1:
+    logged = list(map(full_key, _log_headers(model, "group")))
+    ungrouped = names == [ONE_GROUP] and model.evidence is not None and not logged
+    if ungrouped or ("group" not in sheet and len(names) == 1):
         return np.zeros(len(sheet), dtype=np.int64), names
-    column, keys = sheet["group"], set(map(value_key, [*names, *aliases]))
+    parts = sheet.columns("group")
+    if sorted(logged) == sorted(full_key(part.header) for part in parts):
+        parts.sort(key=lambda part: logged.index(full_key(part.header)))
+    column = joined([or_not_given(part) if logged else part for part in parts])
+    keys = set(map(value_key, [*names, *aliases]))
     known = column.parsed(lambda cell: value_key(cell) in keys, bool)
     groups = np.zeros(len(sheet), dtype=np.int64)
     # A roster with none of the model's groups is more likely the wrong file, and is refused.
@@ -94,12 +146,16 @@ def _by_labels(roster: Sheet, table: GroupTable) -> Ints:
 def _states(sheet: Sheet, model: OpenModel) -> Ints:
     names, states = model.reference.state_names, np.full(len(sheet), UNKNOWN)
     if model.kind == "Diabetes" and ("engagement" in sheet or "state" not in sheet):
-        seen = sheet["engagement"].filled() & sheet["a1c"].filled()
+        seen = sheet["engagement"].known() & sheet["a1c"].known()
         states[seen] = diabetes_states(sheet, seen)
         return states
     numbers = [str(number) for number in range(len(names))] * (model.kind != "Custom")
-    seen = sheet["state"].filled()
-    states[seen] = sheet["state"][seen].among("state", names, numbers)
+    seen = sheet["state"].known(names)
+    if isinstance(model.source, CustomModel) and model.source.band_edges:
+        bands = Bands(model.source.band_edges, names, " ".join(_log_headers(model, "state")))
+        states[seen] = bands.read(sheet["state"][seen])
+    else:
+        states[seen] = sheet["state"][seen].among("state", names, numbers)
     return states
 
 
@@ -112,11 +168,3 @@ def _eligible(sheet: Sheet) -> Bools:
             marked[marked] = sheet[name][marked].yes_no()
             eligible &= marked == wanted
     return eligible
-
-
-def _features(sheet: Sheet, model: OpenModel) -> Values:
-    design = model.evidence.design if model.evidence else None
-    values = {}
-    for name, numeric in (design.is_numeric if design else {}).items():
-        values[name] = read_feature(sheet[name], numeric)
-    return values

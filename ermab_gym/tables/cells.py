@@ -22,7 +22,15 @@ SUM_TOLERANCE = 0.01
 
 _YES = ("yes", "y", "true", "t", "1", "x", "✓", "✔", "ja", "oui", "sí", "si", "sim", "wahr", "vrai")
 _NO = ("no", "n", "false", "f", "0", "nein", "non", "não", "nee", "falsch", "faux")
-YES_NO = dict.fromkeys(_YES, True) | dict.fromkeys(_NO, False)
+_TICKED, _UNTICKED = ("checked", "ticked", "☑", "☒", "✅", "✔️", "√"), ("unchecked", "unticked", "☐")
+YES_NO = dict.fromkeys(_YES + _TICKED, True) | dict.fromkeys(_NO + _UNTICKED, False)
+# What exports write for a value that they lack.
+NOT_KNOWN = frozenset(
+    {"na", "n/a", "#n/a", "n.a.", "nan", "null", "nat", "<na>", ".", "-", "--", "?"}
+    | {"\u2013", "\u2014", "missing", "unknown", "not known", "not recorded", "not measured"}
+)
+# Stands for a formula that no spreadsheet has worked out yet.
+UNCALCULATED = "#UNCALCULATED!"
 
 _SPREADSHEET_ERRORS = {"#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!"}
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,3})?")
@@ -65,18 +73,58 @@ class Column:
     cells: Cells
     rows: Ints
     decimal_comma: Callable[[], bool]  # Whether the table writes decimals with a comma.
+    # In a column joined from several: each one's source and header, and which each cell is from.
+    parts: Sequence[tuple[str, str]] = ()
+    part: Ints | None = None
+
+    @classmethod
+    def stacked(cls, columns: Sequence[Self]) -> Self:
+        """One under another."""
+        if len(columns) == 1:
+            return columns[0]
+        commas, parts, part = [c.decimal_comma for c in columns], list[tuple[str, str]](), []
+        for c in columns:
+            part.append(len(parts) + (np.zeros(len(c.rows), int) if c.part is None else c.part))
+            parts += c.parts or [(c.source, c.header)]
+        return replace(
+            columns[0],
+            cells=np.concatenate([column.cells for column in columns]),
+            rows=np.concatenate([column.rows for column in columns]),
+            decimal_comma=lambda: any(comma() for comma in commas),
+            parts=parts,
+            part=np.concatenate(part),
+        )
 
     def __getitem__(self, which: Any) -> Self:
-        return replace(self, cells=self.cells[which], rows=self.rows[which])
+        part = None if self.part is None else self.part[which]
+        return replace(self, cells=self.cells[which], rows=self.rows[which], part=part)
+
+    def holding(self, cell: Any, header: str = "") -> Self:
+        """A column beside this one, with the same cell in every row."""
+        return replace(self, header=header, cells=np.full(len(self.rows), cell, dtype=object))
+
+    def origin(self, place: Any) -> tuple[str, str]:
+        """A cell's source and header."""
+        return (self.source, self.header) if self.part is None else self.parts[self.part[place]]
 
     def error(self, place: Any, message: str) -> InputError:
-        return InputError(
-            f"{self.source}, row {self.rows[place]}, column {self.header!r}: {message}"
-        )
+        source, header = self.origin(place)
+        return InputError(f"{source}, row {self.rows[place]}, column {header!r}: {message}")
 
     def filled(self) -> Bools:
         codes, distinct = pd.factorize(self.cells)
         return np.array([bool(tidy(cell)) for cell in distinct], dtype=bool)[codes]
+
+    def keys(self) -> tuple[Ints, list[str]]:
+        """Each row's code, and each code's `value_key`. An empty cell's is empty."""
+        codes, distinct = pd.factorize(self.cells)
+        return codes, [value_key(cell) for cell in distinct]
+
+    def known(self, names: Sequence[str] = ()) -> Bools:
+        """Which cells are neither empty nor a word such as NA, unless that is one of `names`."""
+        codes, keys = self.keys()
+        unknown = NOT_KNOWN - set(map(value_key, names)) - ({"-"} if "+" in keys else set())
+        return np.array([bool(key) and key not in unknown for key in keys], dtype=bool)[codes]
 
     def convert(self, parse: Callable[[Any], Any]) -> tuple[Ints, list[Any]]:
         """Parse each distinct cell once: (each row's code, the results). No cell may be empty."""
@@ -88,6 +136,11 @@ class Column:
                     raise InputError("the cell is empty. Fill it in, or delete the row.")
                 if text in _SPREADSHEET_ERRORS:
                     raise InputError(f"{text} is a spreadsheet error. Enter the value.")
+                if text == UNCALCULATED:
+                    raise InputError(
+                        "the cell is a formula with no saved value. Open the file in a "
+                        "spreadsheet and save it, so that its formulas are calculated."
+                    )
                 results.append(parse(text if isinstance(cell, str) else cell))
             except InputError as error:
                 raise self.error((codes == code).argmax(), str(error)) from None

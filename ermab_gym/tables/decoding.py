@@ -13,7 +13,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_NON_LATIN = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gbk", "cp949", "cp950"]
+_WIDE = ["cp932", "gbk", "cp949", "cp950"]
+_NON_LATIN = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", *_WIDE]
 _FIX = "Save it as CSV UTF-8 or xlsx, or name its encoding with --encoding."
 _SAMPLE = 2**20
 
@@ -71,4 +72,14 @@ def _code_page(content: bytes, name: str) -> str:
     cells = dict.fromkeys(cell for cell in re.split(rb"[,;\t\r\n]", sample) if not cell.isascii())
     if (best := from_bytes(b" ".join(cells), cp_isolation=_NON_LATIN).best()) is None:
         raise InputError(f"Cannot tell which encoding {name} is in. {_FIX}")
+    # Short Chinese text passes for Thai, Russian or Korean, but has a plain sign: paired bytes.
+    chinese = sample.decode("gb2312", errors="replace")[:-1]
+    odd_korean = best.encoding == "cp949" and re.search("[\u4e00-\u9fff]", str(best))
+    if "\ufffd" not in chinese and (best.encoding not in _WIDE or odd_korean):
+        example = max(cells, key=len)
+        choices = " or ".join(
+            f"--encoding {page} ({example.decode(page, errors='replace')[:20]})"
+            for page in dict.fromkeys(["gbk", "cp949", best.encoding])
+        )
+        raise InputError(f"Cannot tell which encoding {name} is in. Pass {choices}.")
     return best.encoding

@@ -1,19 +1,17 @@
-"""Rows of cells from a delimited file, a workbook or a DataFrame, within the size limits."""
+"""Rows of cells from a delimited file, within the size limits."""
 
 import csv
-import datetime
+import gzip
 import io
 import re
-import warnings
-import zipfile
+import zlib
 from collections.abc import Callable, Iterator, Sequence
-from decimal import Decimal
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from ..checks import one_of, require_memory
-from ..errors import InputError, notify
+from ..checks import require_memory
+from ..errors import InputError
 from .decoding import decode
 from .writing import FORMULA
 
@@ -26,26 +24,36 @@ HEADER_SEARCH_ROWS = 100
 # The apostrophe that `write_table` puts before text that looks like a formula.
 _ESCAPED = re.compile("'" + FORMULA)
 
+_OTHER_FORMATS = {
+    rb"\xd0\xcf\x11\xe0": "an old .xls or has a password",
+    rb"PK.*opendocument": "an OpenDocument (.ods) file, which is not read",
+    rb"PAR1[\x00-\x1f]": "a Parquet file, which only Python's pandas.read_parquet can pass in",
+    rb"ARROW1\x00": "a Feather file, which is not read",
+    rb"\$FL[23]": "an SPSS file, which is not read",
+    rb"<stata_dta>": "a Stata file, which is not read",
+    rb"\x00{12}\xc2\xea\x81\x60": "a SAS file, which is not read",
+    rb"SQLite format 3": "an SQLite database, which is not read",
+    rb"%PDF-": "a PDF, which is not read",
+    rb"BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|\x28\xb5\x2f\xfd": "compressed, and only gzip is unpacked",
+}
+
 Row = Sequence[Any]
 # How many of a row's cells are known column names.
 HeaderScore = Callable[[Row], int]
 
 
-def file_rows(
-    path: Path, score: HeaderScore, encoding: str | None, sheet: str | None
-) -> tuple[str, Iterator[Row]]:
-    """The file's name for messages, and its rows. Empty rows are kept, so numbers stay true."""
+def is_workbook(path: Path) -> bool:
+    """Whether the file is a workbook and not text. Any other format is refused by name."""
     if not path.is_file():
         problem = "is a folder, not a file" if path.is_dir() else "does not exist"
         raise InputError(f"{path} {problem}. Check the path.")
-    _check_size(str(path), path.stat().st_size, MAX_BYTES)
+    check_size(str(path), path.stat().st_size, MAX_BYTES)
     with open(path, "rb") as file:
-        signature = file.read(4)
-    if signature == b"PK\x03\x04":
-        return _workbook_rows(path, score, sheet)
-    if signature == b"\xd0\xcf\x11\xe0":
-        raise InputError(f"{path} is an old .xls or has a password. Save it as plain .xlsx or CSV.")
-    return str(path), _delimited_rows(path, score, encoding)
+        start = file.read(100)
+    for signature, what in _OTHER_FORMATS.items():
+        if re.match(signature, start, re.DOTALL):
+            raise InputError(f"{path} is {what}. Save it as plain .xlsx or CSV.")
+    return start.startswith(b"PK\x03\x04")
 
 
 def too_many_rows(name: str) -> InputError:
@@ -55,7 +63,7 @@ def too_many_rows(name: str) -> InputError:
     )
 
 
-def _check_size(what: str, size: int, limit: int) -> None:
+def check_size(what: str, size: int, limit: int) -> None:
     if size > limit:
         raise InputError(
             f"{what} is {size / 2**20:,.0f} MiB, above the limit of {limit / 2**20:,.0f} MiB. "
@@ -63,12 +71,12 @@ def _check_size(what: str, size: int, limit: int) -> None:
         )
 
 
-def _best_score(rows: Iterator[Row], score: HeaderScore) -> int:
+def best_score(rows: Iterator[Row], score: HeaderScore) -> int:
     return max(map(score, islice(rows, HEADER_SEARCH_ROWS)), default=0)
 
 
-def _delimited_rows(path: Path, score: HeaderScore, encoding: str | None) -> Iterator[Row]:
-    text = decode(path.read_bytes(), str(path), encoding)
+def delimited_rows(path: Path, score: HeaderScore, encoding: str | None) -> Iterator[Row]:
+    text = decode(_unpacked(path), str(path), encoding)
     if max(text.count("\n"), text.count("\r")) > MAX_ROWS + HEADER_SEARCH_ROWS:
         raise too_many_rows(str(path))
     require_memory(16 * len(text), f"Reading {path}")
@@ -79,7 +87,8 @@ def _delimited_rows(path: Path, score: HeaderScore, encoding: str | None) -> Ite
     def head(delimiter: str) -> Iterator[Row]:
         return csv.reader(io.StringIO(text[:100_000], newline=""), delimiter=delimiter)
 
-    delimiter = max(",;\t|", key=lambda delimiter: _best_score(head(delimiter), score))
+    scores = {delimiter: best_score(head(delimiter), score) for delimiter in ",;\t|"}
+    delimiter = max(scores, key=scores.__getitem__ if any(scores.values()) else text[:1000].count)
     try:
         for _ in _split(text, delimiter) if '"' in text else ():
             pass
@@ -102,59 +111,13 @@ def _split(text: str, delimiter: str) -> Iterator[Row]:
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
 
 
-def _workbook_rows(path: Path, score: HeaderScore, wanted: str | None) -> tuple[str, Iterator[Row]]:
-    import openpyxl
-
-    def damaged(error: Exception) -> InputError:
-        return InputError(f"{path} is not a readable xlsx file ({error}). Save it again as xlsx.")
-
-    def rows(title: str) -> Iterator[Row]:
-        book[title].reset_dimensions()  # Some programs record them wrongly, which would cut rows.
-        try:
-            for row in book[title].iter_rows():
-                yield [_cell_value(cell) for cell in row]
-        except Exception as error:  # openpyxl raises whatever its XML parser does.
-            raise damaged(error) from None
-
+def _unpacked(path: Path) -> bytes:
+    if not (content := path.read_bytes()).startswith(b"\x1f\x8b"):
+        return content
     try:
-        with zipfile.ZipFile(path) as archive:
-            unpacked = sum(member.file_size for member in archive.infolist())
-        _check_size(f"{path}, unpacked,", unpacked, MAX_UNPACKED_BYTES)
-        with warnings.catch_warnings(action="ignore"):  # About styles and features that we skip.
-            content = io.BytesIO(path.read_bytes())
-            book = openpyxl.load_workbook(content, read_only=True, data_only=True)
-    except InputError:
-        raise
-    except Exception as error:
-        raise damaged(error) from None
-    if not (titles := [sheet.title for sheet in book.worksheets]):
-        raise InputError(f"{path} has no sheet. Save it again as xlsx.")
-    if wanted is not None or len(titles) == 1:
-        title = titles[0] if wanted is None else one_of(f"sheet of {path}", wanted, titles)
-        return str(path), rows(title)
-    scores = {title: _best_score(rows(title), score) for title in titles}
-    best = [title for title in titles if scores[title] == max(scores.values())]
-    if len(best) > 1 and scores[best[0]]:
-        raise InputError(
-            f"{path} has the columns on several sheets ({', '.join(best)}). Choose one with "
-            "--sheet, or remove the others."
-        )
-    notify(f"{path} has several sheets. Only {best[0]!r} was read.")
-    return f"{path} (sheet {best[0]})", rows(best[0])
-
-
-def _cell_value(cell: Any) -> Any:
-    """Text, or a number. A number shown with leading zeros or as a percentage becomes that text."""
-    value = cell.value
-    if isinstance(value, str):
-        return re.sub(r"_x(00[01][0-9A-F])_", lambda code: chr(int(code[1], 16)), value)
-    if value is None:
-        return ""
-    if isinstance(value, bool | datetime.date | datetime.time | datetime.timedelta):
-        return str(value)
-    if (style := cell.number_format) != "General":
-        if re.fullmatch("00+", style) and value == int(value):
-            return str(int(value)).zfill(len(style))
-        if style.endswith("%") and not style.endswith("\\%"):
-            return f"{Decimal(repr(value)).scaleb(2):f}%"
-    return value
+        with gzip.open(path) as file:
+            content = file.read(MAX_BYTES + 1)
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(f"{path} is a damaged gzip file ({error}). Export it again.") from None
+    check_size(f"{path}, unpacked so far,", len(content), MAX_BYTES)
+    return content

@@ -9,6 +9,7 @@ import pandas as pd
 from ...arrays import Ints
 from ...estimation.moves import Moves
 from ...tables.cells import Cells, Column
+from .clock import Clock
 
 UNKNOWN = -1
 
@@ -27,6 +28,8 @@ class Log:
         bands: the edges between states, if the state is a measurement.
         headers: the log's own names for the columns that were used.
         understood: sentences that say how the log was read, and what was set aside.
+        clock: turns a user's text into a `step` and back, and says if steps are `shared`.
+        advice: the options to try if the log has too few moves.
     """
 
     name: str
@@ -40,6 +43,8 @@ class Log:
     bands: Sequence[float] = ()
     headers: Mapping[str, Sequence[str]] = field(default_factory=dict)
     understood: Sequence[str] = ()
+    clock: Clock = field(default_factory=Clock)
+    advice: str = ""
 
     def __getitem__(self, column: str) -> Ints:
         return self.records[column].to_numpy()  # type: ignore[no-any-return]

@@ -1,135 +1,168 @@
-"""Reading a log of past states and contacts, and finding its one-step moves."""
+"""From each row's time to its step."""
 
-import re
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from ...arrays import Bools, Ints
+from ...arrays import Bools, Floats, Ints
 from ...errors import InputError, notify
-from ...tables.cells import Column, name_key, value_key
-from ...tables.dates import Dates, read_dates
-from ...tables.reading import Sheet
-
-ARM_NAMES = (
-    *("id", "arm id", "patient", "patient id", "member", "member id"),
-    *("person", "person id", "participant", "participant id"),
-)
-GROUP_NAMES = ("group name", "group id", "segment")
-STATE_NAMES = ("current state", "status")
-COLUMNS = {
-    "arm": ARM_NAMES,
-    "group": GROUP_NAMES,
-    "state": STATE_NAMES,
-    "action": ("contacted", "contact", "acted", "called", "intervention"),
-    "step": ("t", "time", "time step", "period", "round", "day", "week", "month"),
-    "date": ("timestamp", "datetime", "visit date", "contact date"),
-    "reward": (),
-}
-_PERIODS = ("year", "quarter", "month", "week", "day")
+from ...tables.cells import tidy
+from .clock import CALENDAR, Clock
+from .times import Times
 
 
 @dataclass(frozen=True)
 class Timeline:
-    """The log's rows in order of arm, then time."""
+    """Rows in order of arm and then time."""
 
-    order: Ints  # (rows,)
-    same_arm: Bools  # (rows - 1,) whether the next row in that order is the same arm's
-    gaps: Ints  # (rows - 1,) steps to that next row
-    period: str
+    arms: Ints
+    times: Floats
 
-    @property
-    def moves(self) -> tuple[Ints, Ints]:
-        """The rows before and after each move of exactly one step."""
-        places = np.flatnonzero(self.same_arm & (self.gaps == 1))
-        return self.order[places], self.order[places + 1]
+    def __getitem__(self, which: Bools | Ints) -> "Timeline":
+        return Timeline(self.arms[which], self.times[which])
 
-    @property
-    def latest(self) -> Ints:
-        """Each arm's last row."""
-        return self.order[np.append(~self.same_arm, True)]
+    def gaps(self, values: Floats | Ints | None = None) -> Floats:
+        """How much `values` or the time grow from each of a person's times to their next."""
+        later = (np.diff(self.arms) == 0) & (np.diff(self.times) > 0)
+        return np.diff(self.times if values is None else values)[later]  # type: ignore[no-any-return]
 
+    def fitted(self, clock: Clock) -> Clock:
+        """`clock`, started at the first row."""
+        if not clock.rounds or not len(self.times):
+            return clock
+        gaps = self.gaps()
+        # Where a step spans several rows, rounding each gap would never reach the next step.
+        rounds = not len(gaps) or bool(np.median(gaps) > clock.length / 2)
+        return replace(clock, origin=float(self.times.min()), rounds=rounds)
 
-def read_timeline(sheet: Sheet, period: str | None, date_order: str | None) -> Timeline:
-    arms, ids = pd.factorize(sheet["arm"].text())
-    if len(set(map(str.casefold, ids))) < len(ids):
-        notify(f"{sheet.name} has ids that differ only in letter case. Each is its own arm.")
-    if "step" not in sheet and "date" not in sheet:
-        raise InputError(f"{sheet.name} has no column 'step' or 'date'. Add one, or rename one.")
-    has_steps = (
-        "step" in sheet and not (period and "date" in sheet) and _counts_steps(sheet["step"])
-    )
-    column = sheet["step" if has_steps or "date" not in sheet else "date"]
-    if has_steps and period:
-        raise InputError(f"{sheet.name} numbers its steps, so it needs no period. Leave it out.")
-    times: Any = column.whole_numbers(-(10**15)) if has_steps else read_dates(column, date_order)
-    order = np.lexsort((times, arms))
-    same_arm = np.diff(arms[order]) == 0
-    if has_steps:
-        gaps, period = np.diff(times[order]), "step"
-    else:
-        period = name_key(period) if period else _find_period(column, times[order], same_arm)
-        gaps = _gaps(times[order], period)
-    if (twice := same_arm & (gaps == 0)).any():
-        first, second = order[twice.argmax() :][:2]
-        raise column.error(
-            second,
-            f"duplicate record: arm {ids[arms[first]]!r} is also in row {sheet.rows[first]} for "
-            f"the same {period}. Keep one row for each arm and step.",
+    def steps(self, clock: Clock) -> Ints:
+        if clock.shared and not clock.rounds:
+            return clock.steps(self.times)
+        first = np.diff(self.arms, prepend=-1) != 0
+        start = np.flatnonzero(first)[first.cumsum() - 1]
+        gaps = np.where(first, 0, np.diff(self.times, prepend=0))
+        whole = np.floor(gaps / clock.length + 0.5) if clock.shared else gaps > 0
+        since = (total := whole.astype(np.int64).cumsum()) - total[start]
+        if not clock.shared:
+            return since + 1
+        # Short gaps add up, so a person who has one is counted from their first row.
+        crowded = np.isin(self.arms, self.arms[(gaps > 0) & (whole == 0)])
+        direct = np.floor((self.times - self.times[start]) / clock.length + 0.5).astype(np.int64)
+        return clock.steps(self.times[start]) + np.where(crowded, direct, since)
+
+    def advice(self, dated: bool) -> str:
+        """The options that would make moves of these rows."""
+        if not len(gaps := self.gaps()):
+            return ""
+        usual = float(np.median(gaps))
+        lengths, counts = np.unique(gaps, return_counts=True)
+        usual = float(lengths[counts.argmax()]) if counts.max() >= len(gaps) / 2 else usual
+        period = (
+            f"{round(usual)}d"
+            if dated
+            else tidy(usual if usual % 1 == 0 else float(f"{usual:.1g}"))
         )
-    if not (same_arm & (gaps == 1)).any():
+        for name, days in CALENDAR.items() if dated else ():
+            period = name if abs(usual / days - 1) < 0.2 else period
+        steps = self.gaps(self.steps(self.fitted(Clock.of(period))))
+        each = "--period visit to make each visit a step"
+        merge = " --same-step first" * bool((steps == 0).any())
+        return (
+            f"Pass --period {period}{merge} or {each}." if (steps == 1).any() else f"Pass {each}."
+        )
+
+
+def find_clock(times: Times, seen: Timeline, period: str | float | None) -> Clock:
+    """`seen` are the rows with a state."""
+    column = times.column
+    where = f"{column.source}, column {column.header!r}"
+    if period is not None:
+        clock = Clock.of(period)
+        if clock.shared and clock.dated != times.dated:
+            holds = "holds dates" if times.dated else "numbers its steps"
+            advice = seen.advice(times.dated) or "Leave it out."
+            raise InputError(f"{where}, {holds}, so the period cannot be {period}. {advice}")
+        return seen.fitted(replace(clock, dated=times.dated))
+    if not times.dated:
+        if (broken := times.values % 1 != 0).any():
+            message = f"{tidy(column.cells[broken.argmax()])} must be a whole number of steps."
+            raise column.error(
+                broken.argmax(), f"{message} {seen.advice(False) or 'Pass --period 1'}"
+            )
+        return Clock()
+    if times.period:
+        return Clock.of(times.period)
+    clock, regular = _spacing(seen)
+    if not regular:
         raise InputError(
-            f"{sheet.name} has no arm with rows for two consecutive steps, so there is nothing to "
-            "estimate. Number the steps 1, 2, 3, or give dates with their --period."
+            f"{where}: the dates keep to no regular spacing, so say how long a step is. "
+            f"{seen.advice(True)}"
         )
-    return Timeline(order, same_arm, gaps, period)
+    notify(f"{column.source}: one step was taken to be one {clock.period}. --period sets another.")
+    return seen.fitted(clock)
 
 
-def _counts_steps(column: Column) -> bool:
-    """Whether a column with a name like "month" holds step numbers, and not dates."""
-    numeric = column.parsed(
-        lambda cell: bool(re.fullmatch(r"-?\d+(\.\d+)?", value_key(cell))), bool
+def _spacing(seen: Timeline) -> tuple[Clock, bool]:
+    """The spacing of the dates, and whether they plainly keep to it."""
+    if not len(days := seen.gaps().astype(np.int64)):  # Nobody has two dates.
+        monthly = (pd.DatetimeIndex(seen.times.astype("datetime64[D]")).day == 1).all()
+        return Clock.of("month" if monthly else "day"), True
+    clock = next(
+        clock
+        for clock in map(Clock.of, CALENDAR)
+        # December to January is no year.
+        if seen.gaps(clock.steps(seen.times)).all() and days.max() >= clock.length / 2
     )
-    return bool(numeric.mean() > 0.5)
+    gaps, spacing = seen.gaps(clock.steps(seen.times)).astype(np.int64), int(np.gcd.reduce(days))
+    if spacing > 1 and (days == spacing).any() and (gaps != days // spacing).any():
+        clock, gaps = Clock.of(f"{spacing}d"), days // spacing
+    return clock, bool((gaps == 1).mean() >= 1 / 3)
 
 
-def _gaps(dates: Dates, period: str) -> Ints:
-    """Steps from each date to the next: calendar periods, or the nearest count of N days."""
-    days, months = dates.astype(np.int64), dates.astype("datetime64[M]").astype(np.int64)
-    if fixed := re.fullmatch(r"([1-9]\d{0,4}) ?d(?:ays?)?", period):
-        return np.floor(np.diff(days) / int(fixed[1]) + 0.5).astype(np.int64)
-    # Day 0 is a Thursday, and weeks start on Monday.
-    steps = dict(
-        zip(_PERIODS, (months // 12, months // 3, months, (days + 3) // 7, days), strict=True)
+def note_odd_gaps(source: str, seen: Timeline, steps: Ints, clock: Clock) -> None:
+    """Say so if the steps tell another story than the times do."""
+    gaps, counted = seen.gaps() / clock.length, seen.gaps(steps)
+    if clock.period == "step" and 0 < (counted == 1).sum() < len(counted) / 3:
+        notify(f"{source}: few of a person's rows are one step apart. {seen.advice(False)}")
+    short, lost = (counted == 1) & (gaps < 0.5), (counted > 1) & (gaps < 1.25)
+    if clock.period in CALENDAR and (short.any() or lost.any()):
+        notify(
+            f"{source}: by calendar {clock.period}s, {short.sum():,} moves span under half a "
+            f"{clock.period}, and {lost.sum():,} pairs of rows about one {clock.period} apart are "
+            f"no move. To go by the days between rows, pass --period {round(clock.length)}d"
+            + " --same-step first"
+            * bool((gaps < 0.5).any())
+        )
+
+
+def place_contacts(
+    contacts: Timeline, seen: Timeline, steps: Ints, clock: Clock, state_follows: bool
+) -> Ints:
+    """The step of the state that each contact came after. `seen` are the rows at `steps`."""
+    if not len(contacts.arms):
+        return np.zeros(0, dtype=np.int64)
+    order = np.argsort(contacts.times, kind="stable")
+    left = pd.DataFrame({"arm": contacts.arms, "time": contacts.times}).iloc[order]
+    right = pd.DataFrame({"arm": seen.arms, "time": seen.times, "at": seen.times, "step": steps})
+    before, after = (
+        pd.merge_asof(
+            left,
+            right.sort_values("time"),
+            "time",
+            by="arm",
+            direction=way,
+            allow_exact_matches=tie,
+        ).iloc[np.argsort(order)]
+        for way, tie in (("backward", not state_follows), ("forward", state_follows))
     )
-    if period not in steps:
-        raise InputError(
-            f"Unknown period {period!r}. Use {', '.join(_PERIODS)}, or days as in 14d."
-        )
-    return np.diff(steps[period])
-
-
-def _find_period(column: Column, dates: Dates, same_arm: Bools) -> str:
-    """The spacing that the log plainly keeps to."""
-    days = _gaps(dates, "day")
-    distinct = same_arm & (days > 0)  # Duplicates are reported once the period is known.
-    if not distinct.any():
-        return "day"
-    spacing = int(np.gcd.reduce(days[distinct]))
-    period = next(p for p in _PERIODS if _gaps(dates, p)[distinct].all())
-    gaps = _gaps(dates, period)[distinct]
-    if (
-        spacing > 1
-        and (days[distinct] == spacing).any()
-        and (gaps != days[distinct] // spacing).any()
-    ):
-        period, gaps = f"{spacing}d", days[distinct] // spacing
-    if (gaps == 1).mean() < 1 / 3:
-        raise InputError(
-            f"{column.source}, column {column.header!r}: the dates keep to no regular spacing. Say "
-            f"how long a step is with --period: {', '.join(_PERIODS)}, or days as in 14d."
-        )
-    notify(f"{column.source}: one step was taken to be one {period}. --period sets another.")
-    return period
+    own = clock.steps(contacts.times)
+    if not clock.shared:
+        own = before["step"].fillna(0).to_numpy()
+    elif clock.rounds:
+        nearest = before.where(before["step"].notna(), after)
+        offset = np.floor((contacts.times - nearest["at"]) / clock.length + 1e-9)
+        own = np.where(offset.isna(), own, nearest["step"] + offset)
+    elif state_follows:
+        own = own - (before["step"].to_numpy() != own)
+    return np.fmin(own, after["step"].to_numpy() - 1).astype(np.int64)  # type: ignore[no-any-return]
