@@ -104,7 +104,7 @@ def _is_title(row: Row) -> bool:
 
 def _repeated_headers(headers: list[str], cells: list[Cells]) -> list[int]:
     """The rows in which most cells are distinct headers."""
-    named = {header.casefold() for header in headers if header}
+    named = {header.casefold() for header in headers if any(map(str.isalpha, header))}
     counts = np.zeros(len(cells[0]) if cells else 0, dtype=int)
     for column in [cells[place] for place, header in enumerate(headers) if header][:2]:
         codes, distinct = pd.factorize(column)
@@ -112,7 +112,7 @@ def _repeated_headers(headers: list[str], cells: list[Cells]) -> list[int]:
     return [
         row
         for row in np.flatnonzero(counts).tolist()
-        if 2 * len(named & {tidy(column[row]).casefold() for column in cells}) > len(named)
+        if 2 * len(named & {tidy(column[row]).casefold() for column in cells}) > max(len(named), 2)
     ]
 
 

@@ -67,6 +67,10 @@ class Sheet:
             raise self.unclear(name, [first, *others])
         return first
 
+    def count(self, name: str) -> int:
+        """How many columns could be `name`."""
+        return len(self._places(name))
+
     def columns(self, name: str) -> list[Column]:
         """Several only if the user named several."""
         if not (found := [self._column(place) for place in self._places(name)]):
@@ -113,7 +117,7 @@ class Sheet:
                 used = " and ".join(repr(column.header) for column in self.columns(name))
                 notify(
                     f"{self.name}: {used} was taken as the {name} column. If another is meant, "
-                    f"pass {_choices(name, rivals)}."
+                    f"pass {_choices(name, rivals)}"
                 )
 
     @contextmanager

@@ -166,6 +166,9 @@ WRONG = {
     r"is empty": "",
     r"several sheets \(A, B\)": workbook(ROWS, sheets="AB"),
     r"not a readable xlsx": workbook(ROWS)[:500],
+    r"Parquet": b"PAR1\x15\x04",
+    r"damaged gzip": b"\x1f\x8b\x08",
+    r"--encoding gbk \(城市\)": "arm,group\na,城市\nb,农村\nc,健康\nd,生病\n".encode("gbk"),
     r"old \.xls": b"\xd0\xcf\x11\xe0" + bytes(100),
 }
 

@@ -1,5 +1,6 @@
 """Contacts that are kept in files of their own."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -59,10 +60,10 @@ def open_contacts(options: LogOptions, log: Visits) -> Visits | None:
     return Visits(sheets[0].name, sheets, parts) if sheets else None
 
 
-def _part(sheet: Sheet, title: str, chosen: dict) -> Part:
+def _part(sheet: Sheet, title: str, chosen: Mapping[str, object]) -> Part:
     if "arm" not in sheet:
         raise sheet.missing("arm", LIKELY["arm"])
-    if not (part := time_columns(sheet, title, chosen)):
+    if not (part := time_columns(sheet, title, chosen, False)):
         raise sheet.missing("step", LIKELY["step"], "'step' or 'date'")
     part["arm"] = sheet.columns("arm")
     if "action" in sheet:
@@ -103,7 +104,7 @@ def read_contacts(
         else:
             when = read_times(column, clock.date_order)
             if clock.dated and "year" in own:
-                when = with_year(when, np.arange(made.sum()), own["year"][made])
+                when = with_year(when, None, own["year"][made])
             if when.dated != clock.dated:
                 kind = "dates" if clock.dated else "numbered steps"
                 raise column.error(

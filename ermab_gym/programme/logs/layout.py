@@ -16,6 +16,7 @@ from ...tables.headers import Naming, Schema, full_key, header_key, listed, opti
 from ...tables.reading import read_sheets
 from ...tables.sheet import Sheet
 from ...tables.workbooks import SheetChoice
+from .clock import Clock
 from .names import ACTION_NAMES, ARM_NAMES, GROUP_NAMES, OTHER_ARM_NAMES, STATE_NAMES, joined
 from .options import LogOptions, Sources
 
@@ -116,13 +117,17 @@ def titles(sheets: Sequence[Sheet]) -> list[str]:
     return names if dated or numbered else [""] * len(names)
 
 
-def time_columns(sheet: Sheet, title: str, chosen: Mapping[str, object]) -> Part:
-    """Naming one of step and date rules out the other."""
-    names = [name for name in ("step", "date") if name in chosen] or ["step", "date"]
-    if "date" in sheet and "step" not in chosen and _is_fallback(sheet):
-        names = ["date"]
-    part = {name: [sheet[name]] for name in names if name in sheet}
-    if "year" in sheet:
+def time_columns(sheet: Sheet, title: str, chosen: Mapping[str, object], dated: bool) -> Part:
+    """Naming one of step and date rules out the other. So does a period that needs dates."""
+    names = [name for name in ("step", "date") if name in chosen]
+    if not names:
+        names = [name for name in ("step", "date") if name in sheet]
+        if len(names) == 2 and (dated or _is_fallback(sheet)):
+            names = ["date"]
+        elif len(names) == 2 and sheet.count("date") > 1:  # The dates would only check the steps.
+            names = ["step"]
+    part = {name: [sheet[name]] for name in names}
+    if sheet.count("year") == 1:
         part["year" if part else "step"] = [sheet["year"]]
     if not part and title:
         part["step"] = [sheet.columns("arm")[0].holding(title, "the file's or sheet's name")]
@@ -157,7 +162,8 @@ def _filled_down(column: Column, wanted: bool) -> Column:
 
 
 def _long(sheet: Sheet, options: LogOptions, title: str) -> Part:
-    part = time_columns(sheet, title, options.columns or {})
+    dated = options.period is not None and Clock.of(options.period).dated
+    part = time_columns(sheet, title, options.columns or {}, dated)
     if not part and (visits := _visit_columns(sheet)):
         raise InputError(
             f"{sheet.name} has no column 'step' or 'date'. If it has a column for each visit, "
@@ -246,7 +252,7 @@ def _visit_actions(sheet: Sheet, states: Sequence[Column]) -> list[Column]:
 def _visit_columns(sheet: Sheet) -> list[str]:
     """The largest family of headers that differ by a time."""
     families: dict[str, list[str]] = {}
-    for header in (column.header for column in sheet.other_columns()):
+    for header in filter(None, sheet.headers):
         stem = re.split(r"[\W_\d]", header.casefold())[0]
         if stem not in ("action", "call", *ACTION_NAMES):
             families.setdefault("" if is_date(header) or month_number(stem) else stem, []).append(

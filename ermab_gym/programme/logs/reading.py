@@ -20,7 +20,7 @@ from .options import LogOptions, Sources
 from .records import merged, nearest_given, one_state_a_step
 from .summary import summary
 from .timeline import Timeline, find_clock, note_odd_gaps, place_contacts
-from .times import Times, is_known_time, read_times, step_or_date, with_year
+from .times import Times, is_known_time, is_numbered, read_times, step_or_date, with_year
 from .values import read_actions, read_states
 
 
@@ -129,9 +129,9 @@ def _times(
         parts = [part | {"step": part.get("date") or part["step"]} for part in visits.parts]
         visits, names = replace(visits, parts=parts), ["step"]
     period = None if options.period is None else Clock.of(options.period)
-    if (period and period.dated) or (contacts and "step" not in contacts):
+    if (contacts and "step" not in contacts) or not is_numbered(visits[names[0]]):
         names = names[-1:]
-    elif period and period.shared:
+    elif period and period.shared and not period.dated:
         names = names[:1]
     column, arms = visits[names[0]], rows["arm"].to_numpy()
     timed = (rows["state"] != UNKNOWN).to_numpy() | (rows["action"] == 1).to_numpy()
@@ -139,9 +139,7 @@ def _times(
     if not timed.any():
         raise InputError(f"{visits.name} has no row with a state or a contact. Check its columns.")
     times = read_times(column[timed], options.date_order)
-    if len(names) == 2 and times.dated:
-        times = read_times(visits["date"][timed], options.date_order)
-    elif len(names) == 2:
+    if len(names) == 2 and not times.dated:
         times = step_or_date(times, visits["date"][timed], arms[timed], options.date_order)
     if options.visits or (period and period.shared and not period.dated):
         return times, timed

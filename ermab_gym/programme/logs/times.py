@@ -32,7 +32,7 @@ def read_times(column: Column, order: str | None) -> Times:
     """By what the cells hold, whatever the column is called."""
     codes, keys = column.convert(value_key)
     unit = header_key(column.header)
-    if 2 * sum(bool(_NUMBER.fullmatch(key)) for key in keys) > len(keys):
+    if is_numbered(column):
         if (dates := _numbers_as_dates(column, codes, keys, unit)) is not None:
             return _dated(dates, order)
         if not any(_START.fullmatch(key) for key in keys):
@@ -42,6 +42,11 @@ def read_times(column: Column, order: str | None) -> Times:
     elif any(map(is_date, keys[:50])) or not any(map(_event, keys)):
         return _dated(column, order)
     return _events(column)
+
+
+def is_numbered(column: Column) -> bool:
+    codes, keys = column.keys()
+    return bool(np.array([bool(_NUMBER.fullmatch(key)) for key in keys])[codes].mean() > 0.5)
 
 
 def _dated(column: Column, order: str | None) -> Times:
@@ -66,7 +71,8 @@ def _numbers_as_dates(column: Column, codes: Ints, keys: list[str], unit: str) -
     typed = column.convert(tidy)[1]
     serials = every(r"[345]\d{4}(\.\d+)?") and unit not in ("step", "t", "timestep", "round")
     spelled = every(rf"{year}\.{month}|{month}\.{year}", typed) or every(rf"{year}{month}[0-3]\d")
-    return column if serials or spelled or re.search("date|stamp", unit) else None
+    long = re.search("date|stamp", unit) and any(len(key) > 4 for key in keys)
+    return column if serials or spelled or long else None
 
 
 def _event(key: str) -> tuple[str, float] | None:
@@ -109,8 +115,8 @@ def is_known_time(column: Column) -> Any:
     return np.array(known, dtype=bool)[codes]
 
 
-def with_year(times: Times, arms: Ints, year: Column | None) -> Times:
-    """Months, quarters and weeks that begin again each year, as dates."""
+def with_year(times: Times, arms: Ints | None, year: Column | None) -> Times:
+    """Months, quarters and weeks that begin again each year, as dates. `arms` help to tell."""
     unit = times.period or header_key(times.column.header)
     values, cycle = times.values, _CYCLES.get(unit, 0)
     top = cycle + (unit == "week")
@@ -118,21 +124,27 @@ def with_year(times: Times, arms: Ints, year: Column | None) -> Times:
         return times
     years = None if year is None or not year.filled().all() else year.text()
     if years is None or not all(re.fullmatch(r"\d{4}", text) for text in pd.unique(years)):
-        order = np.argsort(arms, kind="stable")
-        falls = np.diff(values[order])[np.diff(arms[order]) == 0]
-        if 0 < (falls < 0).sum() == (falls <= 1 - cycle).sum() <= (falls > 0).sum():
+        if arms is not None and _begins_again(values, arms, cycle):
             raise InputError(
                 f"{times.column.source}, column {times.column.header!r}: the {unit}s begin again "
                 "with a new year. Add a column of years, or name it with --column year=HEADER."
             )
         return times
-    order = np.lexsort((values, years.astype(int), arms))
-    new_year = (np.diff(arms[order]) == 0) & (np.diff(years.astype(int)[order]) > 0)
-    if new_year.any() and (np.diff(values[order])[new_year] > 0).all():
-        return times  # They count on through the new year, so they are not the calendar's.
+    if arms is not None and len(pd.unique(years)) > 1:
+        order = np.lexsort((values, years.astype(int), arms))
+        new_year = (np.diff(arms[order]) == 0) & (np.diff(years.astype(int)[order]) > 0)
+        if (np.diff(values[order])[new_year] > 0).all():
+            return times  # They count on through the new year, or it is a year of birth.
     cells = years + {"month": "-", "quarter": "-q", "week": "-w"}[unit]
     cells = cells + values.astype(int).astype(str).astype(object)
     return replace(_dated(replace(times.column, cells=cells), None), period=unit)
+
+
+def _begins_again(values: Floats, arms: Ints, cycle: int) -> bool:
+    """Whether each person's rows are in order, but for falling from the last number to 1."""
+    order = np.argsort(arms, kind="stable")
+    changes = np.diff(values[order])[np.diff(arms[order]) == 0]
+    return bool(0 < (changes < 0).sum() == (changes <= 1 - cycle).sum() <= (changes > 0).sum())
 
 
 def step_or_date(steps: Times, date: Column, arms: Ints, order: str | None) -> Times:
