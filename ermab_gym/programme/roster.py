@@ -23,6 +23,7 @@ from .logs import UNKNOWN
 from .logs.names import (
     ARM_NAMES,
     GROUP_NAMES,
+    NO_GROUP,
     ONE_GROUP,
     OTHER_ARM_NAMES,
     STATE_NAMES,
@@ -76,7 +77,10 @@ def read_roster(
     how |= {"labels": LABELS[:2], "fallbacks": {"arm": OTHER_ARM_NAMES}}
     sheet = read_sheet(source, "roster", COLUMNS, columns=columns, usual=usual, **how)
     ids = joined(sheet.columns("arm"))
-    refuse_totals(ids, [sheet[name] for name in ("state", "engagement") if name in sheet] or [ids])
+    refuse_totals(
+        ids,
+        [ids, *(c for n in ("group", "state") if sheet.count(n) == 1 for c in sheet.columns(n))],
+    )
     with sheet.suggesting_rivals("arm"):
         ids.require_distinct(ids.text(), "id")
     note_twins(sheet.name, ids.text())
@@ -113,7 +117,9 @@ def _groups(sheet: Sheet, model: OpenModel) -> tuple[Ints, list[str]]:
     parts = sheet.columns("group")
     if sorted(logged) == sorted(full_key(part.header) for part in parts):
         parts.sort(key=lambda part: logged.index(full_key(part.header)))
-    column = joined([or_not_given(part) if logged else part for part in parts])
+    column = joined(
+        [or_not_given(part) for part in parts] if NO_GROUP in " / ".join(names) else parts
+    )
     keys = set(map(value_key, [*names, *aliases]))
     known = column.parsed(lambda cell: value_key(cell) in keys, bool)
     groups = np.zeros(len(sheet), dtype=np.int64)

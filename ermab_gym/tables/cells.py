@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -96,8 +97,14 @@ class Column:
         )
 
     def __getitem__(self, which: Any) -> Self:
+        if isinstance(which, np.ndarray) and which.dtype == bool and which.all():
+            return self
         part = None if self.part is None else self.part[which]
         return replace(self, cells=self.cells[which], rows=self.rows[which], part=part)
+
+    @cached_property
+    def _distinct(self) -> tuple[Ints, Cells]:
+        return pd.factorize(self.cells)  # type: ignore[no-any-return]
 
     def holding(self, cell: Any, header: str = "") -> Self:
         """A column beside this one, with the same cell in every row."""
@@ -112,12 +119,12 @@ class Column:
         return InputError(f"{source}, row {self.rows[place]}, column {header!r}: {message}")
 
     def filled(self) -> Bools:
-        codes, distinct = pd.factorize(self.cells)
+        codes, distinct = self._distinct
         return np.array([bool(tidy(cell)) for cell in distinct], dtype=bool)[codes]
 
     def keys(self) -> tuple[Ints, list[str]]:
         """Each row's code, and each code's `value_key`. An empty cell's is empty."""
-        codes, distinct = pd.factorize(self.cells)
+        codes, distinct = self._distinct
         return codes, [value_key(cell) for cell in distinct]
 
     def known(self, names: Sequence[str] = ()) -> Bools:
@@ -128,7 +135,7 @@ class Column:
 
     def convert(self, parse: Callable[[Any], Any]) -> tuple[Ints, list[Any]]:
         """Parse each distinct cell once: (each row's code, the results). No cell may be empty."""
-        codes, distinct = pd.factorize(self.cells)
+        codes, distinct = self._distinct
         results = []
         for code, cell in enumerate(distinct):
             try:

@@ -72,10 +72,11 @@ def _code_page(content: bytes, name: str) -> str:
     cells = dict.fromkeys(cell for cell in re.split(rb"[,;\t\r\n]", sample) if not cell.isascii())
     if (best := from_bytes(b" ".join(cells), cp_isolation=_NON_LATIN).best()) is None:
         raise InputError(f"Cannot tell which encoding {name} is in. {_FIX}")
-    # Short Chinese text passes for Thai, Russian or Korean, but has a plain sign: paired bytes.
-    chinese = sample.decode("gb2312", errors="replace")[:-1]
+    # Short Chinese text passes for Thai or Korean, but its bytes pair up into common characters.
+    pairs = re.findall(rb"[\x80-\xff].?", sample, re.DOTALL)
+    common = sum(bool(re.fullmatch(rb"[\xa1-\xd7][\xa1-\xfe]", pair)) for pair in pairs)
     odd_korean = best.encoding == "cp949" and re.search("[\u4e00-\u9fff]", str(best))
-    if "\ufffd" not in chinese and (best.encoding not in _WIDE or odd_korean):
+    if common > 0.9 * len(pairs) and (best.encoding not in _WIDE or odd_korean):
         example = max(cells, key=len)
         choices = " or ".join(
             f"--encoding {page} ({example.decode(page, errors='replace')[:20]})"

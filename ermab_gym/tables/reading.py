@@ -84,7 +84,8 @@ def _exports(
     """The non-empty rows under each header row. A later header may order its columns anew."""
     empty = np.arange(len(numbers))
     for column in cells:
-        empty = empty[[not tidy(cell) for cell in column[empty]]] if len(empty) else empty
+        codes, distinct = pd.factorize(column[empty])
+        empty = empty[np.array([not tidy(cell) for cell in distinct], dtype=bool)[codes]]
     cells, numbers = [np.delete(column, empty) for column in cells], np.delete(numbers, empty)
     for top, end in pairwise([-1, *_repeated_headers(headers, cells), len(numbers)]):
         own = headers if top < 0 else [tidy(column[top]) for column in cells]
@@ -137,6 +138,8 @@ def _header_row(name: str, head: list[Row], score: sources.HeaderScore, naming: 
 def _transpose(name: str, rows: Iterator[Row], width: int, first_number: int) -> list[Cells]:
     """Columns from rows, a few at a time so that the rows are never all in memory."""
     columns: list[list[Any]] = [[] for _ in range(width)]
+    # Equal cells share one object, which saves most of the memory.
+    shared: list[dict[Any, Any]] = [{} for _ in range(width)]
     n_cells = 0
     while chunk := list(islice(rows, max(_CHUNK_CELLS // width, 1))):
         done, longest = len(columns[0]), max(width, *map(len, chunk))
@@ -151,6 +154,6 @@ def _transpose(name: str, rows: Iterator[Row], width: int, first_number: int) ->
                     "the separator, such as a decimal comma."
                 )
         padded = zip_longest([""] * width, *chunk, fillvalue="")
-        for column, cells in zip(columns, padded, strict=False):
-            column.extend(cells[1:])
+        for column, seen, cells in zip(columns, shared, padded, strict=False):
+            column.extend(map(seen.setdefault, cells[1:], cells[1:]))
     return [np.array(column, dtype=object) for column in columns]

@@ -217,6 +217,11 @@ def test_a_row_of_numbers_is_not_a_numbered_header():
     assert len(read("id,called,1,2,3|1,y,1,2,3", wide="1,2,3").moves()) == 2
 
 
+def test_a_footer_makes_no_person_and_no_group():
+    log = read(f"{HEAD},group|a,1,Ill,y,N|Exported by the clinic")
+    assert (log.ids.tolist(), log.group_names) == (["a"], ["N"])
+
+
 def test_na_is_a_state_if_a_reward_names_it():
     assert moves(read(f"{HEAD}|a,1,NA,y|a,2,Ill,n", ["Ill", "NA"])) == ["NA 1 Ill"]
 

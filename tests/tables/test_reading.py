@@ -124,6 +124,8 @@ def test_a_code_page_is_never_assumed_silently():
     russian = text(with_column(1, "Северный округ", "Южный округ", "Центральный округ"))
     with pytest.warns(Notice, match="cp1251"):
         assert read(russian.encode("cp1251"))[1][1] == "Южный округ"
+    with pytest.warns(Notice, match="cp1251"):  # Words of even length, as Chinese would have.
+        assert read(text(with_column(1, *["Село Озерки"] * 3)).encode("cp1251"))[1][0][0] == "С"  # noqa: RUF001
     with warnings.catch_warnings(action="error"):
         assert (
             read(text().replace("Süd", "Łódź").encode("cp1250"), encoding="cp1250")[1][1] == "Łódź"

@@ -39,7 +39,10 @@ def joined(columns: Sequence[Column]) -> Column:
 
 
 def or_not_given(column: Column) -> Column:
-    return replace(column, cells=np.where(column.filled(), column.cells, NO_GROUP))
+    filled = column.filled()
+    return (
+        column if filled.all() else replace(column, cells=np.where(filled, column.cells, NO_GROUP))
+    )
 
 
 def refuse_totals(ids: Column, others: Sequence[Column]) -> None:

@@ -57,12 +57,17 @@ def read_log(
 
     def held(column: Column) -> Column:
         """What is given once holds for that person."""
+        if column.filled().all():
+            return column
         places = np.empty_like(order)
         places[order] = order[nearest_given(arms[order], column.filled()[order])]
         return column[places]
 
-    groups, group_names = _groups([held(column) for column in visits.columns("group")], arms, order)
-    rows = rows.assign(group=groups, row=np.arange(len(rows))).iloc[order[timed[order]]]
+    kept, groups = order[timed[order]], np.zeros(len(rows), dtype=np.int64)
+    groups[kept], group_names = _groups(
+        [held(c)[kept] for c in visits.columns("group")], arms[kept]
+    )
+    rows = rows.assign(group=groups, row=np.arange(len(rows))).iloc[kept]
     line, seen = Timeline(rows["arm"].to_numpy(), rows["time"].to_numpy()), rows["state"] != UNKNOWN
     clock = find_clock(times, line[seen.to_numpy()], None if options.visits else options.period)
     clock = replace(clock, date_order=options.date_order, labels=options.visits)
@@ -146,7 +151,8 @@ def _times(
     return with_year(times, arms[timed], visits["year"][timed] if "year" in visits else None), timed
 
 
-def _groups(columns: Sequence[Column], arms: Ints, order: Ints) -> tuple[Ints, list[str]]:
+def _groups(columns: Sequence[Column], arms: Ints) -> tuple[Ints, list[str]]:
+    """For rows in order of arm and time."""
     if not columns:
         return np.zeros(len(arms), dtype=np.int64), [ONE_GROUP]
     for column in columns:
@@ -156,8 +162,8 @@ def _groups(columns: Sequence[Column], arms: Ints, order: Ints) -> tuple[Ints, l
                 f"{column.header!r}, and were grouped as not given."
             )
     groups, names = sorted_categories(column := joined(list(map(or_not_given, columns))))
-    if (changed := (np.diff(arms[order]) == 0) & (np.diff(groups[order]) != 0)).any():
-        place = order[changed.argmax() + 1]
+    if (changed := (np.diff(arms) == 0) & (np.diff(groups) != 0)).any():
+        place = changed.argmax() + 1
         notify(
             f"{column.origin(place)[0]}, row {column.rows[place]}: an arm changes group "
             f"({changed.sum():,} such changes). Each move counts for the group that it starts in."
