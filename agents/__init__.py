@@ -10,6 +10,7 @@ from .baselines import (
     RoundRobinAgent,
 )
 from .equitable import MMRAgent, MNWAgent, MNWEGAgent
+from .learning import LearningLeximinAgent, LearningWhittleAgent
 from .lp import LPLeximinAgent, LPNashAgent, LPUtilityAgent
 from .policy import PolicyAgent
 from .sb3 import SB3Agent
@@ -22,6 +23,8 @@ __all__ = [
     "LPLeximinAgent",
     "LPNashAgent",
     "LPUtilityAgent",
+    "LearningLeximinAgent",
+    "LearningWhittleAgent",
     "MMRAgent",
     "MNWAgent",
     "MNWEGAgent",

@@ -18,10 +18,16 @@ GroupValue = Callable[[int, int], float]
 
 
 def water_filling(
-    value: GroupValue, sizes: Sequence[int], budget: int, rng: np.random.Generator | None = None
+    value: GroupValue,
+    sizes: Sequence[int],
+    budget: int,
+    rng: np.random.Generator | None = None,
+    *,
+    caps: Sequence[int] | None = None,
 ) -> Ints:
-    """Algorithm 1: each unit goes to the group whose value per arm is lowest."""
-    return _one_unit_at_a_time(lambda g, b: value(g, b) / sizes[g], sizes, budget, rng)
+    """Algorithm 1: each unit goes to the group whose value per arm is lowest, up to `caps`."""
+    caps = sizes if caps is None else caps
+    return _one_unit_at_a_time(lambda g, b: value(g, b) / sizes[g], caps, budget, rng)
 
 
 def greedy_nash(
@@ -39,7 +45,11 @@ def _one_unit_at_a_time(
     """Give each unit to the group with the lowest `key(group, its budget so far)`."""
     budgets = [0] * len(sizes)
     tie_order = range(len(sizes)) if rng is None else rng.permutation(len(sizes)).tolist()
-    queue = [(key(group, 0), turn, group) for turn, group in enumerate(tie_order) if budget > 0]
+    queue = [
+        (key(group, 0), turn, group)
+        for turn, group in enumerate(tie_order)
+        if budget > 0 and sizes[group]
+    ]
     heapq.heapify(queue)
     for remaining in reversed(range(min(budget, sum(sizes)))):
         _, turn, group = heapq.heappop(queue)

@@ -6,17 +6,17 @@ from ermab_gym import InputError, Problem
 from ermab_gym.arrays import Bools, Floats, Ints
 from ermab_gym.randomness import top_k
 
-from .base import BaseAgent
+from .planner import Planner
 
 
-class NoActionAgent(BaseAgent):
+class NoActionAgent(Planner):
     """Never acts."""
 
-    def choose(self, states: Ints, steps_left: int) -> Bools:
+    def pick(self, states: Ints, steps_left: int, budget: int) -> Bools:
         return np.zeros(len(states), dtype=bool)
 
 
-class _RuleAgent(BaseAgent):
+class _RuleAgent(Planner):
     """Acts on the arms of highest priority, with ties at random."""
 
     _high_risk_first = False
@@ -32,11 +32,14 @@ class _RuleAgent(BaseAgent):
         self._is_high_risk = np.isin(np.arange(problem.n_states), problem.high_risk_states)
         self._waited: Floats = np.zeros(problem.n_arms)
 
-    def choose(self, states: Ints, steps_left: int) -> Bools:
-        priorities = self._waited.copy()
+    def pick(self, states: Ints, steps_left: int, budget: int) -> Bools:
+        priorities, allowed = self._waited.copy(), self.problem.allowed[states]
         if self._high_risk_first:
             priorities += self._is_high_risk[states] * (self._waited.max() + 1)
-        chosen = top_k(priorities, self.problem.budget, self.rng)
+        return allowed & top_k(np.where(allowed, priorities, -1), budget, self.rng)
+
+    def choose(self, states: Ints, steps_left: int) -> Bools:
+        chosen = super().choose(states, steps_left)
         if self._longest_wait_first:
             self._waited = np.where(chosen, 0.0, self._waited + 1)
         return chosen

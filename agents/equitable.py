@@ -23,26 +23,31 @@ class _GroupBudgetAgent(IndexAgent):
     """
 
     def __init__(
-        self, index_cap: float | None = None, inner_opt: str | InnerOpt = "whittle"
+        self,
+        index_cap: float | None = None,
+        inner_opt: str | InnerOpt = "whittle",
+        *,
+        floor: float = 0.0,
     ) -> None:
-        super().__init__(index_cap)
+        super().__init__(index_cap, floor=floor)
         self.inner_opt = check_inner_opt(inner_opt)
 
-    def choose(self, states: Ints, steps_left: int) -> Bools:
-        ranking = Ranking(self.problem, states, steps_left, self.index_cap)
-        return ranking.top_in_groups(self._allocate(ranking), self.rng)
+    def pick(self, states: Ints, steps_left: int, budget: int) -> Bools:
+        ranking = Ranking(self.model, states, steps_left, self.index_cap)
+        budgets = self._allocate(ranking, min(budget, int(ranking.available.sum())))
+        return ranking.top_in_groups(budgets, self.rng)
 
     @abstractmethod
-    def _allocate(self, ranking: Ranking) -> Ints:
+    def _allocate(self, ranking: Ranking, budget: int) -> Ints:
         """(G,) each group's budget."""
 
 
 class MMRAgent(_GroupBudgetAgent):
     """Maximin reward by water filling (Algorithm 1)."""
 
-    def _allocate(self, ranking: Ranking) -> Ints:
+    def _allocate(self, ranking: Ranking, budget: int) -> Ints:
         value, sizes = ranking.group_values(self.inner_opt), self.problem.group_sizes.tolist()
-        return water_filling(value, sizes, self.problem.budget, self.rng)
+        return water_filling(value, sizes, budget, self.rng, caps=ranking.available.tolist())
 
 
 class MNWAgent(_GroupBudgetAgent):
@@ -52,23 +57,27 @@ class MNWAgent(_GroupBudgetAgent):
         super().reset(problem, seed)
         non_negative_rewards(problem.models.rewards)
 
-    def _allocate(self, ranking: Ranking) -> Ints:
-        return self._greedy(ranking.group_values(self.inner_opt), self.problem.group_sizes.tolist())
+    def _allocate(self, ranking: Ranking, budget: int) -> Ints:
+        return self._greedy(
+            ranking.group_values(self.inner_opt), ranking.available.tolist(), budget
+        )
 
-    def _greedy(self, value: GroupValue, sizes: list[int]) -> Ints:
+    def _greedy(self, value: GroupValue, sizes: list[int], budget: int) -> Ints:
         def at_least_zero(group: int, budget: int) -> float:
             # No reward is negative, so a built-in value below 0 is rounding error.
             return max(value(group, budget), 0.0)
 
         checked = value if callable(self.inner_opt) else at_least_zero
-        return greedy_nash(checked, sizes, self.problem.usable_budget, self.rng)
+        return greedy_nash(checked, sizes, budget, self.rng)
 
 
 class MNWEGAgent(MNWAgent):
     """Maximum Nash welfare with equalised group sizes (Algorithm 2)."""
 
-    def _allocate(self, ranking: Ranking) -> Ints:
+    def _allocate(self, ranking: Ranking, budget: int) -> Ints:
         sizes = self.problem.group_sizes
         value = ranking.group_values(self.inner_opt, upsample=self.rng)
-        budgets = self._greedy(value, [int(sizes.max())] * len(sizes))
-        return apportion(budgets * sizes, sizes, self.problem.usable_budget, self.rng)
+        budgets = self._greedy(
+            value, (-(-ranking.available * sizes.max() // sizes)).tolist(), budget
+        )
+        return apportion(budgets * sizes, ranking.available, budget, self.rng)

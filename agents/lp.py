@@ -10,10 +10,11 @@ from ermab_gym.checks import non_negative_rewards
 from ermab_gym.solvers import Bound, Replanner
 from ermab_gym.solvers.relaxation import check_stopping
 
-from .base import BaseAgent, RewardLedger
+from .base import RewardLedger
+from .planner import Planner
 
 
-class _LPAgent(BaseAgent):
+class _LPAgent(Planner):
     """Plans the remaining steps, counting reward already earned, and rounds the first step.
 
     Args:
@@ -26,22 +27,25 @@ class _LPAgent(BaseAgent):
     objective: str
     bound: Bound | None = None
 
-    def __init__(self, tolerance: float = 1e-4, max_iterations: int = 500) -> None:
+    def __init__(
+        self, tolerance: float = 1e-4, max_iterations: int = 500, *, floor: float = 0.0
+    ) -> None:
+        super().__init__(floor=floor)
         self.tolerance, self.max_iterations = check_stopping(tolerance, max_iterations)
 
     def reset(self, problem: Problem, seed: int | None = None) -> None:
         super().reset(problem, seed)
         self.bound = None
         self._ledger = RewardLedger(problem)
-        self._planner = Replanner(problem, self.tolerance, self.max_iterations)
+        self._planner = Replanner(self.model, self.tolerance, self.max_iterations)
 
-    def choose(self, states: Ints, steps_left: int) -> Bools:
-        self._plan(states, steps_left)
+    def pick(self, states: Ints, steps_left: int, budget: int) -> Bools:
+        self._plan(states, steps_left, budget)
         return self._planner.draw(self.rng)
 
-    def _plan(self, states: Ints, steps_left: int) -> None:
+    def _plan(self, states: Ints, steps_left: int, budget: int) -> None:
         earned = self._ledger.earned(states, steps_left)
-        self.bound = self._planner.solve(states, steps_left, self.objective, earned)
+        self.bound = self._planner.solve(states, steps_left, self.objective, earned, budget)
 
 
 class LPUtilityAgent(_LPAgent):
@@ -55,8 +59,8 @@ class LPLeximinAgent(_LPAgent):
 
     objective = "leximin"
 
-    def _plan(self, states: Ints, steps_left: int) -> None:
-        super()._plan(states, steps_left)
+    def _plan(self, states: Ints, steps_left: int, budget: int) -> None:
+        super()._plan(states, steps_left, budget)
         self._planner.spread_over_time()
 
 

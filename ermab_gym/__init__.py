@@ -67,7 +67,7 @@ _LAZY = {
     "reproduce": "studies.paper",
     "pareto": "studies.pareto",
 }
-_SUBPACKAGES = ("domains", "solvers", "wrappers")
+_SUBPACKAGES = ("domains", "solvers", "worlds", "wrappers")
 
 
 def __getattr__(name: str) -> Any:

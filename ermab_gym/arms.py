@@ -1,7 +1,7 @@
 """The distinct arms of a problem, stored sparsely."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -27,6 +27,7 @@ class ArmModels:
     successors: Ints  # (E,)
     probabilities: Floats  # (T, E)
     rewards: Floats  # (T, S)
+    forbidden: tuple[int, ...] = ()  # the states in which an arm may not be acted on
 
     def __post_init__(self) -> None:
         for array in self._arrays():
@@ -74,7 +75,8 @@ class ArmModels:
         probabilities, start = np.zeros((sum(map(len, parts)), len(edges))), 0
         for part, own in zip(parts, own_columns, strict=False):
             probabilities[start : (start := start + len(part)), own] = part.probabilities
-        return cls.from_edges(edges, probabilities, np.vstack([part.rewards for part in parts]))
+        stacked = cls.from_edges(edges, probabilities, np.vstack([part.rewards for part in parts]))
+        return replace(stacked, forbidden=parts[0].forbidden)
 
     @property
     def n_states(self) -> int:
@@ -90,8 +92,13 @@ class ArmModels:
         return frozen(np.column_stack([rows // 2, rows % 2, self.successors]))
 
     @cached_property
+    def allowed(self) -> Bools:
+        """(S,): the states in which an arm may be acted on."""
+        return frozen(~np.isin(np.arange(self.n_states), self.forbidden))
+
+    @cached_property
     def inert(self) -> Bools:
-        """(S,): the states in which acting changes nothing, for every model."""
+        """(S,): the states in which acting changes nothing for any model, or is forbidden."""
         inert = np.zeros(self.n_states, dtype=bool)
         for state in range(self.n_states):
             start, middle, end = self.row_start[2 * state : 2 * state + 3]
@@ -99,7 +106,7 @@ class ArmModels:
             inert[state] = np.array_equal(
                 self.successors[rest], self.successors[act]
             ) and np.array_equal(self.probabilities[:, rest], self.probabilities[:, act])
-        return frozen(inert)
+        return frozen(inert | ~self.allowed)
 
     @cached_property
     def reward_span(self) -> float:
@@ -117,7 +124,8 @@ class ArmModels:
         kept = arm_types[first_arms]
         if np.array_equal(kept, np.arange(len(self))):
             return self, new_types
-        return self.from_edges(self.edges, self.probabilities[kept], self.rewards[kept]), new_types
+        models = self.from_edges(self.edges, self.probabilities[kept], self.rewards[kept])
+        return replace(models, forbidden=self.forbidden), new_types
 
     def dense(self, arm_types: Ints) -> Floats:
         """(len(arm_types), S, 2, S) transition probabilities."""
@@ -152,15 +160,18 @@ class ArmModels:
         return frozen(thresholds.ravel()), [2**level for level in reversed(range(levels))]
 
     def _arrays(self) -> tuple[Any, ...]:
-        return tuple(getattr(self, field.name) for field in fields(self))
+        return self.row_start, self.successors, self.probabilities, self.rewards
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, ArmModels) and all(
-            map(np.array_equal, self._arrays(), other._arrays())
+        return (
+            isinstance(other, ArmModels)
+            and self.forbidden == other.forbidden
+            and all(map(np.array_equal, self._arrays(), other._arrays()))
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), self._arrays()
+        # Result folders know a problem by its pickle, so one without rules pickles as it did.
+        return type(self), self._arrays() + (self.forbidden,) * bool(self.forbidden)
 
 
 def _normalised(probabilities: Floats, rows: Ints, row_start: Ints) -> Floats:

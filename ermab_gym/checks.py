@@ -105,7 +105,7 @@ def known_arguments(
     if not any(p.kind is p.VAR_KEYWORD for p in parameters):
         for name in given:
             if name not in (known := [p.name for p in named]):
-                raise unknown_argument(owner, name, [*known, *also])
+                raise unknown_argument(owner, name, dict.fromkeys([*known, *also]))
     if missing := [p.name for p in named if p.default is p.empty and p.name not in given]:
         raise ArgumentError(f"{owner} needs the arguments {', '.join(missing)}.")
 

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arms import ArmModels
-from .arrays import Floats, Ints, frozen
+from .arrays import Bools, Floats, Ints, frozen
 from .checks import MAX_ARMS, MAX_HORIZON, index_array, real_array, require_memory, whole_number
 from .errors import InputError
 
@@ -32,7 +32,12 @@ class Problem:
         groups: (N,) each arm's group, from 0 to G - 1.
         initial_states: (N,), or None for states drawn uniformly at each reset.
         high_risk_states: the states that `hr-rr` and `hr-rand` serve first.
-        reward_parts: named (S,) measures that the env reports beside the reward.
+        reward_parts: named measures that the env reports beside the reward: (S,), or a row for
+            each of `models`.
+        allowed: (S,) the states in which an arm may be acted on.
+        start_options: (N, K) states, of which each arm starts in one at random; or None.
+        underlying: (S,) each state's place in `underlying_names`, or -1 for none. In a harder
+            world those are the original problem's states. Otherwise they are the states themselves.
     """
 
     models: ArmModels
@@ -45,6 +50,9 @@ class Problem:
     state_names: tuple[str, ...]
     high_risk_states: tuple[int, ...]
     reward_parts: Mapping[str, Floats]
+    start_options: Ints | None
+    underlying: Ints
+    underlying_names: tuple[str, ...]
 
     def __init__(
         self,
@@ -59,11 +67,19 @@ class Problem:
         state_names: Sequence[str] | None = None,
         high_risk_states: Sequence[int] = (),
         reward_parts: Mapping[str, ArrayLike] | None = None,
+        allowed: ArrayLike | None = None,
+        start_options: ArrayLike | None = None,
+        underlying: ArrayLike | None = None,
+        underlying_names: Sequence[str] | None = None,
     ) -> None:
         types = index_array("arm_types", arm_types, None, len(models))
         n_arms = whole_number("The number of arms", len(types), 1, MAX_ARMS)
         n_states = models.n_states
-        models, types = models.distinct(types)
+        parts = _reward_parts(reward_parts or {}, models)
+        given_types, (models, types) = types, _with_allowed(models, allowed).distinct(types)
+        if any(values.ndim == 2 for values in parts.values()):
+            kept = given_types[np.unique(types, return_index=True)[1]]
+            parts = {name: frozen(v[kept]) if v.ndim == 2 else v for name, v in parts.items()}
         groups = index_array("groups", groups, n_arms, MAX_ARMS)
         group_names = _names("group_names", group_names, int(groups.max()) + 1, at_least=True)
         if not (sizes := np.bincount(groups, minlength=len(group_names))).all():
@@ -75,6 +91,12 @@ class Problem:
             initial_states = frozen(
                 index_array("initial_states", initial_states, n_arms, n_states).copy()
             )
+        state_names = _names("state_names", state_names, n_states)
+        if underlying is None:
+            underlying, underlying_names = np.arange(n_states), state_names
+        underlying_names = _names("underlying_names", underlying_names or (), 1, at_least=True)
+        places = real_array("underlying", underlying) + 1
+        underlying = index_array("underlying + 1", places, n_states, len(underlying_names) + 1) - 1
         high_risk = index_array("high_risk_states", high_risk_states, None, n_states)
         vars(self).update(
             models=models,
@@ -84,9 +106,14 @@ class Problem:
             horizon=whole_number("horizon", horizon, 1, MAX_HORIZON),
             initial_states=initial_states,
             group_names=group_names,
-            state_names=_names("state_names", state_names, n_states),
+            state_names=state_names,
             high_risk_states=tuple(np.unique(high_risk).tolist()),
-            reward_parts=_reward_parts(reward_parts or {}, n_states),
+            reward_parts=MappingProxyType(parts),
+            start_options=None
+            if initial_states is not None
+            else _options(start_options, n_arms, n_states),
+            underlying=frozen(underlying),
+            underlying_names=underlying_names,
         )
 
     @classmethod
@@ -112,6 +139,16 @@ class Problem:
     @property
     def n_groups(self) -> int:
         return len(self.group_names)
+
+    @property
+    def allowed(self) -> Bools:
+        return self.models.allowed
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether each state is its own underlying one."""
+        same_names = self.underlying_names == self.state_names
+        return same_names and np.array_equal(self.underlying, np.arange(self.n_states))
 
     @property
     def usable_budget(self) -> int:
@@ -143,6 +180,11 @@ class Problem:
         """R(s) for `states` (..., N)."""
         return self.models.rewards.take(self.arm_types * self.n_states + states)
 
+    def arm_parts(self, name: str, states: Ints) -> Floats:
+        """One of `reward_parts` for `states` (..., N)."""
+        values = self.reward_parts[name]
+        return values.take(states if values.ndim == 1 else self.arm_types * self.n_states + states)
+
     def group_sums(self, values: Any) -> Floats:
         """Sum `values` (..., N) within each group: (..., G)."""
         order, starts = self._group_runs
@@ -166,16 +208,21 @@ class Problem:
 
     def _fields(self) -> dict[str, Any]:
         fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        # What a plain problem does not use is left out, so that it pickles as it always has.
+        unused = ["underlying", "underlying_names"] * self.is_plain
+        unused += ["start_options"] * (self.start_options is None)
+        fields = {name: value for name, value in fields.items() if name not in unused}
         return fields | {"reward_parts": {k: v.tolist() for k, v in self.reward_parts.items()}}
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Problem):
             return NotImplemented
-        return all(
+        ours, others = self._fields(), other._fields()
+        return ours.keys() == others.keys() and all(
             np.array_equal(mine, theirs)
             if isinstance(mine, np.ndarray) or isinstance(theirs, np.ndarray)
             else mine == theirs
-            for mine, theirs in zip(self._fields().values(), other._fields().values(), strict=True)
+            for mine, theirs in zip(ours.values(), others.values(), strict=True)
         )
 
     def __hash__(self) -> int:
@@ -213,12 +260,33 @@ def _names(
     return names
 
 
-def _reward_parts(parts: Mapping[str, ArrayLike], n_states: int) -> Mapping[str, Floats]:
-    checked = {}
+def _with_allowed(models: ArmModels, allowed: ArrayLike | None) -> ArmModels:
+    if allowed is None:
+        return models
+    if (flags := real_array("allowed", allowed)).shape != (models.n_states,) or not np.isin(
+        flags, (0, 1)
+    ).all():
+        raise InputError(f"allowed must be True or False for each of {models.n_states} states.")
+    return dataclasses.replace(models, forbidden=tuple(np.flatnonzero(flags == 0).tolist()))
+
+
+def _options(options: ArrayLike | None, n_arms: int, n_states: int) -> Ints | None:
+    if options is None:
+        return None
+    if len(shape := np.shape(options)) != 2 or shape[0] != n_arms or not shape[1]:
+        raise InputError(f"start_options must have shape ({n_arms}, K), not {shape}.")
+    states = index_array("start_options", np.ravel(options), None, n_states)
+    return frozen(states.reshape(shape).copy())
+
+
+def _reward_parts(parts: Mapping[str, ArrayLike], models: ArmModels) -> dict[str, Floats]:
+    checked, n_states = {}, models.n_states
     for name, values in parts.items():
         if name in ("group_rewards", "dropped_actions", "episode", "reward", "seed", "agent"):
             raise InputError(f"reward_parts cannot use the reserved name {name!r}. Rename it.")
         checked[name] = frozen(real_array(f"reward_parts[{name!r}]", values).copy())
-        if checked[name].shape != (n_states,):
+        if checked[name].shape not in ((n_states,), models.rewards.shape):
             raise InputError(f"reward_parts[{name!r}] must have shape ({n_states},).")
-    return MappingProxyType(checked)
+        if checked[name].ndim == 2 and (checked[name] == checked[name][0]).all():
+            checked[name] = checked[name][0]
+    return checked

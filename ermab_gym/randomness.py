@@ -66,7 +66,7 @@ def top_in_groups(
 def apportion(weights: Floats | Ints, sizes: Ints, budget: int, rng: np.random.Generator) -> Ints:
     """Split `budget` in proportion to `weights`, with no group above its size, and round."""
     shares = np.zeros(len(sizes))
-    full = np.zeros(len(sizes), dtype=bool)
+    full = sizes == 0
     while not full.all():
         # What full groups cannot use goes to the rest, by size if none of them has any weight.
         open_weights = weights[~full] if weights[~full].any() else sizes[~full]

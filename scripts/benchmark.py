@@ -83,9 +83,9 @@ def peak_memory() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / MIB
 
 
-def noisy_episode(agent: Any, seeds: Iterator[int]) -> None:
+def noisy_episode(agent: Any, seeds: Iterator[int], **world: Any) -> None:
     seed = next(seeds)
-    env: Any = gym.make(DIABETES, noise=0.5, cohort_seed=seed, on_over_budget="raise")
+    env: Any = gym.make(DIABETES, noise=0.5, cohort_seed=seed, on_over_budget="raise", **world)
     obs, _ = env.reset(seed=seed)
     agent.reset(env.unwrapped.problem, seed)
     for _ in range(20):
@@ -99,6 +99,19 @@ def episodes() -> Iterator[Row]:
     baseline, mmr, lp = medians(*(partial(noisy_episode, a, count()) for a in agents), repeats=7)
     yield ratio("Noisy Diabetes episode: baseline / mmr", baseline, mmr, at_least=15)
     yield ratio("Noisy Diabetes episode: lp-leximin / baseline", lp, baseline, at_most=2)
+
+
+def hidden_and_seen() -> list[float]:
+    agent = make_agent("mmr")
+    return medians(*(partial(noisy_episode, agent, count(), hidden_a1c=h) for h in (True, False)))
+
+
+def hidden() -> Iterator[Row]:
+    times, peak = in_new_process(hidden_and_seen)
+    yield ratio(
+        "Noisy Diabetes mmr episode: hidden A1c / fully seen", times[0], times[1], at_most=30
+    )
+    yield Row("  peak memory, in GiB", peak / 1024, "whole process", at_most=1)
 
 
 def decision(name: str, **arguments: Any) -> Callable[[], Any]:
@@ -235,7 +248,9 @@ def files() -> Iterator[Row]:
             yield ratio(f"{what}, peak memory", large[1], small[1], "MiB", at_most=15)
 
 
-SECTIONS = {section.__name__: section for section in (episodes, scaling, vector, sweep, files)}
+SECTIONS = {
+    section.__name__: section for section in (episodes, hidden, scaling, vector, sweep, files)
+}
 
 
 def main(names: list[str]) -> int:

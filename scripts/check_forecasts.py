@@ -10,6 +10,7 @@ from typing import Any
 
 import joblib
 import numpy as np
+from printing import show
 from simulated import Shape, guide, ladder, no_effect, people_differ, weak
 
 import ermab_gym
@@ -86,13 +87,6 @@ def quietly(work: Callable[..., Any], *arguments: Any) -> Any:
 def over_logs(count: int, work: Callable[..., Any], *arguments: Any) -> Floats:
     runs = (joblib.delayed(quietly)(work, *arguments, seed) for seed in range(count))
     return np.array(joblib.Parallel()(runs), dtype=np.float64)
-
-
-def show(*cells: str, header: bool = False) -> None:
-    print(
-        "\n" * header + f"| {' | '.join(cells)} |" + f"\n{'|---' * len(cells)}|" * header,
-        flush=True,
-    )
 
 
 def error(samples: Floats) -> float:

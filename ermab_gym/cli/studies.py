@@ -99,6 +99,10 @@ def capacity(
 def frontier(
     env_id: EnvId = DEFAULT_ENV,
     points: Annotated[int, Option(help="Floors at which to solve the relaxation.")] = 15,
+    floors: Annotated[
+        str,
+        Option(help="Least chances of an action on each arm, as in 0.05,0.1, to draw their cost."),
+    ] = "",
     agents: Agents = None,
     seeds: Seeds = 25,
     set_: Set = None,
@@ -107,14 +111,16 @@ def frontier(
     scheduler: Scheduler = None,
 ) -> None:
     """Draw the price of equity: the best mean reward for each floor on the worst group."""
-    from ..reporting.tables import frontier_table, summary_table
+    from ..reporting.tables import floor_table, frontier_table, summary_table
     from ..reporting.terminal import print_tables
 
     how = (folder := ResultFolder(out)).run_options(jobs, scheduler)
+    chances = [parse_value(floor) for floor in floors.split(",") if floor.strip()]
     found = ermab_gym.frontier(
-        env_id, agents, seeds, points=points, env_kwargs=env_kwargs(set_), **how
+        env_id, agents, seeds, points=points, floors=chances, env_kwargs=env_kwargs(set_), **how
     )
     print_tables([frontier_table(found.curve), summary_table(found.results.summary(), env_id)])
+    print_tables([] if found.floors is None else [floor_table(found.floors)])
     folder.announce()
 
 

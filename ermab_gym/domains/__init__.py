@@ -1,7 +1,8 @@
 """The domains. Each is a function: parameters in, `Problem` out."""
 
 from .custom import custom
-from .diabetes import DiabetesState, decode_state, diabetes, encode_state
+from .diabetes import diabetes
+from .diabetes_states import DiabetesState, decode_state, encode_state
 from .maternal import maternal
 from .synthetic import synthetic
 

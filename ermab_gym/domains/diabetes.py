@@ -1,63 +1,30 @@
 """The Digital Diabetes domain: engagement, A1c, and a two-slot memory that delays the effect."""
 
 from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 
 from ..arms import ArmModels
 from ..arrays import Floats
-from ..checks import one_of, real_number, whole_number
+from ..checks import real_number
 from ..errors import InputError
 from ..model_files import ModelFile
 from ..model_files.published import DIABETES
 from ..problem import Problem
+from ..worlds.seen import MAX_AGE, check_age
 from .cohort import Cohort, budget_or_share, choose_table, draw_cohort
-
-ENGAGEMENT = ENGAGED, MAINTENANCE, DROPOUT = ("Engaged", "Maintenance", "Dropout")
-_ENGAGEMENT_REWARD = {ENGAGED: "r_eng", MAINTENANCE: "r_maintenance", DROPOUT: "r_dropout"}
-
-
-class DiabetesState(NamedTuple):
-    """The parts of a Diabetes state."""
-
-    engagement: str  # "Engaged", "Maintenance" or "Dropout"
-    high_a1c: bool  # A1c is 8 or more
-    engaged_1_ago: bool = False  # the paper's memory slot 0
-    engaged_2_ago: bool = False  # slot 1, which drives the next A1c
-
-    def __str__(self) -> str:
-        memory = "".join("E" if was else "-" for was in (self.engaged_1_ago, self.engaged_2_ago))
-        return f"{self.engagement} A1c{'>=' if self.high_a1c else '<'}8 [{memory}]"
-
-
-# A1c varies slowest. An arm's one uniform draw then moves its A1c the same way whatever the action,
-# which makes paired comparisons of agents far less noisy.
-STATES = tuple(
-    DiabetesState(engagement, high_a1c, *memory)
-    for high_a1c in (True, False)
-    for engagement in ENGAGEMENT
-    for memory in product((False, True), (False, True))
+from .diabetes_states import (
+    DROPOUT,
+    ENGAGED,
+    MAINTENANCE,
+    NUMBERS,
+    STATES,
+    DiabetesState,
+    encode_state,
 )
-_NUMBERS = {state: number for number, state in enumerate(STATES)}
+from .hidden_a1c import hide_a1c
 
-
-def decode_state(state: int) -> DiabetesState:
-    """The parts of a Diabetes state number."""
-    if whole_number("state", state) >= len(STATES):
-        raise InputError(f"A Diabetes state is a number from 0 to {len(STATES) - 1}, not {state}.")
-    return STATES[int(state)]
-
-
-def encode_state(
-    engagement: str, high_a1c: bool, engaged_1_ago: bool = False, engaged_2_ago: bool = False
-) -> int:
-    """The Diabetes state number with these parts: the inverse of `decode_state`."""
-    one_of("engagement", engagement, ENGAGEMENT)
-    parts = DiabetesState(engagement, high_a1c, engaged_1_ago, engaged_2_ago)
-    if parts not in _NUMBERS:
-        raise InputError(f"The parts after engagement must be True or False, not {parts[1:]}.")
-    return _NUMBERS[parts]
+_ENGAGEMENT_REWARD = {ENGAGED: "r_eng", MAINTENANCE: "r_maintenance", DROPOUT: "r_dropout"}
 
 
 def diabetes(
@@ -70,12 +37,18 @@ def diabetes(
     horizon: int = 20,
     cohort_seed: int = 0,
     model_file: ModelFile | None = None,
+    hidden_a1c: bool = False,
+    seen_in_maintenance: float = 0.3,
+    max_age: int = MAX_AGE,
 ) -> Problem:
     """24-state arms in six groups. The reward is alpha * engagement + (1 - alpha) * health."""
     alpha = real_number("alpha", alpha, 0, 1)
+    reading = real_number("seen_in_maintenance", seen_in_maintenance, 0, 1)
+    if hidden_a1c not in (True, False):
+        raise InputError(f"hidden_a1c must be true or false, not {hidden_a1c!r}.")
     table = choose_table("Diabetes", DIABETES, model_file)
     cohort = draw_cohort(table, n_arms, cohort_seed, noise=noise, clip=clip, n_edges=160)
-    return Problem(
+    problem = Problem(
         models=_models(cohort, alpha),
         arm_types=cohort.arm_types,
         groups=cohort.groups,
@@ -90,6 +63,7 @@ def diabetes(
             "health": [not state.high_a1c for state in STATES],
         },
     )
+    return hide_a1c(problem, reading, check_age(max_age)) if hidden_a1c else problem
 
 
 def _models(cohort: Cohort, alpha: float) -> ArmModels:
@@ -105,7 +79,7 @@ def _models(cohort: Cohort, alpha: float) -> ArmModels:
                 successor = DiabetesState(
                     engagement, high, state.engagement == ENGAGED, state.engaged_1_ago
                 )
-                edges[_NUMBERS[state], action, _NUMBERS[successor]] = chance * a1c_chance
+                edges[NUMBERS[state], action, NUMBERS[successor]] = chance * a1c_chance
     rewards = [
         alpha * r[_ENGAGEMENT_REWARD[state.engagement]]
         + (1 - alpha) * r["r_a1cgt8" if state.high_a1c else "r_a1clt8"]

@@ -45,11 +45,29 @@ class Luck:
         self._dropping = stream(seed, Stream.OVER_BUDGET)
 
     def start_states(self, problem: Problem) -> Ints:
+        if (options := problem.start_options) is not None:
+            drawn = self.draws.integers(options.shape[1], size=problem.n_arms)
+            return options[np.arange(problem.n_arms), drawn]
         if problem.initial_states is None:
             return self.draws.integers(problem.n_states, size=problem.n_arms)
         return problem.initial_states.copy()
 
-    def keep_budget(self, acted: Bools, budget: int, on_over_budget: str) -> int:
+    def keep_rules(self, acted: Bools, problem: Problem, states: Ints, on_over_budget: str) -> int:
+        """Drop forbidden arms, and then any over the budget, in place. Returns how many."""
+        forbidden = np.flatnonzero(
+            acted & ~problem.allowed[states] if problem.models.forbidden else []
+        )
+        if len(forbidden):
+            if on_over_budget == "raise":
+                raise InputError(
+                    f"The action chooses arm {forbidden[0]}, which may not be acted on now: "
+                    f"{problem.state_names[states[forbidden[0]]]}. Choose only among "
+                    "problem.allowed[states]."
+                )
+            acted[forbidden] = False
+        return len(forbidden) + self._keep_budget(acted, problem.budget, on_over_budget)
+
+    def _keep_budget(self, acted: Bools, budget: int, on_over_budget: str) -> int:
         """Drop chosen arms at random, in place, until `budget` remain. Returns how many."""
         excess = int(np.count_nonzero(acted)) - budget
         if excess <= 0:
@@ -66,6 +84,7 @@ class Luck:
 class Core(ABC):
     """What both envs offer beyond Gymnasium's base classes, which must come after it."""
 
+    problem: Problem
     # Defaults on the class, because envs pickled by an earlier release lack these.
     tie_breaker: np.random.Generator | None = None  # For action wrappers, once `np_random` is set.
     _watchers: tuple[list[Situation], ...] = ()
@@ -76,6 +95,11 @@ class Core(ABC):
 
     @abstractmethod
     def _draw_luck(self, rng: np.random.Generator) -> None: ...
+
+    def action_masks(self) -> Bools:
+        """(2N,) whether each arm in turn may be rested, and acted on: MaskablePPO's layout."""
+        allowed = self.problem.allowed[self.situation.states]
+        return np.stack([np.ones_like(allowed), allowed], axis=-1).reshape(*allowed.shape[:-1], -1)
 
     @property
     def np_random(self) -> np.random.Generator:
@@ -140,8 +164,8 @@ def step_rewards(problem: Problem, states: Ints) -> tuple[Floats, dict[str, Any]
     """Eq. 1 for `states` (..., N): the mean reward over arms, and its breakdown for `info`."""
     sums = problem.group_sums(problem.arm_rewards(states))
     info = {"group_rewards": sums / problem.group_sizes}
-    for name, values in problem.reward_parts.items():
-        info[name] = values.take(states).sum(axis=-1) / problem.n_arms
+    for name in problem.reward_parts:
+        info[name] = problem.arm_parts(name, states).sum(axis=-1) / problem.n_arms
     return sums.sum(axis=-1) / problem.n_arms, info
 
 

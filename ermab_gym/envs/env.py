@@ -18,6 +18,7 @@ class ERMABEnv(dynamics.Core, gym.Env[Ints, Any]):
         domain: a `Problem`, or a function that makes one from `arguments`.
         render_mode: None, "rgb_array" or "ansi".
         on_over_budget: "drop" keeps a random `budget` of the chosen arms; "raise" refuses.
+            A forbidden arm is dropped or refused likewise.
     """
 
     metadata = {"render_modes": list(dynamics.RENDER_MODES), "render_fps": 2}  # noqa: RUF012
@@ -76,7 +77,7 @@ class ERMABEnv(dynamics.Core, gym.Env[Ints, Any]):
         if self._states is None or self._step == problem.horizon:
             raise gym.error.ResetNeeded("No episode is running. Call reset() before step().")
         acted = dynamics.parse_action(action, (problem.n_arms,))
-        dropped = self._luck.keep_budget(acted, problem.budget, self.on_over_budget)
+        dropped = self._luck.keep_rules(acted, problem, self._states, self.on_over_budget)
         reward, info = dynamics.step_rewards(problem, self._states)
         info["dropped_actions"] = dropped
         uniforms = self._luck.draws.random(problem.n_arms)

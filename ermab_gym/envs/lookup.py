@@ -1,5 +1,6 @@
 """From an env id or a made env back to its domain. Nothing registered with it is dropped."""
 
+import inspect
 from functools import partial
 from importlib import import_module
 from typing import Any
@@ -10,7 +11,7 @@ from gymnasium.envs.registration import EnvSpec
 from ..errors import InputError, unknown_name
 from ..problem import Problem
 from .env import ERMABEnv
-from .registration import ENTRY_POINT, ENV_OPTIONS, Domain
+from .registration import ENTRY_POINT, ENV_OPTIONS, WORLD_ARGUMENTS, Domain
 
 # Gymnasium's and SB3's wrappers that only watch.
 _WATCHERS = (
@@ -42,7 +43,7 @@ def lookup(name: str) -> tuple[str, Domain, dict[str, Any]]:
     arguments = {key: value for key, value in spec.kwargs.items() if key not in ENV_OPTIONS}
     domain = arguments.pop("domain", None)
     plain = _is_ours(spec) and not spec.additional_wrappers and spec.max_episode_steps is None
-    return env_id, domain if plain and domain else partial(_made, spec), arguments
+    return env_id, domain if plain and domain else _maker(spec), arguments
 
 
 def bare(env: gym.Env[Any, Any]) -> ERMABEnv:
@@ -84,6 +85,14 @@ def only_watches(layer: Any) -> bool:
 
 def _is_ours(spec: EnvSpec) -> bool:
     return spec.entry_point in (ENTRY_POINT, ERMABEnv)
+
+
+def _maker(spec: EnvSpec) -> Domain:
+    """It names the worlds' arguments, so that the env applies them, and only once."""
+    maker, kind = partial(_made, spec), inspect.Parameter
+    named = [kind(name, kind.KEYWORD_ONLY, default=None) for name in WORLD_ARGUMENTS]
+    vars(maker)["__signature__"] = inspect.Signature([*named, kind("more", kind.VAR_KEYWORD)])
+    return maker
 
 
 def _made(spec: EnvSpec, /, **arguments: Any) -> Problem:

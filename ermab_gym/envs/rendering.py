@@ -46,7 +46,18 @@ class Frame(NamedTuple):
         return shown
 
     def key(self) -> list[str]:
-        return [printable(name) for name in self.problem.state_names[:_MAX_STATES_IN_KEY]]
+        return [printable(name) for name in self.problem.underlying_names[:_MAX_STATES_IN_KEY]]
+
+    @property
+    def shown(self) -> Ints:
+        """(N,) each arm's underlying state, or -1."""
+        return self.problem.underlying[self.states]
+
+    def marks(self, none: str, forbidden: str) -> str:
+        """What the marks of a harder world mean, if it needs them."""
+        return f"{none} = not enrolled, or never seen. " * bool(
+            self.problem.underlying.min() < 0
+        ) + (f"{forbidden} = may not be acted on now. " * bool(self.problem.models.forbidden))
 
 
 def render(frame: Frame, mode: str) -> Any:
@@ -55,18 +66,31 @@ def render(frame: Frame, mode: str) -> Any:
 
 def _text(frame: Frame) -> str:
     lines = [frame.title()]
+    shown, barred = frame.shown, ~frame.problem.allowed[frame.states] & (frame.shown >= 0)
     for heading, arms in frame.groups():
-        cells = " ".join(f"{frame.states[arm]}{'*' * int(frame.acted[arm])}" for arm in arms)
+        cells = " ".join(
+            str(shown[arm]).replace("-1", ".")
+            + "*" * int(frame.acted[arm])
+            + "x" * int(barred[arm])
+            for arm in arms
+        )
         lines += [heading, *textwrap.wrap(cells, 96, initial_indent="  ", subsequent_indent="  ")]
     key = ", ".join(f"{state}={name}" for state, name in enumerate(frame.key()))
-    return "\n".join([*lines, *textwrap.wrap(f"* = acted on. States: {key}", 96)]) + "\n"
+    return (
+        "\n".join(
+            [*lines, *textwrap.wrap(f"* = acted on. {frame.marks('.', 'x')}States: {key}", 96)]
+        )
+        + "\n"
+    )
 
 
 def _picture(frame: Frame) -> NDArray[np.uint8]:
     from matplotlib import colormaps
     from PIL import Image, ImageDraw, ImageFont
 
-    colours = colormaps["viridis"](np.linspace(0, 1, frame.problem.n_states), bytes=True)[:, :3]
+    levels = np.linspace(0, 1, len(frame.problem.underlying_names))
+    colours = np.vstack([colormaps["viridis"](levels, bytes=True)[:, :3], [225] * 3])
+    shown, allowed = frame.shown, frame.problem.allowed[frame.states]
     groups, key = frame.groups(), frame.key()
     rows = 3 + sum(1.5 + -(-len(arms) // _COLUMNS) for _, arms in groups) + -(-len(key) // 4)
     width = _COLUMNS * _CELL + 2 * _MARGIN
@@ -77,9 +101,11 @@ def _picture(frame: Frame) -> NDArray[np.uint8]:
     def write(x: float, row: float, text: str) -> None:
         draw.text((_MARGIN + x, _MARGIN + row * _CELL), text, fill="black", font=font)
 
-    def cell(x: float, row: float, state: int, acted: bool) -> None:
+    def cell(x: float, row: float, state: int, acted: bool, allowed: bool = True) -> None:
         left, top = _MARGIN + x, _MARGIN + row * _CELL
         draw.rectangle((left, top, left + 15, top + 15), fill=tuple(colours[state].tolist()))
+        if not allowed and state >= 0:
+            draw.line((left, top + 15, left + 15, top), fill="red", width=2)
         if acted:
             draw.ellipse((left + 3, top + 3, left + 12, top + 12), fill="white", outline="black")
 
@@ -89,9 +115,11 @@ def _picture(frame: Frame) -> NDArray[np.uint8]:
         write(0, row, heading)
         for place, arm in enumerate(arms):
             line, column = divmod(place, _COLUMNS)
-            cell(column * _CELL, row + 1 + line, frame.states[arm], frame.acted[arm])
+            cell(column * _CELL, row + 1 + line, shown[arm], frame.acted[arm], allowed[arm])
         row += 1.5 + -(-len(arms) // _COLUMNS)
-    write(0, row, "A white dot marks an arm that was acted on. States:")
+    write(
+        0, row, f"A white dot marks an arm that was acted on. {frame.marks('Grey', 'Slash')}States:"
+    )
     for state, name in enumerate(key):
         line, column = divmod(state, 4)
         cell(column * 10 * _CELL, row + 1 + line, state, False)

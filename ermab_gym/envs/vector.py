@@ -100,9 +100,10 @@ class ERMABVectorEnv(dynamics.Core, VectorEnv):  # type: ignore[type-arg]
             )
         acted = dynamics.parse_action(actions, self._states.shape)
         dropped = np.zeros(self.num_envs, dtype=np.int64)
-        for copy in np.flatnonzero(running & (acted.sum(axis=1) > problem.usable_budget)):
-            dropped[copy] = self._lucks[copy].keep_budget(
-                acted[copy], problem.budget, self.on_over_budget
+        suspect = (acted.sum(axis=1) > problem.usable_budget) | bool(problem.models.forbidden)
+        for copy in np.flatnonzero(running & suspect):
+            dropped[copy] = self._lucks[copy].keep_rules(
+                acted[copy], problem, self._states[copy], self.on_over_budget
             )
         rewards, infos = dynamics.step_rewards(problem, self._states)
         infos["dropped_actions"] = dropped

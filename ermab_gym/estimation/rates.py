@@ -18,11 +18,9 @@ def estimate(counts: Ints | Floats, shrinkage: float = SHRINKAGE) -> Floats:
     pooled_counts = counts.sum(axis=0)
     pooled_totals = pooled_counts.sum(axis=-1, keepdims=True)
     staying = np.eye(counts.shape[-1])[:, None, :]
-    pooled = np.where(pooled_totals > 0, pooled_counts / np.maximum(pooled_totals, 1), staying)
+    pooled = np.where(pooled_totals > 0, _share(pooled_counts, pooled_totals), staying)
     totals = counts.sum(axis=-1, keepdims=True)
-    shrunk = np.where(
-        totals > 0, (counts + shrinkage * pooled) / np.maximum(totals + shrinkage, 1), pooled
-    )
+    shrunk = np.where(totals > 0, _share(counts + shrinkage * pooled, totals + shrinkage), pooled)
     return np.where(pooled_totals > 0, shrunk, shrunk[:, :, ::-1])
 
 

@@ -114,7 +114,7 @@ class AgentSpec:
             if options:
                 raise InputError("Options go with an agent's name or class, not with an object.")
             name = _check_agent(given)
-        shown = "".join(f":{key}={getattr(v, '__name__', v)}" for key, v in options.items())
+        shown = "".join(f":{key}={_shown(v)}" for key, v in options.items())
         return cls(name + shown if label is None else str(label), given, options)
 
     @property
@@ -123,9 +123,9 @@ class AgentSpec:
 
     @property
     def is_built_in(self) -> bool:
-        """Whether this names one of our agents."""
+        """Whether this names one of our agents, with nothing in a file."""
         entry = _registered().get(self.source) if isinstance(self.source, str) else None
-        return entry is not None and entry.module.partition(".")[0] in OURS
+        return entry is not None and entry.module.partition(".")[0] in OURS and not self._files
 
     @property
     def packages(self) -> set[str]:
@@ -142,7 +142,7 @@ class AgentSpec:
     def build(self) -> Agent:
         if self.is_object:
             return self.source  # type: ignore[no-any-return]
-        return copy(self._policy[1]) if self._is_folder else self._make()
+        return copy(self._policy[1]) if self._is_folder or self._files else self._make()
 
     def describe(self, problem: Problem) -> dict[str, Any]:
         """What must be the same for a run to be resumed."""
@@ -170,11 +170,18 @@ class AgentSpec:
         return isinstance(self.source, str) and _is_path(self.source)
 
     @cached_property
+    def _files(self) -> list[str]:
+        """The files that a learning agent starts from."""
+        path = self.options.get("model") if str(self.source).startswith("learning-") else None
+        return [os.fspath(path)] if isinstance(path, str | os.PathLike) else []
+
+    @cached_property
     def _policy(self) -> tuple[str, Agent]:
-        """A folder's digest and its agent, read once, since training may still be writing there."""
-        before, agent = file_digest(self.source), self._make()
-        if file_digest(self.source) != before:
-            raise InputError(f"{self.source} changed while it was being read. Repeat the command.")
+        """The agent, and the digest of its folder or file, read once since that may change."""
+        (path,) = self._files or [self.source]
+        before, agent = file_digest(path), self._make()
+        if file_digest(path) != before:
+            raise InputError(f"{path} changed while it was being read. Repeat the command.")
         return before, agent
 
     def _make(self) -> Agent:
@@ -203,6 +210,12 @@ def parse_agents(agents: Agents) -> list[AgentSpec]:
             label = f"{spec.label} {(count := count + 1)}"
         labelled[label] = AgentSpec(label, spec.source, spec.options)
     return list(labelled.values())
+
+
+def _shown(option: Any) -> Any:
+    """Short enough for a label."""
+    text = str(getattr(option, "__name__", option))
+    return type(option).__name__ if "\n" in text else text
 
 
 def _check_agent(agent: Any) -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ..errors import Unconverged, collect_notices
+from ..errors import InputError, Unconverged, collect_notices
 from ..solvers.census import Census
 from ..solvers.relaxation import Relaxation
 from .setting import Setting
@@ -17,10 +17,12 @@ def pooled_relaxation(setting: Setting, seeds: Sequence[int]) -> Relaxation:
     Results average each group over seeds before taking the worst. An average of each seed's own
     bound would not bound that, but this does.
     """
-    censuses = []
+    censuses, names = [], tuple[str, ...]()
     for seed in seeds:
         env = setting.env(seed)
         censuses.append(Census.take(env.problem, env.reset(seed=seed)[0][:-1])[0])
+        if env.problem.state_names != (names := names or env.problem.state_names):
+            raise InputError("A bound needs the same states on every seed. Pin cohort_seed.")
     budget = env.problem.usable_budget * len(seeds)
     return Relaxation(Census.pool(censuses), env.problem.horizon, budget, tolerance=_TOLERANCE)
 

@@ -33,6 +33,7 @@ class Episode:
     group_rewards: list[float]
     group_actions: list[int]
     parts: dict[str, float]
+    never_contacted: float | None = None  # the share of arms. Format 1 did not keep it.
     notices: list[str] | None = None
     gaps: list[float] | None = None  # of each solve that did not converge
     step_rewards: list[list[float]] | None = None  # (H, G), if asked for
@@ -113,14 +114,16 @@ def _play(env: gym.Env[Any, Any], agent: Agent, known: Problem, seed: int) -> It
 
 def run_episode(task: Task) -> Episode:
     """Play one episode. It depends on the task alone, so on no order, worker or other agent."""
-    problem = task.setting.problem(task.seed)
-    env = ERMABEnv(task.setting.world(problem, task.seed), on_over_budget="raise")
+    problem, world = task.setting.problems(task.seed)
+    env = ERMABEnv(world, on_over_budget="raise")
     total, rewards, actions = 0.0, [], []
     parts = dict.fromkeys(problem.reward_parts, 0.0)
+    contacted = np.zeros(problem.n_arms, dtype=bool)
     try:
         with collect_notices() as notices:
             for step in _play(env, task.agent.build(), problem, task.seed):
                 total += step.reward
+                contacted |= step.acted
                 rewards.append(step.info["group_rewards"].tolist())
                 actions.append(problem.group_sums(step.acted).astype(int).tolist())
                 for name in parts:
@@ -138,6 +141,7 @@ def run_episode(task: Task) -> Episode:
         group_rewards=env.situation.earned.tolist(),
         group_actions=np.sum(actions, axis=0).tolist(),
         parts=parts,
+        never_contacted=float(1 - contacted.mean()),
         notices=list(dict.fromkeys([*task.setting.notices, *said])) or None,
         gaps=[notice.gap for notice in notices if isinstance(notice, Unconverged)] or None,
         step_rewards=rewards if task.keep_steps else None,

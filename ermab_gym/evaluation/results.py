@@ -110,6 +110,8 @@ class Results:
         row |= _with_interval("gini", metrics.bootstrap_interval(metrics.gini, by_group))
         row |= _with_interval("worst_group", metrics.worst_group_interval(by_group))
         row["worst_group_name"] = first.group_names[means.argmin()]
+        row["worst_group_per_episode"] = float(by_group.min(axis=1).mean())
+        row["never_contacted"] = np.array([e.never_contacted for e in trial], float).mean()
         row["nash_welfare"] = float(nash_welfare(means, first.group_sizes))
         whittle = {e.seed: e.reward for e in self._trials.get((first.setting, "whittle"), [])}
         paired = [e.reward - whittle[e.seed] for e in trial if e.seed in whittle]

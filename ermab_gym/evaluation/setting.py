@@ -13,12 +13,14 @@ import numpy as np
 from ..checks import whole_number
 from ..envs import ERMABEnv
 from ..envs.lookup import lookup
-from ..envs.registration import ENV_OPTIONS, Domain, domain_function, make_problem, takes
+from ..envs.registration import ENV_OPTIONS, Domain, domain_function, make_base, make_problem, takes
 from ..errors import InputError
 from ..estimation.evidence import NO_EFFECT
 from ..model_files.loading import read_model_of
 from ..problem import Problem
 from ..randomness import Stream, stream
+from ..worlds import harder
+from ..worlds.building import with_edges_of
 from .digests import digest
 from .fingerprints import describe, file_digest, fingerprint
 
@@ -43,6 +45,7 @@ class Setting:
     swept: Mapping[str, Any] = field(default_factory=dict)
     # From the problem that agents plan on to one world that they may really meet.
     draw: Draw | None = None
+    rules: Callable[[Problem], Problem] = harder  # a world of the setting's own, after any draw
     notices: Sequence[str] = ()  # for every episode
     # Shared with the settings made from this one, so that a whole run sees one model.
     _read: dict[Any, Any] = field(default_factory=dict, compare=False, repr=False)
@@ -95,11 +98,10 @@ class Setting:
 
     def problem(self, seed: int) -> Problem:
         """The cohort for `seed`: a new one for each, unless `cohort_seed` is pinned."""
-        arguments = {**self._fresh(seed), **self.arguments}
-        if isinstance(self.domain, str) and arguments.get("model_file") is not None:
-            arguments["model_file"] = self._model()[1]
+        arguments = self._arguments(seed)
         if not callable(self.domain):
-            return make_problem(self.domain, arguments)
+            base, worlds = make_base(self.domain, arguments)
+            return harder(self.rules(base), **worlds)
         # The user's function may be slow, random, or read a file that changes.
         cohort, last = repr(self._fresh(seed)), self._read.get(("last", self.label))
         if last is None or last[0] != cohort:
@@ -113,11 +115,22 @@ class Setting:
         return last[1]  # type: ignore[no-any-return]
 
     def env(self, seed: int) -> ERMABEnv:
-        return ERMABEnv(self.world(self.problem(seed), seed), on_over_budget="raise")
+        return ERMABEnv(self.problems(seed)[1], on_over_budget="raise")
 
-    def world(self, problem: Problem, seed: int) -> Problem:
-        """What really happens on `seed`, when agents plan on `problem`."""
-        return self.draw(problem, stream(seed, Stream.POSTERIOR)) if self.draw else problem
+    def problems(self, seed: int) -> tuple[Problem, Problem]:
+        """What agents plan on, and what really happens. They differ only with a `draw`."""
+        if self.draw is None:
+            if self._read.get("played", (None,))[0] != (
+                self.label,
+                seed,
+            ):  # Agents take turns on it.
+                self._read["played"] = (self.label, seed), self.problem(seed)
+            return self._read["played"][1], self._read["played"][1]
+        base, worlds = make_base(self.domain, self._arguments(seed))
+        drawn = self.draw(base, stream(seed, Stream.POSTERIOR))
+        if (world := harder(self.rules(drawn), **worlds)) is drawn:
+            return base, drawn
+        return harder(self.rules(with_edges_of(base, drawn)), **worlds), world
 
     def with_evidence(self, uncertainty: bool = False) -> "Setting":
         """This setting with what a fitted model says of itself, and if asked with its posterior."""
@@ -136,9 +149,9 @@ class Setting:
     def portable(self, seed: int) -> "Setting":
         """This setting on one seed, needing none of the user's files or code."""
         if not (isinstance(self.domain, str) and takes(self.domain, "cohort_seed")):
-            problem = self.problem(seed)
-            draw = self.draw and partial(_always, self.world(problem, seed))
-            return replace(self, domain=problem, arguments={}, draw=draw, _read={})
+            known, world = self.problems(seed)
+            draw = self.draw and partial(_always, world)
+            return replace(self, domain=known, arguments={}, draw=draw, rules=harder, _read={})
         model = {"model_file": self._model()[1]} if self._model_path() else {}
         return replace(self, arguments={**self.arguments, **model}, _read={})
 
@@ -154,6 +167,12 @@ class Setting:
 
     def file_digest(self) -> str | None:
         return self._model()[0] if self._model_path() else None
+
+    def _arguments(self, seed: int) -> dict[str, Any]:
+        arguments = {**self._fresh(seed), **self.arguments}
+        if isinstance(self.domain, str) and arguments.get("model_file") is not None:
+            arguments["model_file"] = self._model()[1]
+        return arguments
 
     def _made(self, seed: int) -> str:
         if (key := (self.label, repr(self._fresh(seed)))) not in self._read:

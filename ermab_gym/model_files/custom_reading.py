@@ -80,7 +80,7 @@ class CustomModel(ModelRows):
         people = FittedArms(evidence, groups, stated[arm_types], rewards[arm_types], rows)
         return people, np.arange(len(groups))
 
-    def fields(self) -> dict[str, Any]:
+    def _fields(self) -> dict[str, Any]:
         """What a `Problem` takes from this file, whoever its arms are."""
         rows = self.rows("high_risk")
         self.sheet["state"][rows].require_distinct(self.states(rows), "high_risk row")
@@ -88,8 +88,31 @@ class CustomModel(ModelRows):
             "horizon": self.setting("horizon", 1, MAX_HORIZON) or 20,
             "state_names": self.state_names,
             "high_risk_states": self.states(rows)[self.sheet["value"][rows].yes_no()].tolist(),
-            "reward_parts": self._measures(),
-        }
+            "allowed": ~np.isin(
+                np.arange(len(self.state_names)), self.states(self.rows("forbidden"))
+            ),
+        } | self._underlying()
+
+    def _underlying(self) -> dict[str, Any]:
+        if not len(names := self.sheet["value"][self.rows("underlying_state")].names()):
+            return {}
+        rows, underlying = self.rows("underlying"), np.full(len(self.state_names), -1)
+        underlying[self.states(rows)] = self.sheet["value"][rows].among(
+            "underlying state", list(names)
+        )
+        return {"underlying": underlying, "underlying_names": list(names)}
+
+    def _starts(self, listed: Ints | None) -> dict[str, Any]:
+        """With `start` rows, an arm listed in a state starts in one of that state's options."""
+        if listed is None or not len(rows := self.rows("start")):
+            return {"initial_states": listed}
+        options = pd.Series(self.states(rows, "next_state")).groupby(self.states(rows)).agg(list)
+        if options.map(len).nunique() > 1 or not np.isin(listed, options.index).all():
+            raise InputError(
+                f"{self.sheet.name} needs the same number of start rows for every state that its "
+                "arms rows name."
+            )
+        return {"start_options": np.array(options.tolist())[options.index.get_indexer(listed)]}
 
     @cached_property
     def _listed(self) -> Problem:
@@ -108,13 +131,23 @@ class CustomModel(ModelRows):
         starts = self.states(rows).repeat(counts) if self.filled["state"][rows].any() else None
         groups, labels = self.groups[rows].repeat(counts), self.labels[0][rows].repeat(counts)
         arms = self.arms(groups, labels, read_profiles(self, self.evidence, labels))
-        fields = {"groups": groups, "group_names": self.group_names, "initial_states": starts}
-        return arms, fields | self.fields()
+        fields: dict[str, Any] = {
+            "groups": groups,
+            "group_names": self.group_names,
+        }
+        if len(self.rows(MEASURE)):
+            first = np.unique(arms[1], return_index=True)[1]
+            fields["reward_parts"] = self._measures(groups[first], labels[first])
+        return arms, fields | self._starts(starts) | self._fields()
 
     @cached_property
     def _described(self) -> Ints:
-        """The arm labels that have rates or rewards of their own."""
-        return np.unique(self.labels[0][np.append(self.rows("transition"), self.rows("reward"))])
+        """The arm labels that have rates, rewards or measures of their own."""
+        return np.unique(
+            self.labels[0][
+                np.concatenate([self.rows(item) for item in ("transition", "reward", MEASURE)])
+            ]
+        )
 
     def _owners(self, rows: Ints) -> Ints:
         """Whom each row is for: 0 for everyone, then one number a group, then one an arm label."""
@@ -175,12 +208,18 @@ class CustomModel(ModelRows):
         used = self._most_specific(keys, n_states, groups, labels)
         return value.numbers()[pd.Index(keys).get_indexer(used.ravel())].reshape(used.shape)
 
-    def _measures(self) -> dict[str, Floats]:
-        rows = self.rows(MEASURE)
+    def _measures(self, groups: Ints, labels: Ints) -> dict[str, Floats]:
+        """(kinds, S) for each measure, with 0 where it has no row."""
+        rows, n_states = self.rows(MEASURE), len(self.state_names)
         column: Column = self.sheet["item"][rows]
         codes, names = pd.factorize(column.parsed(lambda t: t.split(":", 1)[1].strip(), object))
-        states = self.states(rows)
-        column.require_distinct(codes * len(self.state_names) + states, "state")
-        values = np.zeros((len(names), len(self.state_names)))
-        values[codes, states] = self.sheet["value"][rows].numbers()
-        return dict(zip(names, values, strict=True))
+        keys, measures = self._owners(rows) * n_states + self.states(rows), {}
+        for code, name in enumerate(names):
+            own = codes == code
+            column[own].require_distinct(keys[own], "state")
+            used = self._most_specific(keys[own], n_states, groups, labels)
+            values = np.append(self.sheet["value"][rows[own]].numbers(), 0.0)
+            measures[name] = values[pd.Index(keys[own]).get_indexer(used.ravel())].reshape(
+                used.shape
+            )
+        return measures

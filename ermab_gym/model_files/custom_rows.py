@@ -28,8 +28,12 @@ _ITEMS = {
     "high_risk": ("state", "value"),
     "arms": ("group", "arm", "state", "value"),
     "transition": COLUMNS,
-    MEASURE: ("state", "value"),
+    MEASURE: ("group", "arm", "state", "value"),
     # From format 2.
+    "forbidden": ("state",),
+    "underlying_state": ("value",),
+    "underlying": ("state", "value"),
+    "start": ("state", "next_state"),
     **dict.fromkeys(("band_edge", "arm_column", "group_column", "state_column"), ("value",)),
     **dict.fromkeys(("shrinkage", "p_value"), ("value",)),
     **dict.fromkeys(("count", "offset"), ("group", *_MOVE)),

@@ -13,7 +13,7 @@ from ..tables import PathLike
 from ..tables.atomic import check_outputs
 from ..tables.sources import MAX_ROWS
 from ..tables.writing import check_table_path, write_table
-from .custom_rows import COLUMNS, MEASURE
+from .custom_rows import COLUMNS, FORMAT_VERSION, MEASURE
 
 
 def save_problem(problem: Problem, path: PathLike, *, overwrite: bool = False) -> None:
@@ -56,21 +56,26 @@ def _rows(problem: Problem) -> Iterator[tuple[Any, ...]]:
         ),
         *(({"arm": str(first_of_type[model])}, model) for model in np.unique(labels[labels >= 0])),
     ]
-    starts = problem.initial_states
+    starts, of_worlds = problem.initial_states, list(_world_rows(problem))
+    if problem.start_options is not None:
+        starts = problem.start_options[:, 0]
     keys = np.stack([problem.groups, labels, labels if starts is None else starts])
     runs = np.flatnonzero(np.append(True, np.diff(keys).any(axis=0)))
     if len(runs) + len(owners) * (len(models.edges) + len(states)) > MAX_ROWS:
         raise InputError(f"This problem needs over {MAX_ROWS:,} rows, a model file's limit.")
 
-    yield _row("format_version", 1)  # It needs no more, and so opens in every release.
+    # No higher than it needs, so that it opens in the most releases.
+    by_model = {name: v for name, v in problem.reward_parts.items() if v.ndim == 2}
+    yield _row("format_version", FORMAT_VERSION if of_worlds or by_model else 1)
     yield _row("budget", problem.budget)
     yield _row("horizon", problem.horizon)
     usual = models.rewards[0].tolist()
     yield from (_row("reward", reward, state=s) for s, reward in zip(states, usual, strict=True))
     yield from (_row("high_risk", "yes", state=states[s]) for s in problem.high_risk_states)
     for name, values in problem.reward_parts.items():
-        for state, value in zip(states, values.tolist(), strict=True):
+        for state, value in zip(states, np.atleast_2d(values)[0].tolist(), strict=True):
             yield _row(f"{MEASURE} {name}", value, state=state)
+    yield from of_worlds
     yield from (_row("group", group=name) for name in groups)
     for arm, count in zip(runs, np.diff(runs, append=problem.n_arms).tolist(), strict=True):
         yield _row(
@@ -90,6 +95,28 @@ def _rows(problem: Problem) -> Iterator[tuple[Any, ...]]:
         ):
             if reward != default:
                 yield _row("reward", reward, state=state, **owner)
+        for name, values in by_model.items():
+            for place in np.flatnonzero(values[model] != values[0]):
+                yield _row(
+                    f"{MEASURE} {name}", float(values[model, place]), state=states[place], **owner
+                )
         for edge, chance in zip(edges, models.probabilities[model].tolist(), strict=True):
             if chance:
                 yield _row("transition", chance, **edge, **owner)
+
+
+def _world_rows(problem: Problem) -> Iterator[tuple[Any, ...]]:
+    states, names = problem.state_names, problem.underlying_names
+    yield from (_row("forbidden", state=states[state]) for state in problem.models.forbidden)
+    if not problem.is_plain:
+        yield from (_row("underlying_state", name) for name in names)
+        for state in np.flatnonzero(problem.underlying >= 0):
+            yield _row("underlying", names[problem.underlying[state]], state=states[state])
+    if problem.start_options is not None:
+        options = np.unique(problem.start_options, axis=0)
+        if len(set(options[:, 0])) < len(options):
+            raise InputError(
+                "To be saved, different start_options must differ in their first state."
+            )
+        for row in options:
+            yield from (_row("start", state=states[row[0]], next_state=states[s]) for s in row)

@@ -62,6 +62,8 @@ class Cohort:
             initial_states=roster.states.clip(0),
             budget=self.budget,
             horizon=self.steps_left,
+            allowed=reference.allowed,
+            reward_parts={k: v for k, v in reference.reward_parts.items() if v.ndim == 1},
         )
         if len(unseen := np.flatnonzero(roster.states == UNKNOWN)):
             problem = _with_unseen(problem, unseen, self._beliefs(unseen))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Bools, Ints
-from ..domains.diabetes import ENGAGED, ENGAGEMENT, STATES, encode_state
+from ..domains.diabetes_states import ENGAGED, ENGAGEMENT, STATES, encode_state
 from ..errors import notify
 from ..model_files.bands import Bands
 from ..tables.cells import YES_NO, name_key

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..checks import one_of
-from ..domains.diabetes import ENGAGEMENT
+from ..domains.diabetes_states import ENGAGEMENT
 from ..envs import ERMABEnv
 from ..model_files.custom_writing import model_table
 from ..model_files.published import BUILT_IN, GroupTable

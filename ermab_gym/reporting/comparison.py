@@ -52,8 +52,10 @@ def gini_reward_panels(panels: Mapping[str, pd.DataFrame], columns: int = 3) -> 
 
 
 @styled
-def sweep_figure(summary: pd.DataFrame, swept: Sequence[str], title: str) -> Figure:
-    """Mean reward, the worst group and Gini across the settings of a sweep."""
+def sweep_figure(
+    summary: pd.DataFrame, swept: Sequence[str], title: str, third: str = "gini"
+) -> Figure:
+    """Mean reward, the worst group and a `third` measure across the settings of a sweep."""
     figure = Figure(figsize=(7, 8))
     rows = figure.subplots(3, sharex=True)
     numeric = len(swept) == 1 and pd.api.types.is_numeric_dtype(summary[swept[0]])
@@ -61,7 +63,8 @@ def sweep_figure(summary: pd.DataFrame, swept: Sequence[str], title: str) -> Fig
     summary = summary.assign(
         x=summary[swept[0]] if numeric else summary["setting"].map(settings.index)
     )
-    measures = {"mean_reward": "Mean reward", "worst_group": "Worst group's reward", "gini": "Gini"}
+    measures = {"mean_reward": "Mean reward", "worst_group": "Worst group's reward"}
+    measures[third] = {"gini": "Gini", "never_contacted": "Share of arms never contacted"}[third]
     for axes, (column, name) in zip(rows, measures.items(), strict=True):
         entries = agent_lines(axes, summary, "x", column, joined=numeric)
         axes.set_ylabel(name)
@@ -86,7 +89,7 @@ def agent_lines(
             rows[x],
             rows[y],
             xerr=errors(rows, x) if f"{x}_low" in rows else None,
-            yerr=errors(rows, y),
+            yerr=errors(rows, y) if f"{y}_low" in rows else None,
             color=look.colour,
             marker=look.marker,
             markersize=4.5 if joined else 7,

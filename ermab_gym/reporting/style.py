@@ -43,6 +43,8 @@ _AGENTS = {
     "lp-utility": Look("#56B4E9", "p", "///"),
     "lp-leximin": Look("#882255", "*", "///"),
     "lp-nash": Look("#332288", "X", "///"),
+    "learning-whittle": Look("#225555", "H", "///"),
+    "learning-leximin": Look("#EE8866", "d", "///"),
 }
 _OTHER_COLOURS = ("#AA4499", "#44AA99", "#000000", "#CC6677", "#117733", "#88CCEE")
 _OTHER_SHAPES = (("h", "..."), ("<", "xxx"), (">", "\\\\\\"), ("d", "ooo"), ("8", "---"))

@@ -32,6 +32,10 @@ def number(value: float, places: int, sign: str = "") -> str:
     return "n/a" if pd.isna(value) else f"{value:{sign}z.{places}f}"
 
 
+def percent(share: float) -> str:
+    return "n/a" if pd.isna(share) else f"{share:.0%}"
+
+
 def _margin(row: pd.Series, column: str, places: int, sign: str = "") -> str:
     margin = row[f"{column}_high"] - row[column]
     return number(row[column], places, sign) + ("" if pd.isna(margin) else f" ±{margin:.{places}f}")
@@ -49,14 +53,17 @@ def summary_table(summary: pd.DataFrame, title: str) -> Table:
         "Mean reward": lambda row: _margin(row, "mean_reward", places),
         "vs whittle": lambda row: _margin(row, "vs_whittle", places, "+"),
         "Worst group": lambda row: number(row["worst_group"], places),
+        "Per episode": lambda row: number(row["worst_group_per_episode"], places),
         "Gini": lambda row: _range(row, "gini", 3),
         "Nash": lambda row: number(row["nash_welfare"], places),
+        "Never contacted": lambda row: percent(row["never_contacted"]),
     }
     if summary["vs_whittle"].isna().all():
         del columns["vs whittle"]
     notes = ["Rewards are totals per arm. ± and [ ] are 95% intervals. Lower Gini is fairer."]
     if summary["seeds"].min() < 2:
         notes = ["Rewards are totals per arm. Intervals need at least two seeds."]
+    notes.append("Per episode is the mean of each episode's own worst group, luck included.")
     if summary["gini"].isna().any():
         notes.append("Gini and Nash welfare are undefined where a group's reward is negative.")
     rows = [[cell(row) for cell in columns.values()] for _, row in summary.iterrows()]
@@ -183,6 +190,20 @@ def frontier_table(curve: pd.DataFrame) -> Table:
     rows = [[number(value, places) for value in row] for row in curve.to_numpy()]
     header = ["Floor on the worst group", "Best mean reward", "Price of equity", "Gap"]
     return Table("The price of equity", header[: curve.shape[1]], rows, n_labels=0)
+
+
+def floor_table(costs: pd.DataFrame) -> Table:
+    places = decimals(costs["mean_reward"])
+    rows = [
+        [
+            *(row["agent"], f"{row['floor']:.3g}", _margin(row, "mean_reward", places)),
+            *(_margin(row, "cost", places), number(row["worst_group"], places)),
+            percent(row["never_contacted"]),
+        ]
+        for _, row in costs.iterrows()
+    ]
+    header = ["Agent", "Floor", "Mean reward", "Cost", "Worst group", "Never contacted"]
+    return Table("What a floor on each arm's chance of an action costs", header, rows)
 
 
 def claims_table(claims: pd.DataFrame) -> Table:

@@ -19,6 +19,8 @@ _MEANINGS = {
     "mnw-eg": "balances total benefit and fairness",
     "lp-utility": "plans ahead for the highest average",
     "lp-leximin": "plans ahead to lift the worst-off group",
+    "learning-whittle": "is whittle on rates that it learns as it goes",
+    "learning-leximin": "is lp-leximin on rates that it learns as it goes",
     "lp-nash": "plans ahead for a balance of average and fairness",
 }
 EXACT = "The model is taken as exact: these figures allow for luck, but not for wrong rates."

@@ -36,9 +36,9 @@ class WhittleToLagrange:
         self._sums: list[float] = []  # Σ V at each charge
 
     def __call__(self, budget: int) -> float:
-        place = bisect_left(self._last_budgets, budget)
+        place = min(bisect_left(self._last_budgets, budget), len(self._charges) - 1)
         while place >= (known := len(self._sums)):
-            if len(self._group) > EXACT_CLASSES:
+            if len(self._group) > EXACT_CLASSES and len(self._charges) > 1:
                 self._sums = self._approximate_sums(np.array(self._charges)).tolist()
             else:
                 ahead = np.array(self._charges[known : known + LANES])
@@ -72,9 +72,10 @@ def _charges(indices: Floats, counts: Floats, max_budget: int) -> tuple[list[flo
 
     With no budget λ is infinite, and with the whole group's it is the smallest index.
     """
-    ranked = sorted(zip(indices.tolist(), counts.tolist(), strict=True), reverse=True)
+    pairs = zip(indices.tolist(), counts.tolist(), strict=True)
+    ranked = sorted((pair for pair in pairs if pair[0] > -math.inf), reverse=True)
     last_budget, served = {math.inf: 0.0}, 0.0
-    for (index, count), (following, _) in pairwise([*ranked, ranked[-1]]):
+    for (index, count), (following, _) in pairwise([*ranked, *ranked[-1:]]):
         if served >= max_budget:
             break
         served += count

@@ -36,20 +36,31 @@ class Ranking:
         self._problem, self._steps = problem, check_steps(steps_left)
         self._census, self._classes = Census.take(problem, problem.check_states(states))
         self._by_class = class_indices(self._census, self._steps, check_cap(index_cap))
+        if problem.models.forbidden:
+            # Under rules an action uses up later ones, so one below 0 is better kept than spent.
+            self._by_class[self._by_class < -tie_tolerance(problem)] = -np.inf
         self._slices = self._census.group_slices()
 
     @property
     def indices(self) -> Floats:
-        """(N,) each arm's index."""
+        """(N,) each arm's index. It is -inf for one that the problem's rules forbid or save."""
         return self._by_class[self._classes]
+
+    @property
+    def available(self) -> Ints:
+        """(G,) how many arms of each group can be chosen."""
+        counts = self._census.counts * (self._by_class > -np.inf)
+        return np.bincount(self._census.groups, counts).astype(np.int64)
 
     def top(self, budget: int, rng: np.random.Generator) -> Bools:
         """(N,) the `budget` highest arms, with ties at random."""
-        return top_k(self.indices, budget, rng, tie_tolerance(self._problem))
+        return top_k(
+            self.indices, min(budget, int(self.available.sum())), rng, tie_tolerance(self._problem)
+        )
 
     def top_in_groups(self, budgets: Ints, rng: np.random.Generator) -> Bools:
         """(N,) the `budgets[g]` highest arms of each group g, with ties at random."""
-        problem = self._problem
+        problem, budgets = self._problem, np.minimum(budgets, self.available)
         return top_in_groups(self.indices, problem.members, budgets, rng, tie_tolerance(problem))
 
     def group_values(

@@ -14,13 +14,14 @@ from .whittle import check_steps
 class Replanner:
     """The relaxation over one episode. Each solve starts from the last step's policies.
 
-    The arguments are those of `relaxation_bound`. Call `solve`, and then the other methods.
+    The arguments are those of `relaxation_bound`. Call `solve`, and then the other methods. An
+    agent whose model changes may set `problem` between steps.
     """
 
     def __init__(
         self, problem: Problem, tolerance: float = 1e-4, max_iterations: int = 500
     ) -> None:
-        self._problem, self._limits = problem, check_stopping(tolerance, max_iterations)
+        self.problem, self._limits = problem, check_stopping(tolerance, max_iterations)
         self._hints: dict[int, list[Floats]] = {}
 
     def __getstate__(self) -> dict[str, object]:
@@ -28,13 +29,19 @@ class Replanner:
         return {name: value for name, value in vars(self).items() if name != "_relaxation"}
 
     def solve(
-        self, states: ArrayLike, steps_left: int, objective: str, earned: ArrayLike | None = None
+        self,
+        states: ArrayLike,
+        steps_left: int,
+        objective: str,
+        earned: ArrayLike | None = None,
+        budget: int | None = None,
     ) -> Bound:
-        """Plan the remaining steps from `states` (N,)."""
-        problem, steps = self._problem, check_steps(steps_left)
+        """Plan the remaining steps from `states` (N,), with the problem's budget or this one."""
+        problem, steps = self.problem, check_steps(steps_left)
+        self._budget = problem.usable_budget if budget is None else min(budget, problem.n_arms)
         self._census, self._classes = Census.take(problem, problem.check_states(states))
         self._relaxation = relaxation = Relaxation(
-            self._census, steps, problem.usable_budget, check_earned(problem, earned), *self._limits
+            self._census, steps, self._budget, check_earned(problem, earned), *self._limits
         )
         relaxation.lp.start_from(self._hints.get(steps, []))
         bound = relaxation.solve(objective)
@@ -48,6 +55,6 @@ class Replanner:
     def draw(self, rng: np.random.Generator) -> Bools:
         """(N,) whom to act on now. Each group's count is within 1 of the plan, without bias."""
         expected = self._relaxation.lp.first_step() * self._census.counts
-        if (total := expected.sum()) > (budget := self._problem.usable_budget):
+        if (total := expected.sum()) > (budget := self._budget):
             expected *= budget / total  # It is over by the solver's tolerance at most.
         return choose_from_each(self._classes, round_at_random(expected, rng), rng)

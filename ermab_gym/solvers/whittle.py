@@ -18,7 +18,7 @@ def whittle_indices(
     """(N,) the charge for each action at which acting on an arm now is as good as resting it.
 
     Undiscounted, over `steps_left` steps including this one, and exact to rounding error.
-    `index_cap` clips the result to [-index_cap, index_cap].
+    `index_cap` clips the result to [-index_cap, index_cap]. A forbidden arm's is -inf.
     """
     census, classes = Census.take(problem, problem.check_states(states))
     return class_indices(census, check_steps(steps_left), check_cap(index_cap))[classes]
@@ -57,7 +57,8 @@ def class_indices(census: Census, steps_left: int, index_cap: float | None) -> F
             len(jobs),
         )
     )
-    return indices if index_cap is None else indices.clip(-index_cap, index_cap)
+    indices = indices if index_cap is None else indices.clip(-index_cap, index_cap)
+    return np.where(census.models.allowed[census.states], indices, -np.inf)
 
 
 def check_steps(steps_left: int) -> int:

@@ -1,4 +1,4 @@
-"""Continuous actions that are turned into exactly `budget` arms, with ties at random."""
+"""Continuous actions that are turned into `budget` allowed arms, with ties at random."""
 
 from abc import ABC, abstractmethod
 from typing import Any
@@ -45,6 +45,12 @@ class ActionEncoding(ERMABWrapper, gym.ActionWrapper[Any, Any, Any], ABC):
             raise InputError(f"The action must have shape {shape}, not {values.shape}.")
         return self._choose(values, situation).astype(np.int8)
 
+    def _top(self, scores: Floats, situation: Situation) -> Bools:
+        allowed = self.problem.allowed[situation.states]
+        return allowed & top_k_rows(
+            np.where(allowed, scores, -np.inf), self.problem.budget, self._rng
+        )
+
     @abstractmethod
     def _size(self) -> int: ...
 
@@ -59,7 +65,7 @@ class ScoreAction(ActionEncoding):
         return self.problem.n_arms
 
     def _choose(self, values: Floats, situation: Situation) -> Bools:
-        return top_k_rows(values, self.problem.budget, self._rng)
+        return self._top(values, situation)
 
 
 class PriorityAction(ActionEncoding):
@@ -70,13 +76,13 @@ class PriorityAction(ActionEncoding):
 
     def _choose(self, values: Floats, situation: Situation) -> Bools:
         cells = self.problem.groups * self.problem.n_states + situation.states
-        return top_k_rows(np.take_along_axis(values, cells, -1), self.problem.budget, self._rng)
+        return self._top(np.take_along_axis(values, cells, -1), situation)
 
 
 class BudgetSplitAction(ActionEncoding):
     """(G,) a split of the budget, with Whittle inside each group: the paper's outer problem.
 
-    A group's share is proportional to (action + 1) times its size, and never exceeds its size.
+    A group's share is proportional to (action + 1) times its allowed arms, and at most those.
     """
 
     def _size(self) -> int:
@@ -85,13 +91,12 @@ class BudgetSplitAction(ActionEncoding):
     def _choose(self, values: Floats, situation: Situation) -> Bools:
         from ..solvers import Ranking  # Only now, because it loads Numba.
 
-        problem, sizes = self.problem, self.problem.group_sizes
-        chosen = np.zeros(situation.states.shape, dtype=bool)
+        problem, chosen = self.problem, np.zeros(situation.states.shape, dtype=bool)
         for copy in np.ndindex(values.shape[:-1]):
-            weights = (values[copy].clip(-1, 1) + 1) * sizes
-            budgets = apportion(weights, sizes, problem.usable_budget, self._rng)
             # A finished copy of a vector env is still sent an action, which it ignores.
             steps_left = max(int(np.asarray(situation.steps_left)[copy]), 1)
             ranking = Ranking(problem, situation.states[copy], steps_left)
+            weights = (values[copy].clip(-1, 1) + 1) * (sizes := ranking.available)
+            budgets = apportion(weights, sizes, min(problem.budget, int(sizes.sum())), self._rng)
             chosen[copy] = ranking.top_in_groups(budgets, self._rng)
         return chosen

@@ -108,6 +108,8 @@ class SB3VecEnv(VecEnv):
     def env_method(
         self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any
     ) -> list[Any]:
+        if method_name == "action_masks":  # The one method that answers for each copy.
+            return list(self._owner(method_name).action_masks()[list(self._get_indices(indices))])
         self._require_all(indices)
         return [getattr(self._owner(method_name), method_name)(*args, **kwargs)] * self.num_envs
 

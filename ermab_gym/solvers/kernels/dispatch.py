@@ -17,7 +17,12 @@ CHUNK = 1024
 
 def tables(models: ArmModels) -> Tables:
     return Tables(
-        models.row_start, models.successors, models.inert, models.probabilities, models.rewards
+        models.row_start,
+        models.successors,
+        models.inert,
+        models.allowed,
+        models.probabilities,
+        models.rewards,
     )
 
 

@@ -25,6 +25,8 @@ def _gains(
                 q_pulls[row] += tables.probabilities[model, edge] * pulls[tables.successors[edge]]
         for state in range(n_states):
             rest, act = 2 * state, 2 * state + 1
+            if not tables.allowed[state]:
+                q[act], q_pulls[act] = -np.inf, q_pulls[rest]
             gain[step, state], fall[step, state] = q[act] - q[rest], q_pulls[act] - q_pulls[rest]
             best = act if q[act] > q[rest] else rest
             value[state], pulls[state] = rewards[state] + q[best], q_pulls[best]

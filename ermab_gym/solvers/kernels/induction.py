@@ -31,6 +31,7 @@ class Tables(NamedTuple):
     row_start: Ints
     successors: Ints
     inert: Bools
+    allowed: Bools
     probabilities: Floats
     rewards: Floats
 
@@ -115,7 +116,7 @@ def _induct(tables: Tables, block: Block, count_pulls: bool) -> None:
     probabilities, rewards, gains = block.probabilities, block.rewards, block.gain
     values, pulls, extra_pulls, order = block.value, block.pulls, block.extra_pulls, block.order
     n_states, steps = len(inert), len(block.within)
-    zero, one = splat(0.0), splat(1.0)
+    zero, one, never, allowed = splat(0.0), splat(1.0), splat(-np.inf), tables.allowed
     act_above = zero - load(block.slack, 0)
 
     def expect(row: Any, offset: int) -> Any:
@@ -138,7 +139,7 @@ def _induct(tables: Tables, block: Block, count_pulls: bool) -> None:
                 rest, rest_pulls = act, act_pulls = expect(2 * state, later)
                 if not inert[state]:
                     act, act_pulls = expect(2 * state + 1, later)
-            act = act - charge
+            act = act - charge if allowed[state] else never
             gain = act - rest
             store(gains, gain_row + state, gain)
             store(values, now + state, load(rewards, state) + if_greater(act, rest, act, rest))
