@@ -14,7 +14,6 @@ import pandas as pd
 from printing import show
 
 import ermab_gym
-from ermab_agents import BaseAgent
 from ermab_gym import Problem
 from ermab_gym.arrays import Bools, Ints
 from ermab_gym.randomness import top_k
@@ -39,14 +38,15 @@ LEARNERS = (
 )
 
 
-class Ignoring(BaseAgent):
-    """Whittle on plain Diabetes: the last reading is taken as current, and rules come afterwards."""
+class Ignoring:
+    """Whittle on plain Diabetes: the last reading counts as current, and rules come after."""
 
     def reset(self, problem: Problem, seed: int | None = None) -> None:
-        super().reset(problem, seed)
+        self.problem, self.rng = problem, np.random.default_rng(seed)
         self._plain = ermab_gym.domains.diabetes()
 
-    def choose(self, states: Ints, steps_left: int) -> Bools:
+    def act(self, obs: Ints) -> Bools:
+        states, steps_left = obs[:-1], self.problem.horizon - obs[-1]
         problem, allowed = self.problem, self.problem.allowed[states]
         indices = whittle_indices(self._plain, problem.underlying[states].clip(0), steps_left)
         return allowed & top_k(np.where(allowed, indices, -np.inf), problem.budget, self.rng, 1e-10)
@@ -68,8 +68,13 @@ def worlds(out: Path, how: dict[str, Any]) -> Iterator[bool]:
     for number, (name, world) in enumerate(WORLDS.items()):
         folder = out / f"world{number}"
         ppo = ermab_gym.train(DIABETES, out=folder / "ppo", timesteps=PPO_STEPS, env_kwargs=world)
-        everyone = {agent: agent for agent in ermab_gym.agent_names()} | {"PPO": ppo}
-        few = {"whittle": "whittle", "ignoring": Ignoring, "lp-utility": "lp-utility"}
+        everyone: dict[str, Any] = {agent: agent for agent in ermab_gym.agent_names()}
+        everyone["PPO"] = ppo
+        few: dict[str, Any] = {
+            "whittle": "whittle",
+            "ignoring": Ignoring,
+            "lp-utility": "lp-utility",
+        }
         shares[name], targets[name] = (
             ermab_gym.evaluate(
                 DIABETES,

@@ -50,7 +50,10 @@ print(len(evaluate("ERMAB-Synthetic-v0", seeds=1, out="out").summary()))
     "name",
     [
         "ermab_agents",
-        *(f"ermab_gym{sub}" for sub in ("", ".domains", ".envs", ".solvers", ".wrappers")),
+        *(
+            f"ermab_gym{sub}"
+            for sub in ("", ".domains", ".envs", ".solvers", ".worlds", ".wrappers")
+        ),
     ],
 )
 def test_every_public_name_exists_and_is_documented(name):

@@ -86,7 +86,7 @@ class _Seen(World):
             source, state, age = label
             belief = np.zeros(self.problem.models.rewards.shape)
             if age == 0:
-                belief += np.bincount(self.options[state], minlength=belief.shape[1])
+                belief += np.bincount(self.options[state], minlength=self.problem.n_states)
             elif (source, age) == (_ACTED, 1):
                 for later, chance in self.old_moves(state, 1):
                     belief[:, later] = chance

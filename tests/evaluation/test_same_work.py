@@ -157,7 +157,10 @@ def test_a_folder_of_format_1_resumes():
     journal, before = Path("out/episodes.jsonl"), folder_contents("out")
     journal.write_text("".join(journal.read_text().splitlines(keepends=True)[:5]))
     evaluate(agents=["whittle", "mmr"], seeds=2, sweep={"budget": [10, 60]}, bounds=True, out="out")
-    assert folder_contents("out").items() >= before.items()
+    after = folder_contents("out")
+    old, new = (map(json.loads, files.pop(journal.name).splitlines()) for files in (before, after))
+    assert all(now.items() >= then.items() for then, now in zip(old, new, strict=True))
+    assert after.items() >= before.items()
 
 
 @pytest.mark.parametrize("spare", [0, 5])
