@@ -32,8 +32,12 @@ class _RuleAgent(Planner):
         self._is_high_risk = np.isin(np.arange(problem.n_states), problem.high_risk_states)
         self._waited: Floats = np.zeros(problem.n_arms)
 
+    def brief(self, earned: Floats, waited: Ints, wanted: Bools) -> None:
+        super().brief(earned, waited, wanted)
+        self._waited = waited.astype(np.float64) * self._longest_wait_first
+
     def pick(self, states: Ints, steps_left: int, budget: int) -> Bools:
-        priorities, allowed = self._waited.copy(), self.problem.allowed[states]
+        priorities, allowed = self._waited.copy(), self.problem.allowed[states] & self._wanted
         if self._high_risk_first:
             priorities += self._is_high_risk[states] * (self._waited.max() + 1)
         return allowed & top_k(np.where(allowed, priorities, -1), budget, self.rng)

@@ -1,13 +1,12 @@
 """Agents that know the rewards and groups, and learn the rates within the episode."""
 
 from ermab_gym import InputError, Problem
-from ermab_gym.arrays import Bools, Ints
+from ermab_gym.arrays import Bools, Floats, Ints
 from ermab_gym.estimation.online import Learner
 from ermab_gym.model_files import ModelFile
 from ermab_gym.solvers import Ranking, Replanner
 from ermab_gym.worlds.floor import with_floor
 
-from .base import RewardLedger
 from .planner import Planner
 
 
@@ -35,6 +34,10 @@ class _LearningAgent(Planner):
         super().reset(problem, seed)
         self._learner = Learner(problem, self._fitted)
 
+    def brief(self, earned: Floats, waited: Ints, wanted: Bools) -> None:
+        super().brief(earned, waited, wanted)
+        self._learner = Learner(self.problem, self._fitted)  # Each month's plan starts afresh.
+
     def choose(self, states: Ints, steps_left: int) -> Bools:
         self._learner.see(states, steps_left)
         self._learner.acted = chosen = super().choose(states, steps_left)
@@ -58,10 +61,10 @@ class LearningLeximinAgent(_LearningAgent):
 
     def reset(self, problem: Problem, seed: int | None = None) -> None:
         super().reset(problem, seed)
-        self._ledger, self._planner = RewardLedger(problem), Replanner(problem)
+        self._planner = Replanner(problem)
 
     def pick(self, states: Ints, steps_left: int, budget: int) -> Bools:
-        planner, earned = self._planner, self._ledger.earned(states, steps_left)
+        planner, earned = self._planner, self.earned(states, steps_left)
         planner.problem, own_states = self.believed(states)
         planner.solve(own_states, steps_left, "leximin", earned, budget)
         planner.spread_over_time()

@@ -10,7 +10,6 @@ from ermab_gym.checks import non_negative_rewards
 from ermab_gym.solvers import Bound, Replanner
 from ermab_gym.solvers.relaxation import check_stopping
 
-from .base import RewardLedger
 from .planner import Planner
 
 
@@ -36,7 +35,6 @@ class _LPAgent(Planner):
     def reset(self, problem: Problem, seed: int | None = None) -> None:
         super().reset(problem, seed)
         self.bound = None
-        self._ledger = RewardLedger(problem)
         self._planner = Replanner(self.model, self.tolerance, self.max_iterations)
 
     def pick(self, states: Ints, steps_left: int, budget: int) -> Bools:
@@ -44,7 +42,7 @@ class _LPAgent(Planner):
         return self._planner.draw(self.rng)
 
     def _plan(self, states: Ints, steps_left: int, budget: int) -> None:
-        earned = self._ledger.earned(states, steps_left)
+        earned = self.earned(states, steps_left)
         self.bound = self._planner.solve(states, steps_left, self.objective, earned, budget)
 
 

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from .model_files.loading import load_problem
     from .programme.fit import fit
     from .programme.plan import plan
+    from .programme.review import review
     from .programme.templates import write_templates
     from .rl.training import train
     from .studies.capacity import capacity
@@ -41,6 +42,7 @@ __all__ = [
     "pareto",
     "plan",
     "reproduce",
+    "review",
     "rollout",
     "save_problem",
     "train",
@@ -59,6 +61,7 @@ _LAZY = {
     "save_problem": "model_files.custom_writing",
     "fit": "programme.fit",
     "plan": "programme.plan",
+    "review": "programme.review",
     "write_templates": "programme.templates",
     "train": "rl.training",
     "capacity": "studies.capacity",

@@ -5,13 +5,16 @@ from typing import Any
 
 from .errors import InputError
 
+# Joiners and wide spaces, which Hindi, Persian and Chinese names are spelled with.
+_SPELLING = "\u200c\u200d\u3000\u00a0"
 _WORDS = {"none": None, "true": True, "false": False}
 
 
 def printable(text: object) -> str:
     """`text` with control characters spelled out, so that it cannot drive a terminal."""
     return "".join(
-        char if char.isprintable() else char.encode("unicode_escape").decode() for char in str(text)
+        char if char.isprintable() or char in _SPELLING else char.encode("unicode_escape").decode()
+        for char in str(text)
     )
 
 

@@ -206,6 +206,7 @@ def write_tables(folder: Path, n_rows: int) -> None:
             # So that the features matter, and are kept.
             table.loc[rng.random(n_rows) < table["age"] / 200, "state"] = "Unwell"
         table.to_csv(folder / f"{name}{n_rows}.csv", index=False)
+    table[["arm", "group", "state"]][::10].to_csv(folder / f"people{n_rows}.csv", index=False)
 
 
 def analyst(command: str, folder: Path, n_rows: int) -> float:
@@ -214,6 +215,10 @@ def analyst(command: str, folder: Path, n_rows: int) -> float:
         if command.startswith("fit"):
             features = ("age", "phone") if "features" in command else ()
             ermab_gym.fit(folder / f"log{size}.csv", period="month", features=features, **out)
+        elif "history" in command:
+            people, log = folder / f"people{size}.csv", folder / f"log{size}.csv"
+            how: dict[str, Any] = {"budget": size // 50, "rest_steps": 1, "simulations": 3}
+            ermab_gym.plan(folder / "model.csv", people, history=log, ongoing=True, **how, **out)
         else:
             roster = folder / f"roster{size}.csv"
             ermab_gym.plan(folder / "model.csv", roster, budget=size // 5, simulations=3, **out)
@@ -241,7 +246,7 @@ def files() -> Iterator[Row]:
         )
         for n_rows in (1_000, 10**5, 10**6):
             write_tables(folder, n_rows)
-        for command in ("fit", "fit with features", "plan"):
+        for command in ("fit", "fit with features", "plan", "plan with history"):
             large, small = (in_new_process(analyst, command, folder, n) for n in (10**6, 10**5))
             what = f"{command}: 1,000,000 / 100,000 rows"
             yield ratio(f"{what}, time", large[0], small[0], at_most=15)

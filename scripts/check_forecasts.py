@@ -18,7 +18,9 @@ from ermab_gym import Problem
 from ermab_gym.arrays import Floats
 from ermab_gym.envs import ERMABEnv
 from ermab_gym.evaluation.agents import AgentSpec
+from ermab_gym.programme.history import Past
 from ermab_gym.programme.listing import Lister
+from ermab_gym.programme.rules import Rules
 
 SIZES = ((100, 6), (500, 12), (5_000, 24))
 INFORMATIVE, USELESS = ("age", "phone", "shoe", "colour"), ("shoe", "colour")
@@ -28,9 +30,9 @@ STEPS_LEFT, REAL_RUNS = 8, 10
 def real_runs(agent: str, known: Problem, truth: Problem, seed: int) -> Floats:
     """(runs, G) what each group gets from `truth`, when the lists are made on `known`."""
     truth = truth.replace(initial_states=known.initial_states, horizon=known.horizon)
-    outcomes = []
+    outcomes, past = [], Past.none(known.n_arms, known.n_groups)
     for run in range(1_000 + seed * REAL_RUNS, 1_000 + (seed + 1) * REAL_RUNS):
-        env, lister = ERMABEnv(truth), Lister(AgentSpec.parse(agent))
+        env, lister = ERMABEnv(truth), Lister(AgentSpec.parse(agent), Rules(), past)
         obs, _ = env.reset(seed=run)
         lister.reset(known, run)
         for _ in range(truth.horizon):
@@ -64,7 +66,7 @@ def rewards_by_knowledge(size: tuple[int, int], seed: int) -> list[float]:
     """Whittle's mean reward on new people with group rates, features, useless ones, and truth."""
     programme, newcomers = people_differ(size[0], seed), people_differ(size[0], 10_000 + seed)
     (log, states), truth = programme.log(size[1], seed), newcomers.truth
-    how: dict[str, Any] = {"budget": truth.budget, "steps_left": 12, "simulations": 1}
+    how: dict[str, Any] = {"budget": truth.budget, "steps_left": 12, "simulations": 0}
     known = [
         ermab_gym.plan(
             ermab_gym.fit(log, rewards=programme.rewards, features=features),

@@ -35,14 +35,20 @@ def test_the_guide_leads_from_a_log_to_a_contact_list(ermab):
     for line in script.splitlines():
         command, *arguments = shlex.split(line)
         assert command == "ermab"
-        ermab(*arguments)
+        quick = {"capacity": ["--seeds", 3], "evaluate": ["--seeds", 3]}
+        quick |= {name: ["--simulations", 4] for name in ("plan", "review")}
+        ermab(*arguments, *quick.get(arguments[0], []))
     fair = pd.read_csv("comparison/summary.csv").set_index("agent")["worst_group"]
     assert fair["lp-leximin"] > fair["whittle"] + 1
     assert pd.read_csv("budget/capacity.csv")["reached"].all()
-    contacts = pd.read_excel("contacts.xlsx", dtype=str)
-    assert len(contacts) == 48
-    assert set(contacts["arm"]) < set(pd.read_csv("templates/roster.csv", dtype=str)["arm"])
-    assert Path("contacts.html").exists()
+    for month in ("2026-01", "2026-02"):
+        contacts = pd.read_excel(f"templates/lists/{month}.xlsx", dtype=str)
+        held_out = pd.read_excel(f"templates/lists/{month}-holdout.xlsx", dtype=str)
+        assert len(contacts) == 48
+        assert (contacts["name"] == "Person " + contacts["arm"]).all()
+        assert not set(contacts["arm"]) & set(held_out["arm"])
+        assert "Person 0" not in Path(f"templates/lists/{month}.html").read_text()
+    assert "the programme changed" in Path("review.html").read_text()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -26,7 +26,7 @@ app = typer.Typer(
 app.command("list")(listing.list_all)
 for _command in (
     *(studies.evaluate, studies.capacity, studies.frontier, studies.pareto, studies.reproduce),
-    *(training.train, programme.template, fit.fit, programme.plan),
+    *(training.train, programme.template, fit.fit, programme.plan, programme.review),
 ):
     app.command()(_command)
 

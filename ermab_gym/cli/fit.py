@@ -8,11 +8,11 @@ from typer import Argument, Option
 import ermab_gym
 
 from ..errors import InputError
-from .log_options import with_log_options
 from .options import Overwrite
+from .programme_options import READING, with_options
 
 
-@with_log_options
+@with_options(READING)
 def fit(
     log: Annotated[
         list[Path],

@@ -1,15 +1,20 @@
 """The commands for a programme's own files."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 import ermab_gym
 
-from ..text import split_assignment
-from .log_options import Columns, Encoding, Sheet
 from .options import Overwrite, Set, env_kwargs
+from .programme_options import READING, RULES, TODAY, with_options
+
+Model = Annotated[str, Argument(help="A model file, or an env id such as ERMAB-Diabetes-v0.")]
+Agent = Annotated[str, Option(help="See `ermab list`.")]
+Simulations = Annotated[
+    int | None, Option(help="Runs behind the forecast, or 0 for none.", show_default="by size")
+]
 
 
 def template(
@@ -24,29 +29,29 @@ def template(
         say(f"{path}: {purpose}")
 
 
+@with_options(RULES, READING, TODAY)
 def plan(
-    model: Annotated[str, Argument(help="A model file, or an env id such as ERMAB-Diabetes-v0.")],
+    model: Model,
     roster: Annotated[Path, Argument(help="Rows of arm id, group and current state.")],
     budget: Annotated[int, Option(help="How many can be contacted at each step.")],
     steps_left: Annotated[
-        int | None, Option(help="Steps to plan for, this one included.", show_default="the horizon")
+        int | None, Option(help="Steps to plan for, this one included.", show_default="the rest")
     ] = None,
-    agent: Annotated[str, Option(help="See `ermab list`.")] = "lp-leximin",
-    seed: Annotated[int, Option(help="Breaks ties. The same seed gives the same list.")] = 0,
-    simulations: Annotated[
-        int | None, Option(help="Runs behind the expected outcomes.", show_default="by roster size")
+    agent: Agent = "lp-leximin",
+    keep: Annotated[
+        list[str] | None, Option(metavar="COLUMN", help="Carry this column to the list.")
     ] = None,
+    seed: Annotated[int, Option(help="Breaks ties another way.")] = 0,
+    simulations: Simulations = None,
     set_: Set = None,
     out: Annotated[
-        Path, Option(help="The list (.csv, .tsv, .xlsx), or a folder. The report goes beside it.")
+        Path, Option(help="The list (.csv, .tsv, .xlsx), or a folder. {step} stands for today's.")
     ] = Path("contacts.csv"),
-    column: Columns = None,
-    encoding: Encoding = None,
-    sheet: Sheet = None,
     overwrite: Overwrite = False,
+    **programme: Any,
 ) -> None:
     """Write this step's contact list, and what each group can expect."""
-    from ..programme.plan_report import plan_answer, plan_paths, plan_tables
+    from ..programme.plan_report import plan_tables
     from ..reporting.terminal import print_tables, say
 
     planned = ermab_gym.plan(
@@ -55,18 +60,54 @@ def plan(
         budget=budget,
         steps_left=steps_left,
         agent=agent,
+        keep=keep or (),
         seed=seed,
         simulations=simulations,
         env_kwargs=env_kwargs(set_),
-        columns=dict(map(split_assignment, column or [])),
-        encoding=encoding,
-        sheet=sheet,
         out=out,
         overwrite=overwrite,
         progress=True,
+        **programme,
     )
-    for sentence in plan_answer(planned):
+    for sentence in planned.answer():
         say(sentence)
     print_tables(plan_tables(planned))
     say("")
-    say("Saved the contact list in {} and the report in {}.".format(*plan_paths(out)))
+    kinds = zip(("the contact list", "the report", "those held out"), planned.saved, strict=False)
+    say(f"Saved {', '.join(f'{kind} in {path}' for kind, path in kinds)}.")
+
+
+@with_options(RULES, READING)
+def review(
+    model: Model,
+    log: Annotated[list[Path], Argument(help="The programme's log. Several are one.")],
+    budget: Annotated[int | None, Option(show_default="the most in any step")] = None,
+    agent: Agent = "lp-leximin",
+    roster: Annotated[Path | None, Option(help="A roster that says who opted out.")] = None,
+    simulations: Simulations = None,
+    set_: Set = None,
+    out: Annotated[Path, Option(help="The report.")] = Path("review.html"),
+    overwrite: Overwrite = False,
+    **programme: Any,
+) -> None:
+    """Report what a programme delivered, whom it reached, and what effect it had."""
+    from ..reporting.terminal import print_tables, say
+
+    reviewed = ermab_gym.review(
+        model,
+        log,
+        budget=budget,
+        agent=agent,
+        roster=roster,
+        simulations=simulations,
+        env_kwargs=env_kwargs(set_),
+        out=out,
+        overwrite=overwrite,
+        progress=True,
+        **programme,
+    )
+    for sentence in reviewed.answer():
+        say(sentence)
+    print_tables(reviewed.tables())
+    say("")
+    say(f"Saved the report in {out}.")

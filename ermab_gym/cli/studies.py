@@ -1,6 +1,6 @@
 """The commands that run episodes. Imports wait until a command runs, so that help is quick."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -20,6 +20,7 @@ from .options import (
     env_kwargs,
     env_values,
 )
+from .programme_options import READING, ROSTER, RULES, TODAY, with_options
 
 Uncertainty = Annotated[
     bool, Option("--uncertainty", help="Draw each world from a fitted model's posterior.")
@@ -27,6 +28,7 @@ Uncertainty = Annotated[
 _ALPHAS = ",".join(f"{alpha:g}" for alpha in ALPHAS)
 
 
+@with_options(RULES, READING, TODAY, ROSTER)
 def evaluate(
     env_id: EnvId = DEFAULT_ENV,
     agents: Agents = None,
@@ -38,6 +40,7 @@ def evaluate(
     out: Out = None,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
+    **programme: Any,
 ) -> None:
     """Compare agents on the same cohorts and luck. Sweep with --set budget=30,60,90."""
     from ..reporting.terminal import print_tables, say
@@ -54,6 +57,7 @@ def evaluate(
         bounds=bounds,
         steps=steps,
         uncertainty=uncertainty,
+        **programme,
         **(folder := ResultFolder(out)).run_options(jobs, scheduler),
     )
     print_tables(result_tables(results))
@@ -62,6 +66,7 @@ def evaluate(
     folder.announce()
 
 
+@with_options(RULES, READING, TODAY, ROSTER)
 def capacity(
     target: Annotated[float, Option(help="The total reward per arm to reach.")],
     env_id: EnvId = DEFAULT_ENV,
@@ -74,6 +79,7 @@ def capacity(
     out: Out = None,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
+    **programme: Any,
 ) -> None:
     """Find the smallest budget at which each agent reaches a target."""
     from ..reporting.terminal import print_tables, say
@@ -88,6 +94,7 @@ def capacity(
         max_budget=max_budget,
         uncertainty=uncertainty,
         env_kwargs=env_kwargs(set_),
+        **programme,
         **(folder := ResultFolder(out)).run_options(jobs, scheduler),
     )
     for sentence in capacity_answer(found):

@@ -59,6 +59,9 @@ class Task(NamedTuple):
     def key(self) -> Key:
         return self.setting.label, self.agent.label, self.seed
 
+    def build(self) -> Agent:
+        return self.setting.routine(self.agent) if self.setting.routine else self.agent.build()  # type: ignore[no-any-return]
+
 
 @dataclass(frozen=True, eq=False)
 class Rollout:
@@ -121,7 +124,7 @@ def run_episode(task: Task) -> Episode:
     contacted = np.zeros(problem.n_arms, dtype=bool)
     try:
         with collect_notices() as notices:
-            for step in _play(env, task.agent.build(), problem, task.seed):
+            for step in _play(env, task.build(), problem, task.seed):
                 total += step.reward
                 contacted |= step.acted
                 rewards.append(step.info["group_rewards"].tolist())

@@ -120,6 +120,6 @@ def check_trials(trials: Iterable[Trial]) -> None:
         if setting.label not in problems:
             problems = {setting.label: setting.problem(0)}
         if not agent.is_object:  # The user's own object is reset once an episode and no more.
-            built = agent.build()
+            built = Task(setting, agent, 0).build()
             with collect_notices():  # The episodes will raise them again.
                 built.reset(problems[setting.label], 0)

@@ -46,14 +46,14 @@ class Setting:
     # From the problem that agents plan on to one world that they may really meet.
     draw: Draw | None = None
     rules: Callable[[Problem], Problem] = harder  # a world of the setting's own, after any draw
+    routine: Callable[[Any], Any] | None = None  # from an agent's spec to the agent as it is run
+    about: Mapping[str, Any] = field(default_factory=dict)  # what decides those three
     notices: Sequence[str] = ()  # for every episode
     # Shared with the settings made from this one, so that a whole run sees one model.
     _read: dict[Any, Any] = field(default_factory=dict, compare=False, repr=False)
 
     @classmethod
-    def of(cls, env: "EnvLike | Setting", arguments: Mapping[str, Any] | None = None) -> "Setting":
-        if isinstance(env, Setting):
-            return env
+    def of(cls, env: EnvLike, arguments: Mapping[str, Any] | None = None) -> "Setting":
         if not isinstance(arguments or {}, Mapping):
             raise InputError(f"env_kwargs must be a dict of env arguments, not {arguments!r}.")
         arguments = dict(arguments or {})
@@ -134,6 +134,8 @@ class Setting:
 
     def with_evidence(self, uncertainty: bool = False) -> "Setting":
         """This setting with what a fitted model says of itself, and if asked with its posterior."""
+        if self.about:  # A roster's setting has all that already.
+            return self
         is_file = self.domain == "Custom" and self.arguments.get("model_file") is not None
         model = self._model()[1] if is_file else None
         if model is None or model.evidence is None:
@@ -163,6 +165,7 @@ class Setting:
             description["domain"] = fingerprint(made)
         elif isinstance(self.domain, Problem):
             description["domain"] = describe(self.domain)
+        description |= {"programme": dict(self.about)} if self.about else {}
         return description | {"model_file_contents": self.file_digest()}
 
     def file_digest(self) -> str | None:

@@ -45,6 +45,11 @@ class CustomModel(ModelRows):
         """Where a measurement passes from each state to the next, if the states are bands."""
         return list(self.sheet["value"][self.rows("band_edge")].numbers().tolist())
 
+    @property
+    def period(self) -> str | None:
+        """How long a step of the log was."""
+        return next(iter(self.sheet["value"][self.rows("period")].text()), None)
+
     def headers(self, column: str) -> list[str]:
         """What the log called its "arm", "group" or "state" column."""
         return list(self.sheet["value"][self.rows(f"{column}_column")].text())

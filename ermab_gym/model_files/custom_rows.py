@@ -35,7 +35,7 @@ _ITEMS = {
     "underlying": ("state", "value"),
     "start": ("state", "next_state"),
     **dict.fromkeys(("band_edge", "arm_column", "group_column", "state_column"), ("value",)),
-    **dict.fromkeys(("shrinkage", "p_value"), ("value",)),
+    **dict.fromkeys(("period", "shrinkage", "p_value"), ("value",)),
     **dict.fromkeys(("count", "offset"), ("group", *_MOVE)),
     **dict.fromkeys(("slope", "slope_error"), (*FEATURE_COLUMNS, *_MOVE)),
     "scale": (*FEATURE_COLUMNS, "value"),

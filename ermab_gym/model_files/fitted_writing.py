@@ -19,11 +19,12 @@ def fitted_table(
     people: Values,
     bands: Sequence[float],
     headers: Mapping[str, Sequence[str]],
+    period: str,
 ) -> pd.DataFrame:
     """`problem` has each group's rates, and `people` each of its arms' features."""
     table = model_table(problem)
     table.loc[table["item"] == "format_version", "value"] = FORMAT_VERSION
-    parts = [table, *_about_the_log(problem, evidence, bands, headers)]
+    parts = [table, *_about_the_log(problem, evidence, bands, headers, period)]
     if people:
         parts = [table[table["item"] != "arms"], *parts[1:], *_features(problem, evidence)]
         parts += _people(problem, people)
@@ -51,8 +52,9 @@ def _about_the_log(
     evidence: Evidence,
     bands: Sequence[float],
     headers: Mapping[str, Sequence[str]],
+    period: str,
 ) -> Iterator[pd.DataFrame]:
-    rows: list[tuple[str, Any]] = [("band_edge", edge) for edge in bands]
+    rows: list[tuple[str, Any]] = [("period", period), *(("band_edge", edge) for edge in bands)]
     for ours in ("arm", "group", "state"):
         rows += [(f"{ours}_column", header) for header in headers.get(ours, ())]
     rows += [("shrinkage", evidence.shrinkage), ("p_value", evidence.p_value)]

@@ -18,7 +18,7 @@ _MODELS = {
     "no effect": "A contact does nothing",
     "groups": "Each group has its own rates",
     "features": "Each person has their own rates",
-    "history": "The step before matters too",
+    "history": "Earlier history matters too",
 }
 _HISTORY = (
     "A second step of history predicts clearly better than the state alone, so the states miss "
@@ -38,7 +38,7 @@ def fit_sentences(fitted: Fit) -> list[str]:
     verdict = "can" if fitted.has_effect else "cannot"
     sentences = [
         f"The effect of a contact {verdict} be told from none (p is {chance}).",
-        f"Read {fitted.n_rows:,} rows, holding {fitted.n_moves:,} one-step moves.",
+        f"Read {fitted.n_rows:,} rows, holding {fitted.n_moves:,} moves between records.",
     ]
     if fitted.n_gaps:
         sentences.append(f"{fitted.n_gaps:,} gaps between records were not counted as moves.")
@@ -61,7 +61,7 @@ def fit_tables(fitted: Fit) -> list[Table]:
 
 
 def _measure(fitted: Fit) -> str:
-    return "next step's reward" if fitted.has_rewards else "chance of staying in the state"
+    return "next outcome" if fitted.has_rewards else "chance of staying in the state"
 
 
 def _effects(fitted: Fit) -> Table:
@@ -103,10 +103,10 @@ def _prediction(fitted: Fit) -> Table:
 
 def _thin(fitted: Fit) -> Table:
     rows = [
-        [row.group, row.state, "contact" if row.action else "none", row.rests_on, str(row.moves)]
+        [row.group, row.state, "yes" if row.action else "no", row.rests_on, str(row.moves)]
         for row in fitted.thin.itertuples()
     ]
-    header = ["Group", "State", "Action", "The estimate rests on", "Moves"]
+    header = ["Group", "State", "Contact", "The estimate rests on", "Moves"]
     return Table("Too little data", header, rows, n_labels=4)
 
 

@@ -91,7 +91,7 @@ def fit_log(
     """`rewards` are in the order of the log's states."""
     n_groups, n_states = len(log.group_names), len(log.state_names)
     require_memory(800 * n_groups * n_states**2, f"A model of {n_groups:,} groups")
-    moves, values = log.moves(), _feature_values(log)
+    moves, values = log.moves(), feature_values(log, {})
     counts, given = moves.counts(), _state_rewards(log, rewards)
     state_rewards = np.zeros(n_states) if given is None else given
     evidence = Evidence(counts, shrinkage, effect_p_value(moves, state_rewards))
@@ -122,7 +122,7 @@ def fit_log(
     )
     used = evidence.design.is_numeric if evidence.design else {}
     people = {name: values[name][latest] for name in used}
-    model = fitted_table(problem, evidence, people, log.bands, log.headers)
+    model = fitted_table(problem, evidence, people, log.bands, log.headers, log.period)
     if given is None:
         model.loc[model["item"] == "reward", "value"] = None
     states, worth = log.state_names, np.eye(n_states) if given is None else given[None]
@@ -160,11 +160,11 @@ def _state_rewards(log: Log, rewards: Mapping[str, float] | None) -> Floats | No
     return None if means.isna().any() else means.to_numpy()
 
 
-def _feature_values(log: Log) -> Values:
+def feature_values(log: Log, numeric: Mapping[str, bool]) -> Values:
     """A missing value is the person's last known one, or else their first."""
     values = {}
     for name, column in log.features.items():
-        cells = pd.Series(own := read_feature(column), dtype=own.dtype)
+        cells = pd.Series(own := read_feature(column, numeric.get(name)), dtype=own.dtype)
         filled = cells.mask(cells == "").groupby(log["arm"]).ffill().groupby(log["arm"]).bfill()
         values[name] = np.where(filled.isna(), own, filled.to_numpy(own.dtype))
     return values

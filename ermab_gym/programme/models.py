@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..arms import ArmModels
-from ..arrays import Ints
+from ..arrays import Floats, Ints
 from ..checks import one_of
 from ..envs.registration import BUILT_IN_IDS, make_problem
 from ..errors import InputError
@@ -28,6 +28,9 @@ from .fitting import Fit
 
 # A model file or its DataFrame, an env id, or the object itself.
 Model: TypeAlias = ModelFile | Fit | EnvLike
+
+
+_UNNAMED = ("step", "1")
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,26 @@ class OpenModel:
         every = np.full(len(groups), len(models))
         every[known] = types
         return ArmModels.stack([models, self._pooled()]), every
+
+    def group_rewards(self, n_groups: int) -> Floats:
+        """(n_groups, S) each group's mean reward in each state. A new group has everyone's."""
+        problem = self.reference
+        arms = [*problem.members, *[np.arange(problem.n_arms)] * (n_groups - problem.n_groups)]
+        counts = [
+            np.bincount(problem.arm_types[own], minlength=len(problem.models)) for own in arms
+        ]
+        return np.array([c @ problem.models.rewards / c.sum() for c in counts])
+
+    def unit(self, period: str | None = None) -> str:
+        """What a step is called. A history's `period` must be the model's."""
+        own = self.source.period if isinstance(self.source, CustomModel) else None
+        if own and period and own != period and {own, period}.isdisjoint(_UNNAMED):
+            raise InputError(
+                f"A step of the model is one {own}, and of the history one {period}. Pass --period "
+                f"{own}, or fit the model again."
+            )
+        named = next((name for name in (own, period) if name and name not in _UNNAMED), "month")
+        return named if named.isalpha() else "round"
 
     def _pooled(self) -> ArmModels:
         """The mean over the model's own arms."""
@@ -108,7 +131,7 @@ def open_model(model: Model, env_kwargs: Mapping[str, Any] | None = None) -> Ope
     if source is None:
         return OpenModel(kind, cast(Problem, model))
     if isinstance(source, CustomModel):
-        return OpenModel(kind, source.problem(budget=0), source)
+        return OpenModel(kind, source.problem(source.setting("budget", 0, 10**15) or 0), source)
     # One noiseless arm for each group holds that group's model.
     table = replace(source, fractions=[1.0] * len(source.names))
     arguments |= {"model_file": table, "n_arms": len(source.names)}

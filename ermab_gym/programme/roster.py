@@ -1,7 +1,7 @@
 """A roster: who is in the programme today, read in a model's terms."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from ..model_files.feature_cells import read_feature
 from ..model_files.published import GroupTable
 from ..model_files.vocabulary import LABELS
 from ..tables import Source
-from ..tables.cells import Column, value_key
+from ..tables.cells import Cells, Column, tidy, value_key
 from ..tables.headers import full_key, header_key, listed
 from ..tables.reading import Sheet, read_sheet
 from .diabetes_roster import diabetes_states
@@ -57,12 +57,14 @@ class Roster:
     states: Ints  # or UNKNOWN
     eligible: Bools
     features: Values
+    kept: Mapping[str, Cells] = field(default_factory=dict)  # for the list alone
 
 
 def read_roster(
     source: Source,
     model: OpenModel,
     columns: Mapping[str, str | Sequence[str]] | None = None,
+    keep: Sequence[str] = (),
     **how: Any,
 ) -> Roster:
     """A fitted model knows its log's headers. `columns` may name a feature's column too."""
@@ -96,7 +98,9 @@ def read_roster(
         name: read_feature(sheet.headed(header, f"--column {name}={{}}"), numeric[name])
         for name, header in headers.items()
     }
-    return Roster(ids, groups, names, states, _eligible(sheet), features)
+    kept = [sheet.headed(header, "--keep {}") for header in keep]
+    texts = {c.header: np.array(list(map(tidy, c.cells)), dtype=object) for c in kept}
+    return Roster(ids, groups, names, states, _eligible(sheet), features, texts)
 
 
 def _log_headers(model: OpenModel, column: str) -> list[str]:

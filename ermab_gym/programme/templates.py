@@ -1,5 +1,6 @@
 """A filled-in example of each file that we read. Every person and record in them is simulated."""
 
+from importlib.resources import files
 from pathlib import Path
 
 import numpy as np
@@ -8,12 +9,15 @@ import pandas as pd
 from ..checks import one_of
 from ..domains.diabetes_states import ENGAGEMENT
 from ..envs import ERMABEnv
+from ..evaluation.agents import AgentSpec
 from ..model_files.custom_writing import model_table
 from ..model_files.published import BUILT_IN, GroupTable
 from ..problem import Problem
 from ..tables import PathLike
-from ..tables.atomic import check_outputs
+from ..tables.atomic import check_outputs, write_text
 from ..tables.writing import write_table
+from .cohort import open_cohort
+from .listing import Lister
 
 _STATES = ("Well", "At risk", "Unwell")
 _SIZES = {"City": 120, "Suburb": 80, "Rural": 40}
@@ -45,20 +49,28 @@ def write_templates(
     one_of("format", file_format, ("csv", "tsv", "xlsx"))
     problem = example_problem()
     log, roster = _simulate(problem)
+    year, february = _run_programme(problem, roster)
     examples = {
         "log": (log, "a simulated log of past contacts, for `ermab fit`"),
-        "roster": (roster, "a simulated roster, for `ermab plan`"),
-        "model": (model_table(problem), "the model behind both, for ERMAB-Custom-v0"),
+        "roster": (_for_callers(roster), "a simulated roster, for `ermab plan`"),
+        "january": (year[year["date"] == "2026-01-01"], "the log's first month of the programme"),
+        "february_roster": (february, "the roster a month on"),
+        "year": (year, "the log's first year of the programme, for `ermab review`"),
+        "model": (model_table(problem), "the model behind them, for ERMAB-Custom-v0"),
         "diabetes_roster": (_diabetes_roster(), "a simulated roster for the Diabetes model"),
     }
     for kind, table in BUILT_IN.items():
         purpose = f"the paper's table, for ERMAB-{kind}-v0"
         examples[f"{kind.lower()}_model"] = (_group_table(table), purpose)
     paths = {name: Path(folder) / f"{name}.{file_format}" for name in examples}
-    check_outputs(paths.values(), [], overwrite)
+    settings = Path(folder) / "programme.toml"
+    check_outputs([settings, *paths.values()], [], overwrite)
+    text = files(__package__).joinpath(settings.name).read_text(encoding="utf-8")
+    write_text(settings, text.replace(".csv", f".{file_format}"))
     for name, (frame, _) in examples.items():
         write_table(paths[name], frame)
-    return {paths[name]: purpose for name, (_, purpose) in examples.items()}
+    purposes = {paths[name]: purpose for name, (_, purpose) in examples.items()}
+    return {settings: "a programme's settings, for --settings"} | purposes
 
 
 def example_problem() -> Problem:
@@ -96,6 +108,28 @@ def _simulate(problem: Problem) -> tuple[pd.DataFrame, pd.DataFrame]:
         months.append(records[rng.random(problem.n_arms) > _MISSED_RECORDS])
         obs, *_ = env.step(action)
     return pd.concat(months, ignore_index=True), people.assign(state=np.array(_STATES)[obs[:-1]])
+
+
+def _run_programme(problem: Problem, roster: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The next year's log under the example settings, and its second month's roster."""
+    cohort = open_cohort(problem, roster, holdout=0.1)
+    env = ERMABEnv(today := cohort.with_rules(cohort.problem))
+    lister = Lister(AgentSpec.parse("lp-leximin"), cohort.rules, cohort.past)
+    (obs, _), months = env.reset(seed=1), []
+    lister.reset(today, 1)
+    for month in range(1, _MONTHS + 1):
+        states, action = np.array(_STATES)[today.underlying[obs[:-1]]], lister.act(obs)
+        when = {"date": f"2026-{month:02d}-01", "action": np.where(action, "yes", "no")}
+        months.append(
+            roster.assign(state=states, **when)[["arm", "group", "date", "state", "action"]]
+        )
+        obs, *_ = env.step(action)
+    return pd.concat(months, ignore_index=True), _for_callers(months[1][list(roster)])
+
+
+def _for_callers(roster: pd.DataFrame) -> pd.DataFrame:
+    ids = roster["arm"]
+    return roster.assign(name="Person " + ids, phone="000 " + ids, opted_out="no")
 
 
 def _diabetes_roster(count: int = 120) -> pd.DataFrame:

@@ -126,7 +126,7 @@ def _group_bars(
     axes.axvline(len(names) - 0.4, color="#444444", linestyle="--", linewidth=0.8)
     wrap = max(8, 72 // len(places))
     ticks = [textwrap.fill(label(name), wrap, break_on_hyphens=False) for name in names]
-    axes.set_xticks(places, [*ticks, "All arms"])
+    axes.set_xticks(places, [*ticks, "Everyone"])
     axes.set(ylabel=REWARD, title=f"{title} (with 95% intervals)")
     axes.grid(axis="y")
     return entries

@@ -10,8 +10,8 @@ from .comparison import agent_lines
 from .style import add_legend, looks, styled
 
 MEASURE_NAMES = {
-    "mean_reward": "Mean reward per arm",
-    "worst_group": "Worst group's reward per arm",
+    "mean_reward": "Mean reward per person",
+    "worst_group": "Worst group's reward per person",
 }
 _DASHED: dict[str, Any] = {"linestyle": "--", "linewidth": 1}
 
@@ -38,7 +38,12 @@ def pareto_figure(table: pd.DataFrame, title: str) -> Figure:
 
 @styled
 def capacity_figure(
-    curve: pd.DataFrame, answers: pd.DataFrame, measure: str, target: float, title: str
+    curve: pd.DataFrame,
+    answers: pd.DataFrame,
+    measure: str,
+    target: float,
+    title: str,
+    unit: str = "step",
 ) -> Figure:
     """Outcome against budget, with the target and where each agent first reaches it."""
     figure = Figure(figsize=(7, 4.6))
@@ -52,7 +57,7 @@ def capacity_figure(
     for agent, budget in answers.dropna(subset="budget")[["agent", "budget"]].to_numpy():
         axes.axvline(budget, color=styles[agent].colour, linestyle=":", linewidth=1.2)
     axes.set(
-        xlabel="Budget: arms acted on at each step (dotted: the smallest that reaches the target)",
+        xlabel=f"Contacts each {unit} (dotted: the fewest that reach the target)",
         ylabel=MEASURE_NAMES[measure],
         title=f"{title} (with 95% intervals)",
     )

@@ -1,6 +1,7 @@
 """One look for every figure, and one colour for each agent."""
 
 import io
+import re
 import warnings
 import zlib
 from collections.abc import Callable, Iterable, Iterator
@@ -13,6 +14,7 @@ from typing import Any, NamedTuple, ParamSpec
 import matplotlib as mpl
 import numpy as np
 import pandas as pd
+from matplotlib import font_manager
 from matplotlib.figure import Figure
 
 from ..arrays import Floats
@@ -66,14 +68,24 @@ _STYLE: dict[Any, Any] = {
     "figure.constrained_layout.use": True,
     "pdf.fonttype": 42,  # Journals refuse Type 3 fonts.
     "savefig.dpi": 200,
+    "svg.fonttype": "none",  # The browser draws the text, in fonts and scripts that we lack.
+    "svg.hashsalt": "ermab",
 }
+_UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
+# For scripts that Matplotlib's own font lacks, a file falls back on any of these.
+_FONTS = re.compile(
+    r"Noto Sans( CJK SC| Devanagari| Arabic)|PingFang SC|"
+    r"Microsoft YaHei|Nirmala UI|Arial Unicode MS"
+)
 ERROR_BARS: dict[str, Any] = {"ecolor": "#222222", "elinewidth": 0.8, "capsize": 1.5}
-REWARD = "Reward per arm"
+REWARD = "Reward per person"
 
 
 @contextmanager
 def _style() -> Iterator[None]:
-    with mpl.rc_context(_STYLE), warnings.catch_warnings():
+    fallbacks = sorted(filter(_FONTS.fullmatch, font_manager.get_font_names()))
+    fonts: dict[Any, Any] = {"font.family": ["DejaVu Sans", *fallbacks, "sans-serif"]}
+    with mpl.rc_context(_STYLE | fonts), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         yield
 
@@ -142,9 +154,7 @@ def add_legend(figure: Figure, entries: dict[str, Any]) -> None:
 def image_bytes(figure: Figure, kind: str = "png") -> bytes:
     buffer = io.BytesIO()
     with _style():
-        figure.savefig(
-            buffer, format=kind, metadata={"CreationDate": None} if kind == "pdf" else {}
-        )
+        figure.savefig(buffer, format=kind, metadata=_UNDATED.get(kind))
     return buffer.getvalue()
 
 

@@ -60,9 +60,9 @@ def summary_table(summary: pd.DataFrame, title: str) -> Table:
     }
     if summary["vs_whittle"].isna().all():
         del columns["vs whittle"]
-    notes = ["Rewards are totals per arm. ± and [ ] are 95% intervals. Lower Gini is fairer."]
+    notes = ["Rewards are totals per person. ± and [ ] are 95% intervals. Lower Gini is fairer."]
     if summary["seeds"].min() < 2:
-        notes = ["Rewards are totals per arm. Intervals need at least two seeds."]
+        notes = ["Rewards are totals per person. Intervals need at least two seeds."]
     notes.append("Per episode is the mean of each episode's own worst group, luck included.")
     if summary["gini"].isna().any():
         notes.append("Gini and Nash welfare are undefined where a group's reward is negative.")
@@ -155,7 +155,7 @@ def budget_interval(row: pd.Series) -> str:
     return f"{row['budget_low']:,} to {row['budget_high']:,}"
 
 
-def capacity_table(answers: pd.DataFrame, title: str, largest: int) -> Table:
+def capacity_table(answers: pd.DataFrame, title: str, largest: int, unit: str) -> Table:
     places = decimals(answers["outcome"])
     rows = [
         [
@@ -166,7 +166,7 @@ def capacity_table(answers: pd.DataFrame, title: str, largest: int) -> Table:
         ]
         for _, row in answers.iterrows()
     ]
-    notes = ["The budget is the number of arms acted on at each step."]
+    notes = [f"The budget is the number of people contacted each {unit}."]
     if not answers["reached"].all():
         notes.append(
             f"Not reached: no budget tried, up to {largest:,}, reaches the target. The outcome "

@@ -28,17 +28,29 @@ UNCERTAIN = (
     "Each run plans on the fitted model, and takes place in a world whose rates are drawn from "
     "what the log leaves possible. A range holds that uncertainty and luck together."
 )
-REWARD_MEANING = (
-    "An outcome, or reward, is the score of a person's state, added up over all steps and averaged "
-    "over people. Higher is better. Each person is called an arm, and each policy an agent."
-)
+
+
+def reward_meaning(unit: str) -> str:
+    return (
+        f"An outcome, or reward, is the score of a person's state, added up over the {unit}s and "
+        "averaged over people. Higher is better."
+    )
+
+
+def count_of(count: int, unit: str) -> str:
+    return f"{count:,} {unit}{'s' * int(count != 1)}"
+
+
+def unit_of(settings: Mapping[str, Any]) -> str:
+    """What a step is called in a study's reports."""
+    return str(settings.get("programme", {}).get("unit", "step"))
 
 
 def model_meaning(settings: Mapping[str, Any]) -> list[str]:
     """Whether the figures allow for the model being wrong, if it is the user's own."""
     if settings.get("uncertainty"):
         return [UNCERTAIN]
-    if settings["arguments"].get("model_file") is None:
+    if settings["arguments"].get("model_file") is None and "programme" not in settings:
         return []
     return [f"{EXACT} With a model from `ermab fit`, --uncertainty allows for that too."]
 
@@ -79,7 +91,7 @@ def comparison_answer(summary: pd.DataFrame) -> list[str]:
     return [first, second]
 
 
-def capacity_answer(answers: pd.DataFrame, goal: str, largest: int) -> list[str]:
+def capacity_answer(answers: pd.DataFrame, goal: str, largest: int, unit: str) -> list[str]:
     reached = answers[answers["reached"]].sort_values("budget", kind="stable")
     if reached.empty:
         best = answers.loc[answers["outcome"].idxmax()]
@@ -91,8 +103,8 @@ def capacity_answer(answers: pd.DataFrame, goal: str, largest: int) -> list[str]
     best = reached.iloc[0]
     interval = "" if pd.isna(best["budget_low"]) else f" (95% interval: {budget_interval(best)})"
     sentences = [
-        f"A budget of {best['budget']:,} contacts a step{interval} reaches {goal}, with the policy "
-        f"{best['agent']}."
+        f"A budget of {best['budget']:,} contacts a {unit}{interval} reaches {goal}, with the "
+        f"policy {best['agent']}."
     ]
     if not pd.isna(best.get("outcome_low")):
         ends = span(best["outcome_low"], best["outcome_high"], decimals(best["outcome"]))

@@ -14,11 +14,15 @@ from ..evaluation.agents import Agents, AgentSpec
 from ..evaluation.episode import Episode
 from ..evaluation.results import Results
 from ..evaluation.runner import Out, Runner
-from ..evaluation.setting import EnvLike, Setting, parse_seeds
+from ..evaluation.setting import Setting, parse_seeds
+from ..problem import Problem
+from ..programme.models import Model
 from ..reporting import wording
 from ..reporting.curves import capacity_figure
 from ..reporting.report import Report
 from ..reporting.tables import Table, capacity_table
+from ..tables import Source
+from ..worlds.contacts import ever_allowed
 from . import outputs
 from .defaults import DEFAULT_ENV
 
@@ -50,13 +54,14 @@ class Capacity:
     answers: pd.DataFrame
     curve: pd.DataFrame
     notices: Sequence[str] = ()
+    unit: str = "step"
 
     def __repr__(self) -> str:
         return str(self.answers.to_string(index=False))
 
 
 def capacity(
-    env: EnvLike = DEFAULT_ENV,
+    env: Model = DEFAULT_ENV,
     agents: Agents | None = None,
     seeds: int | Iterable[int] = 25,
     *,
@@ -69,11 +74,13 @@ def capacity(
     jobs: int = 1,
     scheduler: str | None = None,
     progress: bool = False,
+    roster: Source | None = None,
+    **programme: Any,
 ) -> Capacity:
     """Find the smallest budget at which each agent's reward per arm reaches `target`.
 
-    Eleven budgets from 0 to `max_budget` are tried, and the first interval that crosses the
-    target is bisected. A brief crossing between two of the eleven can be missed.
+    Eleven budgets from 0, or a floor's cost, to `max_budget` are tried, and the first interval that
+    crosses the target is bisected. A brief crossing between two of the eleven can be missed.
 
     Args:
         metric: "mean" over all arms, or the "worst" group's.
@@ -82,15 +89,18 @@ def capacity(
     The other arguments are those of `evaluate`.
     """
     target, metric = real_number("target", target), one_of("metric", metric, _MEASURES)
-    base = Setting.of(env, env_kwargs).with_evidence(uncertainty)
+    base = outputs.choose_setting(env, env_kwargs, roster, programme, uncertainty).with_evidence(
+        uncertainty
+    )
     first = base.varied(budget=0)
     largest = first.problem(0).n_arms
     if max_budget is not None:
         largest = min(whole_number("max_budget", max_budget), largest)
     specs, seeds = outputs.choose_agents(agents, first, DEFAULT_AGENTS), parse_seeds(seeds)
-    grid = np.unique(np.linspace(0, largest, _GRID).round()).astype(int).tolist()
+    smallest = min(_floor_cost(first.problem(0), specs, base.about.get("floor", 0)), largest)
+    grid = np.unique(np.linspace(smallest, largest, _GRID).round()).astype(int).tolist()
     # Our own domains and a Problem are the same at every budget, so one stands for all.
-    checked = grid if callable(base.domain) else [0]
+    checked = grid if callable(base.domain) else [smallest]
     trials = [(base.varied(budget=budget), agent) for budget in checked for agent in specs]
     how = outputs.How(out, jobs, scheduler, progress)
     question = {"target": target, "metric": metric, "max_budget": largest}
@@ -103,7 +113,15 @@ def capacity(
         results = Results(runner.episodes(), settings)
         answers = pd.DataFrame([_answer(a.label, curves[a.label], target) for a in specs])
         answers = answers.astype({name: "Int64" for name in _CROSSINGS if name in answers})
-        found = Capacity(target, metric, largest, answers, results.summary(), results.notices)
+        found = Capacity(
+            target,
+            metric,
+            largest,
+            answers,
+            results.summary(),
+            results.notices,
+            wording.unit_of(settings),
+        )
         outputs.write_outputs(
             runner,
             {"capacity": lambda: answers, "summary": results.summary, "episodes": results.episodes},
@@ -111,6 +129,15 @@ def capacity(
             lambda: _report(found, settings),
         )
     return found
+
+
+def _floor_cost(problem: Problem, agents: Sequence[AgentSpec], floor: float) -> int:
+    """The smallest budget that pays every agent's floor."""
+    floor = max(floor, *(agent.options.get("floor", 0) for agent in agents))
+    reachable = problem.n_arms
+    if floor and problem.initial_states is not None and problem.models.forbidden:
+        reachable = int(ever_allowed(problem)[problem.initial_states].sum())
+    return int(np.ceil(floor * reachable - 1e-9))
 
 
 def _search(
@@ -151,13 +178,17 @@ def _first_reaching(curve: _Curve, which: int, target: float) -> int | None:
 
 
 def _crossings(curve: _Curve) -> dict[str, int]:
-    return {name: which for name, which in _CROSSINGS.items() if which < len(curve[0])}
+    return {name: which for name, which in _CROSSINGS.items() if which < len(curve[min(curve)])}
 
 
 def _midpoints(curve: _Curve, target: float) -> list[int]:
     """The next budgets to try: the middle of each gap that holds a first crossing."""
     crossings = {_first_reaching(curve, which, target) for which in _crossings(curve).values()}
-    gaps = [(max(b for b in curve if b < above), above) for above in crossings if above]
+    gaps = [
+        (max(b for b in curve if b < above), above)
+        for above in crossings
+        if above and above > min(curve)
+    ]
     return sorted((below + above) // 2 for below, above in gaps if above - below > 1)
 
 
@@ -177,16 +208,18 @@ def _goal(found: Capacity) -> str:
 
 
 def capacity_answer(found: Capacity) -> list[str]:
-    return wording.capacity_answer(found.answers, _goal(found), found.max_budget)
+    return wording.capacity_answer(found.answers, _goal(found), found.max_budget, found.unit)
 
 
 def capacity_tables(found: Capacity) -> list[Table]:
-    return [capacity_table(found.answers, f"Budget for {_goal(found)}", found.max_budget)]
+    return [
+        capacity_table(found.answers, f"Budget for {_goal(found)}", found.max_budget, found.unit)
+    ]
 
 
 def _figure(found: Capacity, settings: Mapping[str, Any]) -> Figure:
     measure, title = _MEASURES[found.metric], outputs.title_of(settings)
-    return capacity_figure(found.curve, found.answers, measure, found.target, title)
+    return capacity_figure(found.curve, found.answers, measure, found.target, title, found.unit)
 
 
 def _report(found: Capacity, settings: Mapping[str, Any]) -> Report:
@@ -198,7 +231,7 @@ def _report(found: Capacity, settings: Mapping[str, Any]) -> Report:
         outputs.shown_settings(settings) | {"Target": _goal(found)},
         [
             *wording.model_meaning(settings),
-            wording.REWARD_MEANING,
+            wording.reward_meaning(found.unit),
             *wording.agents_meaning(found.answers["agent"]),
         ],
         found.notices,

@@ -11,20 +11,22 @@ from ..evaluation.bounds import setting_bounds
 from ..evaluation.fingerprints import describe
 from ..evaluation.results import Results, bound_notices, saved_bounds
 from ..evaluation.runner import Out
-from ..evaluation.setting import EnvLike, Setting, parse_seeds
+from ..evaluation.setting import parse_seeds
 from ..evaluation.store import BOUNDS
+from ..programme.models import Model
 from ..reporting import wording
 from ..reporting.comparison import comparison_figure, sweep_figure
 from ..reporting.over_time import steps_figure
 from ..reporting.report import Report
 from ..reporting.tables import Table, comparison_tables
+from ..tables import Source
 from ..tables.folders import write_json
 from . import outputs
 from .defaults import DEFAULT_ENV
 
 
 def evaluate(
-    env: EnvLike = DEFAULT_ENV,
+    env: Model = DEFAULT_ENV,
     agents: Agents | None = None,
     seeds: int | Iterable[int] = 25,
     *,
@@ -37,6 +39,8 @@ def evaluate(
     jobs: int = 1,
     scheduler: str | None = None,
     progress: bool = False,
+    roster: Source | None = None,
+    **programme: Any,
 ) -> Results:
     """Run each agent for one episode on each seed.
 
@@ -56,8 +60,10 @@ def evaluate(
         jobs: local worker processes, or -1 for one on each core.
         scheduler: the address of a Dask scheduler to run on instead.
         progress: show a progress bar.
+        roster: today's people as the cohort. `env` is then a model, as `plan` takes it.
+        programme: with a roster, `plan`'s budget, history, rules and reading options.
     """
-    base = Setting.of(env, env_kwargs)
+    base = outputs.choose_setting(env, env_kwargs, roster, programme, uncertainty)
     variants = [variant.with_evidence(uncertainty) for variant in base.sweep(sweep)]
     specs = outputs.choose_agents(agents, variants[0], outputs.DEFAULT_AGENTS)
     seeds = parse_seeds(seeds)
@@ -107,7 +113,9 @@ def _figure(results: Results) -> Figure:
 
 
 def _steps_figure(results: Results) -> Figure:
-    return steps_figure(results.steps(), outputs.title_of(results.settings))
+    return steps_figure(
+        results.steps(), outputs.title_of(results.settings), wording.unit_of(results.settings)
+    )
 
 
 def _report(results: Results) -> Report:
@@ -115,7 +123,7 @@ def _report(results: Results) -> Report:
     caption = "Each policy's outcomes. A lower Gini index means a smaller gap between groups."
     figures = {caption: _figure(results)}
     if results.settings.get("steps"):
-        figures["Each group's reward at each step."] = _steps_figure(results)
+        figures["Each group's reward over time."] = _steps_figure(results)
     return Report(
         f"How the policies compare on {outputs.title_of(results.settings)}",
         wording.comparison_answer(summary),
@@ -124,7 +132,7 @@ def _report(results: Results) -> Report:
         outputs.shown_settings(results.settings),
         [
             *wording.model_meaning(results.settings),
-            wording.REWARD_MEANING,
+            wording.reward_meaning(wording.unit_of(results.settings)),
             *wording.agents_meaning(summary["agent"]),
         ],
         results.notices,

@@ -9,15 +9,19 @@ from typing import Any, NamedTuple
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ..errors import ArgumentError, InputError
 from ..evaluation.agents import Agents, AgentSpec, parse_agents
 from ..evaluation.fingerprints import note_drift
 from ..evaluation.runner import Out, Runner, Trial, check_trials, open_runner
 from ..evaluation.setting import Setting
+from ..programme.cohort import open_cohort
 from ..reporting.report import Report
 from ..reporting.style import save_figure
+from ..tables import Source
 from ..tables.atomic import write_text
 from ..tables.writing import write_table
 
+_ALSO_RULES = ("budget", "horizon", "rest_steps", "max_contacts")
 DEFAULT_AGENTS = ("no-action", "random", "hr-rr", "whittle", "mmr", "mnw-eg")
 
 
@@ -28,6 +32,29 @@ class How(NamedTuple):
     jobs: int
     scheduler: str | None
     progress: bool
+
+
+def choose_setting(
+    env: Any,
+    env_kwargs: Mapping[str, Any] | None,
+    roster: Source | None,
+    programme: Mapping[str, Any],
+    uncertainty: bool,
+) -> Setting:
+    """An env's own cohort, or a roster's under `plan`'s rules."""
+    if roster is None:
+        if programme:
+            raise ArgumentError(
+                f"{min(programme)} is not an argument here, unless it is one of plan's and goes "
+                "with a roster. An env's arguments go in env_kwargs (--set)."
+            )
+        return Setting.of(env, env_kwargs)
+    arguments = dict(env_kwargs or {})
+    rules = {name: arguments.pop(name) for name in _ALSO_RULES if name in arguments}
+    cohort = open_cohort(env, roster, env_kwargs=arguments, **dict(programme) | rules)
+    if uncertainty and cohort.model.evidence is None:
+        raise InputError("uncertainty needs a model that carries its evidence, from `ermab fit`.")
+    return cohort.setting(uncertainty)
 
 
 def choose_agents(
@@ -82,6 +109,7 @@ def switches(**given: bool) -> dict[str, bool]:
 def shown_settings(settings: Mapping[str, Any]) -> dict[str, str]:
     """A run's settings, for the foot of its report."""
     shown = {"Environment": settings["env"], **settings["arguments"]}
+    shown |= {k: v for k, v in settings.get("programme", {}).items() if k not in ("people", "unit")}
     shown |= {f"{name} (swept)": values for name, values in settings.get("sweep", {}).items()}
     shown["Agents"] = [agent["label"] for agent in settings["agents"]]
     shown["Simulated runs (seeds)"] = len(settings["seeds"])

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..arrays import Bools
 from ..checks import MAX_HORIZON, index_array, whole_number
 from ..problem import Problem
 from .building import Label, Move, State, World, kinds_of
@@ -70,3 +71,12 @@ class _Contacts(World):
     def _allows(self, label: Label) -> bool:
         state, resting, left = label
         return bool(self.problem.allowed[state]) and left > 0 and not resting
+
+
+def ever_allowed(problem: Problem) -> Bools:
+    """(S,) whether an arm in each state may be acted on now or later."""
+    states, _, successors = problem.models.edges.T
+    ever = problem.allowed.copy()
+    while (gained := states[ever[successors] & ~ever[states]]).size:
+        ever[gained] = True
+    return ever

@@ -41,7 +41,7 @@ def test_a_plan_uses_each_arms_model_and_state():
 @pytest.mark.parametrize("agent", agent_names())
 def test_the_list_is_the_agents_decision(agent):
     planned = plan(MODEL, PEOPLE, budget=2, agent=agent, seed=5, **QUICK)
-    action = first_action(planned.problem, make_agent(agent), 5)
+    action = first_action(planned.problem, make_agent(agent), planned.seed)
     assert set(planned.contacts["arm"]) == set(PEOPLE["id"][action == 1])
 
 

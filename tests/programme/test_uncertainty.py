@@ -83,7 +83,7 @@ def test_a_new_group_gets_pooled_rates_and_an_unknown_state_its_groups():
     np.testing.assert_allclose(rates[3, :2, :, :2], own.dense_transitions().mean(axis=0))
     np.testing.assert_allclose(rates[2, 2], rates[0, :2].mean(axis=0))
     assert planned.problem.rewards[2, 2] == pytest.approx(planned.problem.rewards[0, :2].mean())
-    assert [note[-2:] for note in planned.notes] == ["1.", "1."]
+    assert [note[-2:] for note in planned.notes[1:]] == ["1.", "1."]
 
     found = fitted(guide)
     pooled = found.transitions.groupby(["state", "action", "next_state"])["count"].sum()

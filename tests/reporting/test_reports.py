@@ -1,5 +1,6 @@
 """Users' text in every output, and the pages in a real browser."""
 
+import base64
 import csv
 import json
 import os
@@ -13,7 +14,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from ermab_gym import agent_names, capacity, evaluate, plan, save_problem
+from ermab_gym import agent_names, capacity, evaluate, plan, review, save_problem
 from ermab_gym.reporting.style import looks
 from ermab_gym.reporting.tables import Table
 from ermab_gym.reporting.terminal import _pages
@@ -28,7 +29,7 @@ NAMES = [
     "\x1b[2J_a",
     "北区",
 ]
-PAGES = ["evaluate/report.html", "capacity/report.html", "plan/report.html"]
+PAGES = ["evaluate/report.html", "capacity/report.html", "plan/report.html", "review.html"]
 CHROMIUM = (
     shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
 )
@@ -45,7 +46,9 @@ def outputs(tmp_path_factory):
     capacity(problem, agents, 2, target=2, out=folder / "capacity")
     people = pd.DataFrame({"id": NAMES[::-1], "group": NAMES, "state": NAMES[:3] * 2})
     with pytest.warns(UserWarning, match="apostrophe"):
-        plan(problem, people, budget=6, agent="mmr", simulations=2, out=folder / "plan")
+        plan(problem, people, budget=6, floor=1, agent="mmr", simulations=2, out=folder / "plan")
+    log = pd.concat([people.assign(step=step, action=step % 2) for step in range(3)])
+    review(problem, log, simulations=2, out=folder / "review.html")
     return folder
 
 
@@ -68,7 +71,7 @@ def test_a_page_is_self_contained_and_keeps_text_as_text(outputs, name):
     page = Page(outputs / name)
     assert not {"b", "script", "link"} & set(page.tags)
     assert NAMES[1] in page.text
-    assert [link[:15] for link in page.links] == ["data:image/png;"]
+    assert [link[:11] for link in page.links] == ["data:image/"]
     order = [page.tags.index(tag) for tag in ("section", "figure", "table", "dl")]
     assert order == sorted(order)
 
@@ -126,7 +129,22 @@ def test_pages_fit_desktop_and_phone_widths_in_chromium(outputs, tmp_path):
         [*command, (tmp_path / "frames.html").as_uri()], capture_output=True, text=True, timeout=120
     ).stdout
     measured = json.loads(unescape(re.findall(r"<pre>(\[.*)</pre>", dom)[-1]))
-    assert len(measured) == 6
+    assert len(measured) == 2 * len(PAGES)
     assert all(m["overflow"] == 0 and m["drawn"] and m["answerTop"] < 200 for m in measured), (
         measured
+    )
+
+
+def test_names_in_other_scripts_are_left_for_the_browser_to_draw():
+    names = ["北区", "उत्तर क्षेत्र", "المنطقة الشمالية"]
+    problem = random_problem(n_arms=3, n_groups=3, group_names=names)
+    people = pd.DataFrame({"id": list("abc"), "group": names, "state": 0})
+    plan(problem, people, budget=1, simulations=2, out="out")
+    page = Path("out/report.html").read_text(encoding="utf-8")
+    kind, content = Page(Path("out/report.html")).links[0].split(",")
+    assert kind == "data:image/svg+xml;base64"
+    assert all(f">{name}<" in base64.b64decode(content).decode() for name in names)
+    assert f"<bdi>{names[2]}</bdi> " in page
+    assert not re.search(
+        r"\b(arms?|actions?|steps?)\b", " ".join(Page(Path("out/report.html")).text)
     )
