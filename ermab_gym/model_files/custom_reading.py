@@ -62,10 +62,7 @@ class CustomModel(ModelRows):
         `groups` and `labels` are places in `group_names` and `arm_labels`. A fitted model also
         takes groups past the last, which get the pooled rates.
         """
-        evidence, width = self.evidence, len(self.arm_labels) + 1
-        labels = np.where(np.isin(labels, self._described), labels, ANY)
-        kinds, arm_types = np.unique(groups * width + labels + 1, return_inverse=True)
-        kind_groups, kind_labels = kinds // width, kinds % width - 1
+        evidence, (kind_groups, kind_labels, arm_types) = self.evidence, self._kinds(groups, labels)
         if evidence is None:
             return self._models(kind_groups, kind_labels), arm_types
         known, stated = kind_groups < len(self.group_names), evidence.group_rates(kind_groups)
@@ -84,6 +81,18 @@ class CustomModel(ModelRows):
         rows = evidence.design.rows(features, groups)
         people = FittedArms(evidence, groups, stated[arm_types], rewards[arm_types], rows)
         return people, np.arange(len(groups))
+
+    def rewards(self, groups: Ints, labels: Ints, states: Ints) -> Floats:
+        """The reward of each of these arms in its state."""
+        kind_groups, kind_labels, arm_types = self._kinds(groups, labels)
+        return self._rewards(kind_groups, kind_labels)[arm_types, states]
+
+    def _kinds(self, groups: Ints, labels: Ints) -> tuple[Ints, Ints, Ints]:
+        """The group and label of each distinct kind among these arms, and each arm's kind."""
+        width = len(self.arm_labels) + 1
+        labels = np.where(np.isin(labels, self._described), labels, ANY)
+        kinds, arm_types = np.unique(groups * width + labels + 1, return_inverse=True)
+        return kinds // width, kinds % width - 1, arm_types
 
     def _fields(self) -> dict[str, Any]:
         """What a `Problem` takes from this file, whoever its arms are."""

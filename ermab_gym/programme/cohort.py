@@ -143,7 +143,7 @@ def open_cohort(
         options = replace(options, columns=for_log | dict(history_columns or {}))
         log = read_history(history, opened, options)
         span = span_of(log, rules.since, options.state_follows_contact)
-        past = Past.of(log, span, people, opened.group_rewards(len(people.group_names)))
+        past = Past.of(log, span, people, opened)
         unit = opened.unit(log.period)
     elif listed(options.contacts):
         raise InputError("contacts belong to a history. Give the log too, with --history.")

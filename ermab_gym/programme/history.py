@@ -89,8 +89,7 @@ class Past:
         )
 
     @classmethod
-    def of(cls, log: Log, span: tuple[int, int], roster: Roster, rewards: Floats) -> Self:
-        """`rewards` (G, S) are by the roster's groups."""
+    def of(cls, log: Log, span: tuple[int, int], roster: Roster, model: OpenModel) -> Self:
         (start, now), past = span, cls.none(len(roster.groups), len(roster.group_names))
         records = log.records[log["step"] < now]
         people = pd.Index(roster.ids.text()).get_indexer(log.ids)[records["arm"]]
@@ -111,7 +110,7 @@ class Past:
         sums, seen = np.zeros((2, min(now - start, MAX_HORIZON), len(roster.group_names)))
         counts &= ages <= len(sums)
         place = len(sums) - ages[counts], groups[counts]
-        np.add.at(sums, place, rewards[groups[counts], states[counts]])
+        np.add.at(sums, place, model.rewards(replace(log, records=records[counts]), place[1]))
         np.add.at(seen, place, 1)
         recent = np.column_stack([people[acted], ages[acted]])
         return replace(past, rewards=sums, seen=seen, recent=recent, today=log.clock.text(now))

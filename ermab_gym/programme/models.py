@@ -25,6 +25,7 @@ from ..model_files.published import BUILT_IN, GroupTable
 from ..problem import Problem
 from ..tables.cells import Column
 from .fitting import Fit
+from .logs import UNKNOWN, Log
 
 # A model file or its DataFrame, an env id, or the object itself.
 Model: TypeAlias = ModelFile | Fit | EnvLike
@@ -66,14 +67,29 @@ class OpenModel:
         every[known] = types
         return ArmModels.stack([models, self._pooled()]), every
 
-    def group_rewards(self, n_groups: int) -> Floats:
-        """(n_groups, S) each group's mean reward in each state. A new group has everyone's."""
-        problem = self.reference
-        arms = [*problem.members, *[np.arange(problem.n_arms)] * (n_groups - problem.n_groups)]
-        counts = [
-            np.bincount(problem.arm_types[own], minlength=len(problem.models)) for own in arms
+    def rewards(self, log: Log, groups: Ints) -> Floats:
+        """Each record's reward, given its group, and NaN if it has no state.
+
+        It is the person's own where the model has one, and otherwise the group's mean. A new
+        group has everyone's.
+        """
+        problem, states = self.reference, log["state"]
+        known, table = groups < problem.n_groups, problem.models.rewards
+        weights = [
+            np.bincount(problem.arm_types[arms], minlength=len(table))
+            for arms in (*problem.members, slice(None))
         ]
-        return np.array([c @ problem.models.rewards / c.sum() for c in counts])
+        means = np.array([weight @ table / weight.sum() for weight in weights])
+        rewards = means[groups.clip(0, problem.n_groups), states]
+        if isinstance(self.source, CustomModel):
+            labels = self.source.arm_labels.get_indexer(log.ids)[log["arm"]]
+            rewards[known] = self.source.rewards(groups[known], labels[known], states[known])
+        elif self.source is None:
+            numbers = pd.Index(np.arange(problem.n_arms).astype(str)).get_indexer(log.ids)
+            arms = numbers[log["arm"]]
+            own = (arms >= 0) & (problem.groups[arms] == groups)
+            rewards[own] = table[problem.arm_types[arms[own]], states[own]]
+        return np.where(states == UNKNOWN, np.nan, rewards)
 
     def unit(self, period: str | None = None) -> str:
         """What a step is called. A history's `period` must be the model's."""

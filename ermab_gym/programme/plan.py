@@ -200,14 +200,12 @@ def _notes(cohort: Cohort, loss: float | None) -> list[str]:
     elif cohort.steps_left == 1:
         notes.append(f"This is the last {unit}, so the list is chosen for what follows it.")
     if loss is not None:
+        places = decimals(cohort.problem.models.rewards * cohort.steps_left)
+        has_rules = bool(rules.rest_steps or rules.max_contacts)
         notes.append(
             f"This plan has no history. Its forecast assumes --history from next {unit} on. "
-            f"Without that, the worst-off group loses about {loss:.{decimals(cohort.problem.models.rewards * cohort.steps_left)}f}"
-            + (
-                ", and contact rules cannot be kept."
-                if rules.rest_steps or rules.max_contacts
-                else "."
-            )
+            f"Without that, the worst-off group loses about {loss:.{places}f}"
+            f"{', and contact rules cannot be kept' * has_rules}."
         )
     free, unseen = people.eligible & ~cohort.held_out, people.states == UNKNOWN
     counts = {

@@ -84,19 +84,16 @@ def review(
         today = read_roster(roster, opened, for_roster, encoding=options.encoding)
         barred = np.isin(everyone.ids.text(), today.ids.text()[~today.eligible])
         everyone = replace(everyone, eligible=~barred)
-    rewards = opened.group_rewards(len(everyone.group_names))
     records = during.records.assign(
         group=everyone.groups, contact=during["action"] == 1, eligible=everyone.eligible
     )
-    records["reward"] = np.where(
-        during["state"] == UNKNOWN, np.nan, rewards[everyone.groups, during["state"]]
-    )
+    records["reward"] = opened.rewards(during, everyone.groups)
     if budget is None:
         budget = int(records.groupby("step")["contact"].sum().max())
 
     first = _rows(everyone, np.flatnonzero(during["step"] == during["step"].min()))
-    with collect_notices():  # The during before the programme need not have these people.
-        past = _past(whole, start, first, rewards)
+    with collect_notices():  # The log before the programme need not have these people.
+        past = _past(whole, start, first, opened)
     rules = replace(rules, horizon=rules.horizon or (LOOK_AHEAD if rules.ongoing else end - start))
     steps = end - start if rules.ongoing else rules.horizon or 0
     cohort = Cohort(
@@ -151,9 +148,9 @@ def _rows(roster: Roster, rows: Ints) -> Roster:
     return replace(roster, features=features, **own)
 
 
-def _past(log: Log, start: int, people: Roster, rewards: Any) -> Past:
+def _past(log: Log, start: int, people: Roster, model: OpenModel) -> Past:
     if np.isin(log.ids[log["arm"][log["step"] < start]], people.ids.text()).any():
-        return Past.of(log, (start, start), people, rewards)
+        return Past.of(log, (start, start), people, model)
     return Past.none(len(people.groups), len(people.group_names))
 
 

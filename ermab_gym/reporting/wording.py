@@ -109,7 +109,8 @@ def capacity_answer(answers: pd.DataFrame, goal: str, largest: int, unit: str) -
     if not pd.isna(best.get("outcome_low")):
         ends = span(best["outcome_low"], best["outcome_high"], decimals(best["outcome"]))
         safe = best["budget_safe"]
-        sure = "No budget makes it safe." if pd.isna(safe) else f"To be safe takes {safe:,}."
+        sure = f"No budget up to {largest:,} makes it safe."
+        sure = sure if pd.isna(safe) else f"To be safe takes {safe:,}."
         sentences.append(f"That is on average: one real run would give {ends}. {sure}")
     if others := [f"{row.agent} needs {row.budget:,}" for row in reached[1:].itertuples()]:
         sentences.append(f"By comparison, {', '.join(others)}.")

@@ -108,10 +108,15 @@ def switches(**given: bool) -> dict[str, bool]:
 
 def shown_settings(settings: Mapping[str, Any]) -> dict[str, str]:
     """A run's settings, for the foot of its report."""
-    shown = {"Environment": settings["env"], **settings["arguments"]}
-    shown |= {k: v for k, v in settings.get("programme", {}).items() if k not in ("people", "unit")}
+    rules = settings.get("programme", {})
+    shown = {"People" if rules else "Environment": settings["env"], **settings["arguments"]}
+    shown |= {
+        name.replace("_", " ").capitalize(): value
+        for name, value in rules.items()
+        if name not in ("people", "unit")
+    }
     shown |= {f"{name} (swept)": values for name, values in settings.get("sweep", {}).items()}
-    shown["Agents"] = [agent["label"] for agent in settings["agents"]]
+    shown["Policies"] = [agent["label"] for agent in settings["agents"]]
     shown["Simulated runs (seeds)"] = len(settings["seeds"])
     return {
         name: ", ".join(map(str, value)) if isinstance(value, list) else str(value)

@@ -44,6 +44,8 @@ def test_the_history_gives_outcomes_contacts_and_last_states():
     assert (planned.problem.horizon, planned.step) == (7, "4")
     north, south = planned.problem.rewards[[0, 2], :2] @ [2 / 3, 4 / 3]  # One well for two ill.
     assert planned.groups["earned"].tolist() == pytest.approx([north, south])
+    own = plan(MODEL, people, horizon=9, since=2, **how | {"history": log.replace("gone", "007")})
+    assert own.groups["earned"][1] == pytest.approx(4 * south)  # Being well is worth 4 to 007.
     assert rewards[2] == pytest.approx(rates[1, 1] @ rates[:, 0] @ rewards[:2])
 
     def listed(**rules):
