@@ -83,10 +83,9 @@ class Past:
 
     @classmethod
     def none(cls, n_people: int, n_groups: int) -> Self:
-        zeros, nothing = np.zeros(n_people, dtype=np.int64), np.zeros((0, n_groups))
-        return cls(
-            nothing, nothing, zeros + NEVER, zeros, zeros + UNKNOWN, zeros, np.zeros((0, 2), int)
-        )
+        waited, contacts, last, ages = (np.full(n_people, v) for v in (NEVER, 0, UNKNOWN, 0))
+        rewards, seen = np.zeros((2, 0, n_groups))
+        return cls(rewards, seen, waited, contacts, last, ages, np.zeros((0, 2), int))
 
     @classmethod
     def of(cls, log: Log, span: tuple[int, int], roster: Roster, model: OpenModel) -> Self:

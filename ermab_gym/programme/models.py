@@ -77,7 +77,7 @@ class OpenModel:
         known, table = groups < problem.n_groups, problem.models.rewards
         weights = [
             np.bincount(problem.arm_types[arms], minlength=len(table))
-            for arms in (*problem.members, slice(None))
+            for arms in (*problem.members, np.arange(problem.n_arms))
         ]
         means = np.array([weight @ table / weight.sum() for weight in weights])
         rewards = means[groups.clip(0, problem.n_groups), states]

@@ -65,10 +65,11 @@ def write_templates(
     paths = {name: Path(folder) / f"{name}.{file_format}" for name in examples}
     settings = Path(folder) / "programme.toml"
     check_outputs([settings, *paths.values()], [], overwrite)
-    text = files(__package__).joinpath(settings.name).read_text(encoding="utf-8")
-    write_text(settings, text.replace(".csv", f".{file_format}"))
     for name, (frame, _) in examples.items():
         write_table(paths[name], frame)
+    # Last, so that the settings never name a file that could not be written.
+    text = files(__package__).joinpath(settings.name).read_text(encoding="utf-8")
+    write_text(settings, text.replace(".csv", f".{file_format}"))
     purposes = {paths[name]: purpose for name, (_, purpose) in examples.items()}
     return {settings: "a programme's settings, for --settings"} | purposes
 

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 from ermab_gym import InputError, Notice, fit
-from ermab_gym.cli.log_options import _OPTIONS
+from ermab_gym.cli.programme_options import READING
 from ermab_gym.programme.logs import LogOptions, read_log
 
 pytestmark = pytest.mark.filterwarnings("ignore::ermab_gym.Notice")
@@ -322,7 +322,7 @@ def test_the_option_that_a_refusal_names_reads_the_file(text, n_moves, capsys):
 
 def test_fit_and_the_command_take_every_option():
     names = {field.name for field in fields(LogOptions)}
-    assert names == set(_OPTIONS) <= set(fit.__annotations__)
+    assert names == set(READING) <= set(fit.__annotations__)
 
 
 def test_an_output_never_replaces_the_contacts():

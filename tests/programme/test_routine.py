@@ -61,11 +61,11 @@ def test_the_history_gives_outcomes_contacts_and_last_states():
 
 @pytest.mark.parametrize("agent", ["lp-leximin", "mmr", "round-robin"])
 def test_no_rule_is_broken_and_no_list_is_empty(agent):
-    rules = {"rest_steps": 2, "max_contacts": 3, "holdout": 0.2, "floor": 0.02, "agent": agent}
+    rules = {"rest_steps": 2, "max_contacts": 2, "holdout": 0.2, "floor": 0.02, "agent": agent}
     played = play(TRUTH, 9, 0, missing=0.05, turnover=0.05, ongoing=True, horizon=4, **rules)
     contacts = played[played["action"] == 1]
     assert contacts.groupby("id")["step"].diff().min() == 3
-    assert contacts["id"].value_counts().max() == 3
+    assert contacts["id"].value_counts().max() == 2
     assert contacts["step"].nunique() == 9
     people = played.drop_duplicates("id")[["id", "group", "state"]]
     held = plan(TRUTH, people, seed=7, holdout=0.2, **LIST_ONLY).arms.query("holdout")["arm"]
