@@ -109,6 +109,7 @@ def main(folder: str | Path = IMAGES) -> None:
         summaries[domain] = results.summary().set_index("agent")
     images = {domain.lower(): frame(domain) for domain in DOMAINS}
     images["custom"] = frame("Custom", **CUSTOM)
+    images["worlds"] = frame("Maternal", seen="when_acted", rest_steps=2, enrolment=15)
     images["main-result"] = Image.open(io.BytesIO(style.image_bytes(main_result(summaries))))
     Path(folder).mkdir(parents=True, exist_ok=True)
     for name, image in images.items():

@@ -2,6 +2,7 @@
 
 import glob
 import os
+import re
 import tomllib
 from pathlib import Path
 from typing import Annotated, Any
@@ -40,7 +41,12 @@ def read_settings(path: Path) -> dict[str, Any]:
     if not path.is_file():
         raise InputError(f"{path} does not exist. `ermab template` writes a settings file.")
     try:
-        given = tomllib.loads(decode(path.read_bytes(), str(path), None))
+        text = decode(path.read_bytes(), str(path), None)
+    except InputError:
+        raise InputError(f"{path} is not UTF-8 text. Save it again with that encoding.") from None
+    try:
+        # Old line ends, and the spaces that come with text copied from a page.
+        given = tomllib.loads(re.sub("\r\n?", "\n", text).replace("\xa0", " "))
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{path} cannot be read: {error}. Put text in straight quotes, as in "

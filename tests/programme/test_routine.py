@@ -8,6 +8,7 @@ import pytest
 from check_routine import PROGRAMME, START, TRUTH, as_logged, play, totals
 
 from ermab_gym import InputError, capacity, evaluate, fit, plan, review, write_templates
+from ermab_gym.cli.settings import read_settings
 from ermab_gym.estimation.experiment import adjusted_effect
 
 from ..helpers import DATA
@@ -123,6 +124,16 @@ def test_a_marked_list_is_read_back_as_that_months_contacts(ermab):
 def test_wrong_settings_are_explained(ermab, text, message):
     Path("settings.toml").write_text(text)
     assert message in ermab("plan", "--settings", "settings.toml", status=2)
+
+
+def test_settings_as_other_editors_save_them():
+    path, text = Path("settings.toml"), 'budget =\xa07\r[rewards]\r"好" = 1\r'
+    for encoding in ("utf-8-sig", "utf-16"):
+        path.write_bytes(text.encode(encoding))
+        assert read_settings(path) == {"budget": "7", "rewards": ["好=1"]}
+    path.write_bytes('keep = ["姓名", "电话"]'.encode("gbk"))
+    with pytest.raises(InputError, match="not UTF-8"):
+        read_settings(path)
 
 
 def test_evaluate_and_capacity_run_the_same_routine_on_a_roster():
