@@ -11,7 +11,9 @@ from ..checks import MAX_HORIZON, real_number, whole_number
 from ..errors import InputError
 from ..tables.cells import Cells
 
-LOOK_AHEAD = WINDOW = 12
+# A plan may serve a group late in its look-ahead, which in an ongoing programme never arrives. Only
+# that group's past corrects this, so the window is much the longer.
+LOOK_AHEAD, WINDOW = 12, 36
 
 
 @dataclass(frozen=True)

@@ -74,6 +74,12 @@ def test_no_rule_is_broken_and_no_list_is_empty(agent):
     assert not set(held) & set(contacts["id"])
 
 
+def test_an_ongoing_programme_keeps_groups_together():
+    runs = [play(TRUTH, 36, seed, turnover=0.03, ongoing=True) for seed in range(2)]
+    got = np.mean([totals(run.query("step >= 12")) for run in runs], axis=0)
+    assert np.ptp(got) < 0.05 * got.mean()
+
+
 def test_ties_differ_from_month_to_month_and_repeat_for_the_same_input():
     lists = [
         plan(TRUTH, ROSTER, steps_left=n, agent="whittle", **LIST_ONLY).contacts
