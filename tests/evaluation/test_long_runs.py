@@ -67,7 +67,10 @@ def unbroken(tmp_path_factory):
 )
 def test_a_stopped_run_resumes_to_the_same_files(unbroken, stop, jobs, status):
     Path("hold").touch()
-    process = start("out", "--jobs", jobs)
+    # A shell's background job ignores Ctrl-C, and so would its children.
+    process = start(
+        "out", "--jobs", jobs, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
+    )
     deadline = time.monotonic() + 120
     while saved_lines() < 8 and process.poll() is None and time.monotonic() < deadline:
         time.sleep(0.05)
