@@ -48,6 +48,7 @@ class _StateModel:
         self._model = LogisticRegression(
             solver="newton-cholesky" if rows.shape[1] * moves.n_states < 200 else "lbfgs",
             max_iter=300,
+            warm_start=True,
         )
 
     def fill(self, tilt: Tilt, variance: float) -> None:
@@ -61,6 +62,8 @@ class _StateModel:
         in_cell = np.zeros((n_moves, len(self._cells)))
         in_cell[np.arange(n_moves), self._cell_of] = 1
         columns = np.hstack([rows, rows * (moves.actions[:, None] - 0.5), in_cell * widen])
+        if hasattr(self._model, "coef_"):  # Start from the last fit, in the new width.
+            self._model.coef_[:, 2 * n_terms :] *= np.sqrt(variance / self._model.C)
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
             self._model.set_params(C=variance).fit(columns, moves.next_states)
         weights, intercepts = self._model.coef_, self._model.intercept_
