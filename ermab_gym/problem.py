@@ -151,6 +151,13 @@ class Problem:
         return same_names and np.array_equal(self.underlying, np.arange(self.n_states))
 
     @property
+    def starts(self) -> Ints:
+        """(N, K) each arm's equally likely start states, or (1, K) if all arms have the same."""
+        if self.initial_states is not None:
+            return self.initial_states[:, None]
+        return np.arange(self.n_states)[None] if self.start_options is None else self.start_options
+
+    @property
     def usable_budget(self) -> int:
         """The budget, or the number of arms if that is smaller."""
         return min(self.budget, self.n_arms)

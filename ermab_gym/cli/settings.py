@@ -25,7 +25,7 @@ _KEYS = (
     *("log", "roster", "model", "lists", "contacts", "rewards", "columns", "features", "high_risk"),
     *("budget", "agent", "since", "horizon", "ongoing", "window", "rest_steps", "max_contacts"),
     *("floor", "holdout", "keep", "seed", "simulations", "shrinkage", "min_count"),
-    *("target", "metric", "agents", "seeds", "max_budget", "uncertainty"),
+    *("target", "metric", "agents", "seeds", "max_budget", "uncertainty", "remove_luck"),
     *("contact_values", "blank_is_no", "state_follows_contact", "bands", "wide", "period"),
     *("same_step", "date_order", "fill_down", "encoding", "all_sheets"),
     *("sheet", "roster_sheet", "contacts_sheet"),

@@ -25,6 +25,9 @@ from .programme_options import READING, ROSTER, RULES, TODAY, with_options
 Uncertainty = Annotated[
     bool, Option("--uncertainty", help="Draw each world from a fitted model's posterior.")
 ]
+RemoveLuck = Annotated[
+    bool, Option("--remove-luck", help="Subtract most of the luck, for narrower intervals.")
+]
 _ALPHAS = ",".join(f"{alpha:g}" for alpha in ALPHAS)
 
 
@@ -37,6 +40,7 @@ def evaluate(
     bounds: Annotated[bool, Option("--bounds", help="Show each share of the bound.")] = False,
     steps: Annotated[bool, Option("--steps", help="Keep and draw each step by group.")] = False,
     uncertainty: Uncertainty = False,
+    remove_luck: RemoveLuck = False,
     out: Out = None,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
@@ -57,6 +61,7 @@ def evaluate(
         bounds=bounds,
         steps=steps,
         uncertainty=uncertainty,
+        remove_luck=remove_luck,
         **programme,
         **(folder := ResultFolder(out)).run_options(jobs, scheduler),
     )
@@ -76,6 +81,7 @@ def capacity(
     agents: Agents = None,
     seeds: Seeds = 25,
     set_: Set = None,
+    remove_luck: RemoveLuck = False,
     out: Out = None,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
@@ -93,6 +99,7 @@ def capacity(
         metric=metric,
         max_budget=max_budget,
         uncertainty=uncertainty,
+        remove_luck=remove_luck,
         env_kwargs=env_kwargs(set_),
         **programme,
         **(folder := ResultFolder(out)).run_options(jobs, scheduler),
@@ -113,6 +120,7 @@ def frontier(
     agents: Agents = None,
     seeds: Seeds = 25,
     set_: Set = None,
+    remove_luck: RemoveLuck = False,
     out: Out = None,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
@@ -124,7 +132,14 @@ def frontier(
     how = (folder := ResultFolder(out)).run_options(jobs, scheduler)
     chances = [parse_value(floor) for floor in floors.split(",") if floor.strip()]
     found = ermab_gym.frontier(
-        env_id, agents, seeds, points=points, floors=chances, env_kwargs=env_kwargs(set_), **how
+        env_id,
+        agents,
+        seeds,
+        points=points,
+        floors=chances,
+        remove_luck=remove_luck,
+        env_kwargs=env_kwargs(set_),
+        **how,
     )
     print_tables([frontier_table(found.curve), summary_table(found.results.summary(), env_id)])
     print_tables([] if found.floors is None else [floor_table(found.floors)])
@@ -137,6 +152,7 @@ def pareto(
     agents: Agents = None,
     seeds: Seeds = 25,
     set_: Set = None,
+    remove_luck: RemoveLuck = False,
     out: Out = None,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
@@ -148,19 +164,30 @@ def pareto(
     weights = [parse_value(alpha) for alpha in alphas.split(",")]
     how = (folder := ResultFolder(out)).run_options(jobs, scheduler)
     table = ermab_gym.pareto(
-        env_id, agents, seeds, alphas=weights, env_kwargs=env_kwargs(set_), **how
+        env_id,
+        agents,
+        seeds,
+        alphas=weights,
+        remove_luck=remove_luck,
+        env_kwargs=env_kwargs(set_),
+        **how,
     )
     print_tables([pareto_table(table, "Engagement and health")])
     folder.announce()
 
 
 def reproduce(
-    seeds: Seeds = 25, out: Out = None, jobs: Jobs = 1, scheduler: Scheduler = None
+    seeds: Seeds = 25,
+    remove_luck: RemoveLuck = False,
+    out: Out = None,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
 ) -> None:
     """Run every experiment of the paper, draw its figures, and test its claims."""
     from ..reporting.tables import claims_table
     from ..reporting.terminal import print_tables
 
-    found = ermab_gym.reproduce(seeds, **(folder := ResultFolder(out)).run_options(jobs, scheduler))
+    how = (folder := ResultFolder(out)).run_options(jobs, scheduler)
+    found = ermab_gym.reproduce(seeds, remove_luck=remove_luck, **how)
     print_tables([claims_table(found.claims)])
     folder.announce()

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import gymnasium as gym
@@ -13,6 +14,7 @@ from ..envs import ERMABEnv
 from ..envs.lookup import bare
 from ..errors import Unconverged, collect_notices
 from ..problem import Problem
+from ..solvers.luck import surprises
 from .agents import Agent, AgentLike, AgentSpec
 from .setting import EnvLike, Setting
 
@@ -38,6 +40,8 @@ class Episode:
     gaps: list[float] | None = None  # of each solve that did not converge
     step_rewards: list[list[float]] | None = None  # (H, G), if asked for
     step_actions: list[list[int]] | None = None
+    luck: list[float] | None = None  # (G,) each group's surprises, if asked for
+    part_luck: dict[str, float] | None = None
 
     @property
     def key(self) -> Key:
@@ -54,6 +58,7 @@ class Task(NamedTuple):
     agent: AgentSpec
     seed: int
     keep_steps: bool = False
+    keep_luck: bool = False
 
     @property
     def key(self) -> Key:
@@ -119,7 +124,7 @@ def run_episode(task: Task) -> Episode:
     """Play one episode. It depends on the task alone, so on no order, worker or other agent."""
     problem, world = task.setting.problems(task.seed)
     env = ERMABEnv(world, on_over_budget="raise")
-    total, rewards, actions = 0.0, [], []
+    total, rewards, actions, moves = 0.0, [], [], []
     parts = dict.fromkeys(problem.reward_parts, 0.0)
     contacted = np.zeros(problem.n_arms, dtype=bool)
     try:
@@ -129,6 +134,8 @@ def run_episode(task: Task) -> Episode:
                 contacted |= step.acted
                 rewards.append(step.info["group_rewards"].tolist())
                 actions.append(problem.group_sums(step.acted).astype(int).tolist())
+                if task.keep_luck:
+                    moves.append((step.states.astype(np.int16), step.acted))
                 for name in parts:
                     parts[name] += float(step.info[name])
     except Exception as error:
@@ -149,4 +156,14 @@ def run_episode(task: Task) -> Episode:
         gaps=[notice.gap for notice in notices if isinstance(notice, Unconverged)] or None,
         step_rewards=rewards if task.keep_steps else None,
         step_actions=actions if task.keep_steps else None,
+        **(_luck(world, moves) if task.keep_luck else {}),
     )
+
+
+def _luck(world: Problem, moves: list[tuple[Any, Any]]) -> dict[str, Any]:
+    """Under the rates that really applied. The last move earns nothing, so is no surprise."""
+    states, actions = map(np.array, zip(*moves, strict=True))
+    of = partial(surprises, world, states, actions[:-1], world.horizon, at_start=True)
+    shares = world.group_sizes / world.n_arms
+    parts = {name: float(of(rewards=part) @ shares) for name, part in world.reward_parts.items()}
+    return {"luck": of().tolist(), "part_luck": parts}

@@ -1,6 +1,7 @@
 """`Results`: a run's episodes, and the tables made from them."""
 
 import json
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -15,11 +16,15 @@ from ..tables import PathLike
 from ..welfare import nash_welfare
 from . import metrics
 from .episode import Episode
+from .luck import FEWEST_SEEDS, TOO_FEW, without_luck
 from .store import BOUNDS, Journal, read_settings
 
 
 class Results:
     """Episodes of some agents on some settings. Rewards are totals over the steps, per arm.
+
+    With `remove_luck`, every mean and its interval is of adjusted totals, and columns with `_plain`
+    hold the plain ones. What describes one real run is never adjusted.
 
     Attributes:
         settings: what was run, as stored in `run.json`.
@@ -36,13 +41,14 @@ class Results:
         folder: Path | None = None,
     ) -> None:
         self.settings, self.bounds, self.folder = dict(settings), dict(bounds or {}), folder
-        self._trials: dict[tuple[str, str], list[Episode]] = {}
+        self._plain: dict[tuple[str, str], list[Episode]] = {}
         for episode in episodes:
-            self._trials.setdefault((episode.setting, episode.agent), []).append(episode)
+            self._plain.setdefault((episode.setting, episode.agent), []).append(episode)
+        self._trials = {key: without_luck(trial) for key, trial in self._plain.items()}
 
     def summary(self) -> pd.DataFrame:
         """One row an agent, or in a sweep one for each setting and agent."""
-        return pd.DataFrame([self._summarise(trial) for trial in self._trials.values()])
+        return pd.DataFrame([self._summarise(*pair) for pair in self._pairs()])
 
     def groups(self) -> pd.DataFrame:
         """One row for each agent and group: its reward, with an interval, and its budget share.
@@ -50,7 +56,7 @@ class Results:
         `outcome_low` to `outcome_high` is where a single run falls 95% of the time.
         """
         return pd.DataFrame(
-            [_identity(trial[0]) | row for trial in self._trials.values() for row in _groups(trial)]
+            [_identity(pair[0][0]) | row for pair in self._pairs() for row in _groups(*pair)]
         )
 
     def episodes(self) -> pd.DataFrame:
@@ -61,13 +67,18 @@ class Results:
                 | {"seed": episode.seed, "reward": episode.reward, **episode.parts}
                 | _by_group("reward", episode.group_names, episode.group_rewards)
                 | _by_group("actions", episode.group_names, episode.group_actions)
-                for trial in self._trials.values()
-                for episode in trial
+                | _beside(
+                    pair[1],
+                    {"reward_plain": plain.reward}
+                    | _by_group("reward_plain", plain.group_names, plain.group_rewards),
+                )
+                for pair in self._pairs()
+                for episode, plain in zip(*pair, strict=True)
             ]
         )
 
     def steps(self) -> pd.DataFrame:
-        """One row for each episode, step and group: its mean `reward`, and its `actions`."""
+        """One row for each episode, step and group: its plain mean `reward`, and its `actions`."""
         tables = []
         for episode in (episode for trial in self._trials.values() for episode in trial):
             if episode.step_rewards is None:
@@ -82,7 +93,7 @@ class Results:
     @property
     def notices(self) -> list[str]:
         """What a reader of these numbers must know, such as a solve that did not converge."""
-        episodes = [episode for trial in self._trials.values() for episode in trial]
+        episodes = [episode for trial in self._plain.values() for episode in trial]
         return episode_notices(episodes) + bound_notices(self.bounds)
 
     def group_rewards(self, agent: str, setting: str | None = None) -> Floats:
@@ -99,8 +110,12 @@ class Results:
         chosen = labels[0] if setting is None else one_of("setting", setting, labels)
         return list(self._trials.values())[labels.index(chosen)][0].group_sizes
 
-    def _summarise(self, trial: list[Episode]) -> dict[str, Any]:
-        first = trial[0]
+    def _pairs(self) -> Iterator[tuple[list[Episode], list[Episode]]]:
+        """Each trial's episodes as they are shown, and as they were played."""
+        return zip(self._trials.values(), self._plain.values(), strict=True)
+
+    def _summarise(self, trial: list[Episode], plain: list[Episode]) -> dict[str, Any]:
+        first, played = trial[0], np.array([episode.group_rewards for episode in plain])
         rewards = np.array([episode.reward for episode in trial])
         by_group = np.array([episode.group_rewards for episode in trial])
         means = by_group.mean(axis=0)
@@ -110,7 +125,7 @@ class Results:
         row |= _with_interval("gini", metrics.bootstrap_interval(metrics.gini, by_group))
         row |= _with_interval("worst_group", metrics.worst_group_interval(by_group))
         row["worst_group_name"] = first.group_names[means.argmin()]
-        row["worst_group_per_episode"] = float(by_group.min(axis=1).mean())
+        row["worst_group_per_episode"] = float(played.min(axis=1).mean())
         row["never_contacted"] = np.array([e.never_contacted for e in trial], float).mean()
         row["nash_welfare"] = float(nash_welfare(means, first.group_sizes))
         whittle = {e.seed: e.reward for e in self._trials.get((first.setting, "whittle"), [])}
@@ -128,11 +143,20 @@ class Results:
             samples = np.array([episode.parts[part] for episode in trial])
             row |= _with_interval(part, metrics.mean_interval(samples))
         row |= _by_group("reward", first.group_names, means)
-        return row | _by_group("budget_share", first.group_names, _budget_shares(trial))
+        row |= _by_group("budget_share", first.group_names, _budget_shares(trial))
+        return row | _beside(
+            plain,
+            _with_interval(
+                "mean_reward_plain", metrics.mean_interval(np.array([e.reward for e in plain]))
+            )
+            | {"worst_group_plain": played.mean(axis=0).min()}
+            | {"gini_plain": float(metrics.gini(played.mean(axis=0)))},
+        )
 
     def __repr__(self) -> str:
         summary = self.summary()
         shown = [*summary.loc[:, :"agent"], "mean_reward", "gini", "worst_group"]
+        shown += ["luck_removed"] * ("luck_removed" in summary)
         return "\n".join([*self.notices, summary[shown].to_string(index=False)])
 
 
@@ -153,7 +177,10 @@ def episode_notices(episodes: Sequence[Episode]) -> list[str]:
     gaps: dict[str, list[float]] = {}
     for episode in episodes:
         gaps.setdefault(episode.agent, []).extend(episode.gaps or ())
-    return list(dict.fromkeys(n for episode in episodes for n in episode.notices or ())) + [
+    said = list(dict.fromkeys(n for episode in episodes for n in episode.notices or ()))
+    seeds = Counter(episode.key[:2] for episode in episodes if episode.luck is not None)
+    said += [TOO_FEW] * any(count < FEWEST_SEEDS for count in seeds.values())
+    return said + [
         f"{len(found):,} solves behind the results of {agent} did not converge. The largest gap is "
         f"{max(found):.3g}."
         for agent, found in gaps.items()
@@ -175,6 +202,13 @@ def _identity(episode: Episode) -> dict[str, Any]:
     return sweep | {"agent": episode.agent}
 
 
+def _beside(trial: list[Episode], columns: dict[str, Any]) -> dict[str, Any]:
+    """The columns of plain totals, if the run was asked to remove luck."""
+    if trial[0].luck is None:
+        return {}
+    return {"luck_removed": len(trial) >= FEWEST_SEEDS, **columns}
+
+
 def _with_interval(name: str, interval: tuple[float, float, float]) -> dict[str, float]:
     return dict(zip((name, f"{name}_low", f"{name}_high"), interval, strict=True))
 
@@ -189,12 +223,13 @@ def _budget_shares(trial: list[Episode]) -> Floats:
     return actions / max(actions.sum(), 1)  # type: ignore[no-any-return]
 
 
-def _groups(trial: list[Episode]) -> Iterator[dict[str, Any]]:
+def _groups(trial: list[Episode], plain: list[Episode]) -> Iterator[dict[str, Any]]:
     first = trial[0]
-    rewards = np.array([episode.group_rewards for episode in trial]).T
-    columns = first.group_names, first.group_sizes, rewards, _budget_shares(trial)
-    for name, size, samples, share in zip(*columns, strict=True):
+    rewards, played = (np.array([e.group_rewards for e in each]).T for each in (trial, plain))
+    columns = first.group_names, first.group_sizes, rewards, played, _budget_shares(trial)
+    for name, size, samples, runs, share in zip(*columns, strict=True):
         interval = _with_interval("reward", metrics.mean_interval(samples))
-        _, low, high = metrics.outcome_range(samples)
+        mean, low, high = metrics.outcome_range(runs)
         row = {"group": name, "arms": size, **interval, "budget_share": share}
-        yield row | {"outcome_low": low, "outcome_high": high}
+        row |= {"outcome_low": low, "outcome_high": high}
+        yield row | _beside(plain, {"reward_plain": mean})

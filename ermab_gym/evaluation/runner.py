@@ -47,8 +47,8 @@ class Runner:
         self, trials: Iterable[Trial], seeds: Sequence[int], title: str = "Episodes"
     ) -> list[Episode]:
         """The episodes of each trial on each seed, in that order."""
-        keep_steps = bool(self.settings.get("steps"))
-        tasks = [Task(*trial, seed, keep_steps) for trial in trials for seed in seeds]
+        keep = [bool(self.settings.get(name)) for name in ("steps", "remove_luck")]
+        tasks = [Task(*trial, seed, *keep) for trial in trials for seed in seeds]
         self._planned |= dict.fromkeys(task.key for task in tasks)
         if self._progress and self._resuming:
             self._resuming = False

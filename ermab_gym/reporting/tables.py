@@ -36,6 +36,17 @@ def percent(share: float) -> str:
     return "n/a" if pd.isna(share) else f"{share:.0%}"
 
 
+def totals_shown(rows: pd.DataFrame) -> str:
+    """The end of a title, for results of a run that was asked to remove luck."""
+    if "luck_removed" not in rows:
+        return ""
+    return ", luck removed" if _is_adjusted(rows) else ", plain totals"
+
+
+def _is_adjusted(rows: pd.DataFrame) -> bool:
+    return bool(np.all(rows.get("luck_removed", False)))
+
+
 def _margin(row: pd.Series, column: str, places: int, sign: str = "") -> str:
     margin = row[f"{column}_high"] - row[column]
     return number(row[column], places, sign) + ("" if pd.isna(margin) else f" ±{margin:.{places}f}")
@@ -47,19 +58,21 @@ def _range(row: pd.Series, column: str, places: int) -> str:
 
 
 def summary_table(summary: pd.DataFrame, title: str) -> Table:
-    places = decimals(summary["mean_reward"])
+    places = decimals(summary["mean_reward"]) + _is_adjusted(summary)
     columns = {
         "Agent": lambda row: row["agent"],
         "Mean reward": lambda row: _margin(row, "mean_reward", places),
         "vs whittle": lambda row: _margin(row, "vs_whittle", places, "+"),
         "Worst group": lambda row: number(row["worst_group"], places),
         "Per episode": lambda row: number(row["worst_group_per_episode"], places),
-        "Gini": lambda row: _range(row, "gini", 3),
+        "Gini": lambda row: _range(row, "gini", 3 + _is_adjusted(summary)),
         "Nash": lambda row: number(row["nash_welfare"], places),
         "Never contacted": lambda row: percent(row["never_contacted"]),
     }
     if summary["vs_whittle"].isna().all():
         del columns["vs whittle"]
+    if "luck_removed" in summary:
+        columns["Plain mean"] = lambda row: _margin(row, "mean_reward_plain", places)
     notes = ["Rewards are totals per person. ± and [ ] are 95% intervals. Lower Gini is fairer."]
     if summary["seeds"].min() < 2:
         notes = ["Rewards are totals per person. Intervals need at least two seeds."]
@@ -67,7 +80,7 @@ def summary_table(summary: pd.DataFrame, title: str) -> Table:
     if summary["gini"].isna().any():
         notes.append("Gini and Nash welfare are undefined where a group's reward is negative.")
     rows = [[cell(row) for cell in columns.values()] for _, row in summary.iterrows()]
-    return Table(title, list(columns), rows, notes)
+    return Table(title + totals_shown(summary), list(columns), rows, notes)
 
 
 def bounds_table(summary: pd.DataFrame) -> Table:
@@ -82,7 +95,7 @@ def bounds_table(summary: pd.DataFrame) -> Table:
     notes = ["No policy exceeds a bound in expectation; a sample of seeds can, by luck."]
     if shares.isna().any(axis=None):
         notes.append("A share is undefined where the bound is not above 0.")
-    return Table("Share of the bound", ["Agent", *header], rows, notes)
+    return Table(f"Share of the bound{totals_shown(summary)}", ["Agent", *header], rows, notes)
 
 
 def groups_table(groups: pd.DataFrame) -> Table:
@@ -91,7 +104,9 @@ def groups_table(groups: pd.DataFrame) -> Table:
         f"{number(reward, places)} {f'({share:.0%})':>5}"
         for reward, share in groups[["reward", "budget_share"]].to_numpy()
     ]
-    return _by_group_and_agent("Reward by group (share of the budget)", groups, text)
+    return _by_group_and_agent(
+        f"Reward by group (share of the budget){totals_shown(groups)}", groups, text
+    )
 
 
 def ranges_table(groups: pd.DataFrame) -> Table:
@@ -144,7 +159,9 @@ def pareto_table(table: pd.DataFrame, title: str) -> Table:
         for _, row in table.iterrows()
     ]
     note = "Steps per arm in the programme, and with A1c below 8. ± is a 95% interval."
-    return Table(title, ["Agent", "alpha", "Engagement", "Health"], rows, [note])
+    return Table(
+        title + totals_shown(table), ["Agent", "alpha", "Engagement", "Health"], rows, [note]
+    )
 
 
 def budget_interval(row: pd.Series) -> str:
@@ -203,7 +220,9 @@ def floor_table(costs: pd.DataFrame) -> Table:
         for _, row in costs.iterrows()
     ]
     header = ["Agent", "Floor", "Mean reward", "Cost", "Worst group", "Never contacted"]
-    return Table("What a floor on each arm's chance of an action costs", header, rows)
+    return Table(
+        f"What a floor on each arm's chance of an action costs{totals_shown(costs)}", header, rows
+    )
 
 
 def claims_table(claims: pd.DataFrame) -> Table:
@@ -220,4 +239,4 @@ def claims_table(claims: pd.DataFrame) -> Table:
     note = (
         "Balance (a ratio of Gini indices) and reward are against whittle. [ ] is a 95% interval."
     )
-    return Table("The paper's claims", header, rows, [note], n_labels=4)
+    return Table(f"The paper's claims{totals_shown(claims)}", header, rows, [note], n_labels=4)

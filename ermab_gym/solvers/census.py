@@ -27,6 +27,14 @@ class Census:
         return cls._count(problem.models, problem.groups, states, problem.arm_types, None)
 
     @classmethod
+    def expected(cls, problem: Problem) -> Self:
+        """The mean census of the states that `reset` draws."""
+        columns = np.broadcast_to(problem.starts, (problem.n_arms, problem.starts.shape[1])).T
+        parts = [cls.take(problem, states)[0] for states in columns]
+        total = cls._join(problem.models, np.concatenate([part.types for part in parts]), parts)
+        return replace(total, counts=total.counts / len(parts))
+
+    @classmethod
     def pool(cls, censuses: Iterable[Self]) -> Self:
         """One census of all these cohorts' arms. They must have the same states and groups."""
         parts = list(censuses)
@@ -34,6 +42,10 @@ class Census:
         models, types = ArmModels.stack([part.models for part in parts]).distinct(
             np.concatenate([part.types + start for part, start in zip(parts, starts, strict=False)])
         )
+        return cls._join(models, types, parts)
+
+    @classmethod
+    def _join(cls, models: ArmModels, types: Ints, parts: list[Self]) -> Self:
         groups, states, counts = (
             np.concatenate([getattr(part, name) for part in parts])
             for name in ("groups", "states", "counts")

@@ -12,6 +12,7 @@ from ..checks import one_of, real_number, whole_number
 from ..evaluation import metrics
 from ..evaluation.agents import Agents, AgentSpec
 from ..evaluation.episode import Episode
+from ..evaluation.luck import without_luck
 from ..evaluation.results import Results
 from ..evaluation.runner import Out, Runner
 from ..evaluation.setting import Setting, parse_seeds
@@ -20,7 +21,7 @@ from ..programme.models import Model
 from ..reporting import wording
 from ..reporting.curves import capacity_figure
 from ..reporting.report import Report
-from ..reporting.tables import Table, capacity_table
+from ..reporting.tables import Table, capacity_table, totals_shown
 from ..tables import Source
 from ..worlds.contacts import ever_allowed
 from . import outputs
@@ -69,6 +70,7 @@ def capacity(
     metric: str = "mean",
     max_budget: int | None = None,
     uncertainty: bool = False,
+    remove_luck: bool = False,
     env_kwargs: Mapping[str, Any] | None = None,
     out: Out = None,
     jobs: int = 1,
@@ -104,7 +106,7 @@ def capacity(
     trials = [(base.varied(budget=budget), agent) for budget in checked for agent in specs]
     how = outputs.How(out, jobs, scheduler, progress)
     question = {"target": target, "metric": metric, "max_budget": largest}
-    question |= outputs.switches(uncertainty=uncertainty)
+    question |= outputs.switches(uncertainty=uncertainty, remove_luck=remove_luck)
     with outputs.open_study("capacity", base, trials, seeds, how, **question) as runner:
         curves, settings = (
             _search(runner, base, specs, seeds, metric, target, grid),
@@ -164,11 +166,12 @@ def _search(
 
 
 def _measure(trial: Sequence[Episode], metric: str) -> tuple[float, ...]:
+    both = without_luck(trial), trial  # One real run keeps its luck.
     if metric == "mean":
-        runs = np.array([episode.reward for episode in trial])
-        return *metrics.mean_interval(runs), *metrics.outcome_range(runs)[1:]
-    groups = np.array([episode.group_rewards for episode in trial])
-    return *metrics.worst_group_interval(groups), *metrics.outcome_range(groups.min(axis=1))[1:]
+        shown, runs = np.array([[episode.reward for episode in each] for each in both])
+        return *metrics.mean_interval(shown), *metrics.outcome_range(runs)[1:]
+    shown, runs = np.array([[episode.group_rewards for episode in each] for each in both])
+    return *metrics.worst_group_interval(shown), *metrics.outcome_range(runs.min(axis=1))[1:]
 
 
 def _first_reaching(curve: _Curve, which: int, target: float) -> int | None:
@@ -212,13 +215,12 @@ def capacity_answer(found: Capacity) -> list[str]:
 
 
 def capacity_tables(found: Capacity) -> list[Table]:
-    return [
-        capacity_table(found.answers, f"Budget for {_goal(found)}", found.max_budget, found.unit)
-    ]
+    title = f"Budget for {_goal(found)}{totals_shown(found.curve)}"
+    return [capacity_table(found.answers, title, found.max_budget, found.unit)]
 
 
 def _figure(found: Capacity, settings: Mapping[str, Any]) -> Figure:
-    measure, title = _MEASURES[found.metric], outputs.title_of(settings)
+    measure, title = _MEASURES[found.metric], outputs.title_of(settings) + totals_shown(found.curve)
     return capacity_figure(found.curve, found.answers, measure, found.target, title, found.unit)
 
 

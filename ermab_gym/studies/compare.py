@@ -18,7 +18,7 @@ from ..reporting import wording
 from ..reporting.comparison import comparison_figure, sweep_figure
 from ..reporting.over_time import steps_figure
 from ..reporting.report import Report
-from ..reporting.tables import Table, comparison_tables
+from ..reporting.tables import Table, comparison_tables, totals_shown
 from ..tables import Source
 from ..tables.folders import write_json
 from . import outputs
@@ -35,6 +35,7 @@ def evaluate(
     bounds: bool = False,
     steps: bool = False,
     uncertainty: bool = False,
+    remove_luck: bool = False,
     out: Out = None,
     jobs: int = 1,
     scheduler: str | None = None,
@@ -56,6 +57,7 @@ def evaluate(
         steps: keep each step's rewards and actions by group, for `Results.steps()`.
         uncertainty: with a fitted `model_file`, agents plan on the estimate, and each seed's
             world is drawn from the posterior.
+        remove_luck: subtract most of each episode's luck, without bias. It takes 8 seeds or more.
         out: a folder for the results. The same call resumes it, and any other is refused.
         jobs: local worker processes, or -1 for one on each core.
         scheduler: the address of a Dask scheduler to run on instead.
@@ -72,14 +74,16 @@ def evaluate(
         "sweep": {name: [describe(v) for v in values] for name, values in (sweep or {}).items()},
         "swept_files": [v.file_digest() for v in variants if "model_file" in v.swept],
         "bounds": bool(bounds),
-        **outputs.switches(steps=steps, uncertainty=uncertainty),
+        **outputs.switches(steps=steps, uncertainty=uncertainty, remove_luck=remove_luck),
     }
     how = outputs.How(out, jobs, scheduler, progress)
     with outputs.open_study("evaluate", base, trials, seeds, how, **question) as runner:
         episodes, folder = runner.run(trials, seeds), runner.folder
         limits = saved_bounds(folder) if folder and not runner.replayed else {}
         if bounds and not limits:
-            limits = {setting.label: setting_bounds(setting, seeds) for setting in variants}
+            limits = {
+                setting.label: setting_bounds(setting, seeds, remove_luck) for setting in variants
+            }
             if folder:
                 write_json(folder / BOUNDS, limits)
         results = Results(episodes, runner.settings, limits, folder)
@@ -106,10 +110,10 @@ def result_tables(results: Results) -> list[Table]:
 
 
 def _figure(results: Results) -> Figure:
-    title = outputs.title_of(results.settings)
+    title = outputs.title_of(results.settings) + totals_shown(summary := results.summary())
     if swept := list(results.settings["sweep"]):
-        return sweep_figure(results.summary(), swept, title)
-    return comparison_figure(results.summary(), results.groups(), title)
+        return sweep_figure(summary, swept, title)
+    return comparison_figure(summary, results.groups(), title)
 
 
 def _steps_figure(results: Results) -> Figure:

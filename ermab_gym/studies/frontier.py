@@ -16,6 +16,7 @@ from ..evaluation.runner import Out
 from ..evaluation.setting import EnvLike, Setting, parse_seeds
 from ..reporting.comparison import sweep_figure
 from ..reporting.curves import frontier_figure
+from ..reporting.tables import totals_shown
 from . import outputs
 from .defaults import DEFAULT_ENV
 
@@ -50,6 +51,7 @@ def frontier(
     *,
     points: int = 15,
     floors: Sequence[float] = (),
+    remove_luck: bool = False,
     env_kwargs: Mapping[str, Any] | None = None,
     out: Out = None,
     jobs: int = 1,
@@ -71,12 +73,13 @@ def frontier(
     floors = sorted({real_number("floor", floor, 0, 1) for floor in floors} - {0})
     floored = _with_floors(specs, floors)
     more = [(setting, spec) for (_, floor), spec in floored.items() if floor]
-    question = {"points": points, **({"floors": floors} if floors else {})}
+    question: dict[str, Any] = {"points": points, **({"floors": floors} if floors else {})}
+    question |= outputs.switches(remove_luck=remove_luck)
     how = outputs.How(out, jobs, scheduler, progress)
     with outputs.open_study("frontier", setting, trials + more, seeds, how, **question) as runner:
         settings = runner.settings
         results = Results(runner.run(trials, seeds), settings, folder=runner.folder)
-        falling = list(pooled_relaxation(setting, seeds).frontier(points))
+        falling = list(pooled_relaxation(setting, seeds, remove_luck).frontier(points))
         curve = pd.DataFrame(
             [(floor, bound.value) for floor, bound in falling][::-1],
             columns=["floor", "mean_reward"],
@@ -86,7 +89,7 @@ def frontier(
         curve["price"] = curve["mean_reward"].iloc[0] - curve["mean_reward"]
         if not all(bound.converged for _, bound in falling):
             curve["gap"] = [bound.gap for _, bound in falling][::-1]
-        title = outputs.title_of(settings)
+        title = outputs.title_of(settings) + totals_shown(results.summary())
         tables = {
             "frontier": lambda: curve,
             "summary": results.summary,

@@ -12,6 +12,7 @@ from ..evaluation.runner import Out, Runner, open_runner
 from ..evaluation.setting import Setting, parse_seeds
 from ..reporting.comparison import gini_reward_panels, group_panels
 from ..reporting.curves import capacity_figure, pareto_figure
+from ..reporting.tables import totals_shown
 from . import outputs
 from .capacity import Capacity, capacity
 from .claims import check_claims
@@ -55,6 +56,7 @@ def paper_setting(domain: str, arguments: Mapping[str, Any]) -> Setting:
 def reproduce(
     seeds: int | Iterable[int] = 25,
     *,
+    remove_luck: bool = False,
     out: Out = None,
     jobs: int = 1,
     scheduler: str | None = None,
@@ -75,13 +77,14 @@ def reproduce(
             *(agent + _CAPPED for agent in INDEX_AGENTS),
         )
     ]
-    settings = {"study": "reproduce", "seeds": seeds}
+    settings = {"study": "reproduce", "seeds": seeds, **outputs.switches(remove_luck=remove_luck)}
     with open_runner(settings, out, jobs, scheduler, progress) as runner:
         results = Results(runner.run(trials, seeds, "Ten settings"), settings)
         summary, groups = _split_cap(results.summary()), _split_cap(results.groups())
 
         def appendix(name: str) -> dict[str, Any]:
             how = {"jobs": jobs, "scheduler": scheduler, "progress": progress}
+            how |= {"remove_luck": remove_luck}
             folder = runner.folder / name if runner.folder else None
             return {"agents": APPENDIX_AGENTS, "seeds": seeds, "out": folder, **how}
 
@@ -90,6 +93,8 @@ def reproduce(
         practice = summary.query("setting == 'diabetes alpha=0.5' and agent == 'hr-rr'")
         budgets = capacity(target=practice["mean_reward"].item(), **appendix("capacity"))
         claims = check_claims(results, _CAPPED, budgets)
+        if remove_luck:
+            claims["luck_removed"] = summary["luck_removed"].all()
         reproduction = Reproduction(summary, claims, curve, budgets)
         _write(runner, reproduction, groups, _split_cap(results.episodes()))
     return reproduction
@@ -111,6 +116,7 @@ def _write(
 
     def figures(capped: bool) -> dict[str, Any]:
         suffix, how = ("_capped", "indices capped at 1") if capped else ("", "exact indices")
+        how += totals
 
         def panels(*settings: str) -> Any:
             return group_panels(
@@ -129,11 +135,15 @@ def _write(
         }
 
     summary, budgets = found.summary, found.capacity
-    labels = list(summary["setting"].unique())
+    labels, totals = list(summary["setting"].unique()), totals_shown(summary)
     appendix = {
-        "pareto": lambda: pareto_figure(found.pareto, "Digital Diabetes, budget 60"),
+        "pareto": lambda: pareto_figure(found.pareto, f"Digital Diabetes, budget 60{totals}"),
         "capacity": lambda: capacity_figure(
-            budgets.curve, budgets.answers, "mean_reward", budgets.target, "Digital Diabetes"
+            budgets.curve,
+            budgets.answers,
+            "mean_reward",
+            budgets.target,
+            f"Digital Diabetes{totals}",
         ),
     }
     tables = {

@@ -13,6 +13,7 @@ from ..evaluation.results import Results
 from ..evaluation.runner import Out
 from ..evaluation.setting import EnvLike, Setting, parse_seeds
 from ..reporting.curves import pareto_figure
+from ..reporting.tables import totals_shown
 from . import outputs
 from .defaults import ALPHAS, DEFAULT_ENV
 
@@ -27,6 +28,7 @@ def pareto(
     seeds: int | Iterable[int] = 25,
     *,
     alphas: Sequence[float] = ALPHAS,
+    remove_luck: bool = False,
     env_kwargs: Mapping[str, Any] | None = None,
     out: Out = None,
     jobs: int = 1,
@@ -49,11 +51,14 @@ def pareto(
     specs, seeds = outputs.choose_agents(agents, base, outputs.DEFAULT_AGENTS), parse_seeds(seeds)
     trials = [(setting, agent) for agent in specs for setting in base.sweep({"alpha": alphas})]
     how = outputs.How(out, jobs, scheduler, progress)
-    with outputs.open_study("pareto", base, trials, seeds, how, alphas=alphas) as runner:
+    question = {"alphas": alphas, **outputs.switches(remove_luck=remove_luck)}
+    with outputs.open_study("pareto", base, trials, seeds, how, **question) as runner:
         settings = runner.settings
         results = Results(runner.run(trials, seeds, "Pareto"), settings)
-        table = results.summary()[["agent", "alpha", *_COLUMNS]]
-        title = f"{outputs.title_of(settings)}, budget {base.arguments['budget']}"
+        table = results.summary().filter(["agent", "alpha", *_COLUMNS, "luck_removed"])
+        title = (
+            f"{outputs.title_of(settings)}, budget {base.arguments['budget']}{totals_shown(table)}"
+        )
         outputs.write_outputs(
             runner,
             {"pareto": lambda: table, "summary": results.summary, "episodes": results.episodes},
