@@ -35,9 +35,13 @@ def approximate_convex(
         tangent = np.minimum(np.maximum(from_left, from_right), chord)
         gaps = np.where(known, 0.0, chord - tangent)
         widest = np.maximum.reduceat(gaps, knots[:-1])
-        if widest.max() <= tolerance:
+        if widest.max() <= 2 * tolerance:
             # The cubic through both values and slopes is far closer than either bound.
             cubic = chord - (1 - t) ** 2 * (chord - from_left) - t**2 * (chord - from_right)
-            return np.clip(cubic, tangent, chord)
+            low, high = (
+                np.maximum(tangent, chord - tolerance),
+                np.minimum(chord, tangent + tolerance),
+            )
+            return np.clip(cubic, low, high)
         worst = [i for i in np.argsort(-widest)[:batch] if widest[i] > 0]
         wanted = np.array([knots[i] + gaps[knots[i] : knots[i + 1]].argmax() for i in worst])

@@ -1,12 +1,8 @@
 """Algorithm 3, Whittle to Lagrange: a group's value as a function of its budget."""
 
-import math
-from bisect import bisect_left
-from itertools import pairwise
-
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from .census import Census
 from .convex import approximate_convex
 from .kernels import induction
@@ -32,18 +28,18 @@ class WhittleToLagrange:
 
     def __init__(self, group: Census, indices: Floats, steps_left: int, max_budget: int) -> None:
         self._group, self._steps, self._tables = group, steps_left, tables(group.models)
-        self._last_budgets, self._charges = _charges(indices, group.counts, max_budget)
+        self._charges, places = _charges(indices, group.counts, max_budget)
+        self._places, self._listed = places.tolist(), self._charges.tolist()
         self._sums: list[float] = []  # Σ V at each charge
 
     def __call__(self, budget: int) -> float:
-        place = min(bisect_left(self._last_budgets, budget), len(self._charges) - 1)
+        place = self._places[budget if budget < len(self._places) else -1]
         while place >= (known := len(self._sums)):
             if len(self._group) > EXACT_CLASSES and len(self._charges) > 1:
-                self._sums = self._approximate_sums(np.array(self._charges)).tolist()
+                self._sums = self._approximate_sums(self._charges).tolist()
             else:
-                ahead = np.array(self._charges[known : known + LANES])
-                self._sums += self._totals(ahead, False)[0].tolist()
-        return self._sums[place] + (budget * self._steps * self._charges[place] if budget else 0.0)
+                self._sums += self._totals(self._charges[known : known + LANES], False)[0].tolist()
+        return self._sums[place] + (budget * self._steps * self._listed[place] if budget else 0.0)
 
     def _totals(self, charges: Floats, count_pulls: bool) -> Floats:
         """(2, K) the group's total V at each charge, and its expected pulls if asked for."""
@@ -63,23 +59,19 @@ class WhittleToLagrange:
             return self._totals(at, True) * [[1], [-1]]
 
         tolerance = TOLERANCE * self._steps * self._group.models.reward_span * self._group.size
-        rising = approximate_convex(value_and_slope, charges[:0:-1].copy(), tolerance, LANES)
-        return np.append(self._totals(charges[:1], False)[0], rising[::-1])
+        # No action is worth this much, so it stands for infinity.
+        rising = np.minimum(charges[::-1], 2 * self._steps * self._group.models.reward_span)
+        return approximate_convex(value_and_slope, rising, tolerance, LANES)[::-1]
 
 
-def _charges(indices: Floats, counts: Floats, max_budget: int) -> tuple[list[float], list[float]]:
-    """The last budget to which each distinct λ applies, and those λ, falling.
+def _charges(indices: Floats, counts: Floats, max_budget: int) -> tuple[Floats, Ints]:
+    """The distinct λ, falling, and the place among them of each budget's.
 
     With no budget λ is infinite, and with the whole group's it is the smallest index.
     """
-    pairs = zip(indices.tolist(), counts.tolist(), strict=True)
-    ranked = sorted((pair for pair in pairs if pair[0] > -math.inf), reverse=True)
-    last_budget, served = {math.inf: 0.0}, 0.0
-    for (index, count), (following, _) in pairwise([*ranked, *ranked[-1:]]):
-        if served >= max_budget:
-            break
-        served += count
-        if count > 1:  # The b-th and the next arm are both of this class.
-            last_budget[index] = served - 1
-        last_budget[(index + following) / 2] = served
-    return list(last_budget.values()), list(last_budget)
+    order = np.argsort(-indices)[: np.count_nonzero(indices > -np.inf)]
+    ranked = indices[order].repeat(counts[order].astype(np.int64))[: max_budget + 1]
+    padded = np.concatenate(([np.inf], ranked, ranked[-1:] if len(ranked) else [np.inf]))
+    charges = ((padded[:-1] + padded[1:]) / 2)[: max_budget + 1]
+    is_new = np.concatenate(([True], charges[1:] != charges[:-1]))
+    return charges[is_new], is_new.cumsum() - 1

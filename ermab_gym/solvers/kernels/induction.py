@@ -52,25 +52,39 @@ class Block(NamedTuple):
     order: Ints  # (S,) reachable states, nearest first
     within: Ints  # (steps,) how many of them can be reached in this many steps
     seen: Bools  # (S,)
+    # (E,) whether an edge's row has another. A loop of known length would be unrolled, which for
+    # rows this short costs more than the row.
+    goes_on: Bools
+
+
+@kernel
+def _table(rows: int) -> Floats:
+    """(rows, LANES) zeros, with each row on one cache line."""
+    spare = np.zeros((rows + 1) * LANES)
+    skip = -(np.int64(spare.ctypes.data) // 8) % LANES
+    return spare[skip : skip + rows * LANES].reshape(rows, LANES)
 
 
 @kernel
 def _new_block(tables: Tables, steps: int, keep_policy: bool) -> Block:
-    n_states = len(tables.inert)
+    n_states, goes_on = len(tables.inert), np.ones(len(tables.successors), np.bool_)
+    for end in tables.row_start[1:]:
+        goes_on[end - 1] = False
     return Block(
-        np.zeros((len(tables.successors), LANES)),
-        np.zeros((n_states, LANES)),
+        _table(len(tables.successors)),
+        _table(n_states),
         np.zeros(LANES),
         np.zeros(LANES),
-        np.zeros((1, LANES)),
-        np.zeros((steps, LANES)),
-        np.zeros((2 * n_states, LANES)),
-        np.zeros((2 * n_states, LANES)),
-        np.zeros((n_states * (steps if keep_policy else 1), LANES)),
-        np.zeros((n_states, LANES)),
+        _table(1),
+        _table(steps),
+        _table(2 * n_states),
+        _table(2 * n_states),
+        _table(n_states * (steps if keep_policy else 1)),
+        _table(n_states),
         np.zeros(n_states, np.int64),
         np.zeros(steps, np.int64),
         np.zeros(n_states, np.bool_),
+        goes_on,
     )
 
 
@@ -110,22 +124,33 @@ def _find_reachable(tables: Tables, block: Block, sources: Ints) -> None:
 
 
 @helper
-def _induct(tables: Tables, block: Block, count_pulls: bool) -> None:
-    """Fill `value`, `gain` and, if asked, `pulls` and `extra_pulls`, back to depth 0."""
-    row_start, successors, inert = tables.row_start, tables.successors, tables.inert
-    probabilities, rewards, gains = block.probabilities, block.rewards, block.gain
+def _induct(
+    tables: Tables, block: Block, probabilities: Floats, rewards: Floats, count_pulls: bool
+) -> None:
+    """Fill `value`, `gain` and, if asked, `pulls` and `extra_pulls`, back to depth 0.
+
+    `probabilities` and `rewards` are the block's own, or one arm's for every lane.
+    """
+    row_start, successors, inert, gains = (
+        tables.row_start,
+        tables.successors,
+        tables.inert,
+        block.gain,
+    )
     values, pulls, extra_pulls, order = block.value, block.pulls, block.extra_pulls, block.order
     n_states, steps = len(inert), len(block.within)
     zero, one, never, allowed = splat(0.0), splat(1.0), splat(-np.inf), tables.allowed
-    act_above = zero - load(block.slack, 0)
+    act_above, goes_on = zero - load(block.slack, 0), block.goes_on
 
     def expect(row: Any, offset: int) -> Any:
         value = count = zero
-        for edge in range(np.uint64(row_start[row]), np.uint64(row_start[row + 1])):
+        edge, more = np.uint64(row_start[row]), True
+        while more:
             chance, successor = load(probabilities, edge), offset + successors[edge]
             value = value + chance * load(values, successor)
             if count_pulls:
                 count = count + chance * load(pulls, successor)
+            edge, more = edge + np.uint64(1), goes_on[edge]
         return value, count
 
     for depth in range(steps - 1, -1, -1):
@@ -177,7 +202,7 @@ def indices(tables: Tables, models: Ints, states: Ints, steps: int) -> Floats:
             for depth in range(steps):
                 for lane in range(LANES):
                     block.charges[depth, lane] = charge[lane]
-            _induct(tables, block, True)
+            _induct(tables, block, block.probabilities, block.rewards, True)
             for lane in range(width):
                 if not searching[lane]:
                     continue
@@ -225,12 +250,7 @@ def total_values(
             model, state = models[job], states[job]
             if job == 0 or state != states[job - 1]:
                 _find_reachable(tables, block, states[job : job + 1])
-            for place in range(block.within[steps - 1]):
-                reached = block.order[place]
-                store(block.rewards, reached, splat(rewards[model, reached]))
-                for edge in range(tables.row_start[2 * reached], tables.row_start[2 * reached + 2]):
-                    store(block.probabilities, edge, splat(probabilities[model, edge]))
-            _induct(tables, block, count_pulls)
+            _induct(tables, block, probabilities[model], rewards[model], count_pulls)
             for lane in range(width):
                 totals[0, first + lane] += counts[job] * block.value[state, lane]
                 totals[1, first + lane] += counts[job] * block.pulls[state, lane]
@@ -244,21 +264,32 @@ def _follow_policy(tables: Tables, block: Block, usage: Floats, earned: Floats) 
     probabilities, rewards, gains = block.probabilities, block.rewards, block.gain
     n_states, steps = len(tables.inert), len(block.within)
     zero = reward = splat(0.0)
+    goes_on = block.goes_on
+
+    def spread(row: Any, share: Any, offset: int) -> None:
+        edge, more = np.uint64(row_start[row]), True
+        while more:
+            target = offset + successors[edge]
+            store(mass, target, load(mass, target) + share * load(probabilities, edge))
+            edge, more = edge + np.uint64(1), goes_on[edge]
+
     for depth in range(steps):
         now, later = depth % 2 * n_states, (depth + 1) % 2 * n_states
         used = zero
-        for state in range(n_states):
-            store(mass, later + state, zero)
+        for target in range(later, later + n_states):
+            store(mass, target, zero)
         for place in range(block.within[depth]):
-            state = block.order[place]
+            state = np.int64(np.uint32(block.order[place]))
             here = load(mass, now + state)
             acting = if_greater(load(gains, depth * n_states + state), zero, here, zero)
             used, reward = used + acting, reward + here * load(rewards, state)
-            for action, share in enumerate((here - acting, acting)):
-                row = 2 * state + action
-                for edge in range(np.uint64(row_start[row]), np.uint64(row_start[row + 1])):
-                    target = later + successors[edge]
-                    store(mass, target, load(mass, target) + share * load(probabilities, edge))
+            if depth == steps - 1:
+                continue
+            if tables.inert[state]:
+                spread(2 * state, here, later)
+            else:
+                spread(2 * state, here - acting, later)
+                spread(2 * state + 1, acting, later)
         store(usage, depth, used)
     store(earned, 0, reward)
 
@@ -290,7 +321,7 @@ def best_responses(
             _load_arm(tables, block, lane, models[first + lane])
             for depth in range(steps):
                 block.charges[depth, lane] = charges[teams[first + lane], depth]
-        _induct(tables, block, False)
+        _induct(tables, block, block.probabilities, block.rewards, False)
         block.value[:] = 0.0
         for lane in range(width):
             block.value[states[first + lane], lane] = 1.0

@@ -39,14 +39,24 @@ def _row_pointer(context: Any, builder: Any, table: Any, row: Any) -> Any:
     return builder.gep(builder.bitcast(data, _VECTOR.as_pointer()), [row])
 
 
+def _repeated(builder: Any, number: Any) -> Any:
+    vector = ir.Constant(_VECTOR, ir.Undefined)
+    for lane in range(LANES):
+        vector = builder.insert_element(vector, number, ir.IntType(32)(lane))
+    return vector
+
+
 @intrinsic
 def load(typing: Any, table: Any, row: Any) -> Any:
-    """`table[row]`, for a (rows, LANES) table. The row is not checked."""
+    """`table[row]`, for a (rows, LANES) table or one (rows,) for all lanes. It is not checked."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_row_pointer(context, builder, *args), align=8)
+        if table.ndim == 2:
+            return builder.load(_row_pointer(context, builder, *args), align=8)
+        data = context.make_array(table)(context, builder, args[0]).data
+        return _repeated(builder, builder.load(builder.gep(data, [args[1]])))
 
-    return _lanes(_table, types.intp), generate
+    return (_lanes(table, types.intp), generate) if table.layout == "C" else None
 
 
 @intrinsic
@@ -65,10 +75,7 @@ def splat(typing: Any, number: Any) -> Any:
     """`number` in every lane."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector = ir.Constant(_VECTOR, ir.Undefined)
-        for lane in range(LANES):
-            vector = builder.insert_element(vector, args[0], ir.IntType(32)(lane))
-        return vector
+        return _repeated(builder, args[0])
 
     return _lanes(types.float64), generate
 
