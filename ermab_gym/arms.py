@@ -113,6 +113,11 @@ class ArmModels:
         """The widest range of one arm's rewards (1 if all are flat): the scale of tolerances."""
         return float(np.ptp(self.rewards, axis=1).max()) or 1.0
 
+    @cached_property
+    def reward_range(self) -> tuple[float, float]:
+        """The lowest and the highest reward of any model."""
+        return float(self.rewards.min()), float(self.rewards.max())
+
     def distinct(self, arm_types: Ints) -> tuple[Self, Ints]:
         """Merge equal models and drop unused ones: (models in order of first use, new types)."""
         # Adding zero turns -0.0 into 0.0, so that equal rows have equal bytes.

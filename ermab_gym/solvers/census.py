@@ -70,7 +70,7 @@ class Census:
     def __len__(self) -> int:
         return len(self.counts)
 
-    def __getitem__(self, which: slice) -> Self:
+    def __getitem__(self, which: slice | Ints) -> Self:
         return type(self)(
             self.models,
             self.groups[which],
@@ -88,6 +88,14 @@ class Census:
         """Where each group's classes are."""
         ends = np.cumsum(np.bincount(self.groups)).tolist()
         return [slice(start, end) for start, end in zip([0, *ends], ends, strict=False)]
+
+    def thinned(self, classes: int) -> Self:
+        """An even sample of about this many classes, in which each group keeps its size."""
+        each = max(1, classes // (self.groups[-1] + 1))
+        places = [np.linspace(s.start, s.stop - 1, each).round() for s in self.group_slices()]
+        kept = self[np.unique(places).astype(np.int64)]
+        sizes, found = (np.bincount(census.groups, census.counts) for census in (self, kept))
+        return replace(kept, counts=kept.counts * (sizes / found)[kept.groups])
 
     def upsampled(self, size: int, rng: np.random.Generator) -> Self:
         """These arms, and enough more drawn from them with replacement to make `size`."""

@@ -21,8 +21,9 @@ from ..checks import (
 from ..errors import InputError, Unconverged, notify
 from ..problem import Problem
 from .census import Census
-from .lp.generation import ColumnGeneration, Outcome
+from .lp.generation import ColumnGeneration, Outcome, Start
 from .lp.objectives import FLOOR_SLACK, Maximin, Nash, Objective, Pace, Utility
+from .lp.periods import knots, periods
 from .whittle import check_steps
 
 OBJECTIVES = ("utility", "leximin", "nash")
@@ -93,7 +94,12 @@ def check_stopping(tolerance: float, max_iterations: int) -> tuple[float, int]:
 
 
 class Relaxation:
-    """The relaxation for one census. Solving "leximin" or "nash" uses it up."""
+    """The relaxation for one census. Solving "leximin" or "nash" uses it up.
+
+    Args:
+        pooled: whether far steps of a long horizon may share budget rows.
+        start: what the step before found.
+    """
 
     def __init__(
         self,
@@ -103,25 +109,31 @@ class Relaxation:
         earned: Floats | None = None,
         tolerance: float = TOLERANCE,
         max_iterations: int = MAX_ITERATIONS,
+        *,
+        pooled: bool = False,
+        start: Start | None = None,
     ) -> None:
         self._steps = steps
         self._limits = check_stopping(tolerance, max_iterations)
         self._rewards = census.models.rewards
         self._earned = np.zeros(census.groups[-1] + 1) if earned is None else earned
-        # A basis is dense over the steps, and the kernel keeps a policy for each step.
-        require_memory(steps * (200 * steps + 128 * census.models.n_states), "This relaxation")
-        self.lp = ColumnGeneration(census, steps, budget, self._earned)
+        # A basis is dense over the rows, and the kernel keeps a policy for each step.
+        rows = knots(census.models, steps) if pooled else list(range(steps))
+        require_memory(steps * (200 * len(rows) + 128 * census.models.n_states), "This relaxation")
+        self.lp = ColumnGeneration(census, periods(rows), budget, self._earned, start or Start())
 
     def solve(self, objective: str) -> Bound:
         lp = self.lp
-        if one_of("objective", objective, OBJECTIVES) == "utility":
-            return self._bound(objective, self._maximise(Utility(lp.master, lp.shares)))
-        if objective == "leximin":
+        if one_of("objective", objective, OBJECTIVES) == "leximin":
             return self._bound(objective, self._leximin())
-        non_negative_rewards(self._rewards)
-        non_negative_rewards(self._earned)
-        nash = Nash(lp.master, lp.shares, lp.origin / lp.unit, lp.resting_values)
-        return self._bound(objective, self._maximise(nash))
+        if objective == "utility":
+            welfare: Objective = Utility(lp.master, lp.shares)
+        else:
+            non_negative_rewards(self._rewards)
+            non_negative_rewards(self._earned)
+            welfare = Nash(lp.master, lp.shares, lp.origin / lp.unit, lp.resting_values)
+        lp.guess(welfare)
+        return self._bound(objective, self._maximise(welfare))
 
     def frontier(self, n_points: int) -> Iterable[tuple[float, Bound]]:
         """The best mean reward at each of `n_points` floors on the worst group.
@@ -142,8 +154,11 @@ class Relaxation:
 
         Many solutions are optimal to within the tolerance, and some leave a group until the last
         steps, when it needs every one of its arms acted on. Bad luck then cannot be made up.
+        Where the prices settled there is no such choice.
         """
         lp, (tolerance, max_rounds) = self.lp, self._limits
+        if lp.settled:
+            return
         floors = (lp.group_values() - lp.origin) / lp.unit - max(tolerance / 5, FLOOR_SLACK)
         # An action at the last step earns nothing.
         targets = lp.group_actions() / max(self._steps - 1, 1)
@@ -162,6 +177,7 @@ class Relaxation:
 
     def _maximin(self) -> Outcome:
         maximin = Maximin(self.lp.master)
+        self.lp.guess(maximin)
         outcome = self._maximise(maximin)
         maximin.remove()
         return outcome
@@ -169,6 +185,7 @@ class Relaxation:
     def _leximin(self) -> Outcome:
         """Raise the worst groups, hold them there, and repeat. Returns the first level."""
         maximin, levels = Maximin(self.lp.master), []
+        self.lp.guess(maximin)
         while maximin.free.any():
             levels.append(self._maximise(maximin))
             maximin.hold(levels[-1].prices.weights)
@@ -183,7 +200,7 @@ class Relaxation:
             value, gap = lp.origin + lp.unit * outcome.bound, lp.unit * gap
         values = lp.group_values()
         mean = float(lp.shares @ values)
-        return Bound(objective, value, gap, outcome.converged, values, mean, lp.rounds)
+        return Bound(objective, value, gap, outcome.converged, values, mean, lp.teams.rounds)
 
 
 class ExactLagrangian:

@@ -4,20 +4,21 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...arrays import Floats, Ints
 from ..census import Census
-from ..kernels import induction
-from ..kernels.dispatch import in_chunks, tables
 from .master import Master, Prices
 from .objectives import Objective
+from .periods import EXACT_STEPS
+from .settling import SMOOTH_CLASSES, Guess, settle
+from .teams import Proposal, Teams
 
-# More teams mean fewer rounds but a larger master. Measured on the paper's settings.
-_TEAMS = 18
 # Pricing this far towards the best prices so far damps their swings (Wentges smoothing).
-_SMOOTHING = 0.5
+_SMOOTHING, _MORE_SMOOTHING = 0.5, 0.8
 _IMPROVES = 2e-9
+# A guess is settled at this error, and worth starting from at a gap of `_NEAR`.
+_SETTLED, _NEAR = 1e-5, 5e-3
+_SCATTER = 0.04
 
 
 class Outcome(NamedTuple):
@@ -29,166 +30,170 @@ class Outcome(NamedTuple):
     converged: bool
 
 
-class _Proposal(NamedTuple):
-    """Every team's best response to one set of charges."""
+class Start(NamedTuple):
+    """What one step's solution tells the next step's solve."""
 
-    charges: Floats  # (G, H) in the problem's own reward units
-    values: Floats  # (K,)
-    usage: Floats  # (K, H)
-    acts_now: NDArray[np.uint8]  # (C,) packed into bits
+    prices: Prices | None = None
+    charges: tuple[Floats, ...] = ()  # (G, H) behind each of the policies in use
 
 
 class ColumnGeneration:
-    """The relaxation for one census, in units where a group's remaining value is in [0, 1].
+    """The relaxation for one census, in the units of `Teams`.
 
     Args:
+        periods: (P, H) the weights with which each budget row averages the steps.
         earned: (G,) reward per arm that each group already has.
+
+    Attributes:
+        settled: whether one set of prices clears the budget with no mixing, so that nothing ties.
     """
 
-    def __init__(self, census: Census, steps: int, budget: float, earned: Floats) -> None:
-        rewards = census.models.rewards
-        self._census, self._steps = census, steps
-        self._sizes = np.bincount(census.groups, census.counts)
-        self.shares = self._sizes / self._sizes.sum()
-        self._low_reward = float(rewards.min())
-        self.unit = steps * (float(np.ptp(rewards)) or abs(self._low_reward) or 1.0)
-        self.origin = steps * self._low_reward + float(earned.min())
-        self._earned = (earned - earned.min()) / self.unit
-        self._teams, self._team_groups = _form_teams(census)
-        self._by_state = np.argsort(census.states, kind="stable")
-        self._jobs = [
-            array[self._by_state]
-            for array in (census.types, census.states, census.counts, self._teams)
-        ]
-        self._budget = budget / self._sizes.sum()
-        self.master = Master(steps, self._team_groups, self._earned, self._budget)
-        self._added: list[tuple[_Proposal, Ints, Ints]] = []
-        self.rounds = 0
+    def __init__(
+        self, census: Census, periods: Floats, budget: float, earned: Floats, start: Start
+    ) -> None:
+        # A master with many rows needs more policies a round, and its prices swing more.
+        rows, steps = periods.shape
+        n_teams, self._smoothing = (
+            (rows, _MORE_SMOOTHING) if rows > EXACT_STEPS else (0, _SMOOTHING)
+        )
+        self.teams = teams = Teams(census, steps, n_teams)
+        self.shares, self.unit = teams.shares, teams.unit
+        self.origin = teams.steps * teams.low_reward + float(earned.min())
+        self._earned, self._budget = (earned - earned.min()) / self.unit, budget / teams.size
+        self.master = Master(periods, teams.groups, self._earned, self._budget)
+        self._added: list[tuple[Proposal, Ints, Ints]] = []
+        self._guess: Guess | None = None
+        self._prices, self.settled = start.prices, False
         # Never acting fits every budget, so the master is feasible from the start.
-        resting = self._propose(np.full((len(earned), steps), np.inf))
-        self._add(resting, np.arange(len(self._team_groups)))
-        self.resting_values = self._earned + np.bincount(self._team_groups, resting.values)
+        resting = self._add_response(np.full((len(teams), teams.steps), np.inf))
+        self.resting_values = self._earned + teams.by_group(resting.values)
+        for charges in start.charges:
+            self._add_response(charges[teams.groups])
 
     def set_budget(self, budget: float) -> None:
         """Change the budget. The policies found so far stay valid."""
-        self._budget = budget / self._sizes.sum()
+        self._budget = budget / self.teams.size
         self.master.set_budget(self._budget)
 
-    def start_from(self, hints: Iterable[Floats]) -> None:
-        """Add the best responses to each of these (G, H) charges."""
-        for charges in hints:
-            self._add(self._propose(charges), np.arange(len(self._team_groups)))
+    def guess(self, objective: Objective) -> None:
+        """With enough different arms, guess the prices and add the policies around them."""
+        teams = self.teams
+        if len(teams.census) < SMOOTH_CLASSES or teams.steps == 1 or not self._budget:
+            return
+        guesses = settle(teams, objective, self._earned, self._budget, _SETTLED, self._prices)
+        self._guess, self.settled = guesses[0], guesses[0].error <= 10 * _SETTLED
+        for guess in guesses[:3]:
+            self._add(guess.proposal, np.arange(len(teams)))
+        # To meet every budget exactly, the master needs policies on all sides of the guess.
+        noise = np.random.default_rng(0).normal(0, _SCATTER, (len(teams), teams.steps + 1))
+        for sign in (1, -1):
+            factors = np.exp(sign * (noise[:, 1:] + noise[:, :1]))
+            self._add_response(self._guess.proposal.charges * factors)
+
+    def next_start(self) -> Start:
+        """After `maximise`: its prices and, unless they settled, its policies, a step later."""
+        assert self._prices is not None
+        later = self._prices.charges[1:] * self.teams.steps / max(self.teams.steps - 1, 1)
+        leaders = np.searchsorted(self.teams.groups, np.arange(len(self.shares)))
+        in_use = () if self.settled else self._in_use()
+        charges = tuple(proposal.charges[leaders, 1:] for proposal, _ in in_use)
+        return Start(self._prices._replace(charges=later), charges)
 
     def maximise(self, objective: Objective, tolerance: float, max_rounds: int) -> Outcome:
         """Run until the gap is within `tolerance`, or for `max_rounds` rounds of pricing."""
-        bound, centre, smoothing = np.inf, None, 0.0
         attained, prices, to_beat = self.master.solve()
+        bound, centre = self._guessed_bound(objective, attained)
+        smoothing = 0.0 if centre is None else self._smoothing
         for _ in range(max_rounds):
+            if bound - attained <= tolerance:
+                break
             trial = objective.feasible(prices)
             if centre is not None:
                 mixed = (
                     smoothing * c + (1 - smoothing) * t for c, t in zip(centre, trial, strict=True)
                 )
                 trial = Prices(*mixed)
-            proposal = self._propose(self._arm_charges(trial))
-            lagrangian = (
-                objective.surplus(trial)
-                + trial.weights @ self._earned
-                + self._profits(proposal, trial).sum()
-                + trial.charges.sum() * self._budget
-            )
+            proposal = self.teams.respond(self.teams.charges(trial))
+            lagrangian = self._lagrangian(objective, trial, proposal)
             if centre is None or lagrangian < bound:
-                bound, centre = float(lagrangian), trial
+                bound, centre = lagrangian, trial
             if bound - attained <= tolerance:
                 break
             better = np.flatnonzero(self._profits(proposal, prices) > to_beat + _IMPROVES)
+            if len(better):
+                self.master.prune()
             if objective.refine(prices.weights) | (len(better) > 0):
                 self._add(proposal, better)
                 attained, prices, to_beat = self.master.solve()
-                smoothing = _SMOOTHING if len(better) else 0.0
+                smoothing = self._smoothing if len(better) else 0.0
             elif smoothing > 0:
                 smoothing = smoothing**2 if smoothing > 0.3 else 0.0
             else:
                 break  # Nothing improves at the master's own prices: only rounding error is left.
         assert centre is not None
+        self._prices = centre
         return Outcome(attained, max(bound, attained), centre, bound - attained <= tolerance)
 
     def group_values(self) -> Floats:
         """(G,) each group's reward per arm under the last solution, with what it had earned."""
         values = self._earned.copy()
         for proposal, mix in self._in_use():
-            values += np.bincount(self._team_groups, mix * proposal.values)
+            values += self.teams.by_group(mix * proposal.values)
         return self.origin + self.unit * values
 
     def group_actions(self) -> Floats:
         """(G,) each group's actions over all steps in the last solution, per arm of the cohort."""
         actions = np.zeros(len(self.shares))
         for proposal, mix in self._in_use():
-            actions += np.bincount(self._team_groups, mix * proposal.usage.sum(axis=1))
+            actions += self.teams.by_group(mix * proposal.usage.sum(axis=1))
         return actions
 
     def first_step(self) -> Floats:
         """(C,) the chance that the last solution acts now on an arm of each class."""
-        chances = np.zeros(len(self._census))
+        chances = np.zeros(len(self.teams.census))
         for proposal, mix in self._in_use():
-            acts_now = np.unpackbits(proposal.acts_now, count=len(chances))
-            chances[self._by_state] += mix[self._teams[self._by_state]] * acts_now
+            chances += mix[self.teams.of_class] * self.teams.acting(proposal)
         return chances.clip(0, 1)
 
-    def hints(self) -> list[Floats]:
-        """The charges behind the policies in use, less their first step, to start the next."""
-        return [proposal.charges[:, 1:] for proposal, _ in self._in_use()]
-
-    def _in_use(self) -> Iterable[tuple[_Proposal, Floats]]:
+    def _in_use(self) -> Iterable[tuple[Proposal, Floats]]:
         """Each proposal that the last solution uses, with its (K,) weight for each team."""
         solution = self.master.column_values()
         for proposal, teams, columns in self._added:
             if (weights := solution[columns]).any():
-                mix = np.zeros(len(self._team_groups))
+                mix = np.zeros(len(self.teams))
                 mix[teams] = weights
                 yield proposal, mix
 
-    def _arm_charges(self, prices: Prices) -> Floats:
-        """(G, H) what an action costs an arm of each group, in its own reward units."""
-        charges = np.tile(prices.charges, (len(self.shares), 1))
-        charges[:, 0] -= prices.subsidies
-        return charges * (self.unit * self.shares / prices.weights)[:, None]
+    def _guessed_bound(self, objective: Objective, attained: float) -> tuple[float, Prices | None]:
+        """The bound and prices of the guess, if it is any use for this objective."""
+        if self._guess is not None:
+            prices, proposal = objective.feasible(self._guess.prices), self._guess.proposal
+            # The response bounds nothing unless it is still the best one at these prices.
+            if np.abs(self.teams.charges(prices) - proposal.charges).max() <= 1e-13 * self.unit:
+                bound = self._lagrangian(objective, prices, proposal)
+                if bound - attained <= _NEAR:
+                    return bound, prices
+        return np.inf, None
 
-    def _profits(self, proposal: _Proposal, prices: Prices) -> Floats:
-        groups, usage = self._team_groups, proposal.usage
+    def _lagrangian(self, objective: Objective, prices: Prices, best: Proposal) -> float:
+        return float(
+            objective.surplus(prices)
+            + prices.weights @ self._earned
+            + self._profits(best, prices).sum()
+            + prices.charges.sum() * self._budget
+        )
+
+    def _profits(self, proposal: Proposal, prices: Prices) -> Floats:
+        groups, usage = self.teams.groups, proposal.usage
         income = prices.weights[groups] * proposal.values + prices.subsidies[groups] * usage[:, 0]
         return income - usage @ prices.charges
 
-    def _propose(self, charges: Floats) -> _Proposal:
-        self.rounds += 1
-        arms, by_team = tables(self._census.models), charges[self._team_groups]
-        parts = in_chunks(
-            lambda chunk: induction.best_responses(
-                arms, *(array[chunk] for array in self._jobs), by_team, self._low_reward
-            ),
-            len(self._census),
-        )
-        rewards, usage, acts_now = zip(*parts, strict=True)
-        return _Proposal(
-            charges,
-            sum(rewards) / (self.unit * self._sizes[self._team_groups]),
-            sum(usage) / self._sizes.sum(),
-            np.packbits(np.concatenate(acts_now)),
-        )
+    def _add_response(self, charges: Floats) -> Proposal:
+        proposal = self.teams.respond(charges)
+        self._add(proposal, np.arange(len(self.teams)))
+        return proposal
 
-    def _add(self, proposal: _Proposal, teams: Ints) -> None:
+    def _add(self, proposal: Proposal, teams: Ints) -> None:
         if len(teams):
             columns = self.master.add_policies(teams, proposal.values[teams], proposal.usage[teams])
             self._added.append((proposal, teams, columns))
-
-
-def _form_teams(census: Census) -> tuple[Ints, Ints]:
-    """Split each group's classes into teams that share a column: (C,) teams, (K,) their groups."""
-    slices = census.group_slices()
-    teams, team_groups = np.zeros(len(census), dtype=np.int64), list[int]()
-    for group, classes in enumerate(slices):
-        n_classes = classes.stop - classes.start
-        n_teams = min(n_classes, max(1, _TEAMS // len(slices)))
-        teams[classes] = len(team_groups) + np.arange(n_classes) * n_teams // n_classes
-        team_groups += [group] * n_teams
-    return teams, np.array(team_groups)

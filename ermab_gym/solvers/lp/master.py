@@ -33,6 +33,8 @@ _RETRIES = (
 # simplex method stalls. So a group may fall short at this price: leximin gives up a unit of a worse
 # group's value only for this many of a better one's.
 SHORTFALL_PRICE = 1e5
+# Each pivot reads every column, so a master past this many keeps only a few for each row.
+_MANY_COLUMNS, _KEPT_PER_ROW = 1500, 3
 
 
 class Prices(NamedTuple):
@@ -46,19 +48,23 @@ class Prices(NamedTuple):
 class Master:
     """Mix known policies for K teams of arms, within the budget in expectation at each step.
 
-    Rows: H budgets, K that make each team's mix sum to 1, G that keep each group's value variable
+    Rows: P budgets, K that make each team's mix sum to 1, G that keep each group's value variable
     below what its teams earn, and G that count its actions at the first step. An objective adds
-    rows and columns of its own.
+    rows and columns of its own. `periods` (P, H) weigh the steps that each budget row averages.
     """
 
-    def __init__(self, steps: int, team_groups: Ints, earned: Floats, budget: float) -> None:
-        self._steps, self._team_groups = steps, team_groups
+    def __init__(self, periods: Floats, team_groups: Ints, earned: Floats, budget: float) -> None:
+        self._periods, self._team_groups = periods, team_groups
+        self._n_budgets = n_budgets = len(periods)
         self.n_groups = len(earned)
-        self._first_group_row = steps + len(team_groups)
+        self._first_group_row = n_budgets + len(team_groups)
         self._highs = highspy.Highs()
         self._configure(_OPTIONS)
         self._highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
-        self.add_rows(np.full(steps, -np.inf), np.full(steps, budget))
+        # Columns keep their numbers when others are dropped: these are the ones in HiGHS, in order.
+        self._live, self._n_columns = np.zeros(0, np.int64), 0
+        self._droppable: list[Ints] = []
+        self.add_rows(np.full(n_budgets, -np.inf), np.full(n_budgets, budget))
         self.add_rows(np.ones(len(team_groups)), np.ones(len(team_groups)))
         rows = self.add_rows(np.full(self.n_groups, -np.inf), earned)
         self.action_rows = self.add_rows(np.full(self.n_groups, -np.inf), np.zeros(self.n_groups))
@@ -84,7 +90,7 @@ class Master:
         upper: ArrayLike = np.inf,
     ) -> Ints:
         """Add a column for each line of `rows` (n, m) and `entries`. Returns their numbers."""
-        first, (count, length) = self._highs.getNumCol(), rows.shape
+        count, length = rows.shape
         self._check(
             self._highs.addCols(
                 count,
@@ -97,21 +103,39 @@ class Master:
                 np.full(rows.shape, entries, dtype=np.float64).ravel(),
             )
         )
-        return np.arange(first, first + count)
+        numbers = np.arange(self._n_columns, self._n_columns + count)
+        self._live, self._n_columns = np.concatenate([self._live, numbers]), self._n_columns + count
+        return numbers
 
     def add_policies(self, teams: Ints, values: Floats, usage: Floats) -> Ints:
         """Add a policy for each of `teams`, with its `values` (n,) and `usage` (n, H)."""
         groups = self._team_groups[teams]
-        rows = np.empty((len(teams), self._steps + 3), dtype=np.int32)
+        rows = np.empty((len(teams), self._n_budgets + 3), dtype=np.int32)
         entries = np.empty(rows.shape)
-        rows[:, :-3], entries[:, :-3] = np.arange(self._steps), usage
-        rows[:, -3], entries[:, -3] = self._steps + teams, 1.0
+        rows[:, :-3], entries[:, :-3] = np.arange(self._n_budgets), usage @ self._periods.T
+        rows[:, -3], entries[:, -3] = self._n_budgets + teams, 1.0
         rows[:, -2], entries[:, -2] = self._first_group_row + groups, -values
         rows[:, -1], entries[:, -1] = self.action_rows[groups], -usage[:, 0]
-        return self.add_columns(0.0, rows, entries)
+        self._droppable.append(self.add_columns(0.0, rows, entries))
+        return self._droppable[-1]
+
+    def prune(self) -> None:
+        """Right after a solve, drop the least promising policies if there are very many.
+
+        The first ones added are kept, so that the program stays feasible whatever is changed.
+        """
+        keep = _KEPT_PER_ROW * self._first_group_row
+        if len(self._live) < max(_MANY_COLUMNS, 1.5 * keep):
+            return
+        places = np.flatnonzero(np.isin(self._live, np.concatenate(self._droppable[1:])))
+        losses = np.abs(self._solution.col_dual)[places]
+        places = places[losses > max(np.sort(losses)[:keep][-1], 1e-9)]
+        self._check(self._highs.deleteCols(len(places), places.astype(np.int32)))
+        self._live = np.delete(self._live, places)
 
     def set_costs(self, columns: Ints, costs: Floats) -> None:
-        self._check(self._highs.changeColsCost(len(columns), columns.astype(np.int32), costs))
+        places = self._live.searchsorted(columns).astype(np.int32)
+        self._check(self._highs.changeColsCost(len(places), places, costs))
 
     def set_floors(self, floors: Floats) -> None:
         """(G,) lower bounds on the groups' values."""
@@ -119,8 +143,8 @@ class Master:
         self._check(self._highs.changeColsBounds(len(floors), columns, floors, unbounded))
 
     def set_budget(self, budget: float) -> None:
-        for step in range(self._steps):
-            self._check(self._highs.changeRowBounds(step, -np.inf, budget))
+        for row in range(self._n_budgets):
+            self._check(self._highs.changeRowBounds(row, -np.inf, budget))
 
     def release_rows(self, rows: Ints) -> None:
         for row in rows.tolist():
@@ -139,18 +163,19 @@ class Master:
             self._configure(_OPTIONS)
         if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
             raise SolverError(f"HiGHS stopped with status {highs.modelStatusToString(status)!r}.")
-        self._solution = highs.getSolution()
+        self._solution, self._solved = highs.getSolution(), self._live
         duals = np.array(self._solution.row_dual)
         signed = np.maximum(duals, 0)
         weights = signed[self._first_group_row : self._first_group_row + self.n_groups]
-        prices = Prices(weights, signed[: self._steps], signed[self.action_rows])
-        return highs.getObjectiveValue(), prices, duals[self._steps : self._first_group_row]
+        prices = Prices(
+            weights, signed[: self._n_budgets] @ self._periods, signed[self.action_rows]
+        )
+        return highs.getObjectiveValue(), prices, duals[self._n_budgets : self._first_group_row]
 
     def column_values(self) -> Floats:
         """The last solution. Columns added since then are 0."""
-        values = np.zeros(self._highs.getNumCol())
-        solved = self._solution.col_value
-        values[: len(solved)] = solved
+        values = np.zeros(self._n_columns)
+        values[self._solved] = self._solution.col_value
         return values
 
     def _configure(self, options: Mapping[str, Any]) -> None:

@@ -28,6 +28,13 @@ class Objective(ABC):
         """Improve the master's picture of f at these weights. Returns whether it changed."""
         return False
 
+    def reweigh(self, weights: Floats, values: Floats, slopes: Floats) -> Floats:
+        """(G,) a change in the log of `weights` that moves `values` towards f's optimum.
+
+        `slopes` are roughly how much each value follows the log of its own weight.
+        """
+        return np.zeros(len(weights))
+
 
 class Utility(Objective):
     """The mean over arms, with an optional floor on every group."""
@@ -63,6 +70,10 @@ class Maximin(Objective):
 
     def surplus(self, prices: Prices) -> float:
         return -float(prices.weights[~self.free] @ self._floors[~self.free])
+
+    def reweigh(self, weights: Floats, values: Floats, slopes: Floats) -> Floats:
+        # A group that cannot reach the others' level, or is above it unaided, loses its slope.
+        return 0.7 * (slopes @ values / slopes.sum() - values) / slopes
 
     def hold(self, weights: Floats) -> None:
         """Fix the groups that limit the last solution: those with a positive price."""
@@ -108,6 +119,9 @@ class Nash(Objective):
             return False
         self._add_points(best)
         return True
+
+    def reweigh(self, weights: Floats, values: Floats, slopes: Floats) -> Floats:
+        return np.log(self._shares / np.maximum(values + self._offset, self._SMALL) / weights)
 
     def _log(self, values: Floats) -> Floats:
         total = values + self._offset
