@@ -1,6 +1,6 @@
 """The distinct arms of a problem, stored sparsely."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -8,11 +8,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Bools, Floats, Ints, first_occurrences, frozen
+from .arrays import Bools, Floats, Ints, first_equal, first_occurrences, frozen
 from .checks import MAX_REWARD, MAX_STATES, real_array, require_memory, whole_number
 from .errors import InputError
 
 ROW_SUM_TOLERANCE = 1e-6
+# In probabilities: how many are worked on at once, and how many are too many to keep twice.
+_BLOCK, _LARGE = 2**18, 2**24
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +22,7 @@ class ArmModels:
     """T arm models over S states that share one pattern of E possible transitions.
 
     Row `2 * state + action` of the pattern is `row_start[row]:row_start[row + 1]`, as in a CSR
-    matrix. Build one with `from_edges` or `from_dense`, which validate.
+    matrix. Build one with a `from_` method, which validates.
     """
 
     row_start: Ints  # (2S + 1,)
@@ -36,18 +38,33 @@ class ArmModels:
     @classmethod
     def from_edges(cls, edges: ArrayLike, probabilities: ArrayLike, rewards: ArrayLike) -> Self:
         """From distinct (state, action, next state) `edges` (E, 3), with probabilities (T, E)."""
+        chances = real_array("transitions", probabilities)
+        possible = np.flatnonzero(chances.any(axis=0))
+        triples = np.asarray(edges, dtype=np.int64).reshape(-1, 3)[possible]
+        return cls.from_blocks(triples, lambda arms: chances[arms].take(possible, axis=1), rewards)
+
+    @classmethod
+    def from_blocks(
+        cls, edges: ArrayLike, block: Callable[[slice], Floats], rewards: ArrayLike
+    ) -> Self:
+        """As `from_edges`, but `block(models)` gives a few rows of probabilities at a time."""
         rewards = np.array(real_array("rewards", rewards), order="C")
-        if np.abs(rewards).max() > MAX_REWARD:
+        if max(rewards.max(), -rewards.min()) > MAX_REWARD:
             raise InputError(f"rewards must be within ±{MAX_REWARD:g}. Rescale them.")
         n_states = whole_number("The number of states", rewards.shape[1], 1, MAX_STATES)
-        state, action, successor = np.asarray(edges, dtype=np.int64).reshape(-1, 3).T
-        probabilities = real_array("transitions", probabilities)
-        order = np.lexsort((successor, action, state))
-        order = order[np.take(probabilities.any(axis=0), order)]
-        rows = (2 * state + action)[order]
+        triples = np.asarray(edges, dtype=np.int64).reshape(-1, 3)
+        order = np.lexsort(triples.T[::-1])
+        state, action, successor = triples[order].T
+        rows = 2 * state + action
         row_start = np.searchsorted(rows, np.arange(2 * n_states + 1))
-        probabilities = _normalised(probabilities.take(order, axis=1), rows, row_start)
-        return cls(row_start, successor[order], probabilities, rewards)
+        probabilities, step = np.empty((len(rewards), len(rows))), _BLOCK // (len(rows) + 1) + 1
+        for first in range(0, len(rewards), step):
+            part = probabilities[first : first + step]
+            block(slice(first, first + step)).take(order, axis=1, out=part, mode="clip")
+            _normalise(part, rows, row_start, first)
+        if not (probabilities[0].all() or probabilities.any(axis=0).all()):
+            return cls.from_edges(triples[order], probabilities, rewards)
+        return cls(row_start, successor.copy(), probabilities, rewards)
 
     @classmethod
     def from_dense(cls, transitions: ArrayLike, rewards: ArrayLike) -> Self:
@@ -120,11 +137,7 @@ class ArmModels:
 
     def distinct(self, arm_types: Ints) -> tuple[Self, Ints]:
         """Merge equal models and drop unused ones: (models in order of first use, new types)."""
-        # Adding zero turns -0.0 into 0.0, so that equal rows have equal bytes.
-        rows = np.hstack([self.probabilities, self.rewards])
-        rows += 0.0
-        _, merged = first_occurrences(rows.view(f"V{rows.shape[1] * 8}").ravel())
-        del rows
+        merged = first_equal(self.probabilities, self.rewards)
         first_arms, new_types = first_occurrences(merged[arm_types])
         kept = arm_types[first_arms]
         if np.array_equal(kept, np.arange(len(self))):
@@ -146,6 +159,13 @@ class ArmModels:
         rows = 2 * states + actions
         edge = self.row_start.take(rows)
         offset = arm_types * len(self.successors)
+        if self.probabilities.size > _LARGE and (widest := np.diff(self.row_start).max()) <= 16:
+            places = np.arange(widest)
+            chances = self.probabilities.take((offset + edge)[..., None] + places, mode="clip")
+            chances *= places < (self.row_start.take(rows + 1) - edge)[..., None]
+            return self.successors.take(
+                edge + (uniforms[..., None] >= _thresholds(chances)).sum(-1)
+            )
         thresholds, strides = self._search
         last = self.row_start.take(rows + 1) - 1 if len(strides) > 1 else edge
         for stride in strides:  # A binary search within each arm's row, for all arms at once.
@@ -158,9 +178,7 @@ class ArmModels:
         """Each row's cumulative probabilities, and the strides of a binary search over a row."""
         thresholds = np.empty_like(self.probabilities)
         for start, end in zip(self.row_start, self.row_start[1:], strict=False):
-            running = self.probabilities[:, start:end].cumsum(axis=1)
-            # No draw may pass the last possible successor, even if the sum falls short of 1.
-            thresholds[:, start:end] = np.where(running >= running[:, -1:], np.inf, running)
+            thresholds[:, start:end] = _thresholds(self.probabilities[:, start:end])
         levels = int(np.diff(self.row_start).max() - 1).bit_length()
         return frozen(thresholds.ravel()), [2**level for level in reversed(range(levels))]
 
@@ -179,11 +197,17 @@ class ArmModels:
         return type(self), self._arrays() + (self.forbidden,) * bool(self.forbidden)
 
 
-def _normalised(probabilities: Floats, rows: Ints, row_start: Ints) -> Floats:
+def _thresholds(chances: Floats) -> Floats:
+    running = chances.cumsum(axis=-1)
+    # No draw may pass the last possible successor, even if the sum falls short of 1.
+    return np.where(running >= running[..., -1:], np.inf, running)
+
+
+def _normalise(probabilities: Floats, rows: Ints, row_start: Ints, first_arm: int) -> None:
     """Check that each row is a distribution, and remove rounding error such as float32's."""
 
     def place(arm: int, row: int) -> str:
-        return f"transitions of arm {arm}, state {row // 2}, action {row % 2}"
+        return f"transitions of arm {first_arm + arm}, state {row // 2}, action {row % 2}"
 
     if (probabilities < 0).any():
         arm, edge = np.argwhere(probabilities < 0)[0]
@@ -204,4 +228,3 @@ def _normalised(probabilities: Floats, rows: Ints, row_start: Ints) -> Floats:
     # Rows that are already exact are left alone, so that saving and loading changes nothing.
     if error.max() > 1e-12:
         probabilities /= np.where(error > 1e-12, sums, 1.0)[:, rows]
-    return probabilities

@@ -26,7 +26,7 @@ import psutil
 import ermab_gym
 from ermab_gym import make_agent
 
-DIABETES, SYNTHETIC = "ERMAB-Diabetes-v0", "ERMAB-Synthetic-v0"
+DIABETES, MATERNAL, SYNTHETIC = "ERMAB-Diabetes-v0", "ERMAB-Maternal-v0", "ERMAB-Synthetic-v0"
 MIB = 2**20
 
 
@@ -97,8 +97,35 @@ def episodes() -> Iterator[Row]:
 
     agents = BaselineMMR(), make_agent("mmr"), make_agent("lp-leximin")
     baseline, mmr, lp = medians(*(partial(noisy_episode, a, count()) for a in agents), repeats=7)
-    yield ratio("Noisy Diabetes episode: baseline / mmr", baseline, mmr, at_least=15)
-    yield ratio("Noisy Diabetes episode: lp-leximin / baseline", lp, baseline, at_most=2)
+    yield ratio("Noisy Diabetes episode: baseline / mmr", baseline, mmr, at_least=30)
+    yield ratio("Noisy Diabetes episode: lp-leximin / baseline", lp, baseline, at_most=0.25)
+
+
+def luck() -> Iterator[Row]:
+    for name in ("Diabetes", "Maternal", "Synthetic"):
+        run = partial(ermab_gym.evaluate, f"ERMAB-{name}-v0", ["mmr"], seeds=25)
+        adjusted, plain = medians(*(partial(run, remove_luck=flag) for flag in (True, False)))
+        yield ratio(f"25 {name} mmr episodes: luck removed / plain", adjusted, plain, at_most=1.3)
+
+
+def first_decisions(horizon: int) -> Callable[[], Any]:
+    """The first decision, which has no earlier one to start from, on each of ten cohorts."""
+    envs: list[Any] = [gym.make(MATERNAL, horizon=horizon, cohort_seed=seed) for seed in range(10)]
+    agent = make_agent("lp-leximin")
+
+    def decide() -> None:
+        for seed, env in enumerate(envs):
+            agent.reset(env.unwrapped.problem, seed)
+            agent.act(env.reset(seed=seed)[0])
+
+    return decide
+
+
+def horizons() -> Iterator[Row]:
+    short, *longer = medians(*map(first_decisions, (20, 100, 260)))
+    for horizon, long, target in zip((100, 260), longer, (15, 40), strict=True):
+        work = f"Ten Maternal lp-leximin decisions: horizon {horizon} / 20"
+        yield ratio(work, long, short, at_most=target)
 
 
 def hidden_and_seen() -> list[float]:
@@ -122,12 +149,34 @@ def decision(name: str, **arguments: Any) -> Callable[[], Any]:
     for _ in range(3):
         obs, *_ = env.step(rng.random(problem.n_arms) < 0.24)
     agent = make_agent(name)
-    agent.reset(problem, 0)
-    return partial(agent.act, obs)
+
+    def decide() -> None:
+        agent.reset(problem, 0)  # So that no repeat starts from the one before.
+        agent.act(obs)
+
+    return decide
 
 
 def table_arms(n_arms: int) -> float:
     return medians(lambda: decision("mmr", n_arms=n_arms)(), repeats=3)[0]
+
+
+def distinct_arms(n_arms: int) -> float:
+    decision("lp-leximin", noise=0.5)()
+    return median(
+        seconds(lambda: decision("lp-leximin", noise=0.5, n_arms=n_arms)()) for _ in range(3)
+    )
+
+
+def distinct() -> Iterator[Row]:
+    names = "whittle", "mmr", "lp-leximin"
+    whittle, *others = medians(*(decision(name, noise=0.5, n_arms=10**5) for name in names))
+    for name, other in zip(names[1:], others, strict=True):
+        yield ratio(f"100,000 distinct arms: {name} / whittle decision", other, whittle, at_most=8)
+    (large, peak), (small, _) = (in_new_process(distinct_arms, n) for n in (10**6, 10**5))
+    work = "Make, step, lp-leximin decision: 1,000,000 / 100,000 distinct"
+    yield ratio(work, large, small, at_most=15)
+    yield Row("  peak memory at 1,000,000, in GiB", peak / 1024, "whole process", at_most=3)
 
 
 def scaling() -> Iterator[Row]:
@@ -254,7 +303,8 @@ def files() -> Iterator[Row]:
 
 
 SECTIONS = {
-    section.__name__: section for section in (episodes, hidden, scaling, vector, sweep, files)
+    section.__name__: section
+    for section in (episodes, luck, horizons, hidden, distinct, scaling, vector, sweep, files)
 }
 
 

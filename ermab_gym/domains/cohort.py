@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, first_equal, first_occurrences
 from ..checks import MAX_ARMS, real_number, require_memory, whole_number
 from ..errors import InputError
 from ..model_files import ModelFile
@@ -72,8 +72,8 @@ def draw_cohort(
     n_arms = whole_number("n_arms", n_arms, 1, MAX_ARMS)
     rng = stream(whole_number("cohort_seed", cohort_seed), Stream.COHORT)
     noise, clip = real_number("noise", noise, 0), real_number("clip", clip, 0, 0.5)
-    # Validating and merging the models holds up to six copies of their probabilities.
-    per_arm = _BYTES_PER_ARM + (6 * 8 * n_edges if noise else 0)
+    # The probabilities, with the rewards and the draws that they come from.
+    per_arm = _BYTES_PER_ARM + (200 + 12 * n_edges if noise else 0)
     require_memory(n_arms * per_arm, f"A cohort of {n_arms:,} arms")
     groups = np.repeat(np.arange(len(table.names)), group_sizes(table, n_arms))
     rows = groups if noise else np.arange(len(table.names))
@@ -86,7 +86,14 @@ def draw_cohort(
         for name, p in probabilities.items():
             probabilities[name] = rng.normal(p, noise * np.minimum(p, 1 - p)).clip(clip, 1 - clip)
     rewards = {name: column(values) for name, values in table.rewards.items()}
-    return Cohort(groups, np.arange(n_arms) if noise else groups, probabilities, rewards)
+    # Clipping makes a few arms equal. Merging their models later would take a copy of them all.
+    drawn = np.array([*probabilities.values(), *rewards.values()]).T
+    kept, types = first_occurrences(first_equal(drawn))
+    return Cohort(
+        groups,
+        types if noise else types[groups],
+        *({name: v[kept] for name, v in columns.items()} for columns in (probabilities, rewards)),
+    )
 
 
 def budget_or_share(budget: int | None, share: float, cohort: Cohort) -> int:

@@ -1,5 +1,7 @@
 """The Digital Diabetes domain: engagement, A1c, and a two-slot memory that delays the effect."""
 
+from collections import defaultdict
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -68,26 +70,35 @@ def diabetes(
 
 def _models(cohort: Cohort, alpha: float) -> ArmModels:
     """A transition is the product of the engagement, A1c and memory moves."""
-    p, r = cohort.probabilities, cohort.rewards
-    engagement_moves = _engagement_moves(p)
-    edges = {}
-    for state, action in product(STATES, (0, 1)):
-        memory = "eng" if state.engaged_2_ago else "noeng"
-        to_low = p[f"p_{memory}_{'gl' if state.high_a1c else 'll'}"]
-        for engagement, chance in engagement_moves[state.engagement, action].items():
-            for high, a1c_chance in ((True, 1 - to_low), (False, to_low)):
-                successor = DiabetesState(
-                    engagement, high, state.engagement == ENGAGED, state.engaged_1_ago
-                )
-                edges[NUMBERS[state], action, NUMBERS[successor]] = chance * a1c_chance
+
+    def block(arms: slice) -> Floats:
+        p = {name: values[arms] for name, values in cohort.probabilities.items()}
+        moves = _engagement_moves(p)
+        a1c = {name: (p[name], 1 - p[name]) for name in p}
+        return np.array(
+            [moves[now][then] * a1c[name][high] for now, then, name, high in _edges().values()]
+        ).T
+
+    r = cohort.rewards
     rewards = [
         alpha * r[_ENGAGEMENT_REWARD[state.engagement]]
         + (1 - alpha) * r["r_a1cgt8" if state.high_a1c else "r_a1clt8"]
         for state in STATES
     ]
-    return ArmModels.from_edges(
-        list(edges), np.column_stack(list(edges.values())), np.column_stack(rewards)
-    )
+    return ArmModels.from_blocks(list(_edges()), block, np.array(rewards).T)
+
+
+@cache
+def _edges() -> dict[tuple[int, int, int], tuple[tuple[str, int], str, str, bool]]:
+    """Each edge's engagement move, its chance of a low A1c by name, and whether A1c ends high."""
+    moves, edges = _engagement_moves(defaultdict(lambda: np.zeros(0))), {}
+    for state, action in product(STATES, (0, 1)):
+        now, memory = (state.engagement, action), "eng" if state.engaged_2_ago else "noeng"
+        to_low = f"p_{memory}_{'gl' if state.high_a1c else 'll'}"
+        for then, high in product(moves[now], (True, False)):
+            successor = DiabetesState(then, high, state.engagement == ENGAGED, state.engaged_1_ago)
+            edges[NUMBERS[state], action, NUMBERS[successor]] = now, then, to_low, high
+    return edges
 
 
 def _engagement_moves(p: dict[str, Floats]) -> dict[tuple[str, int], dict[str, Floats | float]]:

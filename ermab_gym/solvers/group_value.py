@@ -24,19 +24,29 @@ class WhittleToLagrange:
         group: the group's arms.
         indices: (C,) their Whittle indices.
         max_budget: the largest b that will be asked for.
+        usual_budget: about where the asking will end, if that is sooner.
     """
 
-    def __init__(self, group: Census, indices: Floats, steps_left: int, max_budget: int) -> None:
+    def __init__(
+        self,
+        group: Census,
+        indices: Floats,
+        steps_left: int,
+        max_budget: int,
+        usual_budget: int = 0,
+    ) -> None:
         self._group, self._steps, self._tables = group, steps_left, tables(group.models)
         self._charges, places = _charges(indices, group.counts, max_budget)
         self._places, self._listed = places.tolist(), self._charges.tolist()
+        self._stretch = max(usual_budget or max_budget, 2 * LANES)
         self._sums: list[float] = []  # Σ V at each charge
 
     def __call__(self, budget: int) -> float:
         place = self._places[budget if budget < len(self._places) else -1]
         while place >= (known := len(self._sums)):
             if len(self._group) > EXACT_CLASSES and len(self._charges) > 1:
-                self._sums = self._approximate_sums(self._charges).tolist()
+                ahead = self._charges[known : 2 * known + self._stretch]
+                self._sums += self._approximate_sums(ahead).tolist()
             else:
                 self._sums += self._totals(self._charges[known : known + LANES], False)[0].tolist()
         return self._sums[place] + (budget * self._steps * self._listed[place] if budget else 0.0)
@@ -53,7 +63,7 @@ class WhittleToLagrange:
         return sum(others, first)
 
     def _approximate_sums(self, charges: Floats) -> Floats:
-        """Total V at `charges`, which fall from infinity. It is convex, with slope -pulls."""
+        """Total V at `charges`, which fall. It is convex, with slope -pulls."""
 
         def value_and_slope(at: Floats) -> Floats:
             return self._totals(at, True) * [[1], [-1]]

@@ -85,7 +85,9 @@ class Ranking:
             return _users_curve(inner_opt, self._problem, group, self._steps)
         if inner_opt == "lagrangian":
             return ExactLagrangian(group, self._steps)
-        return WhittleToLagrange(group, indices, self._steps, self._problem.budget)
+        budget = self._problem.budget
+        usual = 2 * budget * group.size // self._problem.n_arms
+        return WhittleToLagrange(group, indices, self._steps, budget, usual)
 
 
 def _users_curve(
