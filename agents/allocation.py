@@ -52,10 +52,12 @@ def _one_unit_at_a_time(
     ]
     heapq.heapify(queue)
     for remaining in reversed(range(min(budget, sum(sizes)))):
-        _, turn, group = heapq.heappop(queue)
+        _, turn, group = queue[0]
         budgets[group] += 1
         if remaining and budgets[group] < sizes[group]:
-            heapq.heappush(queue, (key(group, budgets[group]), turn, group))
+            heapq.heapreplace(queue, (key(group, budgets[group]), turn, group))
+        else:
+            heapq.heappop(queue)
     return np.array(budgets)
 
 

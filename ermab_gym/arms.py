@@ -177,9 +177,11 @@ class ArmModels:
     def _search(self) -> tuple[Floats, list[int]]:
         """Each row's cumulative probabilities, and the strides of a binary search over a row."""
         thresholds = np.empty_like(self.probabilities)
-        for start, end in zip(self.row_start, self.row_start[1:], strict=False):
-            thresholds[:, start:end] = _thresholds(self.probabilities[:, start:end])
-        levels = int(np.diff(self.row_start).max() - 1).bit_length()
+        widths = np.diff(self.row_start)
+        for width in set(widths.tolist()):
+            edges = self.row_start[:-1][widths == width, None] + np.arange(width)
+            thresholds[:, edges] = _thresholds(self.probabilities[:, edges])
+        levels = int(widths.max() - 1).bit_length()
         return frozen(thresholds.ravel()), [2**level for level in reversed(range(levels))]
 
     def _arrays(self) -> tuple[Any, ...]:

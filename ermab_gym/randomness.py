@@ -31,10 +31,12 @@ def top_k(scores: Floats, k: int, rng: np.random.Generator, tolerance: float = 0
     if k <= 0 or k >= len(scores):
         return np.full(len(scores), k > 0)
     cut = np.partition(scores, -k)[-k]
+    at_least = scores >= cut - tolerance
+    if np.count_nonzero(at_least) == k:
+        return at_least
     chosen = scores > cut + tolerance
-    tied = np.flatnonzero((scores >= cut - tolerance) & ~chosen)
-    needed = k - np.count_nonzero(chosen)
-    chosen[tied if needed == len(tied) else rng.choice(tied, needed, replace=False)] = True
+    tied = np.flatnonzero(at_least & ~chosen)
+    chosen[rng.choice(tied, k - np.count_nonzero(chosen), replace=False)] = True
     return chosen
 
 

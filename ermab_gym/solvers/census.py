@@ -86,7 +86,7 @@ class Census:
 
     def group_slices(self) -> list[slice]:
         """Where each group's classes are."""
-        ends = np.cumsum(np.bincount(self.groups)).tolist()
+        ends = np.bincount(self.groups).cumsum().tolist()
         return [slice(start, end) for start, end in zip([0, *ends], ends, strict=False)]
 
     def thinned(self, classes: int) -> Self:

@@ -1,8 +1,10 @@
 """Algorithm 3, Whittle to Lagrange: a group's value as a function of its budget."""
 
+import math
+
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats
 from .census import Census
 from .convex import approximate_convex
 from .kernels import induction
@@ -36,22 +38,28 @@ class WhittleToLagrange:
         usual_budget: int = 0,
     ) -> None:
         self._group, self._steps, self._tables = group, steps_left, tables(group.models)
-        self._charges, places = _charges(indices, group.counts, max_budget)
-        self._places, self._listed = places.tolist(), self._charges.tolist()
+        self._charges = _charges(indices, group.counts, max_budget)
+        self._falling = list(dict.fromkeys(self._charges))
         self._stretch = max(usual_budget or max_budget, 2 * LANES)
-        self._sums: list[float] = []  # Σ V at each charge
+        self._sums: dict[float, float] = {}  # Σ V at each charge so far
 
     def __call__(self, budget: int) -> float:
-        place = self._places[budget if budget < len(self._places) else -1]
-        while place >= (known := len(self._sums)):
-            if len(self._group) > EXACT_CLASSES and len(self._charges) > 1:
-                ahead = self._charges[known : 2 * known + self._stretch]
-                self._sums += self._approximate_sums(ahead).tolist()
-            else:
-                self._sums += self._totals(self._charges[known : known + LANES], False)[0].tolist()
-        return self._sums[place] + (budget * self._steps * self._listed[place] if budget else 0.0)
+        charge = self._charges[budget if budget < len(self._charges) else -1]
+        while charge not in self._sums:
+            self._extend()
+        return self._sums[charge] + (budget * self._steps * charge if budget else 0.0)
 
-    def _totals(self, charges: Floats, count_pulls: bool) -> Floats:
+    def _extend(self) -> None:
+        known = len(self._sums)
+        if len(self._group) > EXACT_CLASSES:
+            ahead = self._falling[known : 2 * known + self._stretch]
+            sums = self._approximate_sums(np.array(ahead))
+        else:
+            ahead = self._falling[known : known + LANES]
+            sums = self._totals(np.array(ahead), None)[0]
+        self._sums.update(zip(ahead, sums.tolist(), strict=True))
+
+    def _totals(self, charges: Floats, count_pulls: induction.Wanted) -> Floats:
         """(2, K) the group's total V at each charge, and its expected pulls if asked for."""
         group = self._group
 
@@ -74,14 +82,9 @@ class WhittleToLagrange:
         return approximate_convex(value_and_slope, rising, tolerance, LANES)[::-1]
 
 
-def _charges(indices: Floats, counts: Floats, max_budget: int) -> tuple[Floats, Ints]:
-    """The distinct λ, falling, and the place among them of each budget's.
-
-    With no budget λ is infinite, and with the whole group's it is the smallest index.
-    """
-    order = np.argsort(-indices)[: np.count_nonzero(indices > -np.inf)]
-    ranked = indices[order].repeat(counts[order].astype(np.int64))[: max_budget + 1]
-    padded = np.concatenate(([np.inf], ranked, ranked[-1:] if len(ranked) else [np.inf]))
-    charges = ((padded[:-1] + padded[1:]) / 2)[: max_budget + 1]
-    is_new = np.concatenate(([True], charges[1:] != charges[:-1]))
-    return charges[is_new], is_new.cumsum() - 1
+def _charges(indices: Floats, counts: Floats, max_budget: int) -> list[float]:
+    """Each budget's λ: infinite with no budget, and the smallest index with the whole group's."""
+    rising = indices.repeat(counts.astype(np.int64))
+    rising.sort()
+    ranked = rising[rising.searchsorted(-np.inf, "right") :][::-1][: max_budget + 1]
+    return [math.inf, *((ranked[:-1] + ranked[1:]) / 2).tolist(), *ranked[-1:].tolist()]

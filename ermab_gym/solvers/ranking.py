@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Callable
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, frozen
 from ..checks import one_of
 from ..errors import InputError
 from ..problem import Problem
@@ -46,11 +46,11 @@ class Ranking:
         """(N,) each arm's index. It is -inf for one that the problem's rules forbid or save."""
         return self._by_class[self._classes]
 
-    @property
+    @cached_property
     def available(self) -> Ints:
         """(G,) how many arms of each group can be chosen."""
         counts = self._census.counts * (self._by_class > -np.inf)
-        return np.bincount(self._census.groups, counts).astype(np.int64)
+        return frozen(np.bincount(self._census.groups, counts).astype(np.int64))
 
     def top(self, budget: int, rng: np.random.Generator) -> Bools:
         """(N,) the `budget` highest arms, with ties at random."""
@@ -86,7 +86,7 @@ class Ranking:
         if inner_opt == "lagrangian":
             return ExactLagrangian(group, self._steps)
         budget = self._problem.budget
-        usual = 2 * budget * group.size // self._problem.n_arms
+        usual = 2 * budget * len(group) // len(self._census)
         return WhittleToLagrange(group, indices, self._steps, budget, usual)
 
 

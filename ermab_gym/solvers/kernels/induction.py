@@ -7,7 +7,7 @@ equal states are adjacent, because only the states that a block can reach are vi
 These share a file because Numba's disk cache does not notice a change in another one.
 """
 
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,9 @@ from .lanes import LANES, if_greater, load, splat, store
 # Per step and unit of reward range: values closer than this differ only by rounding.
 ROUNDING = 1e-14
 _NEWTON_STEPS, _MAX_STEPS = 24, 200
+
+# None is a type of its own, so Numba compiles a version without the work.
+Wanted = Literal[True] | None
 
 kernel = compiled(nogil=True, error_model="numpy")
 # For helpers that allocate nothing. Counting references to a block's arrays at each call would
@@ -125,7 +128,7 @@ def _find_reachable(tables: Tables, block: Block, sources: Ints) -> None:
 
 @helper
 def _induct(
-    tables: Tables, block: Block, probabilities: Floats, rewards: Floats, count_pulls: bool
+    tables: Tables, block: Block, probabilities: Floats, rewards: Floats, count_pulls: Wanted
 ) -> None:
     """Fill `value`, `gain` and, if asked, `pulls` and `extra_pulls`, back to depth 0.
 
@@ -142,16 +145,17 @@ def _induct(
     zero, one, never, allowed = splat(0.0), splat(1.0), splat(-np.inf), tables.allowed
     act_above, goes_on = zero - load(block.slack, 0), block.goes_on
 
-    def expect(row: Any, offset: int) -> Any:
+    def expect(edge: Any, offset: int) -> Any:
+        """Over the row that starts at `edge`: value, pulls, and where the next row starts."""
         value = count = zero
-        edge, more = np.uint64(row_start[row]), True
+        more = True
         while more:
             chance, successor = load(probabilities, edge), offset + successors[edge]
             value = value + chance * load(values, successor)
             if count_pulls:
                 count = count + chance * load(pulls, successor)
             edge, more = edge + np.uint64(1), goes_on[edge]
-        return value, count
+        return value, count, edge
 
     for depth in range(steps - 1, -1, -1):
         now, later = depth % 2 * n_states, (depth + 1) % 2 * n_states
@@ -161,9 +165,10 @@ def _induct(
             state = np.int64(np.uint32(order[place]))  # Unsigned, so no wraparound checks.
             rest = rest_pulls = act = act_pulls = zero
             if depth < steps - 1:
-                rest, rest_pulls = act, act_pulls = expect(2 * state, later)
+                rest, rest_pulls, edge = expect(np.uint64(row_start[2 * state]), later)
+                act, act_pulls = rest, rest_pulls
                 if not inert[state]:
-                    act, act_pulls = expect(2 * state + 1, later)
+                    act, act_pulls, edge = expect(edge, later)
             act = act - charge if allowed[state] else never
             gain = act - rest
             store(gains, gain_row + state, gain)
@@ -232,7 +237,7 @@ def total_values(
     counts: Floats,
     charges: Floats,
     steps: int,
-    count_pulls: bool,
+    count_pulls: Wanted,
 ) -> Floats:
     """(2, K) the sums over arms of V and of expected pulls, at each of K constant charges.
 
@@ -321,7 +326,7 @@ def best_responses(
             _load_arm(tables, block, lane, models[first + lane])
             for depth in range(steps):
                 block.charges[depth, lane] = charges[teams[first + lane], depth]
-        _induct(tables, block, block.probabilities, block.rewards, False)
+        _induct(tables, block, block.probabilities, block.rewards, None)
         block.value[:] = 0.0
         for lane in range(width):
             block.value[states[first + lane], lane] = 1.0
