@@ -161,7 +161,7 @@ def learning(out: Path, how: dict[str, Any]) -> Iterator[bool]:
 
 
 def main(out: str, jobs: str = "1") -> bool:
-    how = {"jobs": int(jobs)}
+    how = {"jobs": int(jobs), "remove_luck": True}
     met = [ok for part in (learning, floors, worlds) for ok in part(Path(out), how)]
     return all(met)
 

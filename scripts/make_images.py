@@ -104,7 +104,7 @@ def frame(domain: str, **arguments: Any) -> Image.Image:
 def main(folder: str | Path = IMAGES) -> None:
     summaries = {}
     for domain in DOMAINS:
-        results = ermab_gym.evaluate(f"ERMAB-{domain}-v0", list(AGENTS), seeds=SEEDS)
+        results = ermab_gym.evaluate(f"ERMAB-{domain}-v0", list(AGENTS), SEEDS, remove_luck=True)
         print(f"{domain}\n{results}", flush=True)
         summaries[domain] = results.summary().set_index("agent")
     images = {domain.lower(): frame(domain) for domain in DOMAINS}

@@ -6,8 +6,10 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from hypothesis import given
+from hypothesis import strategies as st
 
 from ermab_gym import InputError, Problem, checks, domains
+from ermab_gym.arrays import first_equal
 
 from .helpers import custom_arguments, problems, random_problem
 
@@ -109,3 +111,24 @@ def test_what_cannot_fit_is_refused_before_it_is_allocated(monkeypatch):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 2**20
+
+
+def test_a_cohort_built_in_blocks_is_the_same(monkeypatch):
+    whole = domains.diabetes(noise=0.5, n_arms=50)
+    monkeypatch.setattr("ermab_gym.arms._BLOCK", 500)
+    assert domains.diabetes(noise=0.5, n_arms=50) == whole
+    rates = whole.dense_transitions()
+    rates[37, 5, 1] *= 2
+    with pytest.raises(InputError, match="arm 37, state 5, action 1"):
+        Problem.from_dense(rates, whole.rewards, whole.groups, budget=1)
+
+
+def test_arms_that_clipping_makes_equal_are_stored_once():
+    problem = domains.diabetes(noise=0.5, clip=0.5)
+    assert (len(problem.models), problem.n_arms) == (1, 300)
+
+
+@given(st.lists(st.tuples(*[st.sampled_from([0.0, -0.0, 1.0, -1.0, 0.5])] * 3), min_size=1))
+def test_first_equal_against_a_search(rows):
+    table = np.array(rows)
+    assert first_equal(table[:, :2], table[:, 2:]).tolist() == [rows.index(row) for row in rows]

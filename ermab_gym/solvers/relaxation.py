@@ -132,7 +132,7 @@ class Relaxation:
             non_negative_rewards(self._rewards)
             non_negative_rewards(self._earned)
             welfare = Nash(lp.master, lp.shares, lp.origin / lp.unit, lp.resting_values)
-        lp.guess(welfare)
+        lp.guess(welfare, self._limits[1])
         return self._bound(objective, self._maximise(welfare))
 
     def frontier(self, n_points: int) -> Iterable[tuple[float, Bound]]:
@@ -177,7 +177,7 @@ class Relaxation:
 
     def _maximin(self) -> Outcome:
         maximin = Maximin(self.lp.master)
-        self.lp.guess(maximin)
+        self.lp.guess(maximin, self._limits[1])
         outcome = self._maximise(maximin)
         maximin.remove()
         return outcome
@@ -185,7 +185,7 @@ class Relaxation:
     def _leximin(self) -> Outcome:
         """Raise the worst groups, hold them there, and repeat. Returns the first level."""
         maximin, levels = Maximin(self.lp.master), []
-        self.lp.guess(maximin)
+        self.lp.guess(maximin, self._limits[1])
         while maximin.free.any():
             levels.append(self._maximise(maximin))
             maximin.hold(levels[-1].prices.weights)

@@ -282,3 +282,14 @@ def test_setting_np_random_decides_the_future(make):
     assert future(shared) != future(shared)
     with pytest.raises(InputError, match="default_rng"):
         env.np_random = 3
+
+
+@given(problems(max_states=11))
+def test_a_large_table_is_sampled_as_a_small_one_is(problem):
+    rng, shape = np.random.default_rng(0), (50, problem.n_arms)
+    uniforms = rng.choice([0, np.nextafter(1, 0), *rng.random(20)], shape)
+    moves = rng.integers(problem.n_states, size=shape), rng.integers(2, size=shape), uniforms
+    expected = problem.models.sample(problem.arm_types, *moves)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("ermab_gym.arms._LARGE", 0)
+        np.testing.assert_array_equal(problem.models.sample(problem.arm_types, *moves), expected)

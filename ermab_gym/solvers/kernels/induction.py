@@ -189,44 +189,52 @@ def indices(tables: Tables, models: Ints, states: Ints, steps: int) -> Floats:
     result = np.zeros(len(models))
     block = _new_block(tables, steps, False)
     low, high, charge = np.zeros(LANES), np.zeros(LANES), np.zeros(LANES)
-    searching = np.zeros(LANES, np.bool_)
-    for first in range(0, len(models), LANES):
-        width = min(LANES, len(models) - first)
-        _find_reachable(tables, block, states[first : first + width])
-        for lane in range(width):
-            _load_arm(tables, block, lane, models[first + lane])
-            # No action can be worth more than the whole range of rewards at every step.
-            high[lane] = block.span[lane] * steps
-            low[lane], charge[lane], searching[lane] = -high[lane], 0.0, high[lane] > 0
-            # Ties count as acting, which gives slopes from the left. If the gain is zero over an
-            # interval, the search then ends at its left end, as Whittle's definition asks.
-            block.slack[0, lane] = ROUNDING * high[lane]
-        for attempt in range(_MAX_STEPS):
-            if not searching.any():
-                break
-            for depth in range(steps):
-                for lane in range(LANES):
-                    block.charges[depth, lane] = charge[lane]
-            _induct(tables, block, block.probabilities, block.rewards, True)
-            for lane in range(width):
-                if not searching[lane]:
-                    continue
-                state, slack = states[first + lane], block.slack[0, lane]
-                gain, fall = block.gain[state, lane], block.extra_pulls[state, lane]
-                newton = charge[lane] + gain / fall if fall > 1e-9 else np.inf
-                if gain > slack:
-                    low[lane] = charge[lane]
-                else:
-                    high[lane] = charge[lane]
-                if abs(gain) <= slack and fall > 1e-9:
-                    result[first + lane], searching[lane] = newton, False
-                elif high[lane] - low[lane] <= slack or attempt == _MAX_STEPS - 1:
-                    result[first + lane], searching[lane] = high[lane], False
-                elif low[lane] < newton < high[lane] and attempt < _NEWTON_STEPS:
-                    charge[lane] = newton
-                else:
-                    charge[lane] = (low[lane] + high[lane]) / 2
-    return result
+    jobs, attempts, waiting = np.full(LANES, -1), np.zeros(LANES, np.int64), 0
+    sources, stale = np.full(LANES, -1), True
+    while True:
+        # A lane that has found its index takes the next arm at once.
+        for lane in range(LANES):
+            if jobs[lane] < 0 and waiting < len(models):
+                jobs[lane], attempts[lane] = waiting, 0
+                waiting += 1
+                _load_arm(tables, block, lane, models[jobs[lane]])
+                # No action can be worth more than the whole range of rewards at every step.
+                high[lane] = block.span[lane] * steps
+                low[lane], charge[lane] = -high[lane], 0.0
+                # Ties count as acting, which gives slopes from the left. If the gain is zero over
+                # an interval, the search then ends at its left end, as Whittle's definition asks.
+                block.slack[0, lane] = ROUNDING * high[lane]
+                if sources[lane] != states[jobs[lane]]:
+                    sources[lane], stale = states[jobs[lane]], True
+        if jobs.max() < 0:
+            return result
+        if stale:
+            _find_reachable(tables, block, sources[: len(models)])
+            stale = False
+        for depth in range(steps):
+            for lane in range(LANES):
+                block.charges[depth, lane] = charge[lane]
+        _induct(tables, block, block.probabilities, block.rewards, True)
+        for lane in range(LANES):
+            job = jobs[lane]
+            if job < 0:
+                continue
+            state, slack = states[job], block.slack[0, lane]
+            gain, fall = block.gain[state, lane], block.extra_pulls[state, lane]
+            newton = charge[lane] + gain / fall if fall > 1e-9 else np.inf
+            attempts[lane] += 1
+            if gain > slack:
+                low[lane] = charge[lane]
+            else:
+                high[lane] = charge[lane]
+            if abs(gain) <= slack and fall > 1e-9:
+                result[job], jobs[lane] = newton, -1
+            elif high[lane] - low[lane] <= slack or attempts[lane] == _MAX_STEPS:
+                result[job], jobs[lane] = high[lane], -1
+            elif low[lane] < newton < high[lane] and attempts[lane] <= _NEWTON_STEPS:
+                charge[lane] = newton
+            else:
+                charge[lane] = (low[lane] + high[lane]) / 2
 
 
 @kernel

@@ -18,7 +18,7 @@ _SMOOTHING, _MORE_SMOOTHING = 0.5, 0.8
 _IMPROVES = 2e-9
 # A guess is settled at this error, and worth starting from at a gap of `_NEAR`.
 _SETTLED, _NEAR = 1e-5, 5e-3
-_SCATTER = 0.04
+_GUESSES, _SCATTER = 30, 0.04
 
 
 class Outcome(NamedTuple):
@@ -75,12 +75,13 @@ class ColumnGeneration:
         self._budget = budget / self.teams.size
         self.master.set_budget(self._budget)
 
-    def guess(self, objective: Objective) -> None:
+    def guess(self, objective: Objective, max_rounds: int) -> None:
         """With enough different arms, guess the prices and add the policies around them."""
         teams = self.teams
         if len(teams.census) < SMOOTH_CLASSES or teams.steps == 1 or not self._budget:
             return
-        guesses = settle(teams, objective, self._earned, self._budget, _SETTLED, self._prices)
+        limits = _SETTLED, min(max_rounds, _GUESSES)
+        guesses = settle(teams, objective, self._earned, self._budget, self._prices, *limits)
         self._guess, self.settled = guesses[0], guesses[0].error <= 10 * _SETTLED
         for guess in guesses[:3]:
             self._add(guess.proposal, np.arange(len(teams)))

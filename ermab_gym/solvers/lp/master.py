@@ -63,7 +63,7 @@ class Master:
         self._highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
         # Columns keep their numbers when others are dropped: these are the ones in HiGHS, in order.
         self._live, self._n_columns = np.zeros(0, np.int64), 0
-        self._droppable: list[Ints] = []
+        self._policies: list[Ints] = []
         self.add_rows(np.full(n_budgets, -np.inf), np.full(n_budgets, budget))
         self.add_rows(np.ones(len(team_groups)), np.ones(len(team_groups)))
         rows = self.add_rows(np.full(self.n_groups, -np.inf), earned)
@@ -116,20 +116,21 @@ class Master:
         rows[:, -3], entries[:, -3] = self._n_budgets + teams, 1.0
         rows[:, -2], entries[:, -2] = self._first_group_row + groups, -values
         rows[:, -1], entries[:, -1] = self.action_rows[groups], -usage[:, 0]
-        self._droppable.append(self.add_columns(0.0, rows, entries))
-        return self._droppable[-1]
+        self._policies.append(self.add_columns(0.0, rows, entries))
+        return self._policies[-1]
 
     def prune(self) -> None:
         """Right after a solve, drop the least promising policies if there are very many.
 
-        The first ones added are kept, so that the program stays feasible whatever is changed.
+        Each team's first is kept, so that the program stays feasible whatever is changed.
         """
         keep = _KEPT_PER_ROW * self._first_group_row
         if len(self._live) < max(_MANY_COLUMNS, 1.5 * keep):
             return
-        places = np.flatnonzero(np.isin(self._live, np.concatenate(self._droppable[1:])))
+        policies = np.concatenate(self._policies)[len(self._team_groups) :]
+        places = np.flatnonzero(np.isin(self._live, policies))
         losses = np.abs(self._solution.col_dual)[places]
-        places = places[losses > max(np.sort(losses)[:keep][-1], 1e-9)]
+        places = places[losses > np.sort(losses)[:keep].max(initial=1e-9)]
         self._check(self._highs.deleteCols(len(places), places.astype(np.int32)))
         self._live = np.delete(self._live, places)
 

@@ -17,7 +17,7 @@ from .teams import Proposal, Teams
 SMOOTH_CLASSES = 150
 _SAMPLE = 2_000
 # Tuned on noisy Diabetes and Maternal.
-_MEMORY, _PATIENCE, _MAX_ROUNDS = 10, 8, 30
+_MEMORY, _PATIENCE = 10, 8
 _CHARGE_RATE, _MAX_MOVE, _FAR = 0.6, 0.5, 1e-3
 
 
@@ -34,20 +34,23 @@ def settle(
     objective: Objective,
     earned: Floats,
     budget: float,
-    tolerance: float,
     start: Prices | None,
+    tolerance: float,
+    max_rounds: int,
 ) -> list[Guess]:
     """The guesses tried, best first. With no `start`, a large census starts from a sample's."""
     steps, shares = teams.steps, teams.shares
     if start is None and len(teams.census) > 2 * _SAMPLE:
         sample = Teams(teams.census.thinned(_SAMPLE), steps)
-        start = settle(sample, objective, earned, budget, tolerance / 10, None)[0].prices
+        start = settle(sample, objective, earned, budget, None, tolerance / 10, max_rounds)[
+            0
+        ].prices
     start = start or Prices(shares, np.linspace(1, 0, steps) / steps, 0 * shares)
     # An action at the last step earns nothing, so it has no charge.
     charges = start.charges[:-1].clip(1e-3 * start.charges.max() or 1e-3 / steps)
     logs = np.log(np.concatenate([start.weights, charges]))
     guesses, best, search = list[Guess](), 0, _Search(logs)
-    for attempt in range(_MAX_ROUNDS):
+    for attempt in range(max_rounds):
         now = np.exp(search.logs)
         prices = Prices(now[: len(shares)], np.append(now[len(shares) :], 0.0), 0 * shares)
         proposal = teams.respond(teams.charges(prices))
