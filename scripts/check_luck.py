@@ -8,6 +8,7 @@ from itertools import product
 from typing import Any
 
 import numpy as np
+from joblib import Parallel, delayed
 from printing import show
 
 import ermab_gym
@@ -17,33 +18,25 @@ from ermab_gym.evaluation.metrics import mean_interval
 RUNS, SEEDS = 40, 25
 
 
-def intervals(domain: str, agent: str, jobs: int) -> Floats:
-    """(2, RUNS, 1 + G, 3) adjusted and plain intervals, for the mean and then each group."""
-    runs = []
-    for first in range(0, RUNS * SEEDS, SEEDS):
-        episodes = ermab_gym.evaluate(
-            f"ERMAB-{domain}-v0",
-            [agent],
-            range(first, first + SEEDS),
-            env_kwargs={"cohort_seed": 0},
-            remove_luck=True,
-            jobs=jobs,
-        ).episodes()
-        kinds = (episodes.filter(regex=rf"^{name}(\[|$)") for name in ("reward", "reward_plain"))
-        runs.append([[mean_interval(column) for column in kind.to_numpy().T] for kind in kinds])
-    return np.swapaxes(runs, 0, 1)
+def intervals(domain: str, agent: str, run: int) -> Floats:
+    """(2, 1 + G, 3) one run's adjusted and plain intervals, for the mean and then each group."""
+    seeds, pinned = range(run * SEEDS, (run + 1) * SEEDS), {"cohort_seed": 0}
+    episodes = ermab_gym.evaluate(
+        f"ERMAB-{domain}-v0", [agent], seeds, env_kwargs=pinned, remove_luck=True
+    ).episodes()
+    kinds = (episodes.filter(regex=rf"^{name}(\[|$)") for name in ("reward", "reward_plain"))
+    return np.array([[mean_interval(column) for column in kind.to_numpy().T] for kind in kinds])
 
 
 def main(jobs: str = "1") -> bool:
-    header = "Mean: narrower by", "Median group", "Worst case", "Covers: mean", "Groups"
+    header = "Mean: narrower by", "Median group", "Least gain", "Covers: mean", "Groups"
     show("Domain", "Agent", *header, header=True)
     gains, covers = [], []
     for domain, agent in product(
         ("Synthetic", "Maternal", "Diabetes"), ("whittle", "mmr", "lp-leximin")
     ):
-        (means, low, high), (_, plain_low, plain_high) = np.moveaxis(
-            intervals(domain, agent, int(jobs)), -1, 1
-        )
+        runs = Parallel(int(jobs))(delayed(intervals)(domain, agent, run) for run in range(RUNS))
+        (means, low, high), (_, plain_low, plain_high) = np.transpose(runs, (1, 3, 0, 2))
         # A group whose every episode is adjusted to the same value has no interval left.
         gains.append((plain_high - plain_low).mean(axis=0) / (high - low).mean(axis=0).clip(1e-9))
         truth = means.mean(axis=0)
