@@ -1,7 +1,7 @@
 """Train the RL baselines and print their table: python scripts/rl_baselines.py OUT [JOBS]
 
-Each row is trained with seeds 0, 1 and 2, and each policy is evaluated on 100 unseen seeds.
-Repeating the command resumes it.
+Each row is trained with seeds 0, 1 and 2, and each policy is evaluated on 100 unseen seeds, with
+luck removed. Repeating the command resumes it.
 """
 
 import sys
@@ -50,7 +50,8 @@ def train_and_measure(baseline: Baseline, seed: int, out: Path) -> list[float]:
         objective=objective,
         encoding=encoding,
     )
-    return list(ermab_gym.evaluate(env_id, ["random", planner, policy], 100).summary()[measure])
+    results = ermab_gym.evaluate(env_id, ["random", planner, policy], 100, remove_luck=True)
+    return list(results.summary()[measure])
 
 
 def main(out: str, jobs: str = "1") -> None:

@@ -40,11 +40,10 @@ def settle(
 ) -> list[Guess]:
     """The guesses tried, best first. With no `start`, a large census starts from a sample's."""
     steps, shares = teams.steps, teams.shares
-    if start is None and len(teams.census) > 2 * _SAMPLE:
+    if start is None and len(teams.census) > 2 * max(_SAMPLE, len(shares)):
         sample = Teams(teams.census.thinned(_SAMPLE), steps)
-        start = settle(sample, objective, earned, budget, None, tolerance / 10, max_rounds)[
-            0
-        ].prices
+        found = settle(sample, objective, earned, budget, None, tolerance / 10, max_rounds)
+        start = found[0].prices
     start = start or Prices(shares, np.linspace(1, 0, steps) / steps, 0 * shares)
     # An action at the last step earns nothing, so it has no charge.
     charges = start.charges[:-1].clip(1e-3 * start.charges.max() or 1e-3 / steps)
