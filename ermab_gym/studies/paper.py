@@ -130,7 +130,7 @@ def _write(
             f"synthetic_groups{suffix}": lambda: panels(*labels[1:3]),
             f"noisy_diabetes_groups{suffix}": lambda: panels(labels[9]),
             f"gini_reward{suffix}": lambda: gini_reward_panels(
-                {f"{s}, {how}": rows(summary, s, capped) for s in labels[:9]}
+                {f"{s}\n{how}": rows(summary, s, capped) for s in labels[:9]}
             ),
         }
 
