@@ -267,6 +267,7 @@ def analyst(command: str, folder: Path, n_rows: int) -> float:
         elif "history" in command:
             people, log = folder / f"people{size}.csv", folder / f"log{size}.csv"
             how: dict[str, Any] = {"budget": size // 50, "rest_steps": 1, "simulations": 3}
+            how["period"] = "month"
             ermab_gym.plan(folder / "model.csv", people, history=log, ongoing=True, **how, **out)
         else:
             roster = folder / f"roster{size}.csv"

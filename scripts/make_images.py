@@ -45,7 +45,7 @@ CUSTOM = {
 def change(ratio: float) -> str:
     if ratio >= 2:
         return f"{ratio:.1f}\N{MULTIPLICATION SIGN}"
-    return f"{ratio - 1:+.0%}".replace("-", "\N{MINUS SIGN}")
+    return f"{ratio - 1:+.{int(abs(ratio - 1) < 0.005)}%}".replace("-", "\N{MINUS SIGN}")
 
 
 def draw_domain(axes: Axes, summary: pd.DataFrame) -> None:
