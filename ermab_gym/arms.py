@@ -57,11 +57,10 @@ class ArmModels:
         state, action, successor = triples[order].T
         rows = 2 * state + action
         row_start = np.searchsorted(rows, np.arange(2 * n_states + 1))
-        probabilities, step = np.empty((len(rewards), len(rows))), _BLOCK // (len(rows) + 1) + 1
-        for first in range(0, len(rewards), step):
-            part = probabilities[first : first + step]
-            block(slice(first, first + step)).take(order, axis=1, out=part, mode="clip")
-            _normalise(part, rows, row_start, first)
+        probabilities = np.empty((len(rewards), len(rows)))
+        for arms in _blocks(probabilities):
+            block(arms).take(order, axis=1, out=probabilities[arms], mode="clip")
+            _normalise(probabilities[arms], rows, row_start, arms.start)
         if not (probabilities[0].all() or probabilities.any(axis=0).all()):
             return cls.from_edges(triples[order], probabilities, rewards)
         return cls(row_start, successor.copy(), probabilities, rewards)
@@ -180,7 +179,8 @@ class ArmModels:
         widths = np.diff(self.row_start)
         for width in set(widths.tolist()):
             edges = self.row_start[:-1][widths == width, None] + np.arange(width)
-            thresholds[:, edges] = _thresholds(self.probabilities[:, edges])
+            for arms in _blocks(thresholds):
+                thresholds[arms, edges] = _thresholds(self.probabilities[arms, edges])
         levels = int(widths.max() - 1).bit_length()
         return frozen(thresholds.ravel()), [2**level for level in reversed(range(levels))]
 
@@ -197,6 +197,12 @@ class ArmModels:
     def __reduce__(self) -> tuple[Any, ...]:
         # Result folders know a problem by its pickle, so one without rules pickles as it did.
         return type(self), self._arrays() + (self.forbidden,) * bool(self.forbidden)
+
+
+def _blocks(table: Floats) -> list[slice]:
+    """Runs of rows that are small enough to copy."""
+    step = _BLOCK // (table.shape[1] + 1) + 1
+    return [slice(first, first + step) for first in range(0, len(table), step)]
 
 
 def _thresholds(chances: Floats) -> Floats:

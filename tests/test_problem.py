@@ -132,3 +132,12 @@ def test_arms_that_clipping_makes_equal_are_stored_once():
 def test_first_equal_against_a_search(rows):
     table = np.array(rows)
     assert first_equal(table[:, :2], table[:, 2:]).tolist() == [rows.index(row) for row in rows]
+
+
+def test_the_first_step_keeps_one_more_copy_of_the_rates_and_makes_no_others():
+    problem = random_problem(n_arms=5000, n_states=20)
+    tracemalloc.start()
+    problem.models.sample(problem.arm_types, problem.initial_states, 0, np.zeros(5000))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 1.5 * problem.models.probabilities.nbytes
