@@ -25,8 +25,8 @@ class ObservationEncoding(ERMABWrapper, gym.ObservationWrapper[Any, Any, Any], A
         size = self._size() + 1 + self.problem.n_groups
         require_memory(40 * size, "This observation")
         self.observation_space = gym.spaces.Box(0.0, 1.0, (size,), np.float32)
-        rewards = self.problem.models.rewards
-        self._lowest, self._range = float(rewards.min()), float(np.ptp(rewards)) or 1.0
+        self._lowest, highest = self.problem.models.reward_range
+        self._range = highest - self._lowest or 1.0
 
     def observation(self, observation: Any) -> Any:
         return self.encode(self.situation)

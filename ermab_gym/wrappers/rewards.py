@@ -69,11 +69,9 @@ class GroupVectorReward(RewardEncoding):
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
         super().__init__(env)
-        rewards = self.problem.models.rewards
+        lowest, highest = self.problem.models.reward_range
         self.reward_dim = self.problem.n_groups
-        self.reward_space = gym.spaces.Box(
-            rewards.min(), rewards.max(), (self.reward_dim,), np.float64
-        )
+        self.reward_space = gym.spaces.Box(lowest, highest, (self.reward_dim,), np.float64)
         self.announce(self)
 
     def announce(self, env: Any) -> None:

@@ -43,9 +43,6 @@ class ColumnGeneration:
     Args:
         periods: (P, H) the weights with which each budget row averages the steps.
         earned: (G,) reward per arm that each group already has.
-
-    Attributes:
-        settled: whether one set of prices clears the budget with no mixing, so that nothing ties.
     """
 
     def __init__(
@@ -63,12 +60,17 @@ class ColumnGeneration:
         self.master = Master(periods, teams.groups, self._earned, self._budget)
         self._added: list[tuple[Proposal, Ints, Ints]] = []
         self._guess: Guess | None = None
-        self._prices, self.settled = start.prices, False
+        self._prices = start.prices
         # Never acting fits every budget, so the master is feasible from the start.
         resting = self._add_response(np.full((len(teams), teams.steps), np.inf))
         self.resting_values = self._earned + teams.by_group(resting.values)
         for charges in start.charges:
             self._add_response(charges[teams.groups])
+
+    @property
+    def settled(self) -> bool:
+        """Whether one set of prices clears the budget with no mixing, so that nothing ties."""
+        return self._guess is not None and self._guess.error <= 10 * _SETTLED
 
     def set_budget(self, budget: float) -> None:
         """Change the budget. The policies found so far stay valid."""
@@ -82,7 +84,7 @@ class ColumnGeneration:
             return
         limits = _SETTLED, min(max_rounds, _GUESSES)
         guesses = settle(teams, objective, self._earned, self._budget, self._prices, *limits)
-        self._guess, self.settled = guesses[0], guesses[0].error <= 10 * _SETTLED
+        self._guess = guesses[0]
         for guess in guesses[:3]:
             self._add(guess.proposal, np.arange(len(teams)))
         # To meet every budget exactly, the master needs policies on all sides of the guess.
