@@ -18,7 +18,7 @@ from ermab_gym import Problem
 from ermab_gym.arrays import Floats
 from ermab_gym.envs import ERMABEnv
 from ermab_gym.evaluation.agents import AgentSpec
-from ermab_gym.programme.history import Past
+from ermab_gym.programme.inputs.history import Past
 from ermab_gym.programme.listing import Lister
 from ermab_gym.programme.rules import Rules
 

@@ -36,3 +36,13 @@ def ermab(capsys):
         return out + err
 
     return run
+
+
+@pytest.fixture
+def flags():
+    """Have messages spell settings as the command line does."""
+    from ermab_gym.cli.spelling import as_flag
+    from ermab_gym.findings import settings_spelled
+
+    with settings_spelled(as_flag):
+        yield

@@ -11,8 +11,10 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 from ..errors import InputError, Notice, SolverError
+from ..findings import settings_spelled
 from ..progress import note
 from . import fit, listing, programme, studies, training
+from .spelling import as_flag
 
 __all__ = ["main"]
 
@@ -58,7 +60,7 @@ def main(args: Sequence[str] | None = None) -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), settings_spelled(as_flag):
             warnings.showwarning = _show_warning
             app(args, prog_name="ermab")
     except SystemExit as stop:

@@ -19,11 +19,11 @@ from ..solvers.whittle import check_steps
 from ..tables import Source
 from ..tables.headers import listed
 from ..worlds.contacts import UNLIMITED, limit_contacts
-from .history import Past, read_history, span_of, split_columns
+from .inputs.history import Past, read_history, span_of, split_columns
+from .inputs.logs import LogOptions, Sources
+from .inputs.models import Model, OpenModel, open_model
+from .inputs.roster import Roster, read_roster
 from .listing import Lister
-from .logs import LogOptions, Sources
-from .models import Model, OpenModel, open_model
-from .roster import Roster, read_roster
 from .rules import LOOK_AHEAD, Rules
 from .unseen import with_unseen
 

@@ -12,7 +12,7 @@ from ..tables.cells import tidy
 from ..tables.headers import listed
 from .fit_report import fit_paths, write_fit
 from .fitting import Fit, fit_log
-from .logs import LogOptions, Sources, read_log
+from .inputs.logs import LogOptions, Sources, read_log
 
 
 def fit(

@@ -22,7 +22,7 @@ from ..model_files.fitted_writing import fitted_table
 from ..model_files.loading import load_problem
 from ..problem import Problem
 from ..tables.cells import name_key, tidy
-from .logs import UNKNOWN, Log
+from .inputs.logs import UNKNOWN, Log
 
 BIAS_WARNING = (
     "The estimated effect of acting is biased unless past contacts were chosen at random, or on "

@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..evaluation.agents import Agent, AgentSpec
 from ..problem import Problem
 from ..solvers.whittle import can_help
-from .history import NEVER, Past, earned
+from .inputs.history import NEVER, Past, earned
 from .rules import Rules
 
 

@@ -20,10 +20,10 @@ from ..tables.atomic import check_outputs
 from ..tables.headers import full_key, listed
 from .cohort import Cohort, open_cohort
 from .forecast import forecast, own_seed, usual_runs
-from .history import earned
+from .inputs.history import earned
+from .inputs.logs import UNKNOWN, Sources
+from .inputs.models import Model
 from .listing import Lister
-from .logs import UNKNOWN, Sources
-from .models import Model
 from .plan_report import plan_paths, write_plan
 from .planned import LIST_COLUMNS, REFERENCES, Plan
 from .rules import WINDOW

@@ -24,11 +24,11 @@ from ..tables.headers import listed
 from .cohort import Cohort, rules_and_options
 from .fitting import feature_values
 from .forecast import forecast, own_seed, usual_runs
-from .history import Past, groups_in, read_history, span_of, split_columns
-from .logs import UNKNOWN, Log, Sources
-from .models import Model, OpenModel, open_model
+from .inputs.history import Past, groups_in, read_history, span_of, split_columns
+from .inputs.logs import UNKNOWN, Log, Sources
+from .inputs.models import Model, OpenModel, open_model
+from .inputs.roster import Roster, read_roster
 from .reviewed import EVERYONE, Review
-from .roster import Roster, read_roster
 from .rules import LOOK_AHEAD, Rules
 
 

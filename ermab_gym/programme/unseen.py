@@ -5,8 +5,8 @@ import numpy as np
 from ..arms import ArmModels
 from ..arrays import Floats, Ints
 from ..problem import Problem
-from .history import Past
-from .logs import UNKNOWN
+from .inputs.history import Past
+from .inputs.logs import UNKNOWN
 
 NOT_SEEN = "(not seen)"
 # A state seen longer ago than this is taken to have been seen this long ago.

@@ -17,7 +17,7 @@ from ..evaluation.results import Results
 from ..evaluation.runner import Out, Runner
 from ..evaluation.setting import Setting, parse_seeds
 from ..problem import Problem
-from ..programme.models import Model
+from ..programme.inputs.models import Model
 from ..reporting import wording
 from ..reporting.curves import capacity_figure
 from ..reporting.report import Report

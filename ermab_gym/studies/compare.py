@@ -13,7 +13,7 @@ from ..evaluation.results import Results, bound_notices, saved_bounds
 from ..evaluation.runner import Out
 from ..evaluation.setting import parse_seeds
 from ..evaluation.store import BOUNDS
-from ..programme.models import Model
+from ..programme.inputs.models import Model
 from ..reporting import wording
 from ..reporting.comparison import comparison_figure, sweep_figure
 from ..reporting.over_time import steps_figure

@@ -1,6 +1,7 @@
 """Users' tables in and out, and output folders. Nothing here knows about bandits."""
 
 import os
+from dataclasses import dataclass, field
 from typing import Any, Protocol, TypeAlias
 
 
@@ -11,5 +12,18 @@ class DataFrame(Protocol):
     def columns(self) -> Any: ...
 
 
+@dataclass(frozen=True)
+class Upload:
+    """A file that is held in memory. It can stand wherever the path of an input can.
+
+    Attributes:
+        name: what messages and reports call it. It is never used as a path.
+        content: the file's bytes.
+    """
+
+    name: str
+    content: bytes = field(repr=False)
+
+
 PathLike: TypeAlias = str | os.PathLike[str]
-Source: TypeAlias = PathLike | DataFrame
+Source: TypeAlias = PathLike | Upload | DataFrame

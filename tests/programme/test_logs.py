@@ -13,7 +13,7 @@ import pytest
 
 from ermab_gym import InputError, Notice, fit
 from ermab_gym.cli.programme_options import READING
-from ermab_gym.programme.logs import LogOptions, read_log
+from ermab_gym.programme.inputs.logs import LogOptions, read_log
 
 pytestmark = pytest.mark.filterwarnings("ignore::ermab_gym.Notice")
 HEAD = "id,step,state,called"

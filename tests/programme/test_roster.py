@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from ermab_gym import InputError, Notice, fit
-from ermab_gym.programme.models import open_model
-from ermab_gym.programme.roster import read_roster
+from ermab_gym.programme.inputs.models import open_model
+from ermab_gym.programme.inputs.roster import read_roster
 
 pytestmark = pytest.mark.filterwarnings("ignore::ermab_gym.Notice")
 

@@ -7,12 +7,12 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Ints
-from ..checks import MAX_HORIZON
-from ..errors import InputError, notify
-from ..model_files.custom_reading import CustomModel
-from ..tables.cells import name_key
-from ..tables.headers import listed
+from ...arrays import Floats, Ints
+from ...checks import MAX_HORIZON
+from ...errors import InputError, notify
+from ...model_files.custom_reading import CustomModel
+from ...tables.cells import name_key
+from ...tables.headers import listed
 from .logs import UNKNOWN, Log, LogOptions, Sources, read_log
 from .models import OpenModel
 from .roster import Roster

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from ...arrays import Bools, Ints
-from ...tables.cells import Column, tidy
+from ....arrays import Bools, Ints
+from ....tables.cells import Column, tidy
 from .log import UNKNOWN
 
 

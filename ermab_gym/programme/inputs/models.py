@@ -10,21 +10,21 @@ import gymnasium as gym
 import numpy as np
 import pandas as pd
 
-from ..arms import ArmModels
-from ..arrays import Floats, Ints
-from ..checks import one_of
-from ..envs.registration import BUILT_IN_IDS, make_problem
-from ..errors import InputError
-from ..estimation.evidence import Evidence, FittedArms
-from ..estimation.features import Values
-from ..evaluation.setting import EnvLike, Setting
-from ..model_files import ModelFile
-from ..model_files.custom_reading import CustomModel
-from ..model_files.loading import read_model, read_model_of
-from ..model_files.published import BUILT_IN, GroupTable
-from ..problem import Problem
-from ..tables.cells import Column
-from .fitting import Fit
+from ...arms import ArmModels
+from ...arrays import Floats, Ints
+from ...checks import one_of
+from ...envs.registration import BUILT_IN_IDS, make_problem
+from ...errors import InputError
+from ...estimation.evidence import Evidence, FittedArms
+from ...estimation.features import Values
+from ...evaluation.setting import EnvLike, Setting
+from ...model_files import ModelFile
+from ...model_files.custom_reading import CustomModel
+from ...model_files.loading import read_model, read_model_of
+from ...model_files.published import BUILT_IN, GroupTable
+from ...problem import Problem
+from ...tables.cells import Column
+from ..fitting import Fit
 from .logs import UNKNOWN, Log
 
 # A model file or its DataFrame, an env id, or the object itself.

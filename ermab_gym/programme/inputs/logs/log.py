@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from ...arrays import Ints
-from ...estimation.moves import Moves
-from ...tables.cells import Cells, Column
+from ....arrays import Ints
+from ....estimation.moves import Moves
+from ....tables.cells import Cells, Column
 from .clock import Clock
 
 UNKNOWN = -1

@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Bools, Ints
-from ..errors import notify, unknown_name
-from ..estimation.features import Values
-from ..model_files.bands import Bands
-from ..model_files.custom_reading import CustomModel
-from ..model_files.feature_cells import read_feature
-from ..model_files.published import GroupTable
-from ..model_files.vocabulary import LABELS
-from ..tables import Source
-from ..tables.cells import Cells, Column, tidy, value_key
-from ..tables.headers import full_key, header_key, listed
-from ..tables.reading import Sheet, read_sheet
+from ...arrays import Bools, Ints
+from ...errors import notify, unknown_name
+from ...estimation.features import Values
+from ...model_files.bands import Bands
+from ...model_files.custom_reading import CustomModel
+from ...model_files.feature_cells import read_feature
+from ...model_files.published import GroupTable
+from ...model_files.vocabulary import LABELS
+from ...tables import Source
+from ...tables.cells import Cells, Column, tidy, value_key
+from ...tables.headers import full_key, header_key, listed
+from ...tables.reading import Sheet, read_sheet
 from .diabetes_roster import diabetes_states
 from .logs import UNKNOWN
 from .logs.names import (

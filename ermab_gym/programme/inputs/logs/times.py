@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...arrays import Floats, Ints
-from ...errors import InputError, collect_notices, notify
-from ...tables.cells import Column, name_key, tidy, value_key
-from ...tables.dates import is_date, month_number, read_dates
-from ...tables.headers import header_key, option
+from ....arrays import Floats, Ints
+from ....errors import InputError, collect_notices, notify
+from ....tables.cells import Column, name_key, tidy, value_key
+from ....tables.dates import is_date, month_number, read_dates
+from ....tables.headers import header_key, option
 
 _NUMBER = re.compile(r"-?\d+(\.\d+)?(e-?\d+)?")
 _LABELLED = re.compile(r"(\D*?)((?:(?<!\S)-)?\d+(?:\.\d+)?)(\D*)")

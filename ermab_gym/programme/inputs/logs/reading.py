@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ...arrays import Bools, Ints
-from ...errors import InputError, notify
-from ...tables.cells import Cells, Column
-from ...tables.headers import Schema, listed
+from ....arrays import Bools, Ints
+from ....errors import InputError, notify
+from ....tables.cells import Cells, Column
+from ....tables.headers import Schema, listed
 from .clock import Clock
 from .contacts import open_contacts, read_contacts
 from .layout import Visits, note_likely_group, read_visits, shared_start

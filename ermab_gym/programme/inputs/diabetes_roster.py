@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..arrays import Bools, Ints
-from ..domains.diabetes_states import ENGAGED, ENGAGEMENT, STATES, encode_state
-from ..errors import notify
-from ..model_files.bands import Bands
-from ..tables.cells import YES_NO, name_key
-from ..tables.reading import Sheet
+from ...arrays import Bools, Ints
+from ...domains.diabetes_states import ENGAGED, ENGAGEMENT, STATES, encode_state
+from ...errors import notify
+from ...model_files.bands import Bands
+from ...tables.cells import YES_NO, name_key
+from ...tables.reading import Sheet
 
 _A1C = Bands([8.0], ["low", "high"], "A1c")
 _MEMORY = YES_NO | {name_key(name): name == ENGAGED for name in ENGAGEMENT}

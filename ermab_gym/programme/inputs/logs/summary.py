@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...errors import notify
+from ....errors import notify
 from .layout import Visits
 from .log import UNKNOWN, Log
 from .options import LogOptions

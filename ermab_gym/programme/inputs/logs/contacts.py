@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ...arrays import Ints
-from ...errors import InputError, notify
-from ...model_files.vocabulary import ACTIONS, LABELS
-from ...tables.cells import Cells, tidy
-from ...tables.headers import Naming, listed, option
-from ...tables.reading import read_sheets
-from ...tables.sheet import Sheet
-from ...tables.workbooks import SheetChoice
+from ....arrays import Ints
+from ....errors import InputError, notify
+from ....model_files.vocabulary import ACTIONS, LABELS
+from ....tables.cells import Cells, tidy
+from ....tables.headers import Naming, listed, option
+from ....tables.reading import read_sheets
+from ....tables.sheet import Sheet
+from ....tables.workbooks import SheetChoice
 from .clock import Clock
 from .layout import COLUMNS, FALLBACKS, LIKELY, Part, Visits, time_columns, titles
 from .options import LogOptions

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Floats, Ints
-from ...errors import InputError
-from ...tables.cells import Column, name_key, tidy, value_key
-from ...tables.dates import is_date
+from ....arrays import Floats, Ints
+from ....errors import InputError
+from ....tables.cells import Column, name_key, tidy, value_key
+from ....tables.dates import is_date
 from .times import event_number, read_times
 
 # Each calendar period's mean length in days, longest first.

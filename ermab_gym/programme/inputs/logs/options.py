@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-from ...checks import one_of, real_number
-from ...errors import InputError
-from ...tables import Source
-from ...tables.cells import tidy
-from ...tables.headers import listed
+from ....checks import one_of, real_number
+from ....errors import InputError
+from ....tables import Source
+from ....tables.cells import tidy
+from ....tables.headers import listed
 
 Sources: TypeAlias = Source | Sequence[Source]
 

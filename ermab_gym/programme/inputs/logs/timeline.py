@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ...arrays import Bools, Floats, Ints
-from ...errors import InputError, notify
-from ...tables.cells import tidy
+from ....arrays import Bools, Floats, Ints
+from ....errors import InputError, notify
+from ....tables.cells import tidy
 from .clock import CALENDAR, Clock
 from .times import Times
 

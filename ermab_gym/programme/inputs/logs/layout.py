@@ -8,14 +8,14 @@ from itertools import takewhile
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError, notify
-from ...model_files.vocabulary import ACTIONS, LABELS
-from ...tables.cells import Column
-from ...tables.dates import is_date, month_number
-from ...tables.headers import Naming, Schema, full_key, header_key, listed, option
-from ...tables.reading import read_sheets
-from ...tables.sheet import Sheet
-from ...tables.workbooks import SheetChoice
+from ....errors import InputError, notify
+from ....model_files.vocabulary import ACTIONS, LABELS
+from ....tables.cells import Column
+from ....tables.dates import is_date, month_number
+from ....tables.headers import Naming, Schema, full_key, header_key, listed, option
+from ....tables.reading import read_sheets
+from ....tables.sheet import Sheet
+from ....tables.workbooks import SheetChoice
 from .clock import Clock
 from .names import ACTION_NAMES, ARM_NAMES, GROUP_NAMES, OTHER_ARM_NAMES, STATE_NAMES, joined
 from .options import LogOptions, Sources

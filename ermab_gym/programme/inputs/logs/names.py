@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...arrays import Ints
-from ...errors import notify
-from ...tables.cells import Cells, Column, name_key, tidy
+from ....arrays import Ints
+from ....errors import notify
+from ....tables.cells import Cells, Column, name_key, tidy
 
 ARM_NAMES = (
     *("id", "arm id", "patient", "patient id", "member", "member id"),

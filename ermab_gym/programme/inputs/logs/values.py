@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ...arrays import Ints
-from ...checks import MAX_STATES
-from ...errors import InputError, notify
-from ...model_files.bands import Bands, band_names
-from ...model_files.vocabulary import ACTIONS
-from ...tables.cells import NOT_KNOWN, Column, tidy, value_key
-from ...tables.headers import header_key, listed, option
+from ....arrays import Ints
+from ....checks import MAX_STATES
+from ....errors import InputError, notify
+from ....model_files.bands import Bands, band_names
+from ....model_files.vocabulary import ACTIONS
+from ....tables.cells import NOT_KNOWN, Column, tidy, value_key
+from ....tables.headers import header_key, listed, option
 from .log import UNKNOWN
 from .names import sorted_categories
 from .options import LogOptions

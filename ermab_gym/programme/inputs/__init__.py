@@ -1,0 +1,1 @@
+"""Reading a programme's files: its log, its roster, its model and its history."""
