@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import cached_property
@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from ..arrays import Bools, Floats, Ints
 from ..checks import MAX_REWARD
 from ..errors import InputError, notify, unknown_name
+from ..findings import Fix
 
 Cells = NDArray[np.object_]
 
@@ -114,9 +115,11 @@ class Column:
         """A cell's source and header."""
         return (self.source, self.header) if self.part is None else self.parts[self.part[place]]
 
-    def error(self, place: Any, message: str) -> InputError:
+    def error(self, place: Any, message: str, *, fixes: Iterable[Fix] = ()) -> InputError:
         source, header = self.origin(place)
-        return InputError(f"{source}, row {self.rows[place]}, column {header!r}: {message}")
+        row = int(self.rows[place])
+        message = f"{source}, row {row}, column {header!r}: {message}"
+        return InputError(message, file=source, row=row, column=header, fixes=fixes)
 
     def filled(self) -> Bools:
         codes, distinct = self._distinct
@@ -150,7 +153,9 @@ class Column:
                     )
                 results.append(parse(text if isinstance(cell, str) else cell))
             except InputError as error:
-                raise self.error((codes == code).argmax(), str(error)) from None
+                raise self.error(
+                    (codes == code).argmax(), str(error), fixes=error.finding.fixes
+                ) from None
         return codes, results
 
     def parsed(self, parse: Callable[[Any], Any], dtype: Any) -> NDArray[Any]:

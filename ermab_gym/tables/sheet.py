@@ -1,6 +1,6 @@
 """`Sheet`: a table that hands out its columns by name."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from difflib import get_close_matches
 from functools import cached_property
@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import Ints
 from ..errors import InputError, notify
+from ..findings import Fix
 from .cells import Cells, Column, has_decimal_comma
 from .headers import Naming, full_key, header_key, option
 
@@ -79,15 +80,18 @@ class Sheet:
             raise self.unclear(name, found)
         return found
 
-    def headed(self, header: str, advice: str = "{}") -> Column:
-        """The column with this very header. `advice` is the option that names another."""
+    def headed(self, header: str, fix_for: Callable[[str], Fix] | None = None) -> Column:
+        """The column with this very header. `fix_for` gives the Fix for a suggested header."""
         if len(places := self._matches(header)) == 1:
             return self._column(places[0])
         near = [self.headers[place] for place in places] or self._near([header], self.headers)
         problem = "more than one column" if places else "no column"
-        guess = " or ".join(_advised(advice, other) for other in dict.fromkeys(near))
-        guess = f"Did you mean {guess}?" if near else f"Check {_advised(advice, 'HEADER')}."
-        raise InputError(f"{self.name} has {problem} {header!r}. {guess} {self._listing()}")
+        suggested = list(dict.fromkeys(near)) or ["HEADER"]
+        fixes = [fix_for(other) for other in suggested] if fix_for else []
+        guess = " or ".join(map(str, fixes) if fixes else map(repr, suggested))
+        guess = f"Did you mean {guess}?" if near else f"Check {guess}."
+        message = f"{self.name} has {problem} {header!r}. {guess} {self._listing()}"
+        raise InputError(message, file=self.name, fixes=fixes)
 
     def has_header(self, header: str) -> bool:
         return bool(self._matches(header))
@@ -166,7 +170,10 @@ class Sheet:
         if len(theirs) == 1 and not self._matches(theirs[0]):
             parts = [part.strip() for part in theirs[0].split(",")]
             theirs = parts if all(map(self._matches, parts)) else theirs
-        headers = [self.headed(header, f"--column {ours}={{}}").header for header in theirs]
+        headers = [
+            self.headed(header, lambda other: Fix("columns", [{ours: other}])).header
+            for header in theirs
+        ]
         return list(dict.fromkeys(map(self.headers.index, headers)))
 
     def _matches(self, header: str) -> list[int]:
@@ -204,8 +211,3 @@ class Sheet:
 
 def _choices(name: str, columns: Sequence[Column]) -> str:
     return " or ".join(option("--column", f"{name}={column.header}") for column in columns)
-
-
-def _advised(advice: str, header: str) -> str:
-    flag, _, value = advice.partition(" ")
-    return option(flag, value.replace("{}", header)) if value else repr(header)

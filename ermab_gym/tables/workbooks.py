@@ -14,9 +14,9 @@ from typing import Any
 
 from ..checks import one_of
 from ..errors import InputError, notify
+from ..findings import Fix
 from . import sources
 from .cells import UNCALCULATED
-from .headers import option
 from .sources import HeaderScore, Row
 
 # openpyxl's streaming mode, which large files need, does not tell of these three.
@@ -31,11 +31,11 @@ _FORMAT_PART = re.compile(r'"([^"]*)"|\\(.)|([-/ ()]|[A-Z](?!\+))|([0#])|(.)')
 
 @dataclass(frozen=True)
 class SheetChoice:
-    """The sheets `named` with `flag`, or else `every` one that fits, or else the one that does."""
+    """The sheets in `names`, or else `every` one that fits, or else the one that does."""
 
-    named: Sequence[str] = ()
+    names: Sequence[str] = ()
     every: bool | None = None  # None if sheets cannot be joined.
-    flag: str = "--sheet"
+    setting: str = "sheet"
 
 
 def workbook_rows(
@@ -45,7 +45,7 @@ def workbook_rows(
     book = _open(path)
     if not (titles := [sheet.title for sheet in book.worksheets]):
         raise InputError(f"{path} has no sheet. Save it again as xlsx.")
-    chosen = [one_of(f"sheet of {path}", title, titles) for title in choice.named]
+    chosen = [one_of(f"sheet of {path}", title, titles) for title in choice.names]
     if len(titles) == 1:
         return [(str(path), path.stem, _shown_rows(str(path), book[titles[0]]))]
     names = {
@@ -88,9 +88,12 @@ def _best(path: Path, book: Any, score: HeaderScore, choice: SheetChoice) -> lis
         best = [title for title, n in visible.items() if n >= most - 1] or best
     elif len(best) > 1 and most:
         join = "Join them with --all-sheets, or choose" if choice.every is not None else "Choose"
+        fix = Fix(choice.setting, [best[0]])
         raise InputError(
             f"{path} has the columns on several sheets ({', '.join(best)}). {join} one, as in "
-            f"{option(choice.flag, best[0])}"
+            f"{fix}",
+            file=str(path),
+            fixes=[fix],
         )
     else:
         best = best[:1]

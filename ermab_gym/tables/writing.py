@@ -25,14 +25,22 @@ def check_table_path(path: PathLike) -> str:
     return suffix
 
 
+def table_bytes(path: PathLike, frame: pd.DataFrame) -> bytes:
+    """The contents of a CSV, TSV or xlsx file, by `path`'s suffix. Nothing is written."""
+    suffix = check_table_path(path)
+    file = io.BytesIO()
+    if suffix == ".xlsx":
+        _write_xlsx(file, frame)
+    else:
+        _write_delimited(file, frame, _DELIMITERS[suffix])
+    return file.getvalue()
+
+
 def write_table(path: PathLike, table: pd.DataFrame) -> None:
     """Write CSV, TSV or xlsx by `path`'s suffix, atomically."""
-    suffix = check_table_path(path)
+    content = table_bytes(path, table)
     with atomic_write(path) as file:
-        if suffix == ".xlsx":
-            _write_xlsx(file, table)
-        else:
-            _write_delimited(file, table, _DELIMITERS[suffix])
+        file.write(content)
 
 
 def _escaped(cells: pd.Series) -> pd.Series:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...arrays import Bools, Ints
 from ...errors import notify, unknown_name
+from ...findings import Fix
 from ...estimation.features import Values
 from ...model_files.bands import Bands
 from ...model_files.custom_reading import CustomModel
@@ -95,10 +96,13 @@ def read_roster(
         states = _states(sheet, model)
     sheet.note_rivals("arm", "group", "state")
     features = {
-        name: read_feature(sheet.headed(header, f"--column {name}={{}}"), numeric[name])
+        name: read_feature(
+            sheet.headed(header, lambda other, name=name: Fix("columns", [{name: other}])),
+            numeric[name],
+        )
         for name, header in headers.items()
     }
-    kept = [sheet.headed(header, "--keep {}") for header in keep]
+    kept = [sheet.headed(header, lambda other: Fix("keep", [[other]])) for header in keep]
     texts = {c.header: np.array(list(map(tidy, c.cells)), dtype=object) for c in kept}
     return Roster(ids, groups, names, states, _eligible(sheet), features, texts)
 

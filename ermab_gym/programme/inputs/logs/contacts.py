@@ -8,6 +8,7 @@ import pandas as pd
 
 from ....arrays import Ints
 from ....errors import InputError, notify
+from ....findings import Fix
 from ....model_files.vocabulary import ACTIONS, LABELS
 from ....tables.cells import Cells, tidy
 from ....tables.headers import Naming, listed, option
@@ -35,7 +36,7 @@ def open_contacts(options: LogOptions, log: Visits) -> Visits | None:
     naming = Naming(
         "contacts file", aliases, LABELS[:1], columns, usual, FALLBACKS | {"date": _DATES}, True
     )
-    choice = SheetChoice(listed(options.contacts_sheet), options.all_sheets, "--contacts-sheet")
+    choice = SheetChoice(listed(options.contacts_sheet), options.all_sheets, "contacts_sheet")
     try:
         sheets = [
             sheet
@@ -56,7 +57,9 @@ def open_contacts(options: LogOptions, log: Visits) -> Visits | None:
     if usual["action"] and not any(
         s.has_header(usual["action"][0]) for s in (*sheets, *log.sheets)
     ):
-        (sheets or log.sheets)[0].headed(usual["action"][0], "--column action={}")
+        (sheets or log.sheets)[0].headed(
+            usual["action"][0], lambda other: Fix("columns", [{"action": other}])
+        )
     return Visits(sheets[0].name, sheets, parts) if sheets else None
 
 

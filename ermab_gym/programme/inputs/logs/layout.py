@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ....errors import InputError, notify
+from ....findings import Fix
 from ....model_files.vocabulary import ACTIONS, LABELS
 from ....tables.cells import Column
 from ....tables.dates import is_date, month_number
@@ -265,7 +266,7 @@ def _visit_columns(sheet: Sheet) -> list[str]:
 def _features(sheet: Sheet, features: Sequence[str], used: Sequence[Part]) -> Part:
     part = {}
     for name in features:
-        column = sheet.headed(name, "--feature {}")
+        column = sheet.headed(name, lambda other: Fix("features", [[other]]))
         for ours in ("arm", "state", "action", "step", "date"):
             if any(column.header == c.header for visit in used for c in visit.get(ours, ())):
                 raise InputError(
