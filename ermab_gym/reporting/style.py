@@ -158,6 +158,16 @@ def image_bytes(figure: Figure, kind: str = "png") -> bytes:
     return buffer.getvalue()
 
 
+def figure_bytes(figure: Figure, suffix: str) -> bytes:
+    """Render a figure as the content of a file.
+
+    Args:
+        figure: the figure.
+        suffix: the file's suffix: ".png", ".pdf" or ".svg".
+    """
+    return image_bytes(figure, suffix.removeprefix("."))
+
+
 def save_figure(path: Path, figure: Figure) -> None:
     """Write a PNG or a PDF, by `path`'s suffix."""
     with atomic_write(path) as file:
