@@ -16,6 +16,7 @@ from .arms import ArmModels
 from .arrays import Bools, Floats, Ints, frozen
 from .checks import MAX_ARMS, MAX_HORIZON, index_array, real_array, require_memory, whole_number
 from .errors import InputError
+from .hashing import Content, hash_contents
 
 __all__ = ["Problem"]
 
@@ -127,6 +128,44 @@ class Problem:
     def replace(self, **changes: Any) -> Self:
         """A copy with some fields changed, such as `budget` or `horizon`."""
         return type(self)(**{**self._fields(), **changes})
+
+    def digest(self) -> str:
+        """Hash the problem's contents.
+
+        The hash is the same in every process, after pickling, and in later releases. It differs
+        if any field does, names included, or if `reward_parts` come in another order.
+
+        Returns:
+            64 hexadecimal digits.
+        """
+        contents: dict[str, Content] = {
+            "models.row_start": self.models.row_start,
+            "models.successors": self.models.successors,
+            "models.probabilities": self.models.probabilities,
+            "models.rewards": self.models.rewards,
+            "arm_types": self.arm_types,
+            "groups": self.groups,
+            "budget": self.budget,
+            "horizon": self.horizon,
+            "group_names": self.group_names,
+            "state_names": self.state_names,
+        }
+        # An optional field counts only when it is used. Add any new field in the same way, so
+        # that problems which leave it at its default keep the digest that result folders hold.
+        if self.models.forbidden:
+            contents["models.forbidden"] = np.array(self.models.forbidden)
+        if self.initial_states is not None:
+            contents["initial_states"] = self.initial_states
+        if self.start_options is not None:
+            contents["start_options"] = self.start_options
+        if self.high_risk_states:
+            contents["high_risk_states"] = self.high_risk_states
+        for place, (name, values) in enumerate(self.reward_parts.items()):
+            contents[f"reward_parts.{place}.{name}"] = values
+        if not self.is_plain:
+            contents["underlying"] = self.underlying
+            contents["underlying_names"] = self.underlying_names
+        return hash_contents(contents)
 
     @property
     def n_arms(self) -> int:
