@@ -140,7 +140,7 @@ def open_cohort(
         notify(f"The roster has nobody in these groups of the model: {', '.join(absent[:20])}.")
     past, unit = Past.none(len(people.groups), len(people.group_names)), opened.unit()
     if history is not None and listed(history):
-        options = replace(options, columns=for_log | dict(history_columns or {}))
+        options = options.replace(columns=for_log | dict(history_columns or {}))
         log = read_history(history, opened, options)
         span = span_of(log, rules.since, options.state_follows_contact)
         past = Past.of(log, span, people, opened)
@@ -157,7 +157,7 @@ def open_cohort(
 
 def rules_and_options(given: Mapping[str, Any]) -> tuple[Rules, LogOptions]:
     """A value of None is one that was not given."""
-    rules, options = ({field.name for field in fields(kind)} for kind in (Rules, LogOptions))
+    rules, options = {field.name for field in fields(Rules)}, set(LogOptions.names())
     if unknown := sorted(given.keys() - rules - options):
         raise unknown_argument("programme", unknown[0], sorted(rules | options))
     given = {name: value for name, value in given.items() if value is not None}

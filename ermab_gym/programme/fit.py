@@ -1,7 +1,6 @@
 """`fit`: a model from a log of past states and contacts."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
 from typing import Any
 
 from ..checks import real_number, whole_number
@@ -74,7 +73,7 @@ def fit(
         whole_number("min_count", min_count),
     )
     given = locals()
-    options = LogOptions(**{field.name: given[field.name] for field in fields(LogOptions)})
+    options = LogOptions(**{name: given[name] for name in LogOptions.names()})
     if out is not None:
         check_outputs(fit_paths(out), [*listed(log), *listed(contacts)], overwrite)
     states = None if rewards is None else [tidy(name) for name in rewards]

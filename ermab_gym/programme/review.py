@@ -71,7 +71,7 @@ def review(
         design.is_numeric if design else {},
         split_columns(options.columns),
     )
-    whole = read_history(log, opened, replace(options, columns=for_log), list(numeric))
+    whole = read_history(log, opened, options.replace(columns=for_log), list(numeric))
     start, end = span_of(whole, rules.since)
     if rules.horizon and not rules.ongoing:
         end = min(end, start + rules.horizon)

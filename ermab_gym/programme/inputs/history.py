@@ -28,7 +28,7 @@ def read_history(
     source, headers = model.source, {}
     if isinstance(source, CustomModel):
         headers = {name: source.headers(name) for name in _SHARED_COLUMNS}
-        options = replace(options, bands=options.bands or source.band_edges or None)
+        options = options.replace(bands=options.bands or source.band_edges or None)
     log = read_log(
         logs, options, states=model.reference.state_names, features=features, headers=headers
     )

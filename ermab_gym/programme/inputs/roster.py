@@ -8,8 +8,8 @@ import numpy as np
 
 from ...arrays import Bools, Ints
 from ...errors import notify, unknown_name
-from ...findings import Fix
 from ...estimation.features import Values
+from ...findings import Fix
 from ...model_files.bands import Bands
 from ...model_files.custom_reading import CustomModel
 from ...model_files.feature_cells import read_feature

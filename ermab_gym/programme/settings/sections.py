@@ -1,0 +1,297 @@
+"""Every setting of a programme, declared once with its type, its default and a line of help.
+
+A field here is at once an argument of `Programme`, a key of the settings file, and a flag of each
+command that uses its section.
+"""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, field_validator
+
+from ...checks import MAX_HORIZON
+from ...errors import InputError
+from . import kinds
+from .kinds import Shape, Written
+from .section import Section
+
+# A plan may serve a group late in its look-ahead, which in an ongoing programme never arrives. Only
+# that group's past corrects this, so the window is much the longer.
+DEFAULT_LOOK_AHEAD = 12
+DEFAULT_WINDOW = 36
+
+
+class Files(Section):
+    """Where the programme's inputs are, and where its results go."""
+
+    log: kinds.Tables = Field(
+        default=(),
+        description="The log so far: each person's state and contacts. Several are read as one.",
+    )
+    roster: kinds.Table = Field(
+        default=None,
+        description="Everyone's id, group and state today.",
+    )
+    model: kinds.Model = Field(
+        default=None,
+        description="The model file, which fit writes; or an env id such as ERMAB-Diabetes-v0.",
+    )
+    lists: kinds.Destination = Field(
+        default="contacts.csv",
+        description="The contact list (.csv, .tsv or .xlsx), or a folder. {step} stands for today.",
+    )
+    reports: Annotated[kinds.Destination, Written("FOLDER", is_path=True)] = Field(
+        default=".",
+        description="The folder in which a review or a capacity study is saved.",
+    )
+    roster_sheet: Annotated[str | None, Written("NAME")] = Field(
+        default=None,
+        description="The roster's sheet, if its workbook has several.",
+    )
+    history_columns: kinds.Headers = Field(
+        default={},
+        description="Your name for a column of the log, where it differs from the roster's.",
+    )
+    env_kwargs: kinds.EnvArguments = Field(
+        default={},
+        description="An argument of the model: model_file with an env id, or alpha for Diabetes.",
+    )
+
+
+class Rules(Section):
+    """How the programme is run, whoever is in it."""
+
+    since: Annotated[object, Written("STEP")] = Field(
+        default=None,
+        description="The programme's first step, as in 2026-01. Earlier outcomes do not count.",
+    )
+    horizon: kinds.Whole | None = Field(
+        default=None,
+        ge=1,
+        le=MAX_HORIZON,
+        description="The programme's length in steps. If it is ongoing, the steps to look ahead.",
+    )
+    ongoing: bool = Field(
+        default=False,
+        description="The programme has no end.",
+    )
+    window: kinds.Whole = Field(
+        default=DEFAULT_WINDOW,
+        ge=0,
+        le=MAX_HORIZON,
+        description="If it is ongoing, the past steps over which groups are evened out.",
+    )
+    rest_steps: kinds.Whole = Field(
+        default=0,
+        ge=0,
+        le=MAX_HORIZON,
+        description="The steps after a contact in which that person is not listed.",
+    )
+    max_contacts: kinds.Whole | None = Field(
+        default=None,
+        ge=0,
+        le=MAX_HORIZON,
+        description="The most contacts for one person, those in the log included.",
+    )
+    floor: Annotated[kinds.Real, Written("CHANCE")] = Field(
+        default=0.0,
+        ge=0,
+        le=1,
+        description="Everyone's least chance of a contact at each step.",
+    )
+    holdout: Annotated[kinds.Real, Written("SHARE")] = Field(
+        default=0.0,
+        ge=0,
+        le=1,
+        description="The share of people never listed, so that a review can measure the effect.",
+    )
+
+    @field_validator("holdout")
+    @classmethod
+    def _someone_is_left(cls, holdout: float) -> float:
+        if holdout == 1:
+            raise InputError("holdout is the share to keep out, such as 0.1. It must be below 1.")
+        return holdout
+
+
+class Simulating(Section):
+    """The policy that a plan follows and a review assumes."""
+
+    budget: kinds.Whole | None = Field(
+        default=None,
+        ge=0,
+        description="How many people can be contacted at each step.",
+    )
+    agent: kinds.Agent = Field(
+        default="lp-leximin",
+        description="The policy that chooses whom to contact. `ermab list` shows them all.",
+    )
+    simulations: kinds.Whole | None = Field(
+        default=None,
+        ge=0,
+        description="The runs behind the forecast, or 0 for none. By default 3 to 40, by size.",
+    )
+
+
+class Listing(Section):
+    """How one step's list is made."""
+
+    keep: Annotated[kinds.Names, Written("COLUMN", Shape.SEVERAL)] = Field(
+        default=(),
+        description="A column of the roster to carry to the list. No report shows it.",
+    )
+    steps_left: kinds.Whole | None = Field(
+        default=None,
+        ge=1,
+        le=MAX_HORIZON,
+        description="The steps to plan for, this one included. By default all that remain.",
+    )
+    seed: kinds.Whole = Field(
+        default=0,
+        ge=0,
+        description="Another seed breaks ties in another way.",
+    )
+
+
+class Fitting(Section):
+    """How a model is estimated from the log."""
+
+    rewards: kinds.Rewards = Field(
+        default={},
+        description="What a state is worth for one step. Give one for each state.",
+    )
+    high_risk: Annotated[kinds.Names, Written("STATE", Shape.SEVERAL)] = Field(
+        default=(),
+        description="A state that the high-risk policies, such as hr-rr, serve first.",
+    )
+    features: Annotated[kinds.Names, Written("COLUMN", Shape.SEVERAL)] = Field(
+        default=(),
+        description="A column that tells people apart, such as age.",
+    )
+    shrinkage: Annotated[kinds.Real, Written("MOVES")] = Field(
+        default=5.0,
+        ge=0,
+        description="How many moves the estimate from all groups counts for in each group.",
+    )
+    min_count: kinds.Whole = Field(
+        default=20,
+        ge=0,
+        description="An estimate that rests on fewer moves than this is pointed out.",
+    )
+
+
+class Study(Section):
+    """How policies are compared by simulation."""
+
+    agents: kinds.Agents = Field(
+        default=None,
+        description="The policies to compare: each a name, name:option=value, module:Class or "
+        "a trained policy's folder.",
+    )
+    seeds: kinds.Seeds = Field(
+        default=25,
+        description="The episodes to simulate for each policy.",
+    )
+    uncertainty: bool = Field(
+        default=False,
+        description="Allow for errors in a fitted model, by drawing each world from its posterior.",
+    )
+    remove_luck: bool = Field(
+        default=False,
+        description="Subtract most of the luck, for narrower intervals.",
+    )
+
+
+class Target(Section):
+    """What a capacity study looks for."""
+
+    target: Annotated[kinds.Real | None, Written("OUTCOME")] = Field(
+        default=None,
+        description="The total reward per person to reach.",
+    )
+    metric: Literal["mean", "worst"] = Field(
+        default="mean",
+        description="Whose reward must reach it: the mean person's, or the worst-off group's.",
+    )
+    max_budget: kinds.Whole | None = Field(
+        default=None,
+        ge=0,
+        description="The largest budget to try. By default it is everyone.",
+    )
+
+
+class LogOptions(Section):
+    """How the log is laid out."""
+
+    columns: kinds.Headers = Field(
+        default={},
+        description="Your name for a column, as in arm=MRN. Several for group are joined.",
+    )
+    period: Annotated[str | None, Written("LENGTH")] = Field(
+        default=None,
+        description="One step: day, week, month, quarter, year, 14d, a number, or visit.",
+    )
+    date_order: Annotated[str | None, Written("dmy|mdy")] = Field(
+        default=None,
+        description="Whether the day or the month is first in dates like 01/02/2025.",
+    )
+    same_step: Literal["first", "last"] | None = Field(
+        default=None,
+        description="The state to take if a person has several rows in one step.",
+    )
+    bands: kinds.Edges = Field(
+        default=(),
+        description="The edges that cut a measurement into states. An edge is in the higher band.",
+    )
+    wide: kinds.VisitHeaders = Field(
+        default=(),
+        description="The state columns in order, if the log has one for each visit.",
+    )
+    fill_down: bool = Field(
+        default=False,
+        description="An empty id is the one above it.",
+    )
+    contacts: kinds.Tables = Field(
+        default=(),
+        description="A file of who was contacted when, such as a marked list.",
+    )
+    contact_values: kinds.Values = Field(
+        default=(),
+        description="A value of the action column that is a contact. Others are none.",
+    )
+    blank_is_no: bool = Field(
+        default=False,
+        description="An empty action is no contact, even where other cells say no.",
+    )
+    state_follows_contact: bool = Field(
+        default=False,
+        description="A row's state was recorded after its contact.",
+    )
+    encoding: Annotated[str | None, Written("NAME")] = Field(
+        default=None,
+        description="The files' encoding, such as cp1251, if it is not UTF-8 or UTF-16.",
+    )
+    sheet: Annotated[kinds.Names, Written("NAME", Shape.SEVERAL)] = Field(
+        default=(),
+        description="A sheet of the log to read, if its workbook has several.",
+    )
+    all_sheets: bool = Field(
+        default=False,
+        description="Join all the sheets that have the columns.",
+    )
+    contacts_sheet: Annotated[str | None, Written("NAME")] = Field(
+        default=None,
+        description="The sheet of the contacts file to read.",
+    )
+
+    @property
+    def edges(self) -> list[float]:
+        return list(self.bands)
+
+    @property
+    def visits(self) -> list[str]:
+        return list(self.wide)
+
+
+# Fields are ordered from the last base to the first, so the files come first.
+class Settings(LogOptions, Target, Study, Fitting, Listing, Rules, Simulating, Files):
+    """All the settings of one programme. `Programme` adds what can be done with them."""
