@@ -8,6 +8,7 @@ from .errors import InputError, Notice, SolverError
 from .problem import Problem
 
 if TYPE_CHECKING:
+    from .api.studies import capacity, evaluate
     from .evaluation.agents import Agent, agent_names, make_agent
     from .evaluation.episode import rollout
     from .evaluation.results import Results, load_results
@@ -18,8 +19,6 @@ if TYPE_CHECKING:
     from .programme.review import review
     from .programme.templates import write_templates
     from .rl.training import train
-    from .studies.capacity import capacity
-    from .studies.compare import evaluate
     from .studies.frontier import frontier
     from .studies.paper import reproduce
     from .studies.pareto import pareto
@@ -64,8 +63,8 @@ _LAZY = {
     "review": "programme.review",
     "write_templates": "programme.templates",
     "train": "rl.training",
-    "capacity": "studies.capacity",
-    "evaluate": "studies.compare",
+    "capacity": "api.studies",
+    "evaluate": "api.studies",
     "frontier": "studies.frontier",
     "reproduce": "studies.paper",
     "pareto": "studies.pareto",

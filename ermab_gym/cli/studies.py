@@ -49,7 +49,7 @@ def evaluate(
     """Compare agents on the same cohorts and luck. Sweep with --set budget=30,60,90."""
     from ..reporting.terminal import print_tables, say
     from ..reporting.wording import model_meaning
-    from ..studies.compare import result_tables
+    from ..studies.compare_views import result_tables
 
     values = env_values(set_)
     results = ermab_gym.evaluate(
@@ -89,7 +89,7 @@ def capacity(
 ) -> None:
     """Find the smallest budget at which each agent reaches a target."""
     from ..reporting.terminal import print_tables, say
-    from ..studies.capacity import capacity_answer, capacity_tables
+    from ..studies.capacity_views import capacity_answer, capacity_tables
 
     found = ermab_gym.capacity(
         env_id,
@@ -126,8 +126,8 @@ def frontier(
     scheduler: Scheduler = None,
 ) -> None:
     """Draw the price of equity: the best mean reward for each floor on the worst group."""
-    from ..reporting.tables import floor_table, frontier_table, summary_table
     from ..reporting.terminal import print_tables
+    from ..studies.frontier_views import frontier_tables
 
     how = (folder := ResultFolder(out)).run_options(jobs, scheduler)
     chances = [parse_value(floor) for floor in floors.split(",") if floor.strip()]
@@ -141,8 +141,7 @@ def frontier(
         env_kwargs=env_kwargs(set_),
         **how,
     )
-    print_tables([frontier_table(found.curve), summary_table(found.results.summary(), env_id)])
-    print_tables([] if found.floors is None else [floor_table(found.floors)])
+    print_tables(frontier_tables(found, env_id))
     folder.announce()
 
 
@@ -158,8 +157,8 @@ def pareto(
     scheduler: Scheduler = None,
 ) -> None:
     """Draw engagement against health as alpha moves. The budget is 60 of 300 unless set."""
-    from ..reporting.tables import pareto_table
     from ..reporting.terminal import print_tables
+    from ..studies.pareto_views import pareto_table
 
     weights = [parse_value(alpha) for alpha in alphas.split(",")]
     how = (folder := ResultFolder(out)).run_options(jobs, scheduler)
@@ -184,8 +183,8 @@ def reproduce(
     scheduler: Scheduler = None,
 ) -> None:
     """Run every experiment of the paper, draw its figures, and test its claims."""
-    from ..reporting.tables import claims_table
     from ..reporting.terminal import print_tables
+    from ..studies.paper_views import claims_table
 
     how = (folder := ResultFolder(out)).run_options(jobs, scheduler)
     found = ermab_gym.reproduce(seeds, remove_luck=remove_luck, **how)

@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,14 @@ from .tables import decimals
 
 _MAX_GROUPS = 12
 _GINI, _MEAN = "Gini (lower is fairer)", "Mean reward (higher is better)"
+
+
+class GroupPanel(NamedTuple):
+    """One setting's panel of outcomes by group."""
+
+    title: str
+    summary: pd.DataFrame
+    groups: pd.DataFrame
 
 
 @styled
@@ -29,11 +37,11 @@ def comparison_figure(summary: pd.DataFrame, groups: pd.DataFrame, title: str) -
 
 
 @styled
-def group_panels(panels: Mapping[str, tuple[pd.DataFrame, pd.DataFrame]]) -> Figure:
+def group_panels(panels: Sequence[GroupPanel]) -> Figure:
     """Outcomes by group, with a row for each (summary, groups)."""
     figure = Figure(figsize=(7, 0.4 + 2.3 * len(panels)))
     rows = figure.subplots(len(panels), sharey=True, squeeze=False)[:, 0]
-    for axes, (title, (summary, groups)) in zip(rows, panels.items(), strict=True):
+    for axes, (title, summary, groups) in zip(rows, panels, strict=True):
         entries = _group_bars(axes, summary, groups, title)
     add_legend(figure, entries)
     return figure
@@ -53,18 +61,20 @@ def gini_reward_panels(panels: Mapping[str, pd.DataFrame], columns: int = 3) -> 
 
 @styled
 def sweep_figure(
-    summary: pd.DataFrame, swept: Sequence[str], title: str, third: str = "gini"
+    summary: pd.DataFrame, swept: Sequence[str], title: str, last_measure: str = "gini"
 ) -> Figure:
-    """Mean reward, the worst group and a `third` measure across the settings of a sweep."""
+    """Mean reward, the worst group and a `last_measure` measure across the settings of a sweep."""
     figure = Figure(figsize=(7, 8))
     rows = figure.subplots(3, sharex=True)
     numeric = len(swept) == 1 and pd.api.types.is_numeric_dtype(summary[swept[0]])
-    settings = list(summary["setting"].unique())
+    settings = [] if numeric else list(summary["setting"].unique())
     summary = summary.assign(
         x=summary[swept[0]] if numeric else summary["setting"].map(settings.index)
     )
     measures = {"mean_reward": "Mean reward", "worst_group": "Worst group's reward"}
-    measures[third] = {"gini": "Gini", "never_contacted": "Share of arms never contacted"}[third]
+    measures[last_measure] = {"gini": "Gini", "never_contacted": "Share of arms never contacted"}[
+        last_measure
+    ]
     for axes, (column, name) in zip(rows, measures.items(), strict=True):
         entries = agent_lines(axes, summary, "x", column, joined=numeric)
         axes.set_ylabel(name)

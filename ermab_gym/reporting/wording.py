@@ -1,13 +1,11 @@
-"""Answers in plain words, for a reader who does not know the agents."""
+"""Sentences that several reports share, for a reader who does not know the field."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable
 
-import pandas as pd
+from ..findings import Fix
+from .run_settings import RunSettings, step_unit
 
-from .tables import budget_interval, decimals, span
-
-_MEANINGS = {
+_AGENT_MEANINGS = {
     "no-action": "contacts nobody",
     "random": "contacts people at random",
     "round-robin": "contacts everyone in turn",
@@ -30,90 +28,75 @@ UNCERTAIN = (
 )
 
 
+def count_of(count: int, unit: str) -> str:
+    """Write a count with its noun, as in "1 month" or "1,200 months".
+
+    Args:
+        count: how many there are.
+        unit: the noun, in the singular.
+    """
+    if count == 1:
+        return f"{count:,} {unit}"
+    return f"{count:,} {unit}s"
+
+
 def reward_meaning(unit: str) -> str:
+    """Say what an outcome is.
+
+    Args:
+        unit: what a step is called, such as "month".
+    """
     return (
         f"An outcome, or reward, is the score of a person's state, added up over the {unit}s and "
         "averaged over people. Higher is better."
     )
 
 
-def count_of(count: int, unit: str) -> str:
-    return f"{count:,} {unit}{'s' * int(count != 1)}"
+def model_meaning(settings: RunSettings) -> list[str]:
+    """Say whether a study's figures allow for the model being wrong.
 
+    Args:
+        settings: the run's settings.
 
-def unit_of(settings: Mapping[str, Any]) -> str:
-    """What a step is called in a study's reports."""
-    return str(settings.get("programme", {}).get("unit", "step"))
-
-
-def model_meaning(settings: Mapping[str, Any]) -> list[str]:
-    """Whether the figures allow for the model being wrong, if it is the user's own."""
+    Returns:
+        One paragraph if the model is the user's own, and none for a built-in domain.
+    """
     if settings.get("uncertainty"):
         return [UNCERTAIN]
-    if settings["arguments"].get("model_file") is None and "programme" not in settings:
+    has_model_file = settings["arguments"].get("model_file") is not None
+    if not has_model_file and "programme" not in settings:
         return []
-    return [f"{EXACT} With a model from `ermab fit`, --uncertainty allows for that too."]
+    fix = Fix("uncertainty", [True])
+    return [f"{EXACT} With a model from `ermab fit`, {fix} allows for that too."]
 
 
 def agents_meaning(agents: Iterable[str]) -> list[str]:
-    known = [f"{name} {_MEANINGS[name]}" for name in dict.fromkeys(agents) if name in _MEANINGS]
-    return [f"The policies: {'; '.join(known)}."] if known else []
+    """Say what each built-in agent does.
+
+    Args:
+        agents: the agents' labels, which may repeat.
+
+    Returns:
+        One sentence, or none if no agent is a built-in one.
+    """
+    clauses = []
+    for name in dict.fromkeys(agents):
+        if name in _AGENT_MEANINGS:
+            clauses.append(f"{name} {_AGENT_MEANINGS[name]}")
+    if not clauses:
+        return []
+    return [f"The policies: {'; '.join(clauses)}."]
 
 
-def comparison_answer(summary: pd.DataFrame) -> list[str]:
-    if "setting" in summary:
-        return [
-            f"With {setting}: {' '.join(comparison_answer(rows.drop(columns='setting'))[:2])}"
-            for setting, rows in summary.groupby("setting", sort=False)
-        ]
-    places = decimals(summary["mean_reward"])
-    best = summary.loc[summary["mean_reward"].idxmax()]
-    ranked = summary.sort_values(["worst_group", "mean_reward"], ascending=False)
-    fairest = ranked.iloc[0]
-    first = (
-        f"{fairest['agent']} does best for the worst-off group, which reaches "
-        f"{fairest['worst_group']:.{places}f}, with an average of "
-        f"{fairest['mean_reward']:.{places}f} over everyone."
-    )
-    second = (
-        f"{best['agent']} has the highest average, {best['mean_reward']:.{places}f}, and leaves "
-        f"its worst-off group ({best['worst_group_name']}) at {best['worst_group']:.{places}f}."
-    )
-    if len(summary) == 1:
-        return [second.replace("has the highest average,", "has an average of")]
-    if best["mean_reward"] == fairest["mean_reward"]:
-        second = "No other policy has a higher average."
-    runner_up = ranked.iloc[1]
-    if runner_up["worst_group_high"] >= fairest["worst_group_low"]:
-        second += (
-            f" For the worst-off group, {runner_up['agent']} is close: the two intervals overlap."
-        )
-    return [first, second]
+def study_terms(settings: RunSettings, agents: Iterable[str]) -> list[str]:
+    """Explain the model, the outcome and the agents, below the answer in a study's report.
 
-
-def capacity_answer(answers: pd.DataFrame, goal: str, largest: int, unit: str) -> list[str]:
-    reached = answers[answers["reached"]].sort_values("budget", kind="stable")
-    if reached.empty:
-        best = answers.loc[answers["outcome"].idxmax()]
-        return [
-            f"No budget up to {largest:,} reaches {goal}.",
-            f"The best seen is {best['outcome']:.{decimals(best['outcome'])}f}, with "
-            f"{best['agent']}. Choose a lower target.",
-        ]
-    best = reached.iloc[0]
-    interval = "" if pd.isna(best["budget_low"]) else f" (95% interval: {budget_interval(best)})"
-    sentences = [
-        f"A budget of {best['budget']:,} contacts a {unit}{interval} reaches {goal}, with the "
-        f"policy {best['agent']}."
+    Args:
+        settings: the run's settings.
+        agents: the agents' labels, which may repeat.
+    """
+    return [
+        *model_meaning(settings),
+        reward_meaning(step_unit(settings)),
+        *agents_meaning(agents),
     ]
-    if not pd.isna(best.get("outcome_low")):
-        ends = span(best["outcome_low"], best["outcome_high"], decimals(best["outcome"]))
-        safe = best["budget_safe"]
-        sure = f"No budget up to {largest:,} makes it safe."
-        sure = sure if pd.isna(safe) else f"To be safe takes {safe:,}."
-        sentences.append(f"That is on average: one real run would give {ends}. {sure}")
-    if others := [f"{row.agent} needs {row.budget:,}" for row in reached[1:].itertuples()]:
-        sentences.append(f"By comparison, {', '.join(others)}.")
-    if missed := list(answers.loc[~answers["reached"], "agent"]):
-        sentences.append(f"No budget up to {largest:,} reaches it with {', '.join(missed)}.")
-    return sentences

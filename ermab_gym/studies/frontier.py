@@ -1,8 +1,12 @@
-"""`frontier`: the price of equity, with every agent as a point against it."""
+"""`frontier`: the price of equity, with every agent as a point against it.
+
+Two kinds of floor meet here. The curve puts a floor on the worst group's reward. The argument
+`floors` puts one on each arm's chance of an action.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -14,16 +18,15 @@ from ..evaluation.bounds import pooled_relaxation
 from ..evaluation.results import Results
 from ..evaluation.runner import Out
 from ..evaluation.setting import EnvLike, Setting, parse_seeds
-from ..reporting.comparison import sweep_figure
-from ..reporting.curves import frontier_figure
-from ..reporting.tables import totals_shown
 from . import outputs
+from .default_agents import choose_agents
 from .defaults import DEFAULT_ENV
+from .execution import Execution, open_study, switches_on
+from .frontier_views import frontier_outputs
 
-_RULES = ("no-action", "random", "round-robin", "hr-rr", "hr-rand")
-DEFAULT_AGENTS = (*_RULES, "whittle", "mmr", "mnw", "mnw-eg", "lp-utility", "lp-leximin", "lp-nash")
-# By an agent's label and a floor.
-_Floored = dict[tuple[str, float], AgentSpec]
+_BASELINES = ("no-action", "random", "round-robin", "hr-rr", "hr-rand")
+_PLANNERS = ("whittle", "mmr", "mnw", "mnw-eg", "lp-utility", "lp-leximin", "lp-nash")
+_MOST_POINTS = 1_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +47,14 @@ class Frontier:
     floors: pd.DataFrame | None = None
 
 
+class _PlannerAtFloor(NamedTuple):
+    """A planner's own label, a floor on each arm's chance of an action, and the two as an agent."""
+
+    planner: str
+    floor: float
+    spec: AgentSpec
+
+
 def frontier(
     env: EnvLike = DEFAULT_ENV,
     agents: Agents | None = None,
@@ -58,77 +69,119 @@ def frontier(
     scheduler: str | None = None,
     progress: bool = False,
 ) -> Frontier:
-    """Solve the relaxation at `points` floors, and evaluate the agents on the same seeds.
+    """Find the best mean reward for each floor on the worst group, and run agents against that.
 
-    By default every built-in agent that knows the rates and is defined on `env` runs. With
-    `floors`, each planner among them also runs at each of those least chances of an action. The
-    other arguments are those of `evaluate`.
+    Args:
+        env: an env id (also as `module:Id`), a `Problem`, or a function that makes one.
+        agents: the agents, in any form that `evaluate` takes. By default, every built-in agent
+            that knows the rates and is defined on `env`.
+        seeds: a count, or a list. The curve and the agents share them.
+        points: the number of floors on the worst group at which the relaxation is solved.
+        floors: least chances of an action on each arm, each from 0 to 1. Every built-in planner
+            among the agents also runs at each of them, to measure what it costs.
+        remove_luck: subtract most of each episode's luck, without bias. It takes 8 seeds or more.
+        env_kwargs: the env's arguments, as for `gym.make`.
+        out: a folder for the results. The same call resumes it, and any other is refused.
+        jobs: the number of local worker processes, or -1 for one on each core.
+        scheduler: the address of a Dask scheduler to run on instead.
+        progress: show a progress bar.
+
+    Returns:
+        The curve, the agents' results, and the cost of each of `floors`.
+
+    Raises:
+        InputError: if an argument cannot be used, `floors` is given with no planner among the
+            agents, or `out` holds another run.
+        SolverError: if the LP solver fails.
     """
-    setting, points = (
-        Setting.of(env, env_kwargs).with_evidence(),
-        whole_number("points", points, 2, 1_000),
-    )
-    specs, seeds = outputs.choose_agents(agents, setting, DEFAULT_AGENTS), parse_seeds(seeds)
+    setting = Setting.of(env, env_kwargs).with_evidence()
+    points = whole_number("points", points, 2, _MOST_POINTS)
+    specs = choose_agents(agents, setting, _BASELINES + _PLANNERS)
+    seeds = parse_seeds(seeds)
+    distinct_floors = {real_number("floor", floor, 0, 1) for floor in floors}
+    floors = sorted(floor for floor in distinct_floors if floor > 0)
+    planners_at_floors = _planners_at_floors(specs, floors)
+
     trials = [(setting, agent) for agent in specs]
-    floors = sorted({real_number("floor", floor, 0, 1) for floor in floors} - {0})
-    floored = _with_floors(specs, floors)
-    more = [(setting, spec) for (_, floor), spec in floored.items() if floor]
-    question: dict[str, Any] = {"points": points, **({"floors": floors} if floors else {})}
-    question |= outputs.switches(remove_luck=remove_luck)
-    how = outputs.How(out, jobs, scheduler, progress)
-    with outputs.open_study("frontier", setting, trials + more, seeds, how, **question) as runner:
-        settings = runner.settings
-        results = Results(runner.run(trials, seeds), settings, folder=runner.folder)
-        falling = list(pooled_relaxation(setting, seeds, remove_luck).frontier(points))
-        curve = pd.DataFrame(
-            [(floor, bound.value) for floor, bound in falling][::-1],
-            columns=["floor", "mean_reward"],
-        )
-        # A bound for one floor holds for every higher one, which removes the solver's wobble.
-        curve["mean_reward"] = curve["mean_reward"].cummin()
-        curve["price"] = curve["mean_reward"].iloc[0] - curve["mean_reward"]
-        if not all(bound.converged for _, bound in falling):
-            curve["gap"] = [bound.gap for _, bound in falling][::-1]
-        title = outputs.title_of(settings) + totals_shown(results.summary())
-        tables = {
-            "frontier": lambda: curve,
-            "summary": results.summary,
-            "episodes": results.episodes,
-        }
-        figures = {"frontier": lambda: frontier_figure(curve, results.summary(), title)}
+    floor_trials = [(setting, each.spec) for each in planners_at_floors if each.floor > 0]
+    all_trials = trials + floor_trials
+    question: dict[str, object] = {"points": points}
+    if floors:
+        question["floors"] = floors
+    question.update(switches_on(remove_luck=remove_luck))
+
+    execution = Execution(out, jobs, scheduler, progress)
+    with open_study("frontier", setting, all_trials, seeds, question, execution) as runner:
+        results = Results(runner.run(trials, seeds), runner.settings, folder=runner.folder)
+        curve = _price_of_equity(setting, seeds, points, remove_luck)
         costs = None
         if floors:
-            runner.run(more, seeds, "Floors")
-            tables["floors"] = (costs := _costs(Results(runner.episodes(), settings), floored)).copy
-            figures["floors"] = lambda: sweep_figure(
-                tables["floors"]().assign(setting=""), ["floor"], title, "never_contacted"
-            )
-        outputs.write_outputs(runner, tables, figures)
-    return Frontier(curve, results, costs)
+            runner.run(floor_trials, seeds, "Floors")
+            all_results = Results(runner.episodes(), runner.settings)
+            costs = _floor_costs(all_results, planners_at_floors)
+        found = Frontier(curve, results, costs)
+        outputs.write_outputs(runner, frontier_outputs(found))
+    return found
 
 
-def _with_floors(specs: Sequence[AgentSpec], floors: Sequence[float]) -> _Floored:
-    planners = [
-        s for s in specs if s.is_built_in and s.source not in _RULES and "floor" not in s.options
-    ]
+def _price_of_equity(
+    setting: Setting, seeds: Sequence[int], points: int, remove_luck: bool
+) -> pd.DataFrame:
+    """Solve the relaxation at each floor on the worst group, for `Frontier.curve`."""
+    relaxation = pooled_relaxation(setting, seeds, remove_luck)
+    floors = []
+    bounds = []
+    highest_floor_first = list(relaxation.frontier(points))
+    for floor, bound in reversed(highest_floor_first):
+        floors.append(floor)
+        bounds.append(bound)
+    curve = pd.DataFrame({"floor": floors, "mean_reward": [bound.value for bound in bounds]})
+    # A bound for one floor holds for every higher one, which removes the solver's wobble.
+    curve["mean_reward"] = curve["mean_reward"].cummin()
+    curve["price"] = curve["mean_reward"].iloc[0] - curve["mean_reward"]
+    if not all(bound.converged for bound in bounds):
+        curve["gap"] = [bound.gap for bound in bounds]
+    return curve
+
+
+def _can_take_a_floor(agent: AgentSpec) -> bool:
+    """Whether the agent is a built-in planner that has no floor of its own."""
+    return agent.is_built_in and agent.source not in _BASELINES and "floor" not in agent.options
+
+
+def _planners_at_floors(
+    agents: Sequence[AgentSpec], floors: Sequence[float]
+) -> list[_PlannerAtFloor]:
+    """Each planner among the agents, with no floor and then with each of `floors`."""
+    planners = [agent for agent in agents if _can_take_a_floor(agent)]
     if floors and not planners:
         raise InputError("floors needs one of our planners among the agents, such as whittle.")
-    return {
-        (spec.label, floor): AgentSpec(
-            f"{spec.label}:floor={floor}", spec.source, {**spec.options, "floor": floor}
-        )
-        if floor
-        else spec
-        for spec in planners
-        for floor in (0.0, *floors)
-    }
+    at_floors = []
+    for planner in planners:
+        at_floors.append(_PlannerAtFloor(planner.label, 0.0, planner))
+        for floor in floors:
+            options = {**planner.options, "floor": floor}
+            spec = AgentSpec(f"{planner.label}:floor={floor}", planner.source, options)
+            at_floors.append(_PlannerAtFloor(planner.label, floor, spec))
+    return at_floors
 
 
-def _costs(results: Results, floored: _Floored) -> pd.DataFrame:
-    summary, rows = results.summary().set_index("agent"), []
+def _floor_costs(results: Results, planners_at_floors: Sequence[_PlannerAtFloor]) -> pd.DataFrame:
+    """The reward that each floor costs each planner, paired by seed, for `Frontier.floors`."""
+    summary = results.summary().set_index("agent")
     rewards = results.episodes().pivot(index="seed", columns="agent", values="reward")
-    for (agent, floor), spec in floored.items():
-        cost = metrics.mean_interval((rewards[agent] - rewards[spec.label]).to_numpy())
-        costs = dict(zip(("cost", "cost_low", "cost_high"), cost, strict=True))
-        rows.append({"agent": agent, "floor": floor, **costs, **summary.loc[spec.label]})
+    rows = []
+    for planner, floor, spec in planners_at_floors:
+        lost_by_seed = rewards[planner] - rewards[spec.label]
+        cost, cost_low, cost_high = metrics.mean_interval(lost_by_seed.to_numpy())
+        rows.append(
+            {
+                "agent": planner,
+                "floor": floor,
+                "cost": cost,
+                "cost_low": cost_low,
+                "cost_high": cost_high,
+                **summary.loc[spec.label],
+            }
+        )
     return pd.DataFrame(rows)

@@ -2,34 +2,55 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from ..evaluation.agents import AgentSpec
 from ..evaluation.results import Results
-from ..evaluation.runner import Out, Runner, open_runner
+from ..evaluation.runner import Out, Trial
 from ..evaluation.setting import Setting, parse_seeds
-from ..reporting.comparison import gini_reward_panels, group_panels
-from ..reporting.curves import capacity_figure, pareto_figure
-from ..reporting.tables import totals_shown
 from . import outputs
-from .capacity import Capacity, capacity
+from .capacity import Capacity, find_capacity
 from .claims import check_claims
+from .defaults import DEFAULT_ENV
+from .execution import Execution, switches_on
+from .paper_views import reproduction_outputs
 from .pareto import pareto
 
-NINE_SETTINGS: tuple[tuple[str, dict[str, Any]], ...] = (
-    *(("Synthetic", {"budget": budget}) for budget in (10, 20, 33)),
-    *(("Maternal", {"large_group": group}) for group in "ABC"),
-    *(("Diabetes", {"alpha": alpha}) for alpha in (0, 0.5, 1)),
+
+class Experiment(NamedTuple):
+    """One of the paper's settings.
+
+    Attributes:
+        domain: the middle of an env's id, such as "Diabetes".
+        arguments: the env's arguments that differ from its defaults.
+    """
+
+    domain: str
+    arguments: Mapping[str, Any]
+
+
+NINE_SETTINGS = (
+    Experiment("Synthetic", {"budget": 10}),
+    Experiment("Synthetic", {"budget": 20}),
+    Experiment("Synthetic", {"budget": 33}),
+    Experiment("Maternal", {"large_group": "A"}),
+    Experiment("Maternal", {"large_group": "B"}),
+    Experiment("Maternal", {"large_group": "C"}),
+    Experiment("Diabetes", {"alpha": 0}),
+    Experiment("Diabetes", {"alpha": 0.5}),
+    Experiment("Diabetes", {"alpha": 1}),
 )
-AUTHORS_COHORT = ("Diabetes", {"alpha": 0.5, "noise": 0.5})
+AUTHORS_COHORT = Experiment("Diabetes", {"alpha": 0.5, "noise": 0.5})
 BASELINES = ("no-action", "random")
 DIABETES_BASELINES = ("hr-rr", "hr-rand")
+# Each of these runs twice: with exact indices, and with its indices capped.
 INDEX_AGENTS = ("whittle", "mmr", "mnw", "mnw-eg")
 INDEX_CAP = 1.0
 APPENDIX_AGENTS = ("random", "hr-rr", "hr-rand", "whittle", "mmr", "mnw-eg")
-_CAPPED = f":index_cap={INDEX_CAP}"
+_CAPPED_SUFFIX = f":index_cap={INDEX_CAP}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,18 +60,14 @@ class Reproduction:
     Attributes:
         summary: a row for each `setting`, `agent` and `index_cap` (missing for exact indices).
         claims: each numeric claim of the paper beside its measurement.
+        pareto: the appendix's engagement against health, as `pareto` returns it.
+        capacity: the appendix's budgets that match current practice, as `capacity` returns them.
     """
 
     summary: pd.DataFrame
     claims: pd.DataFrame
     pareto: pd.DataFrame
     capacity: Capacity
-
-
-def paper_setting(domain: str, arguments: Mapping[str, Any]) -> Setting:
-    setting = Setting.of(f"ERMAB-{domain}-v0").varied(**arguments)
-    # The ten settings vary different arguments, so their label alone tells them apart.
-    return replace(setting, label=f"{domain.lower()} {setting.label}", swept={"domain": domain})
 
 
 def reproduce(
@@ -62,94 +79,90 @@ def reproduce(
     scheduler: str | None = None,
     progress: bool = False,
 ) -> Reproduction:
-    """Run every experiment of the paper, and draw every results figure into `out`.
+    """Run every experiment of the paper, test its claims, and draw its results figures.
 
-    The arguments are those of `evaluate`.
+    Args:
+        seeds: a count, or a list.
+        remove_luck: subtract most of each episode's luck, without bias. It takes 8 seeds or more.
+        out: a folder for the tables and figures. The appendix's two studies get the folders
+            `pareto` and `capacity` within it. The same call resumes it, and any other is refused.
+        jobs: the number of local worker processes, or -1 for one on each core.
+        scheduler: the address of a Dask scheduler to run on instead.
+        progress: show a progress bar.
+
+    Returns:
+        Every experiment's summary, a verdict on each claim, and the appendix's two studies.
+
+    Raises:
+        InputError: if an argument cannot be used, or `out` holds another run.
     """
     seeds = parse_seeds(seeds)
-    trials = [
-        (paper_setting(domain, arguments), AgentSpec.parse(agent))
-        for domain, arguments in (*NINE_SETTINGS, AUTHORS_COHORT)
-        for agent in (
-            *BASELINES,
-            *(DIABETES_BASELINES if domain == "Diabetes" else ()),
-            *INDEX_AGENTS,
-            *(agent + _CAPPED for agent in INDEX_AGENTS),
-        )
-    ]
-    settings = {"study": "reproduce", "seeds": seeds, **outputs.switches(remove_luck=remove_luck)}
-    with open_runner(settings, out, jobs, scheduler, progress) as runner:
+    trials = _trials()
+    settings = {"study": "reproduce", "seeds": seeds, **switches_on(remove_luck=remove_luck)}
+    execution = Execution(out, jobs, scheduler, progress)
+    with execution.open_runner(settings) as runner:
         results = Results(runner.run(trials, seeds, "Ten settings"), settings)
-        summary, groups = _split_cap(results.summary()), _split_cap(results.groups())
-
-        def appendix(name: str) -> dict[str, Any]:
-            how = {"jobs": jobs, "scheduler": scheduler, "progress": progress}
-            how |= {"remove_luck": remove_luck}
-            folder = runner.folder / name if runner.folder else None
-            return {"agents": APPENDIX_AGENTS, "seeds": seeds, "out": folder, **how}
-
-        curve = pareto(**appendix("pareto"))
+        summary = _with_cap_column(results.summary())
+        engagement_and_health = pareto(
+            agents=APPENDIX_AGENTS,
+            seeds=seeds,
+            remove_luck=remove_luck,
+            out=_subfolder(runner.folder, "pareto"),
+            jobs=jobs,
+            scheduler=scheduler,
+            progress=progress,
+        )
         # The paper prints no target. Ours is what its stand-in for current practice earns.
-        practice = summary.query("setting == 'diabetes alpha=0.5' and agent == 'hr-rr'")
-        budgets = capacity(target=practice["mean_reward"].item(), **appendix("capacity"))
-        claims = check_claims(results, _CAPPED, budgets)
+        current_practice = summary.query("setting == 'diabetes alpha=0.5' and agent == 'hr-rr'")
+        capacity = find_capacity(
+            Setting.of(DEFAULT_ENV),
+            APPENDIX_AGENTS,
+            seeds,
+            target=current_practice["mean_reward"].item(),
+            remove_luck=remove_luck,
+            execution=replace(execution, out=_subfolder(runner.folder, "capacity")),
+        )
+        claims = check_claims(results, _CAPPED_SUFFIX, capacity)
         if remove_luck:
             claims["luck_removed"] = summary["luck_removed"].all()
-        reproduction = Reproduction(summary, claims, curve, budgets)
-        _write(runner, reproduction, groups, _split_cap(results.episodes()))
-    return reproduction
+
+        found = Reproduction(summary, claims, engagement_and_health, capacity)
+        groups = _with_cap_column(results.groups())
+        episodes = _with_cap_column(results.episodes())
+        outputs.write_outputs(runner, reproduction_outputs(found, groups, episodes))
+    return found
 
 
-def _split_cap(table: pd.DataFrame) -> pd.DataFrame:
-    """Move the cap from the agent's label to a column of its own."""
+def _trials() -> list[Trial]:
+    """Every agent that the paper runs, on each of the ten settings."""
+    trials = []
+    for experiment in (*NINE_SETTINGS, AUTHORS_COHORT):
+        agents = list(BASELINES)
+        if experiment.domain == "Diabetes":
+            agents += DIABETES_BASELINES
+        agents += INDEX_AGENTS
+        agents += [agent + _CAPPED_SUFFIX for agent in INDEX_AGENTS]
+        for agent in agents:
+            trials.append((_setting_of(experiment), AgentSpec.parse(agent)))
+    return trials
+
+
+def _setting_of(experiment: Experiment) -> Setting:
+    domain = experiment.domain
+    setting = Setting.of(f"ERMAB-{domain}-v0").varied(**experiment.arguments)
+    # The ten settings vary different arguments, so their label alone tells them apart.
+    return replace(setting, label=f"{domain.lower()} {setting.label}", swept={"domain": domain})
+
+
+def _subfolder(folder: Path | None, name: str) -> Path | None:
+    if folder is None:
+        return None
+    return folder / name
+
+
+def _with_cap_column(table: pd.DataFrame) -> pd.DataFrame:
+    """Move the cap from the agent's label to a column of its own, after the setting and agent."""
     table = table.drop(columns="domain")
-    table.insert(2, "index_cap", table["agent"].str.endswith(_CAPPED).map({True: INDEX_CAP}))
-    return table.assign(agent=table["agent"].str.removesuffix(_CAPPED))
-
-
-def _write(
-    runner: Runner, found: Reproduction, groups: pd.DataFrame, episodes: pd.DataFrame
-) -> None:
-    def rows(table: pd.DataFrame, setting: str, capped: bool) -> pd.DataFrame:
-        wanted = ~table["agent"].isin(INDEX_AGENTS) | (table["index_cap"].notna() == capped)
-        return table[wanted & (table["setting"] == setting)]
-
-    def figures(capped: bool) -> dict[str, Any]:
-        suffix, how = ("_capped", "indices capped at 1") if capped else ("", "exact indices")
-        how += totals
-
-        def panels(*settings: str) -> Any:
-            return group_panels(
-                {
-                    f"{s}, {how}": (rows(summary, s, capped), rows(groups, s, capped))
-                    for s in settings
-                }
-            )
-
-        return {
-            f"synthetic_groups{suffix}": lambda: panels(*labels[1:3]),
-            f"noisy_diabetes_groups{suffix}": lambda: panels(labels[9]),
-            f"gini_reward{suffix}": lambda: gini_reward_panels(
-                {f"{s}\n{how}": rows(summary, s, capped) for s in labels[:9]}
-            ),
-        }
-
-    summary, budgets = found.summary, found.capacity
-    labels, totals = list(summary["setting"].unique()), totals_shown(summary)
-    appendix = {
-        "pareto": lambda: pareto_figure(found.pareto, f"Digital Diabetes, budget 60{totals}"),
-        "capacity": lambda: capacity_figure(
-            budgets.curve,
-            budgets.answers,
-            "mean_reward",
-            budgets.target,
-            f"Digital Diabetes{totals}",
-        ),
-    }
-    tables = {
-        "summary": lambda: summary,
-        "groups": lambda: groups,
-        "episodes": lambda: episodes,
-        "claims": lambda: found.claims,
-    }
-    outputs.write_outputs(runner, tables, figures(False) | figures(True) | appendix)
+    is_capped = table["agent"].str.endswith(_CAPPED_SUFFIX)
+    table.insert(2, "index_cap", is_capped.map({True: INDEX_CAP}))
+    return table.assign(agent=table["agent"].str.removesuffix(_CAPPED_SUFFIX))

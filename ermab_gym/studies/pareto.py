@@ -12,13 +12,25 @@ from ..evaluation.agents import Agents
 from ..evaluation.results import Results
 from ..evaluation.runner import Out
 from ..evaluation.setting import EnvLike, Setting, parse_seeds
-from ..reporting.curves import pareto_figure
-from ..reporting.tables import totals_shown
+from ..findings import Fix
 from . import outputs
+from .default_agents import choose_agents
 from .defaults import ALPHAS, DEFAULT_ENV
+from .execution import Execution, open_study, switches_on
+from .pareto_views import pareto_outputs
 
+# The paper's budget is 60 for 300 arms.
+_ARMS_PER_ACTION = 5
 _COLUMNS = [
-    f"{measure}{end}" for measure in ("engagement", "health") for end in ("", "_low", "_high")
+    "agent",
+    "alpha",
+    "engagement",
+    "engagement_low",
+    "engagement_high",
+    "health",
+    "health_low",
+    "health_high",
+    "luck_removed",
 ]
 
 
@@ -35,33 +47,56 @@ def pareto(
     scheduler: str | None = None,
     progress: bool = False,
 ) -> pd.DataFrame:
-    """Each agent's engagement and health at each of `alphas`, with 95% intervals.
+    """Measure each agent's engagement and health as the reward's weight on engagement moves.
 
-    The budget is a fifth of the arms unless `env_kwargs` sets one: the paper's 60 of 300. The
-    other arguments are those of `evaluate`.
+    Args:
+        env: an env id, or a function that makes a `Problem`. It must take `alpha`, and its reward
+            must have the parts "engagement" and "health", as Diabetes does.
+        agents: the agents, in any form that `evaluate` takes, and with its default.
+        seeds: a count, or a list.
+        alphas: the weights on engagement, each from 0 to 1.
+        remove_luck: subtract most of each episode's luck, without bias. It takes 8 seeds or more.
+        env_kwargs: the env's arguments other than `alpha`, as for `gym.make`. Unless they set a
+            budget, it is a fifth of the arms: the paper's 60 of 300.
+        out: a folder for the results. The same call resumes it, and any other is refused.
+        jobs: the number of local worker processes, or -1 for one on each core.
+        scheduler: the address of a Dask scheduler to run on instead.
+        progress: show a progress bar.
+
+    Returns:
+        A row for each `agent` and `alpha`, with its `engagement` and its `health`. Columns that
+        end in `_low` and `_high` hold their 95% intervals.
+
+    Raises:
+        InputError: if the env has no engagement and health, an argument cannot be used, or `out`
+            holds another run.
     """
-    base = Setting.of(env, env_kwargs)
-    problem = base.problem(0)
-    if not {"engagement", "health"} <= set(problem.reward_parts):
-        raise InputError(f"{base.env_name} has no engagement and health. Use {DEFAULT_ENV}.")
-    if "alpha" in base.arguments:
-        raise InputError("pareto varies alpha itself. Give the values as alphas (--alphas).")
-    base = replace(base, arguments={"budget": round(problem.n_arms / 5), **base.arguments})
+    setting = _choose_setting(env, env_kwargs)
     alphas = [real_number("alpha", alpha, 0, 1) for alpha in alphas]
-    specs, seeds = outputs.choose_agents(agents, base, outputs.DEFAULT_AGENTS), parse_seeds(seeds)
-    trials = [(setting, agent) for agent in specs for setting in base.sweep({"alpha": alphas})]
-    how = outputs.How(out, jobs, scheduler, progress)
-    question = {"alphas": alphas, **outputs.switches(remove_luck=remove_luck)}
-    with outputs.open_study("pareto", base, trials, seeds, how, **question) as runner:
-        settings = runner.settings
-        results = Results(runner.run(trials, seeds, "Pareto"), settings)
-        table = results.summary().filter(["agent", "alpha", *_COLUMNS, "luck_removed"])
-        title = (
-            f"{outputs.title_of(settings)}, budget {base.arguments['budget']}{totals_shown(table)}"
-        )
-        outputs.write_outputs(
-            runner,
-            {"pareto": lambda: table, "summary": results.summary, "episodes": results.episodes},
-            {"pareto": lambda: pareto_figure(table, title)},
-        )
+    specs = choose_agents(agents, setting)
+    seeds = parse_seeds(seeds)
+    variants = setting.sweep({"alpha": alphas})
+    trials = [(variant, agent) for agent in specs for variant in variants]
+    question = {"alphas": alphas, **switches_on(remove_luck=remove_luck)}
+    execution = Execution(out, jobs, scheduler, progress)
+    with open_study("pareto", setting, trials, seeds, question, execution) as runner:
+        results = Results(runner.run(trials, seeds, "Pareto"), runner.settings)
+        table = results.summary().filter(_COLUMNS)
+        outputs.write_outputs(runner, pareto_outputs(table, results, setting.arguments["budget"]))
     return table
+
+
+def _choose_setting(env: EnvLike, env_kwargs: Mapping[str, Any] | None) -> Setting:
+    """Check that the env suits this study, and give it the paper's budget unless it has one."""
+    setting = Setting.of(env, env_kwargs)
+    problem = setting.problem(0)
+    if "engagement" not in problem.reward_parts or "health" not in problem.reward_parts:
+        raise InputError(f"{setting.env_name} has no engagement and health. Use {DEFAULT_ENV}.")
+    if "alpha" in setting.arguments:
+        fix = Fix("alphas")
+        where = "alphas"
+        if str(fix) != where:  # The caller spells it another way.
+            where += f" ({fix})"
+        raise InputError(f"pareto varies alpha itself. Give the values as {where}.", fixes=[fix])
+    default_budget = round(problem.n_arms / _ARMS_PER_ACTION)
+    return replace(setting, arguments={"budget": default_budget, **setting.arguments})

@@ -1,0 +1,1 @@
+"""The public functions that span the research core and the programme."""

@@ -1,0 +1,144 @@
+"""How a comparison of agents is shown: its sentences, tables, figures and report."""
+
+from functools import partial
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ..evaluation.results import Results
+from ..reporting import wording
+from ..reporting.comparison import comparison_figure, sweep_figure
+from ..reporting.over_time import steps_figure
+from ..reporting.report import Report
+from ..reporting.run_settings import env_title, shown_settings, step_unit
+from ..reporting.tables import Table, decimals, luck_suffix
+from .outputs import MakeFigure, MakeTable, StudyOutputs
+from .summary_tables import bounds_table, groups_table, ranges_table, summary_table
+
+
+def result_tables(results: Results) -> list[Table]:
+    """Make the tables of a comparison, for the terminal and the report alike.
+
+    Args:
+        results: what `compare_agents` returned.
+
+    Returns:
+        For each setting: its summary, its bounds if they are known, and its groups.
+    """
+    n_seeds = len(results.settings["seeds"])
+    noun = "seeds" if n_seeds > 1 else "seed"
+    title = f"{env_title(results.settings)}, {n_seeds} {noun}"
+    summary = results.summary()
+    groups = results.groups()
+    with_ranges = "uncertainty" in results.settings
+    if "setting" not in summary:
+        return _setting_tables(summary, groups, title, with_ranges)
+    tables = []
+    for setting, its_summary in summary.groupby("setting", sort=False):
+        its_groups = groups[groups["setting"] == setting]
+        tables += _setting_tables(its_summary, its_groups, f"{title}, {setting}", with_ranges)
+    return tables
+
+
+def comparison_outputs(results: Results) -> StudyOutputs:
+    """Say how to make the files of a comparison's folder.
+
+    Args:
+        results: what `compare_agents` found.
+    """
+    tables: dict[str, MakeTable] = {
+        "summary": results.summary,
+        "groups": results.groups,
+        "episodes": results.episodes,
+    }
+    figures: dict[str, MakeFigure] = {"comparison": partial(_main_figure, results)}
+    if results.settings.get("steps"):
+        tables["steps"] = results.steps
+        figures["steps"] = partial(_steps_figure, results)
+    return StudyOutputs(tables, figures, partial(_report, results))
+
+
+def _setting_tables(
+    summary: pd.DataFrame, groups: pd.DataFrame, title: str, with_ranges: bool
+) -> list[Table]:
+    """The tables of one setting."""
+    tables = [summary_table(summary, title)]
+    if "mean_reward_bound" in summary:
+        tables.append(bounds_table(summary))
+    tables.append(groups_table(groups))
+    if with_ranges:
+        tables.append(ranges_table(groups))
+    return tables
+
+
+def _main_figure(results: Results) -> Figure:
+    """The agents side by side, or in a sweep their outcomes across the settings."""
+    summary = results.summary()
+    title = env_title(results.settings) + luck_suffix(summary)
+    swept = list(results.settings["sweep"])
+    if swept:
+        return sweep_figure(summary, swept, title)
+    return comparison_figure(summary, results.groups(), title)
+
+
+def _steps_figure(results: Results) -> Figure:
+    return steps_figure(results.steps(), env_title(results.settings), step_unit(results.settings))
+
+
+def _report(results: Results) -> Report:
+    summary = results.summary()
+    caption = "Each policy's outcomes. A lower Gini index means a smaller gap between groups."
+    figures = {caption: _main_figure(results)}
+    if results.settings.get("steps"):
+        figures["Each group's reward over time."] = _steps_figure(results)
+    return Report(
+        title=f"How the policies compare on {env_title(results.settings)}",
+        answer=_answer(summary),
+        figures=figures,
+        tables=result_tables(results),
+        settings=shown_settings(results.settings),
+        terms=wording.study_terms(results.settings, summary["agent"]),
+        notices=results.notices,
+    )
+
+
+def _answer(summary: pd.DataFrame) -> list[str]:
+    """The report's opening paragraphs. A sweep has one for each setting."""
+    if "setting" not in summary:
+        return _setting_answer(summary)
+    paragraphs = []
+    for setting, its_summary in summary.groupby("setting", sort=False):
+        answer = " ".join(_setting_answer(its_summary))
+        paragraphs.append(f"With {setting}: {answer}")
+    return paragraphs
+
+
+def _setting_answer(summary: pd.DataFrame) -> list[str]:
+    """Say which agent does best for the worst-off group, and which does best on average."""
+    places = decimals(summary["mean_reward"])
+    best = summary.loc[summary["mean_reward"].idxmax()]
+    best_average = f"{best['mean_reward']:.{places}f}"
+    best_leaves = (
+        f"leaves its worst-off group ({best['worst_group_name']}) at "
+        f"{best['worst_group']:.{places}f}"
+    )
+    if len(summary) == 1:
+        return [f"{best['agent']} has an average of {best_average}, and {best_leaves}."]
+
+    ranked = summary.sort_values(["worst_group", "mean_reward"], ascending=False)
+    fairest = ranked.iloc[0]
+    runner_up = ranked.iloc[1]
+    on_fairness = (
+        f"{fairest['agent']} does best for the worst-off group, which reaches "
+        f"{fairest['worst_group']:.{places}f}, with an average of "
+        f"{fairest['mean_reward']:.{places}f} over everyone."
+    )
+    if best["mean_reward"] == fairest["mean_reward"]:
+        on_others = "No other policy has a higher average."
+    else:
+        on_others = f"{best['agent']} has the highest average, {best_average}, and {best_leaves}."
+    if runner_up["worst_group_high"] >= fairest["worst_group_low"]:
+        on_others += (
+            f" For the worst-off group, {runner_up['agent']} is close: the two intervals overlap."
+        )
+    return [on_fairness, on_others]

@@ -1,0 +1,120 @@
+"""Tables of text from one setting's rows of `Results.summary()` and `Results.groups()`."""
+
+import pandas as pd
+
+from ..reporting.tables import (
+    Table,
+    decimals,
+    is_luck_removed,
+    luck_suffix,
+    number,
+    numbers,
+    percent,
+    span,
+    table_from_columns,
+    with_intervals,
+    with_margins,
+)
+
+_MOST_GROUPS_SHOWN = 40
+
+
+def summary_table(summary: pd.DataFrame, title: str) -> Table:
+    """Tabulate each agent's reward and equity.
+
+    Args:
+        summary: one setting's rows of the summary.
+        title: the start of the table's title.
+    """
+    places = decimals(summary["mean_reward"])
+    gini_places = 3
+    if is_luck_removed(summary):  # The intervals are then narrow enough to need another digit.
+        places += 1
+        gini_places += 1
+
+    columns = {
+        "Agent": list(summary["agent"]),
+        "Mean reward": with_margins(summary, "mean_reward", places),
+    }
+    if summary["vs_whittle"].notna().any():
+        columns["vs whittle"] = with_margins(summary, "vs_whittle", places, sign="+")
+    columns["Worst group"] = numbers(summary["worst_group"], places)
+    columns["Per episode"] = numbers(summary["worst_group_per_episode"], places)
+    columns["Gini"] = with_intervals(summary, "gini", gini_places)
+    columns["Nash"] = numbers(summary["nash_welfare"], places)
+    columns["Never contacted"] = [percent(share) for share in summary["never_contacted"]]
+    if "luck_removed" in summary:
+        columns["Plain mean"] = with_margins(summary, "mean_reward_plain", places)
+    return table_from_columns(title + luck_suffix(summary), columns, _summary_notes(summary))
+
+
+def bounds_table(summary: pd.DataFrame) -> Table:
+    """Tabulate each agent's share of the upper bounds.
+
+    Args:
+        summary: one setting's rows of the summary of a run with bounds.
+    """
+    places = decimals(summary["mean_reward"])
+    columns = {"Agent": list(summary["agent"])}
+    for measure, name in (("mean_reward", "Mean"), ("worst_group", "Worst group")):
+        bound = summary[f"{measure}_bound"].iloc[0]
+        shares = summary[f"{measure}_of_bound"]
+        columns[f"{name} (of {bound:.{places}f})"] = [percent(share, 1) for share in shares]
+    notes = ["No policy exceeds a bound in expectation; a sample of seeds can, by luck."]
+    if summary[["mean_reward_of_bound", "worst_group_of_bound"]].isna().any(axis=None):
+        notes.append("A share is undefined where the bound is not above 0.")
+    return table_from_columns(f"Share of the bound{luck_suffix(summary)}", columns, notes)
+
+
+def groups_table(groups: pd.DataFrame) -> Table:
+    """Tabulate each group's reward and share of the budget under each agent.
+
+    Args:
+        groups: one setting's rows of the groups.
+    """
+    places = decimals(groups["reward"])
+    cells = []
+    for row in groups.itertuples():
+        share = f"({row.budget_share:.0%})"
+        cells.append(f"{number(row.reward, places)} {share:>5}")
+    title = f"Reward by group (share of the budget){luck_suffix(groups)}"
+    return _by_group_and_agent(title, groups, cells)
+
+
+def ranges_table(groups: pd.DataFrame) -> Table:
+    """Tabulate the range of what each group gets in one real run under each agent.
+
+    Args:
+        groups: one setting's rows of the groups.
+    """
+    places = decimals(groups["reward"])
+    cells = [span(row.outcome_low, row.outcome_high, places) for row in groups.itertuples()]
+    return _by_group_and_agent("What each group gets in one real run (95% range)", groups, cells)
+
+
+def _summary_notes(summary: pd.DataFrame) -> list[str]:
+    if summary["seeds"].min() < 2:
+        on_intervals = "Intervals need at least two seeds."
+    else:
+        on_intervals = "± and [ ] are 95% intervals. Lower Gini is fairer."
+    notes = [
+        f"Rewards are totals per person. {on_intervals}",
+        "Per episode is the mean of each episode's own worst group, luck included.",
+    ]
+    if summary["gini"].isna().any():
+        notes.append("Gini and Nash welfare are undefined where a group's reward is negative.")
+    return notes
+
+
+def _by_group_and_agent(title: str, groups: pd.DataFrame, cells: list[str]) -> Table:
+    """Lay out a cell for each row of `groups`, with groups down the side and agents across."""
+    grid = groups.assign(cell=cells).pivot(index="group", columns="agent", values="cell")
+    names = groups["group"].unique()
+    agents = list(groups["agent"].unique())
+    rows = [[name, *grid.loc[name, agents]] for name in names[:_MOST_GROUPS_SHOWN]]
+    notes = []
+    if len(names) > _MOST_GROUPS_SHOWN:
+        notes.append(
+            f"The first {_MOST_GROUPS_SHOWN} of {len(names)} groups. groups.csv has them all."
+        )
+    return Table(title, ["Group", *agents], rows, notes)
