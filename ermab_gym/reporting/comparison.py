@@ -1,23 +1,56 @@
-"""Figures that compare agents: outcomes by group, and Gini beside reward."""
+"""Figures that compare agents: outcomes by group, Gini beside reward, and sweeps.
 
+A `summary` here holds rows of `Results.summary()`, and `groups` rows of `Results.groups()`. Sizes
+are in inches.
+"""
+
+import math
 import textwrap
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 
-from .style import ERROR_BARS, REWARD, add_legend, errors, label, looks, styled
+from .drawing import (
+    LONG_LABEL,
+    WITH_INTERVALS,
+    Drawn,
+    add_legend,
+    agent_lines,
+    lowest_groups,
+    short_label,
+)
+from .style import ERROR_BARS, errors, looks, styled
 from .tables import decimals
 
-_MAX_GROUPS = 12
-_GINI, _MEAN = "Gini (lower is fairer)", "Mean reward (higher is better)"
+_REWARD = "Reward per person"
+_SWEEP_LABELS = {
+    "mean_reward": "Mean reward",
+    "worst_group": "Worst group's reward",
+    "gini": "Gini",
+    "never_contacted": "Share of arms never contacted",
+}
+_PANELS_IN_A_ROW = 3
+_GINI_PLACES = 3
+# Each group's bars stand in a cluster, and the clusters are 1 apart.
+_CLUSTER_WIDTH = 0.82
+_GAP_BEFORE_EVERYONE = 0.2
+# The groups' names share a line of about this many characters, and wrap within their shares.
+_CHARACTERS_ACROSS = 72
+_NARROWEST_WRAP = 8
 
 
 class GroupPanel(NamedTuple):
-    """One setting's panel of outcomes by group."""
+    """One setting's panel of outcomes by group.
+
+    Attributes:
+        title: the panel's title.
+        summary: the setting's summary, with a row for each agent.
+        groups: the setting's groups, with a row for each agent and group.
+    """
 
     title: str
     summary: pd.DataFrame
@@ -26,36 +59,51 @@ class GroupPanel(NamedTuple):
 
 @styled
 def comparison_figure(summary: pd.DataFrame, groups: pd.DataFrame, title: str) -> Figure:
-    """Group outcomes above, and Gini beside reward below."""
-    lower = 0.9 + 0.22 * len(summary)
-    figure = Figure(figsize=(8, 3.9 + lower))
-    top, bottom = figure.subfigures(2, 1, height_ratios=(3.2, lower), squeeze=False)[:, 0]
-    entries = _group_bars(top.subplots(), summary, groups, f"{title}: outcomes by group")
-    _gini_and_reward(bottom.subplots(1, 2, sharey=True), summary, (_GINI, _MEAN))
-    add_legend(figure, entries)
+    """Draw each group's outcome above, and Gini beside reward below.
+
+    Args:
+        summary: one setting's summary.
+        groups: that setting's groups.
+        title: the start of the figure's title.
+    """
+    bottom_height = 0.9 + 0.22 * len(summary)
+    figure = Figure(figsize=(8, 3.9 + bottom_height))
+    parts = figure.subfigures(2, 1, height_ratios=(3.2, bottom_height), squeeze=False)
+    top, bottom = parts.ravel()
+    legend = _group_bars(top.subplots(), GroupPanel(f"{title}: outcomes by group", summary, groups))
+    _gini_and_reward(bottom, summary, "Gini (lower is fairer)", "Mean reward (higher is better)")
+    add_legend(figure, legend)
     return figure
 
 
 @styled
 def group_panels(panels: Sequence[GroupPanel]) -> Figure:
-    """Outcomes by group, with a row for each (summary, groups)."""
+    """Draw each group's outcome in several settings, one above another on the same scale.
+
+    Args:
+        panels: the settings, which all have the same agents.
+    """
     figure = Figure(figsize=(7, 0.4 + 2.3 * len(panels)))
-    rows = figure.subplots(len(panels), sharey=True, squeeze=False)[:, 0]
-    for axes, (title, summary, groups) in zip(rows, panels, strict=True):
-        entries = _group_bars(axes, summary, groups, title)
-    add_legend(figure, entries)
+    all_axes = figure.subplots(len(panels), sharey=True, squeeze=False).ravel()
+    for axes, panel in zip(all_axes, panels, strict=True):
+        legend = _group_bars(axes, panel)
+    add_legend(figure, legend)
     return figure
 
 
 @styled
-def gini_reward_panels(panels: Mapping[str, pd.DataFrame], columns: int = 3) -> Figure:
-    """Gini beside reward for each summary, in a grid."""
-    n_rows = -(-len(panels) // columns)
-    figure = Figure(figsize=(3.9 * columns, 2.5 * n_rows))
-    cells = figure.subfigures(n_rows, columns, squeeze=False).ravel()
-    for cell, (title, summary) in zip(cells, panels.items(), strict=False):
+def gini_reward_panels(panels: Mapping[str, pd.DataFrame]) -> Figure:
+    """Draw Gini beside reward for several settings, in a grid.
+
+    Args:
+        panels: each setting's summary, by its panel's title.
+    """
+    n_rows = math.ceil(len(panels) / _PANELS_IN_A_ROW)
+    figure = Figure(figsize=(3.9 * _PANELS_IN_A_ROW, 2.5 * n_rows))
+    cells = figure.subfigures(n_rows, _PANELS_IN_A_ROW, squeeze=False).ravel()
+    for cell, title in zip(cells, panels, strict=False):
         cell.suptitle(title, fontsize=10)
-        _gini_and_reward(cell.subplots(1, 2, sharey=True), summary, ("Gini", REWARD))
+        _gini_and_reward(cell, panels[title], "Gini", _REWARD)
     return figure
 
 
@@ -63,101 +111,102 @@ def gini_reward_panels(panels: Mapping[str, pd.DataFrame], columns: int = 3) -> 
 def sweep_figure(
     summary: pd.DataFrame, swept: Sequence[str], title: str, last_measure: str = "gini"
 ) -> Figure:
-    """Mean reward, the worst group and a `last_measure` measure across the settings of a sweep."""
+    """Draw mean reward, the worst group and one more measure across the settings of a sweep.
+
+    A sweep over one number is drawn as lines against it. Any other is drawn as points, by setting.
+
+    Args:
+        summary: a row for each setting and agent.
+        swept: the names of the columns that were swept.
+        title: the start of the figure's title.
+        last_measure: the column for the bottom panel: "gini" or "never_contacted".
+    """
     figure = Figure(figsize=(7, 8))
-    rows = figure.subplots(3, sharex=True)
-    numeric = len(swept) == 1 and pd.api.types.is_numeric_dtype(summary[swept[0]])
-    settings = [] if numeric else list(summary["setting"].unique())
-    summary = summary.assign(
-        x=summary[swept[0]] if numeric else summary["setting"].map(settings.index)
-    )
-    measures = {"mean_reward": "Mean reward", "worst_group": "Worst group's reward"}
-    measures[last_measure] = {"gini": "Gini", "never_contacted": "Share of arms never contacted"}[
-        last_measure
-    ]
-    for axes, (column, name) in zip(rows, measures.items(), strict=True):
-        entries = agent_lines(axes, summary, "x", column, joined=numeric)
-        axes.set_ylabel(name)
-    rows[0].set_title(f"{title} (with 95% intervals)")
-    if numeric:
-        rows[-1].set_xlabel(swept[0])
+    measures = ("mean_reward", "worst_group", last_measure)
+    all_axes = figure.subplots(len(measures), sharex=True)
+    is_over_a_number = len(swept) == 1 and pd.api.types.is_numeric_dtype(summary[swept[0]])
+    if is_over_a_number:
+        summary = summary.assign(x=summary[swept[0]])
     else:
-        names = [label(setting, 40) for setting in settings]
-        rows[-1].set_xticks(range(len(settings)), names, rotation=30, ha="right")
-    add_legend(figure, entries)
+        settings = list(summary["setting"].unique())
+        summary = summary.assign(x=summary["setting"].map(settings.index))
+
+    for axes, measure in zip(all_axes, measures, strict=True):
+        legend = agent_lines(axes, summary, "x", measure, joined=is_over_a_number)
+        axes.set_ylabel(_SWEEP_LABELS[measure])
+    all_axes[0].set_title(f"{title} {WITH_INTERVALS}")
+    if is_over_a_number:
+        all_axes[-1].set_xlabel(swept[0])
+    else:
+        names = [short_label(setting, LONG_LABEL) for setting in settings]
+        all_axes[-1].set_xticks(range(len(names)), names, rotation=30, ha="right")
+    add_legend(figure, legend)
     return figure
 
 
-def agent_lines(
-    axes: Axes, table: pd.DataFrame, x: str, y: str, *, joined: bool = True, order: str = ""
-) -> dict[str, Any]:
-    """A line for each agent, with error bars where the table has intervals. Returns the lines."""
-    entries = {}
-    for agent, look in looks(table["agent"]).items():
-        rows = table[table["agent"] == agent].sort_values(order or x)
-        entries[agent] = axes.errorbar(
-            rows[x],
-            rows[y],
-            xerr=errors(rows, x) if f"{x}_low" in rows else None,
-            yerr=errors(rows, y) if f"{y}_low" in rows else None,
-            color=look.colour,
-            marker=look.marker,
-            markersize=4.5 if joined else 7,
-            linewidth=1.3,
-            linestyle="-" if joined else "none",
-            elinewidth=0.7,
-        ).lines[0]
-    axes.grid()
-    return entries
+def _group_bars(axes: Axes, panel: GroupPanel) -> dict[str, Drawn]:
+    """Draw a cluster of bars for each group and for everyone. Returns the legend's entries."""
+    title, summary, groups = panel
+    names = lowest_groups(groups)
+    n_groups = groups["group"].nunique()
+    if len(names) < n_groups:
+        title += f", lowest {len(names)} of {n_groups}"
+    centres = np.append(np.arange(len(names)), len(names) + _GAP_BEFORE_EVERYONE)
+    agent_looks = looks(summary["agent"])
+    bar_width = _CLUSTER_WIDTH / len(agent_looks)
+    middle_slot = (len(agent_looks) - 1) / 2
 
-
-def _group_bars(
-    axes: Axes, summary: pd.DataFrame, groups: pd.DataFrame, title: str
-) -> dict[str, Any]:
-    lowest = groups.groupby("group", sort=False)["reward"].mean()
-    names = lowest.index[lowest.rank(method="first") <= _MAX_GROUPS]
-    if len(names) < len(lowest):
-        title += f", lowest {len(names)} of {len(lowest)}"
-    styles = looks(summary["agent"])
-    width, places = 0.82 / len(styles), np.append(np.arange(len(names)), len(names) + 0.2)
-    entries = {}
-    for slot, (agent, look) in enumerate(styles.items()):
-        rows = groups[groups["agent"] == agent].set_index("group").loc[names]
-        overall = summary[summary["agent"] == agent]
-        entries[agent] = axes.bar(
-            places + (slot - (len(styles) - 1) / 2) * width,
-            [*rows["reward"], *overall["mean_reward"]],
-            width,
-            yerr=np.hstack([errors(rows, "reward"), errors(overall, "mean_reward")]),
+    legend: dict[str, Drawn] = {}
+    for slot, (agent, look) in enumerate(agent_looks.items()):
+        by_group = groups[groups["agent"] == agent].set_index("group").loc[names]
+        everyone = summary[summary["agent"] == agent]
+        legend[agent] = axes.bar(
+            centres + (slot - middle_slot) * bar_width,
+            [*by_group["reward"], *everyone["mean_reward"]],
+            bar_width,
+            yerr=np.hstack([errors(by_group, "reward"), errors(everyone, "mean_reward")]),
             color=look.colour,
             hatch=look.hatch,
             error_kw=ERROR_BARS,
         )
-    axes.axvline(len(names) - 0.4, color="#444444", linestyle="--", linewidth=0.8)
-    wrap = max(8, 72 // len(places))
-    ticks = [textwrap.fill(label(name), wrap, break_on_hyphens=False) for name in names]
-    axes.set_xticks(places, [*ticks, "Everyone"])
-    axes.set(ylabel=REWARD, title=f"{title} (with 95% intervals)")
+    between_groups_and_everyone = len(names) - 0.4
+    axes.axvline(between_groups_and_everyone, color="#444444", linestyle="--", linewidth=0.8)
+
+    wrap = max(_NARROWEST_WRAP, _CHARACTERS_ACROSS // len(centres))
+    ticks = [textwrap.fill(short_label(name), wrap, break_on_hyphens=False) for name in names]
+    axes.set_xticks(centres, [*ticks, "Everyone"])
+    axes.set(ylabel=_REWARD, title=f"{title} {WITH_INTERVALS}")
     axes.grid(axis="y")
-    return entries
+    return legend
 
 
-def _gini_and_reward(pair: Sequence[Axes], summary: pd.DataFrame, titles: Sequence[str]) -> None:
-    styles = list(looks(summary["agent"]).values())
-    for axes, column, title in zip(pair, ("gini", "mean_reward"), titles, strict=True):
-        bars = axes.barh(
-            range(len(summary)),
-            summary[column].fillna(0),
-            xerr=errors(summary, column),
-            color=[look.colour for look in styles],
-            hatch=[look.hatch for look in styles],
-            error_kw=ERROR_BARS,
-        )
-        digits = ".3f" if column == "gini" else f".{decimals(summary[column])}f"
-        values = ["undefined" if np.isnan(v) else format(v, digits) for v in summary[column]]
-        axes.bar_label(bars, values, padding=3, fontsize=7.5)
-        axes.margins(x=0.3)
-        axes.set_xlabel(title)
-    pair[0].set_xlim(left=0)
-    pair[0].set_yticks(range(len(summary)), [label(agent) for agent in summary["agent"]])
-    pair[0].invert_yaxis()
+def _gini_and_reward(
+    cell: SubFigure, summary: pd.DataFrame, gini_label: str, reward_label: str
+) -> None:
+    """Draw each agent's Gini on the left, and its mean reward on the right."""
+    left, right = cell.subplots(1, 2, sharey=True)
+    _agent_bars(left, summary, "gini", _GINI_PLACES)
+    left.set_xlabel(gini_label)
+    _agent_bars(right, summary, "mean_reward", decimals(summary["mean_reward"]))
+    right.set_xlabel(reward_label)
+    left.set_xlim(left=0)
+    left.set_yticks(range(len(summary)), [short_label(agent) for agent in summary["agent"]])
+    left.invert_yaxis()
+
+
+def _agent_bars(axes: Axes, summary: pd.DataFrame, column: str, places: int) -> None:
+    """Draw a horizontal bar for each agent, with its value written at the end."""
+    agent_looks = looks(summary["agent"]).values()
+    bars = axes.barh(
+        range(len(summary)),
+        summary[column].fillna(0),
+        xerr=errors(summary, column),
+        color=[look.colour for look in agent_looks],
+        hatch=[look.hatch for look in agent_looks],
+        error_kw=ERROR_BARS,
+    )
+    written = []
+    for value in summary[column]:
+        written.append("undefined" if np.isnan(value) else f"{value:.{places}f}")
+    axes.bar_label(bars, written, padding=3, fontsize=7.5)
+    axes.margins(x=0.3)

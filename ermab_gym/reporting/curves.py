@@ -1,38 +1,51 @@
 """Figures of trade-offs: Pareto, capacity, the price of equity, and learning."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
 
-from .comparison import agent_lines
-from .style import add_legend, looks, styled
+from .drawing import WITH_INTERVALS, add_legend, agent_lines
+from .style import looks, styled
 
+# An axis's label, by the summary's column.
 MEASURE_NAMES = {
     "mean_reward": "Mean reward per person",
     "worst_group": "Worst group's reward per person",
 }
-_DASHED: dict[str, Any] = {"linestyle": "--", "linewidth": 1}
 
 
 @styled
 def pareto_figure(table: pd.DataFrame, title: str) -> Figure:
-    """Engagement against health as alpha moves. The leading agent's ends are labelled."""
+    """Draw engagement against health as alpha moves.
+
+    The line of the agent with the highest engagement has its two ends labelled with their alphas.
+
+    Args:
+        table: a row for each `agent` and `alpha`, with its `engagement` and `health`.
+        title: the start of the figure's title.
+    """
     figure = Figure(figsize=(7, 5))
     axes = figure.subplots()
-    entries = agent_lines(axes, table, "engagement", "health", order="alpha")
-    leader = table[table["agent"] == table.loc[table["engagement"].idxmax(), "agent"]]
-    for _, row in leader[leader["alpha"].isin(leader["alpha"].agg(["min", "max"]))].iterrows():
-        place = row["engagement"], row["health"]
-        axes.annotate(f"alpha = {row['alpha']:g}", place, (6, 6), textcoords="offset points")
+    legend = agent_lines(axes, table, "engagement", "health", order_by="alpha")
+    leader = table.loc[table["engagement"].idxmax(), "agent"]
+    leaders_rows = table[table["agent"] == leader]
+    end_alphas = (leaders_rows["alpha"].min(), leaders_rows["alpha"].max())
+    for row in leaders_rows.itertuples():
+        if row.alpha in end_alphas:
+            axes.annotate(
+                f"alpha = {row.alpha:g}",
+                xy=(row.engagement, row.health),
+                xytext=(6, 6),
+                textcoords="offset points",
+            )
     axes.margins(x=0.1)
     axes.set(
         xlabel="Engagement: steps in the programme, per arm",
         ylabel="Health: steps with A1c below 8, per arm",
-        title=f"{title} (with 95% intervals)",
+        title=f"{title} {WITH_INTERVALS}",
     )
-    add_legend(figure, entries)
+    add_legend(figure, legend)
     return figure
 
 
@@ -45,45 +58,68 @@ def capacity_figure(
     title: str,
     unit: str = "step",
 ) -> Figure:
-    """Outcome against budget, with the target and where each agent first reaches it."""
+    """Draw outcome against budget, with the target and where each agent first reaches it.
+
+    Args:
+        curve: the summary of each `agent` at every `budget` tried.
+        answers: a row for each `agent`: whether it `reached` the target, and at what `budget`.
+        measure: the column of `curve` to draw: "mean_reward" or "worst_group".
+        target: the outcome to reach.
+        title: the start of the figure's title.
+        unit: what a step is called.
+    """
     figure = Figure(figsize=(7, 4.6))
     axes = figure.subplots()
-    if answers["reached"].all():  # Budgets far above every answer would only squeeze the picture.
-        shown = max(2 * answers["budget"].max(), curve["budget"].max() / 5)
-        curve = curve[curve["budget"] <= shown]
-    entries = agent_lines(axes, curve, "budget", measure)
-    entries[f"target {target:.4g}"] = axes.axhline(target, color="#222222", **_DASHED)
-    styles = looks(curve["agent"])
-    for agent, budget in answers.dropna(subset="budget")[["agent", "budget"]].to_numpy():
-        axes.axvline(budget, color=styles[agent].colour, linestyle=":", linewidth=1.2)
+    if answers["reached"].all():
+        # Budgets far above every answer would only squeeze the picture. Show up to twice the
+        # largest answer, and at least a fifth of the range.
+        largest_shown = max(2 * answers["budget"].max(), curve["budget"].max() / 5)
+        curve = curve[curve["budget"] <= largest_shown]
+    legend = agent_lines(axes, curve, "budget", measure)
+    target_line = axes.axhline(target, color="#222222", linestyle="--", linewidth=1)
+    legend[f"target {target:.4g}"] = target_line
+    agent_looks = looks(curve["agent"])
+    for answer in answers[answers["reached"]].itertuples():
+        colour = agent_looks[answer.agent].colour
+        axes.axvline(answer.budget, color=colour, linestyle=":", linewidth=1.2)
     axes.set(
         xlabel=f"Contacts each {unit} (dotted: the fewest that reach the target)",
         ylabel=MEASURE_NAMES[measure],
-        title=f"{title} (with 95% intervals)",
+        title=f"{title} {WITH_INTERVALS}",
     )
-    add_legend(figure, entries)
+    add_legend(figure, legend)
     return figure
 
 
 @styled
 def frontier_figure(curve: pd.DataFrame, summary: pd.DataFrame, title: str) -> Figure:
-    """The best mean reward for each floor on the worst group, with each agent as a point."""
+    """Draw the best mean reward for each floor on the worst group, with each agent as a point.
+
+    Args:
+        curve: a row for each `floor`, rising, with the bound on `mean_reward` there.
+        summary: a row for each `agent`, with its `worst_group` and `mean_reward`.
+        title: the start of the figure's title.
+    """
     figure = Figure(figsize=(7, 5))
     axes = figure.subplots()
-    entries = agent_lines(axes, summary, "worst_group", "mean_reward", joined=False)
-    # Lower floors cost nothing, and no policy reaches a higher one.
-    floors, means = list(curve["floor"]), list(curve["mean_reward"])
+    legend = agent_lines(axes, summary, "worst_group", "mean_reward", joined=False)
+    floors = list(curve["floor"])
+    means = list(curve["mean_reward"])
+    # The outline runs level to the left, because lower floors cost nothing. It drops straight
+    # down on the right, because no policy reaches a higher floor.
     left = min(floors[0], summary["worst_group"].min())
     bottom = min(means[-1], summary["mean_reward"].min())
-    outline = [left, *floors, floors[-1]], [means[0], *means, bottom]
-    (entries["best possible"],) = axes.plot(*outline, color="black", linewidth=1.4, zorder=1)
-    axes.fill_between(*outline, bottom, color="#F1F1F1", zorder=0)
+    outline_x = [left, *floors, floors[-1]]
+    outline_y = [means[0], *means, bottom]
+    lines = axes.plot(outline_x, outline_y, color="black", linewidth=1.4, zorder=1)
+    legend["best possible"] = lines[0]
+    axes.fill_between(outline_x, outline_y, bottom, color="#F1F1F1", zorder=0)
     axes.set(
         xlabel=MEASURE_NAMES["worst_group"],
         ylabel=MEASURE_NAMES["mean_reward"],
-        title=f"{title}: the price of equity (with 95% intervals)",
+        title=f"{title}: the price of equity {WITH_INTERVALS}",
     )
-    add_legend(figure, entries)
+    add_legend(figure, legend)
     return figure
 
 
@@ -91,13 +127,21 @@ def frontier_figure(curve: pd.DataFrame, summary: pd.DataFrame, title: str) -> F
 def learning_figure(
     curve: pd.DataFrame, references: Mapping[str, float], measure: str, title: str
 ) -> Figure:
-    """`curve`'s `welfare` against `timesteps`, with a level line for each reference agent."""
+    """Draw a policy's welfare as it trains, with a level line for each reference agent.
+
+    Args:
+        curve: a row for each `agent` and number of `timesteps`, with its `welfare`.
+        references: the welfare of each reference agent, by its name.
+        measure: the label of the welfare's axis.
+        title: the start of the figure's title.
+    """
     figure = Figure(figsize=(7, 4.2))
     axes = figure.subplots()
-    entries = agent_lines(axes, curve, "timesteps", "welfare")
+    legend = agent_lines(axes, curve, "timesteps", "welfare")
     for agent, look in looks(references).items():
-        entries[agent] = axes.axhline(references[agent], color=look.colour, **_DASHED)
+        welfare = references[agent]
+        legend[agent] = axes.axhline(welfare, color=look.colour, linestyle="--", linewidth=1)
     axes.xaxis.set_major_formatter("{x:,.0f}")
-    axes.set(xlabel="Training steps", ylabel=measure, title=f"{title} (with 95% intervals)")
-    add_legend(figure, entries)
+    axes.set(xlabel="Training steps", ylabel=measure, title=f"{title} {WITH_INTERVALS}")
+    add_legend(figure, legend)
     return figure

@@ -1,4 +1,4 @@
-"""One look for every figure, and one colour for each agent."""
+"""One style for every figure, one look for each agent, and a figure's bytes in that style."""
 
 import io
 import re
@@ -18,13 +18,20 @@ from matplotlib import font_manager
 from matplotlib.figure import Figure
 
 from ..arrays import Floats
-from ..tables.atomic import atomic_write
-from ..text import printable
+from ..tables.saving import save_files
 
 _Arguments = ParamSpec("_Arguments")
 
 
 class Look(NamedTuple):
+    """How one agent or group is drawn, in Matplotlib's codes.
+
+    Attributes:
+        colour: the colour of its lines and bars.
+        marker: the marker on its lines.
+        hatch: the hatching of its bars, or nothing for solid bars.
+    """
+
     colour: str
     marker: str
     hatch: str = ""
@@ -32,7 +39,7 @@ class Look(NamedTuple):
 
 # From Okabe and Ito's and Paul Tol's palettes for colour-blind readers. Markers and hatching
 # repeat the distinction, and our agents are hatched to set them apart from the paper's.
-_AGENTS = {
+_AGENT_LOOKS = {
     "no-action": Look("#BBBBBB", "x"),
     "random": Look("#666666", "+"),
     "round-robin": Look("#DDCC77", "1"),
@@ -48,8 +55,27 @@ _AGENTS = {
     "learning-whittle": Look("#225555", "H", "///"),
     "learning-leximin": Look("#EE8866", "d", "///"),
 }
+# For any other agent.
 _OTHER_COLOURS = ("#AA4499", "#44AA99", "#000000", "#CC6677", "#117733", "#88CCEE")
-_OTHER_SHAPES = (("h", "..."), ("<", "xxx"), (">", "\\\\\\"), ("d", "ooo"), ("8", "---"))
+_OTHER_MARKERS = ("h", "<", ">", "d", "8")
+_OTHER_HATCHES = ("...", "xxx", "\\\\\\", "ooo", "---")
+# Groups borrow these agents' looks, the strong colours first and the greys last.
+_LOOKS_FOR_GROUPS = (
+    "whittle",
+    "mmr",
+    "mnw",
+    "mnw-eg",
+    "lp-utility",
+    "lp-leximin",
+    "lp-nash",
+    "learning-whittle",
+    "learning-leximin",
+    "hr-rand",
+    "hr-rr",
+    "round-robin",
+    "random",
+    "no-action",
+)
 
 _STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # A dollar sign in a group's name is a dollar sign.
@@ -71,26 +97,35 @@ _STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",  # The browser draws the text, in fonts and scripts that we lack.
     "svg.hashsalt": "ermab",
 }
+# With no date in it, the same figure gives the same file.
 _UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 # For scripts that Matplotlib's own font lacks, a file falls back on any of these.
-_FONTS = re.compile(
+_FALLBACK_FONTS = re.compile(
     r"Noto Sans( CJK SC| Devanagari| Arabic)|PingFang SC|"
     r"Microsoft YaHei|Nirmala UI|Arial Unicode MS"
 )
+# The `error_kw` of a bar chart.
 ERROR_BARS: dict[str, Any] = {"ecolor": "#222222", "elinewidth": 0.8, "capsize": 1.5}
-REWARD = "Reward per person"
 
 
 @contextmanager
 def _style() -> Iterator[None]:
-    fallbacks = sorted(filter(_FONTS.fullmatch, font_manager.get_font_names()))
-    fonts: dict[Any, Any] = {"font.family": ["DejaVu Sans", *fallbacks, "sans-serif"]}
-    with mpl.rc_context(_STYLE | fonts), warnings.catch_warnings():
+    """Apply the style within the block, and leave the user's Matplotlib settings alone."""
+    installed = font_manager.get_font_names()
+    fallbacks = sorted(name for name in installed if _FALLBACK_FONTS.fullmatch(name))
+    style = {**_STYLE, "font.family": ["DejaVu Sans", *fallbacks, "sans-serif"]}
+    with mpl.rc_context(style), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         yield
 
 
 def styled(draw: Callable[_Arguments, Figure]) -> Callable[_Arguments, Figure]:
+    """Decorate a function so that it draws in this package's style.
+
+    Args:
+        draw: a function that makes a figure.
+    """
+
     @wraps(draw)
     def in_style(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> Figure:
         with _style():
@@ -100,62 +135,66 @@ def styled(draw: Callable[_Arguments, Figure]) -> Callable[_Arguments, Figure]:
 
 
 def looks(agents: Iterable[str]) -> dict[str, Look]:
-    """Each agent's look. A variant such as `mmr:index_cap=1.0` keeps its agent's colour."""
+    """Choose each agent's look. A built-in agent has the same one in every figure.
+
+    Args:
+        agents: the agents' labels, which may repeat.
+
+    Returns:
+        Each look by its agent's label, in the order given.
+    """
     chosen: dict[str, Look] = {}
+    markers = cycle(_OTHER_MARKERS)
+    hatches = cycle(_OTHER_HATCHES)
     for agent in dict.fromkeys(agents):
-        if agent in _AGENTS:
-            chosen[agent] = _AGENTS[agent]
-            continue
-        n_others = sum(name not in _AGENTS for name in chosen)
-        first = zlib.crc32(agent.encode()) % len(_OTHER_COLOURS)
-        palette = _OTHER_COLOURS[first:] + _OTHER_COLOURS[:first]
-        used = {look.colour for look in chosen.values()}
-        colour = next((colour for colour in palette if colour not in used), palette[0])
-        if base := _AGENTS.get(agent.split(":")[0]):
-            colour = base.colour
-        chosen[agent] = Look(colour, *_OTHER_SHAPES[n_others % len(_OTHER_SHAPES)])
+        if agent in _AGENT_LOOKS:
+            chosen[agent] = _AGENT_LOOKS[agent]
+        else:
+            taken = {look.colour for look in chosen.values()}
+            chosen[agent] = Look(_other_colour(agent, taken), next(markers), next(hatches))
     return chosen
 
 
+def _other_colour(agent: str, taken: set[str]) -> str:
+    """A colour for a label that is not a built-in agent's name.
+
+    A variant such as `mmr:index_cap=1.0` keeps its agent's colour. Any other label picks its own,
+    so that it tends to keep it between figures, and moves on to the next if that is taken.
+    """
+    name = agent.split(":")[0]
+    if name in _AGENT_LOOKS:
+        return _AGENT_LOOKS[name].colour
+    first = zlib.crc32(agent.encode()) % len(_OTHER_COLOURS)
+    for colour in _OTHER_COLOURS[first:] + _OTHER_COLOURS[:first]:
+        if colour not in taken:
+            return colour
+    return _OTHER_COLOURS[first]
+
+
 def group_looks(groups: Iterable[str]) -> dict[str, Look]:
-    """Up to twelve groups get a look of their own."""
-    return dict(zip(groups, cycle([*list(_AGENTS.values())[5:], *list(_AGENTS.values())[4::-1]])))
+    """Choose each group's look. The looks repeat after fourteen groups.
 
-
-def label(text: object, longest: int = 32) -> str:
-    """Users' text, shortened to fit a figure."""
-    shown = printable(text)
-    return (
-        shown if len(shown) <= longest else f"{shown[: longest // 2]}…{shown[-longest // 2 + 1 :]}"
-    )
+    Args:
+        groups: the groups' names.
+    """
+    lenders = cycle(_LOOKS_FOR_GROUPS)
+    return {group: _AGENT_LOOKS[next(lenders)] for group in groups}
 
 
 def errors(rows: pd.DataFrame, column: str) -> Floats:
-    """(2, n) distances from `column` to the ends of its interval."""
-    distances = [rows[column] - rows[f"{column}_low"], rows[f"{column}_high"] - rows[column]]
-    return np.nan_to_num(np.array(distances, dtype=np.float64)).clip(0)
+    """Measure a column's error bars, as Matplotlib takes them.
 
+    Args:
+        rows: a table with that column, and its interval in `<column>_low` and `<column>_high`.
+        column: the column's name.
 
-def add_legend(figure: Figure, entries: dict[str, Any]) -> None:
-    """One legend below the figure. Labels are passed by hand, or a leading _ would hide one."""
-    names = [label(name) for name in entries]
-    fit = int(figure.get_figwidth() / (0.6 + 0.065 * max(map(len, names))))
-    rows = -(-len(names) // max(fit, 1))
-    legend = figure.legend(
-        entries.values(),
-        ["x"] * len(names),
-        loc="outside lower center",
-        ncols=-(-len(names) // rows),
-    )
-    for text, name in zip(legend.get_texts(), names, strict=True):
-        text.set_text(name)
-
-
-def image_bytes(figure: Figure, kind: str = "png") -> bytes:
-    buffer = io.BytesIO()
-    with _style():
-        figure.savefig(buffer, format=kind, metadata=_UNDATED.get(kind))
-    return buffer.getvalue()
+    Returns:
+        (2, rows) the distances down and up to the ends of each interval, or 0 where there is none.
+    """
+    down = rows[column] - rows[f"{column}_low"]
+    up = rows[f"{column}_high"] - rows[column]
+    distances = np.array([down, up], dtype=np.float64)
+    return np.nan_to_num(distances).clip(0)
 
 
 def figure_bytes(figure: Figure, suffix: str) -> bytes:
@@ -165,10 +204,18 @@ def figure_bytes(figure: Figure, suffix: str) -> bytes:
         figure: the figure.
         suffix: the file's suffix: ".png", ".pdf" or ".svg".
     """
-    return image_bytes(figure, suffix.removeprefix("."))
+    file_format = suffix.removeprefix(".")
+    buffer = io.BytesIO()
+    with _style():
+        figure.savefig(buffer, format=file_format, metadata=_UNDATED.get(file_format))
+    return buffer.getvalue()
+
+
+def image_bytes(figure: Figure) -> bytes:
+    """Render a figure as a PNG."""
+    return figure_bytes(figure, ".png")
 
 
 def save_figure(path: Path, figure: Figure) -> None:
     """Write a PNG or a PDF, by `path`'s suffix."""
-    with atomic_write(path) as file:
-        file.write(image_bytes(figure, path.suffix.lstrip(".")))
+    save_files({path: figure_bytes(figure, path.suffix)}, overwrite=True)

@@ -1,7 +1,6 @@
 """The paper's numeric claims, and how each is measured."""
 
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,11 +10,25 @@ from ..evaluation import metrics
 from ..evaluation.results import Results
 from .capacity import Capacity
 
-_BALANCE, _LOSS = "times more balanced", "% less reward"
+# What a claim can measure. The first two compare with whittle.
+_BALANCE = "times more balanced"
+_LOSS = "% less reward"
+_SAVING = "% fewer resources than hr-rr"
+
+# This keeps a ratio finite when an agent's groups are exactly equal.
+_SMALLEST_GINI = 1e-12
 
 
 class Claim(NamedTuple):
-    """`agent` is at least `value` times more balanced than Whittle, or loses at most `value`%."""
+    """One number that the paper states.
+
+    Attributes:
+        setting: the label of the setting that it is about.
+        agent: the agent that it is about.
+        measure: what is measured, in words that follow the number.
+        value: the number. A loss of reward is claimed to be at most this, and the other measures
+            at least this.
+    """
 
     setting: str
     agent: str
@@ -23,71 +36,129 @@ class Claim(NamedTuple):
     value: float
 
 
-CLAIMS = (
+CLAIMS_AGAINST_WHITTLE = (
     Claim("synthetic budget=20", "mmr", _BALANCE, 20),
     Claim("synthetic budget=20", "mnw-eg", _BALANCE, 10),
-    *(
-        Claim(f"maternal large_group={group}", agent, measure, value)
-        for measure, value in ((_BALANCE, 2), (_LOSS, 15))
-        for agent in ("mmr", "mnw-eg")
-        for group in "ABC"
-    ),
+    Claim("maternal large_group=A", "mmr", _BALANCE, 2),
+    Claim("maternal large_group=B", "mmr", _BALANCE, 2),
+    Claim("maternal large_group=C", "mmr", _BALANCE, 2),
+    Claim("maternal large_group=A", "mnw-eg", _BALANCE, 2),
+    Claim("maternal large_group=B", "mnw-eg", _BALANCE, 2),
+    Claim("maternal large_group=C", "mnw-eg", _BALANCE, 2),
+    Claim("maternal large_group=A", "mmr", _LOSS, 15),
+    Claim("maternal large_group=B", "mmr", _LOSS, 15),
+    Claim("maternal large_group=C", "mmr", _LOSS, 15),
+    Claim("maternal large_group=A", "mnw-eg", _LOSS, 15),
+    Claim("maternal large_group=B", "mnw-eg", _LOSS, 15),
+    Claim("maternal large_group=C", "mnw-eg", _LOSS, 15),
     Claim("diabetes alpha=0", "mmr", _BALANCE, 1.5),
     Claim("diabetes alpha=0.5", "mmr", _BALANCE, 2.5),
     Claim("diabetes alpha=0.5 noise=0.5", "mmr", _BALANCE, 2.5),
 )
-FEWER_RESOURCES = 50
+CLAIMS_OF_SAVINGS = (
+    Claim("diabetes alpha=0.5", "whittle", _SAVING, 50),
+    Claim("diabetes alpha=0.5", "mmr", _SAVING, 50),
+    Claim("diabetes alpha=0.5", "mnw-eg", _SAVING, 50),
+)
 
 
-def check_claims(results: Results, capped_suffix: str, budgets: Capacity) -> pd.DataFrame:
-    """A row for each claim and kind of index, with a 95% interval and a verdict."""
-    rows = [
-        _row(claim, indices, _measure(claim, results, suffix))
-        for claim in CLAIMS
-        for indices, suffix in (("exact", ""), ("capped", capped_suffix))
-    ]
-    return pd.DataFrame([*rows, *_savings(budgets)])
+class _Measurement(NamedTuple):
+    """A measured value and its 95% interval."""
+
+    value: float
+    low: float
+    high: float
 
 
-def _measure(claim: Claim, results: Results, suffix: str) -> tuple[float, float, float]:
-    """The claim's ratio, with a bootstrap over seeds that keeps the two agents paired."""
-    agents = ("whittle" + suffix, claim.agent + suffix)
-    paired = np.stack([results.group_rewards(agent, claim.setting) for agent in agents], axis=1)
-    sizes = np.array(results.group_sizes(claim.setting))
+def check_claims(results: Results, capped_suffix: str, capacity: Capacity) -> pd.DataFrame:
+    """Measure each of the paper's claims, and give a verdict on it.
 
-    def ratio(means: Floats) -> Floats:
-        if claim.measure == _BALANCE:
-            ginis = metrics.gini(means)
-            return ginis[..., 0] / np.maximum(ginis[..., 1], 1e-12)
-        totals = means @ sizes
-        return 100 * (1 - totals[..., 1] / totals[..., 0])
+    Args:
+        results: the episodes of the paper's ten settings.
+        capped_suffix: what ends an agent's label when its indices are capped.
+        capacity: the budget that each agent needs to match hr-rr on Diabetes.
 
-    return metrics.bootstrap_interval(ratio, paired)
-
-
-def _savings(budgets: Capacity) -> Iterator[dict[str, Any]]:
-    """Budget saved against hr-rr. The interval pairs opposite ends, so it errs on the wide side."""
-    table = budgets.answers.set_index("agent")[["budget", "budget_low", "budget_high"]]
-    needs = table.astype("Float64").to_numpy(np.float64, na_value=np.nan)
-    by_agent = dict(zip(table.index, needs, strict=True))
-    for agent in ("whittle", "mmr", "mnw-eg"):
-        saved = 100 * (1 - by_agent[agent][[0, 2, 1]] / np.maximum(by_agent["hr-rr"], 1))
-        claim = Claim("diabetes alpha=0.5", agent, "% fewer resources than hr-rr", FEWER_RESOURCES)
-        yield _row(claim, "exact", tuple(saved))
+    Returns:
+        A row for each claim and kind of `indices`: the value in the `paper`, the `measured` one
+        with its 95% interval, and the `verdict`.
+    """
+    rows = []
+    for claim in CLAIMS_AGAINST_WHITTLE:
+        rows.append(_row(claim, "exact", _against_whittle(claim, results, suffix="")))
+        rows.append(_row(claim, "capped", _against_whittle(claim, results, capped_suffix)))
+    for claim in CLAIMS_OF_SAVINGS:
+        rows.append(_row(claim, "exact", _budget_saved(claim.agent, capacity)))
+    return pd.DataFrame(rows)
 
 
-def _row(claim: Claim, indices: str, interval: tuple[float, ...]) -> dict[str, Any]:
-    measured, low, high = interval
-    above, below = low >= claim.value, high < claim.value
-    holds, fails = (below, above) if claim.measure == _LOSS else (above, below)
+def _against_whittle(claim: Claim, results: Results, suffix: str) -> _Measurement:
+    """Measure a claim, with a bootstrap over seeds that keeps the two agents paired."""
+    whittle_rewards = results.group_rewards("whittle" + suffix, claim.setting)
+    agent_rewards = results.group_rewards(claim.agent + suffix, claim.setting)
+    paired = np.stack([whittle_rewards, agent_rewards], axis=1)  # (seeds, 2, G)
+    group_sizes = np.array(results.group_sizes(claim.setting))
+
+    def times_more_balanced(means: Floats) -> Floats:
+        ginis = metrics.gini(means)
+        whittle_gini = ginis[..., 0]
+        agent_gini = ginis[..., 1]
+        return whittle_gini / np.maximum(agent_gini, _SMALLEST_GINI)
+
+    def percent_less_reward(means: Floats) -> Floats:
+        totals = means @ group_sizes
+        whittle_total = totals[..., 0]
+        agent_total = totals[..., 1]
+        return 100 * (1 - agent_total / whittle_total)
+
+    statistic = times_more_balanced if claim.measure == _BALANCE else percent_less_reward
+    value, low, high = metrics.bootstrap_interval(statistic, paired)
+    return _Measurement(value, low, high)
+
+
+def _budget_saved(agent: str, capacity: Capacity) -> _Measurement:
+    """The percentage of hr-rr's budget that an agent saves.
+
+    The interval pairs opposite ends of the two budgets' intervals, so it errs on the wide side.
+    """
+    needed = _budget_needed(agent, capacity)
+    baseline = _budget_needed("hr-rr", capacity)
+    return _Measurement(
+        value=_percent_saved(needed.value, baseline.value),
+        low=_percent_saved(needed.high, baseline.low),
+        high=_percent_saved(needed.low, baseline.high),
+    )
+
+
+def _budget_needed(agent: str, capacity: Capacity) -> _Measurement:
+    """An agent's smallest budget and its interval, with NaN for any that is missing."""
+    budgets = capacity.answers.set_index("agent")[["budget", "budget_low", "budget_high"]]
+    value, low, high = budgets.loc[agent].to_numpy(np.float64, na_value=np.nan)
+    return _Measurement(value, low, high)
+
+
+def _percent_saved(budget: float, baseline: float) -> float:
+    """By how much `budget` is below `baseline`, which counts as 1 if it is 0."""
+    return float(100 * (1 - budget / np.maximum(baseline, 1)))
+
+
+def _verdict(claim: Claim, measured: _Measurement) -> str:
+    claims_at_most = claim.measure == _LOSS
+    if measured.low >= claim.value:
+        return "does not hold" if claims_at_most else "holds"
+    if measured.high < claim.value:
+        return "holds" if claims_at_most else "does not hold"
+    return "within the interval"
+
+
+def _row(claim: Claim, indices: str, measured: _Measurement) -> dict[str, object]:
     return {
         "setting": claim.setting,
         "agent": claim.agent,
         "indices": indices,
         "measure": claim.measure,
         "paper": claim.value,
-        "measured": measured,
-        "measured_low": low,
-        "measured_high": high,
-        "verdict": "holds" if holds else "does not hold" if fails else "within the interval",
+        "measured": measured.value,
+        "measured_low": measured.low,
+        "measured_high": measured.high,
+        "verdict": _verdict(claim, measured),
     }
