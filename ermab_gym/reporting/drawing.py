@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 import pandas as pd
 from matplotlib.artist import Artist
@@ -68,9 +68,9 @@ def add_legend(figure: Figure, entries: Mapping[str, Drawn]) -> None:
     n_columns = math.ceil(len(names) / n_rows)
     # Matplotlib hides an entry whose name starts with "_", so the names are put in afterwards.
     placeholders = ["x"] * len(names)
-    legend = figure.legend(
-        entries.values(), placeholders, loc="outside lower center", ncols=n_columns
-    )
+    # A legend takes bars too, though Matplotlib's types do not say so.
+    handles = cast(list[Artist], list(entries.values()))
+    legend = figure.legend(handles, placeholders, loc="outside lower center", ncols=n_columns)
     for text, name in zip(legend.get_texts(), names, strict=True):
         text.set_text(name)
 
