@@ -1,4 +1,6 @@
-"""What a contact does, and whether that can be told from nothing."""
+"""What a contact does according to a log, and whether that is statistically significant."""
+
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -7,71 +9,172 @@ from ..arrays import Floats, Ints
 from .moves import Moves
 from .rates import draw, estimate
 
-_DRAWS, _CHANCES, _MAX_BATCHES = 2_000, 9_999, 300
+# An interval rests on 200 to 2,000 draws. They are made in rounds, to limit the memory used.
+_ROUNDS = 40
+_FEWEST_DRAWS_A_ROUND = 5
+_MOST_DRAWS_A_ROUND = 50
+_RATES_A_ROUND = 10**6
+
+# A p-value rests on as many resamples as fit in this many numbers, within these limits.
+_RESAMPLED_SUMS = 10**7
+_FEWEST_RESAMPLES = 999
+_MOST_RESAMPLES = 9_999
+# Signs are flipped for batches of people, so that the work does not grow with their number.
+_SIGN_BATCHES = 300
+
+_LEAST_VARIANCE = 1e-18
+# Statistics that agree to this many decimals are tied.
+_TIE_DECIMALS = 9
 
 
 def effect_intervals(counts: Ints, shrinkage: float, worth: Floats) -> Floats:
-    """(3, G, S) a contact's effect on the next step's expected worth, and its 95% interval.
+    """Estimate a contact's effect on the expected worth of the next state, with its interval.
 
-    `worth` (S, S) is that of each next state, from each state.
+        effect[g, s] = sum over t of (rates[g, s, 1, t] - rates[g, s, 0, t]) * worth[s, t]
+
+    The interval is the middle 95% of posterior draws. Equal counts give equal intervals.
+
+    Args:
+        counts: (G, S, 2, S) the moves that were seen.
+        shrinkage: how many moves the pooled rates count for.
+        worth: (S, S) the worth of each next state from each state, or (1, S) if that is the
+            same from all.
+
+    Returns:
+        (3, G, S) the effect, the interval's low end and its high end.
+    """
+    rng = np.random.default_rng(0)
+    draws_a_round = int(
+        np.clip(_RATES_A_ROUND // counts.size, _FEWEST_DRAWS_A_ROUND, _MOST_DRAWS_A_ROUND)
+    )
+    drawn_effects = []
+    for _ in range(_ROUNDS):
+        drawn_effects.append(_effect(draw(counts, shrinkage, rng, draws_a_round), worth))
+    low, high = np.quantile(np.vstack(drawn_effects), [0.025, 0.975], axis=0)
+    return np.array([_effect(estimate(counts, shrinkage), worth), low, high])
+
+
+def _effect(rates: Floats, worth: Floats) -> Floats:
+    """(..., S) a contact's effect in each state, under `rates` (..., S, 2, S)."""
+    change = rates[..., 1, :] - rates[..., 0, :]
+    effect: Floats = (change * worth).sum(axis=-1)
+    return effect
+
+
+class _Outcomes(NamedTuple):
+    """The C combinations of group, state and next state that were seen. Arrays have shape (C,).
+
+    Attributes:
+        groups: each outcome's group.
+        states: its state.
+        next_states: its next state.
+        counts: how many moves had it.
+        usual_rates: their share of the moves from that group and state.
+        expected: how many of them would be contacts on average, if contact does nothing.
+        excess: how many more than that were contacts.
     """
 
-    def effect(rates: Floats) -> Floats:
-        return ((rates[..., 1, :] - rates[..., 0, :]) * worth).sum(axis=-1)  # type: ignore[no-any-return]
-
-    rng, count = np.random.default_rng(0), int(np.clip(10**6 // counts.size, 5, _DRAWS // 40))
-    drawn = np.vstack([effect(draw(counts, shrinkage, rng, count)) for _ in range(40)])
-    return np.array([effect(estimate(counts, shrinkage)), *np.quantile(drawn, [0.025, 0.975], 0)])
+    groups: Ints
+    states: Ints
+    next_states: Ints
+    counts: Ints
+    usual_rates: Floats
+    expected: Floats
+    excess: Floats
 
 
 def effect_p_value(moves: Moves, rewards: Floats) -> float:
-    """The chance of so strong a link between contact and next state, if contact does nothing.
+    """Test whether a contact changes the next state at all, by resampling.
 
-    Each move scores (contact - its usual rate) * (next state - its usual rate), within its group
-    and state. The sums are compared with two kinds of chance, and must stand out from both:
-    contacts shuffled within each group and state, which is exact for small counts; and each
-    person's total given a random sign, which holds however alike one person's moves are.
+    Within its group and state, each move has a score for each next state t:
+
+        (contact - the usual rate of contact) * ([next state is t] - the usual rate of t)
+
+    The sums of those scores are compared with two kinds of resample, and must stand out from both:
+
+    - Contacts shuffled within each group and state, which is exact for small counts.
+    - Each person's total given a random sign, which holds however alike one person's moves are.
+
+    Args:
+        moves: the moves that were seen.
+        rewards: (S,) each state's reward. One of the test's statistics weighs next states by it.
+
+    Returns:
+        The probability of so strong a link between contact and next state, if contact does
+        nothing. Equal moves give an equal answer.
     """
-    counts, rng = moves.counts(), np.random.default_rng(0)
-    totals = counts.sum(axis=2)
-    # A column for each group, state and next state that was seen.
-    groups, states, successors = place = np.nonzero(totals)
-    sizes = totals.sum(axis=-1)[groups, states]
-    contacts, usual = counts[:, :, 1].sum(axis=-1)[groups, states], totals[place] / sizes
-    count = int(np.clip(10**7 // len(groups), 999, _CHANCES))
-    shuffled = np.zeros((count, len(groups)))
-    by_batch = np.zeros((_MAX_BATCHES, len(groups)))
-    cells, batches = moves.groups * moves.n_states + moves.states, moves.batches(_MAX_BATCHES)
-    for cell, own in pd.Series(cells).groupby(cells).indices.items():
-        columns = np.flatnonzero(groups * moves.n_states + states == cell)
-        acted = moves.actions[own]
-        shuffled[:, columns] = rng.multivariate_hypergeometric(
-            totals[place][columns], acted.sum(), count
+    rng = np.random.default_rng(0)
+    outcomes = _seen_outcomes(moves)
+    n_outcomes = len(outcomes.counts)
+    n_resamples = int(np.clip(_RESAMPLED_SUMS // n_outcomes, _FEWEST_RESAMPLES, _MOST_RESAMPLES))
+
+    shuffled_sums = np.zeros((n_resamples, n_outcomes))
+    batch_sums = np.zeros((_SIGN_BATCHES, n_outcomes))
+    batches = moves.batches(_SIGN_BATCHES)
+    # A stratum is one group and state.
+    move_strata = moves.groups * moves.n_states + moves.states
+    outcome_strata = outcomes.groups * moves.n_states + outcomes.states
+    for stratum, members in pd.Series(move_strata).groupby(move_strata).indices.items():
+        columns = np.flatnonzero(outcome_strata == stratum)
+        actions = moves.actions[members]
+        shuffled_contacts = rng.multivariate_hypergeometric(
+            outcomes.counts[columns], actions.sum(), n_resamples
         )
+        shuffled_sums[:, columns] = shuffled_contacts - outcomes.expected[columns]
         for column in columns:
-            scores = (acted - acted.mean()) * (
-                (moves.next_states[own] == successors[column]) - usual[column]
-            )
-            by_batch[:, column] = np.bincount(batches[own], scores, _MAX_BATCHES)
-    observed = counts[:, :, 1][place] - contacts * usual
-    flipped = rng.choice([-1.0, 1.0], (count, _MAX_BATCHES)) @ by_batch
-    by_state = states * moves.n_states + successors
+            happened = moves.next_states[members] == outcomes.next_states[column]
+            scores = (actions - actions.mean()) * (happened - outcomes.usual_rates[column])
+            batch_sums[:, column] = np.bincount(batches[members], scores, minlength=_SIGN_BATCHES)
+    flipped_sums = rng.choice([-1.0, 1.0], (n_resamples, _SIGN_BATCHES)) @ batch_sums
+
     return max(
-        _rank(np.vstack([observed, chance]), by_state, rewards[successors])
-        for chance in (shuffled - contacts * usual, flipped)
+        _p_value(outcomes, shuffled_sums, moves.n_states, rewards),
+        _p_value(outcomes, flipped_sums, moves.n_states, rewards),
     )
 
 
-def _rank(sums: Floats, by_state: Ints, rewards: Floats) -> float:
-    """The share of rows that stand out as much as the first, in whichever of three ways each does.
+def _seen_outcomes(moves: Moves) -> _Outcomes:
+    counts = moves.counts()
+    all_moves = counts.sum(axis=2)  # (G, S, S)
+    contacts = counts[:, :, 1]
+    seen = np.nonzero(all_moves)
+    groups, states, next_states = seen
+    usual_rates = all_moves[seen] / all_moves.sum(axis=-1)[groups, states]
+    expected = contacts.sum(axis=-1)[groups, states] * usual_rates
+    return _Outcomes(
+        groups=groups,
+        states=states,
+        next_states=next_states,
+        counts=all_moves[seen],
+        usual_rates=usual_rates,
+        expected=expected,
+        excess=contacts[seen] - expected,
+    )
 
-    Those are: column by column, pooled over groups, and all together weighted by reward.
+
+def _p_value(outcomes: _Outcomes, resampled: Floats, n_states: int, rewards: Floats) -> float:
+    """The share of samples that stand out as much as the observed one, which counts among them.
+
+    `resampled` (resamples, C) holds each resample's sums of scores. A sample is ranked in three
+    ways: outcome by outcome, pooled over groups, and all together weighted by reward. Each sample
+    is given its best rank, so that trying three ways does not flatter the observed one.
     """
-    pooled = pd.DataFrame(sums.T).groupby(by_state).sum().to_numpy().T
-    ranks = []
-    for parts in (sums, pooled, sums @ rewards[:, None]):
-        variances = (parts[1:] ** 2).mean(axis=0)
-        sizes = (parts**2 / np.where(variances > 1e-18, variances, np.inf)).sum(axis=1).round(9)
-        ranks.append(np.searchsorted(np.sort(-sizes), -sizes, side="right"))
-    best = np.min(ranks, axis=0)
-    return float(np.mean(best <= best[0]))
+    sums = np.vstack([outcomes.excess, resampled])
+    transitions = outcomes.states * n_states + outcomes.next_states
+    pooled_over_groups = pd.DataFrame(sums.T).groupby(transitions).sum().to_numpy().T
+    weighted_by_reward = sums @ rewards[outcomes.next_states][:, None]
+    ranks = [_ranks(sums), _ranks(pooled_over_groups), _ranks(weighted_by_reward)]
+    best_ranks = np.min(ranks, axis=0)
+    return float(np.mean(best_ranks <= best_ranks[0]))
+
+
+def _ranks(sums: Floats) -> Ints:
+    """For each row, how many rows have a chi-square statistic that is at least as large.
+
+    The first row is the observed one. The others give each column's variance.
+    """
+    variances = (sums[1:] ** 2).mean(axis=0)
+    # A column that never varies counts for nothing.
+    variances = np.where(variances > _LEAST_VARIANCE, variances, np.inf)
+    statistics = (sums**2 / variances).sum(axis=1).round(_TIE_DECIMALS)
+    return np.searchsorted(np.sort(-statistics), -statistics, side="right")

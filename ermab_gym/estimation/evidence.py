@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from ..arms import ArmModels
-from ..arrays import Floats, Ints
-from . import rates
+from ..arrays import Bools, Floats, Ints
 from .features import Design, Tilt
+from .rates import draw_world, estimate
 
 SIGNIFICANCE = 0.05
 NO_EFFECT = (
@@ -21,52 +21,98 @@ _ROUNDING = 2e-3
 
 @dataclass(frozen=True)
 class Evidence:
-    """The moves behind a model. Group G, one past the last, is any group that the log lacks."""
+    """The moves behind a fitted model, and what was learned from people's features.
 
-    counts: Ints  # (G, S, 2, S)
+    Attributes:
+        counts: (G, S, 2, S) the moves that were seen.
+        shrinkage: how many moves the pooled rates count for in each group's estimate.
+        p_value: the probability of data like these if a contact does nothing.
+        design: how features become numbers, or None if the model uses no features.
+        tilt: how those numbers change a person's rates, or None likewise.
+    """
+
+    counts: Ints
     shrinkage: float
-    p_value: float  # of no effect
+    p_value: float
     design: Design | None = None
     tilt: Tilt | None = None
 
     @property
     def has_effect(self) -> bool:
+        """Whether the effect of a contact is statistically significant, at 5%."""
         return self.p_value <= SIGNIFICANCE
 
     def group_rates(self, groups: Ints, rng: np.random.Generator | None = None) -> Floats:
-        """(K, S, 2, S) the estimate for each of `groups`, or with `rng` a draw."""
-        new = max(int(groups.max()) + 1 - len(self.counts), 0)
-        counts = np.pad(self.counts, [(0, new), (0, 0), (0, 0), (0, 0)])
+        """Give some groups' rates, before features.
+
+        Args:
+            groups: (K,) the groups' numbers. Those from G up are groups that the log lacks, whose
+                rates rest on the pooled ones alone.
+            rng: if given, the rates are one draw for a forecast in place of the estimate.
+
+        Returns:
+            (K, S, 2, S) the rates of each of `groups`.
+        """
+        n_new_groups = max(int(groups.max()) + 1 - len(self.counts), 0)
+        counts = np.pad(self.counts, [(0, n_new_groups), (0, 0), (0, 0), (0, 0)])
         if rng is None:
-            return rates.estimate(counts, self.shrinkage)[groups]
-        return rates.draw_world(counts, self.shrinkage, rng)[groups]
+            return estimate(counts, self.shrinkage)[groups]
+        return draw_world(counts, self.shrinkage, rng)[groups]
 
 
 @dataclass(frozen=True)
 class FittedArms:
-    """K kinds of arm under a fitted model. Rates that the user has edited are taken as exact."""
+    """K kinds of arm under a fitted model. Rates that the user has edited are taken as exact.
+
+    Attributes:
+        evidence: what the model rests on.
+        groups: (K,) each kind's group.
+        stated: (K, S, 2, S) its rates as the model file states them, before features.
+        rewards: (K, S) its rewards.
+        rows: (K, F) its features as `Design.rows` gives them, or None if the model uses none.
+    """
 
     evidence: Evidence
-    groups: Ints  # (K,)
-    stated: Floats  # (K, S, 2, S) the rates in the model file, before features
-    rewards: Floats  # (K, S)
-    rows: Floats | None  # (K, F) their features, as the evidence's design has them
+    groups: Ints
+    stated: Floats
+    rewards: Floats
+    rows: Floats | None
 
     @cached_property
-    def edited(self) -> Floats:
-        """(K, S, 2, 1) which of the stated distributions are not the estimate."""
-        error = np.abs(self.stated - self.evidence.group_rates(self.groups))
-        return error.max(axis=-1, keepdims=True) > _ROUNDING  # type: ignore[no-any-return]
+    def edited(self) -> Bools:
+        """(K, S, 2, 1) whether each stated distribution differs from the estimate."""
+        differences = np.abs(self.stated - self.evidence.group_rates(self.groups))
+        largest: Floats = differences.max(axis=-1, keepdims=True)
+        return largest > _ROUNDING
 
     def models(self, rng: np.random.Generator | None = None) -> ArmModels:
-        """The estimate, or with `rng` one world from the posterior."""
-        evidence, chances = self.evidence, self.stated
+        """Build the arms' models, with their features applied.
+
+        Args:
+            rng: if given, the rates are one world from the posterior in place of the stated ones.
+
+        Returns:
+            A model for each of the K kinds.
+        """
+        rates = self.stated
         if rng is not None:
-            chances = np.where(self.edited, chances, evidence.group_rates(self.groups, rng))
-        if evidence.tilt is not None and self.rows is not None:
-            chances = evidence.tilt.apply(chances, self.groups, self.rows, rng)
-        return ArmModels.from_dense(chances, self.rewards)
+            rates = np.where(self.edited, rates, self.evidence.group_rates(self.groups, rng))
+        tilt = self.evidence.tilt
+        if tilt is not None and self.rows is not None:
+            rates = tilt.apply(rates, self.groups, self.rows, rng)
+        return ArmModels.from_dense(rates, self.rewards)
 
 
 def as_models(arms: ArmModels | FittedArms, rng: np.random.Generator | None = None) -> ArmModels:
-    return arms.models(rng) if isinstance(arms, FittedArms) else arms
+    """Give the models of arms that are either known exactly or fitted.
+
+    Args:
+        arms: exact models, which are returned as they are, or fitted arms.
+        rng: if given, fitted arms are drawn from their posterior.
+
+    Returns:
+        A model for each kind of arm.
+    """
+    if isinstance(arms, FittedArms):
+        return arms.models(rng)
+    return arms

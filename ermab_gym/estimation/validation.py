@@ -1,4 +1,12 @@
-"""How well models predict people whom they were not fitted on."""
+"""How well models predict people whom they were not fitted on, by five-fold cross-validation.
+
+The models are compared by log-likelihood, under these names:
+
+- "no effect": each group's rates, with both actions counted together.
+- "groups": each group's rates for each action.
+- "features": those rates, tilted by each person's features.
+- "history": the fitted model, corrected for the state and action one step earlier.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -7,21 +15,29 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..checks import require_memory
-from . import regression
 from .moves import Moves
 from .rates import estimate
+from .regression import VARIANCES, fit_tilts, predict
 
 _FOLDS = 5
-# A move that a model calls impossible costs it as much as one that it gave this chance.
-_LEAST_CHANCE = 1e-3
+_BYTES_A_MOVE_AND_STATE = 100
+# A move that a model calls impossible costs it as much as one that it gave this probability.
+_LEAST_PROBABILITY = 1e-3
 # How many moves a first-order model's own expectation counts for, against a longer history's.
 _HISTORY_PRIOR = 10.0
-# A second step of history must gain this much log-likelihood a move to matter.
+# To matter, a second step of history must gain this much log-likelihood a move, and this many
+# standard errors.
 _CLEAR_GAIN = 0.005
+_CLEAR_ERRORS = 3
 
 
 class Gain(NamedTuple):
-    """The mean log-likelihood that one model gains over another, with its standard error."""
+    """How much better one model predicts than another.
+
+    Attributes:
+        mean: the mean gain in log-likelihood, for one move.
+        error: its standard error.
+    """
 
     mean: float
     error: float
@@ -29,11 +45,13 @@ class Gain(NamedTuple):
 
 @dataclass(frozen=True)
 class Validation:
-    """Each move is predicted from the other four fifths of the people.
+    """The models' scores, with each move predicted from the other four fifths of the people.
 
     Attributes:
-        scores: the log-likelihood (M,) of each move under each model, by name.
-        variance: the regularisation chosen for the features, or None if they do not help.
+        people: (M,) the person who made each move.
+        scores: the log-likelihood (M,) of each move under each model, by the model's name.
+        variance: the prior variance chosen for the features' slopes, or None if features do not
+            help.
     """
 
     people: Ints
@@ -42,65 +60,161 @@ class Validation:
 
     @property
     def fitted(self) -> str:
-        return "groups" if self.variance is None else "features"
+        """The name of the model to use: "features" if they help, and otherwise "groups"."""
+        if self.variance is None:
+            return "groups"
+        return "features"
 
     def gain(self, model: str, over: str) -> Gain:
+        """Compare two models.
+
+        Args:
+            model: one model's name.
+            over: the name of the model to compare it with.
+
+        Returns:
+            The gain, which is positive if `model` predicts better.
+        """
         return mean_gain(self.scores[model] - self.scores[over], self.people)
 
     @property
     def history_helps(self) -> bool:
-        mean, error = self.gain("history", self.fitted)
-        return mean > max(3 * error, _CLEAR_GAIN)
+        """Whether a second step of history predicts clearly better than the fitted model."""
+        gain = self.gain("history", self.fitted)
+        return gain.mean > max(_CLEAR_ERRORS * gain.error, _CLEAR_GAIN)
+
+
+class _Predictions(NamedTuple):
+    """Each model's probabilities (M, S) of each move's next state, fitted on the other folds.
+
+    Attributes:
+        no_effect: those of the model "no effect".
+        groups: those of the model "groups".
+        features: those of the model "features" for each of `VARIANCES`, or none without features.
+    """
+
+    no_effect: Floats
+    groups: Floats
+    features: list[Floats]
 
 
 def validate(moves: Moves, shrinkage: float, rows: Floats | None) -> Validation:
-    """Score the models "no effect", "groups", "features" (given design `rows`) and "history"."""
-    require_memory(100 * len(moves) * moves.n_states, "Checking this model")
-    folds, variances = moves.batches(_FOLDS), regression.VARIANCES if rows is not None else ()
-    blind, by_group, *by_variance = np.zeros((2 + len(variances), len(moves), moves.n_states))
-    for fold in np.unique(folds):
-        held = folds == fold
-        train, test = moves[~held], moves[held]
-        counts = train.counts()
-        rates = estimate(counts, shrinkage)
-        by_group[held] = rates[test.cells]
-        blind[held] = estimate(counts.sum(2, keepdims=True).repeat(2, 2), shrinkage)[test.cells]
-        if rows is not None:
-            tilts = regression.fit_tilts(train, rows[~held], variances)
-            for predicted, tilt in zip(by_variance, tilts, strict=True):
-                predicted[held] = regression.predict(tilt, rates, test, rows[held])
-    scores = {"no effect": score(moves, blind), "groups": score(moves, by_group)}
-    variance, fitted = None, by_group
-    if by_variance:
-        best = int(np.argmax([score(moves, predicted).sum() for predicted in by_variance]))
-        scores["features"] = score(moves, by_variance[best])
-        mean, error = mean_gain(scores["features"] - scores["groups"], moves.people)
-        if mean > error:
-            variance, fitted = variances[best], by_variance[best]
+    """Score each model on held-out people, and decide whether to use the features.
+
+    The features get the prior variance that scores best. They are used if they then beat the
+    groups' rates by more than one standard error.
+
+    Args:
+        moves: the M moves that were seen.
+        shrinkage: how many moves the pooled rates count for.
+        rows: (M, F) the features at the start of each move, or None to leave that model out.
+
+    Returns:
+        The scores, and the choice.
+
+    Raises:
+        InputError: if the predictions would not fit in memory.
+    """
+    require_memory(_BYTES_A_MOVE_AND_STATE * len(moves) * moves.n_states, "Checking this model")
+    folds = moves.batches(_FOLDS)
+    predictions = _predict_held_out(moves, folds, shrinkage, rows)
+    scores = {
+        "no effect": score(moves, predictions.no_effect),
+        "groups": score(moves, predictions.groups),
+    }
+    variance = None
+    fitted = predictions.groups
+    if predictions.features:
+        totals = [score(moves, predicted).sum() for predicted in predictions.features]
+        best = int(np.argmax(totals))
+        scores["features"] = score(moves, predictions.features[best])
+        gain = mean_gain(scores["features"] - scores["groups"], moves.people)
+        if gain.mean > gain.error:
+            variance = VARIANCES[best]
+            fitted = predictions.features[best]
     scores["history"] = score(moves, _with_history(moves, fitted, folds))
     return Validation(moves.people, scores, variance)
 
 
 def score(moves: Moves, predicted: Floats) -> Floats:
-    """(M,) the log of the chance that `predicted` (M, S) gave to each move."""
-    return np.log(np.maximum(moves.chances(predicted), _LEAST_CHANCE))
+    """Score predictions by the log of the probability that they gave to what happened.
+
+    Args:
+        moves: the M moves that were seen.
+        predicted: (M, S) the probability of each next state, for each move.
+
+    Returns:
+        (M,) each move's log-likelihood, which is at least log(0.001).
+    """
+    probabilities = predicted[np.arange(len(moves)), moves.next_states]
+    return np.log(np.maximum(probabilities, _LEAST_PROBABILITY))
 
 
 def mean_gain(differences: Floats, people: Ints) -> Gain:
-    """One person's moves are alike, so the error is taken over people."""
-    totals = np.bincount(people, differences - differences.mean())
-    count = len(np.unique(people))
-    error = np.sqrt(totals @ totals * count / (count - 1)) / len(people) if count > 1 else np.inf
-    return Gain(float(differences.mean()), float(error))
+    """Average the differences between two models' scores.
+
+    One person's moves are alike, so the standard error is clustered by person. With n people, each
+    with the total t of their differences from the mean, it is `sqrt(sum(t**2) * n / (n - 1)) / M`.
+
+    Args:
+        differences: (M,) one model's score less the other's, for each move.
+        people: (M,) the person who made each move.
+
+    Returns:
+        The mean and its standard error, which is infinite if there is only one person.
+    """
+    mean = differences.mean()
+    n_people = len(np.unique(people))
+    if n_people < 2:
+        return Gain(float(mean), np.inf)
+    totals = np.bincount(people, differences - mean)
+    error = np.sqrt(totals @ totals * n_people / (n_people - 1)) / len(people)
+    return Gain(float(mean), float(error))
+
+
+def _predict_held_out(
+    moves: Moves, folds: Ints, shrinkage: float, rows: Floats | None
+) -> _Predictions:
+    shape = (len(moves), moves.n_states)
+    no_effect = np.zeros(shape)
+    groups = np.zeros(shape)
+    features = []
+    if rows is not None:
+        features = [np.zeros(shape) for _ in VARIANCES]
+    for fold in np.unique(folds):
+        held_out = folds == fold
+        train = moves[~held_out]
+        test = moves[held_out]
+        counts = train.counts()
+        rates = estimate(counts, shrinkage)
+        groups[held_out] = rates[test.cells]
+        actions_together = counts.sum(axis=2, keepdims=True).repeat(2, axis=2)
+        no_effect[held_out] = estimate(actions_together, shrinkage)[test.cells]
+        if rows is not None:
+            tilts = fit_tilts(train, rows[~held_out], VARIANCES)
+            for predicted, tilt in zip(features, tilts, strict=True):
+                predicted[held_out] = predict(tilt, rates, test, rows[held_out])
+    return _Predictions(no_effect, groups, features)
 
 
 def _with_history(moves: Moves, predicted: Floats, folds: Ints) -> Floats:
-    """`predicted`, corrected by how others' moves differed from it after the same two steps."""
-    key = (moves.previous * moves.n_states + moves.states) * 2 + moves.actions
-    _, contexts = np.unique(key, return_inverse=True)
-    seen, expected = np.zeros((2, _FOLDS, contexts.max() + 1, moves.n_states))
+    """(M, S) `predicted`, corrected by how others' moves differed from it after the same two steps.
+
+    A context is a state and action together with those one step earlier. Each probability is
+    multiplied by `(seen + prior) / (expected + prior)`, counted in its context in the other folds.
+    """
+    context_keys = (moves.previous * moves.n_states + moves.states) * 2 + moves.actions
+    _, contexts = np.unique(context_keys, return_inverse=True)
+    shape = (_FOLDS, contexts.max() + 1, moves.n_states)
+    seen = np.zeros(shape)
+    expected = np.zeros(shape)
     np.add.at(seen, (folds, contexts, moves.next_states), 1)
     np.add.at(expected, (folds, contexts), predicted)
-    ratio = (seen.sum(0) - seen + _HISTORY_PRIOR) / (expected.sum(0) - expected + _HISTORY_PRIOR)
-    weights = predicted * np.where(moves.previous[:, None] < 0, 1, ratio[folds, contexts])
-    return weights / weights.sum(axis=1, keepdims=True)  # type: ignore[no-any-return]
+    seen_elsewhere = seen.sum(axis=0) - seen
+    expected_elsewhere = expected.sum(axis=0) - expected
+    ratios = (seen_elsewhere + _HISTORY_PRIOR) / (expected_elsewhere + _HISTORY_PRIOR)
+
+    has_history = moves.previous[:, None] >= 0
+    weights = predicted * np.where(has_history, ratios[folds, contexts], 1)
+    totals: Floats = weights.sum(axis=1, keepdims=True)
+    return weights / totals
