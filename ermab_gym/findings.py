@@ -5,7 +5,7 @@ a `Fix`, and whoever called it decides how that is spelled: as a Python argument
 otherwise, and as a flag on the command line.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -62,7 +62,7 @@ Spelling = Callable[[str, object], str]
 def as_argument(setting: str, value: object) -> str:
     """Spell a setting as a Python argument, such as `period='month'`."""
     if value is None:
-        return setting
+        return f"`{setting}`"
     return f"{setting}={value!r}"
 
 
@@ -77,3 +77,11 @@ def settings_spelled(spelling: Spelling) -> Iterator[None]:
         yield
     finally:
         _spelling.reset(token)
+
+
+@contextmanager
+def settings_renamed(names: Mapping[str, str]) -> Iterator[None]:
+    """Spell some settings under other names, for a function whose arguments have those names."""
+    spell = _spelling.get()
+    with settings_spelled(lambda setting, value: spell(names.get(setting, setting), value)):
+        yield

@@ -18,9 +18,9 @@ from ermab_gym import Problem
 from ermab_gym.arrays import Floats
 from ermab_gym.envs import ERMABEnv
 from ermab_gym.evaluation.agents import AgentSpec
-from ermab_gym.programme.inputs.history import Past
-from ermab_gym.programme.listing import Lister
-from ermab_gym.programme.rules import Rules
+from ermab_gym.programme.inputs.history import History
+from ermab_gym.programme.routine import MonthlyRoutine
+from ermab_gym.programme.settings import Rules
 
 SIZES = ((100, 6), (500, 12), (5_000, 24))
 INFORMATIVE, USELESS = ("age", "phone", "shoe", "colour"), ("shoe", "colour")
@@ -30,9 +30,9 @@ STEPS_LEFT, REAL_RUNS = 8, 10
 def real_runs(agent: str, known: Problem, truth: Problem, seed: int) -> Floats:
     """(runs, G) what each group gets from `truth`, when the lists are made on `known`."""
     truth = truth.replace(initial_states=known.initial_states, horizon=known.horizon)
-    outcomes, past = [], Past.none(known.n_arms, known.n_groups)
+    outcomes, past = [], History.empty(known.n_arms, known.n_groups)
     for run in range(1_000 + seed * REAL_RUNS, 1_000 + (seed + 1) * REAL_RUNS):
-        env, lister = ERMABEnv(truth), Lister(AgentSpec.parse(agent), Rules(), past)
+        env, lister = ERMABEnv(truth), MonthlyRoutine(AgentSpec.parse(agent), Rules(), past)
         obs, _ = env.reset(seed=run)
         lister.reset(known, run)
         for _ in range(truth.horizon):

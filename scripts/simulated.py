@@ -9,7 +9,7 @@ import pandas as pd
 from ermab_gym import Problem
 from ermab_gym.arrays import Floats, Ints
 from ermab_gym.envs import ERMABEnv
-from ermab_gym.programme.templates import example_problem
+from ermab_gym.programme.example import example_problem
 
 
 class Programme(NamedTuple):

@@ -1,22 +1,20 @@
 """`evaluate` and `capacity`, on an env's own cohort or on a roster."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
 
-from ..errors import ArgumentError, InputError
 from ..evaluation.agents import Agents
 from ..evaluation.results import Results
 from ..evaluation.runner import Out
 from ..evaluation.setting import Setting
-from ..programme.cohort import open_cohort
+from ..findings import settings_renamed
 from ..programme.inputs.models import Model
+from ..programme.studying import ROSTER_SETTINGS, study_setting
 from ..studies.capacity import Capacity, find_capacity
 from ..studies.compare import compare_agents
 from ..studies.defaults import DEFAULT_ENV
 from ..studies.execution import Execution
 from ..tables import Source
-
-_ALSO_RULES = ("budget", "horizon", "rest_steps", "max_contacts")
+from .arguments import ROSTER_ARGUMENT_NAMES, as_settings, programme_of
 
 
 def evaluate(
@@ -24,8 +22,8 @@ def evaluate(
     agents: Agents | None = None,
     seeds: int | Iterable[int] = 25,
     *,
-    env_kwargs: Mapping[str, Any] | None = None,
-    sweep: Mapping[str, Sequence[Any]] | None = None,
+    env_kwargs: Mapping[str, object] | None = None,
+    sweep: Mapping[str, Sequence[object]] | None = None,
     bounds: bool = False,
     steps: bool = False,
     uncertainty: bool = False,
@@ -35,7 +33,7 @@ def evaluate(
     scheduler: str | None = None,
     progress: bool = False,
     roster: Source | None = None,
-    **programme: Any,
+    **settings: object,
 ) -> Results:
     """Run each agent for one episode on each seed.
 
@@ -57,10 +55,16 @@ def evaluate(
         scheduler: the address of a Dask scheduler to run on instead.
         progress: show a progress bar.
         roster: today's people as the cohort. `env` is then a model, as `plan` takes it.
-        programme: with a roster, `plan`'s budget, history, rules and reading options.
+        **settings: with a roster, the budget, history, rules and reading options of `plan`.
+
+    Returns:
+        Every episode, with summaries by agent and by group.
+
+    Raises:
+        InputError: if an argument cannot be used, or `out` holds another run.
     """
     return compare_agents(
-        choose_setting(env, env_kwargs, roster, programme, uncertainty),
+        _choose_setting("evaluate", env, env_kwargs, roster, uncertainty, settings),
         agents,
         seeds,
         sweep=sweep,
@@ -82,13 +86,13 @@ def capacity(
     max_budget: int | None = None,
     uncertainty: bool = False,
     remove_luck: bool = False,
-    env_kwargs: Mapping[str, Any] | None = None,
+    env_kwargs: Mapping[str, object] | None = None,
     out: Out = None,
     jobs: int = 1,
     scheduler: str | None = None,
     progress: bool = False,
     roster: Source | None = None,
-    **programme: Any,
+    **settings: object,
 ) -> Capacity:
     """Find the smallest budget at which each agent's reward per arm reaches `target`.
 
@@ -96,13 +100,32 @@ def capacity(
     crosses the target is bisected. A brief crossing between two of the eleven can be missed.
 
     Args:
-        metric: "mean" over all arms, or the "worst" group's.
-        max_budget: by default the number of arms.
+        env: an env id (also as `module:Id`), a `Problem`, or a function that makes one.
+        agents: the agents, in any form that `evaluate` takes. By default random, hr-rr, whittle,
+            mmr and mnw-eg, where they are defined.
+        seeds: the episodes at each budget: a count, or a list of seeds.
+        target: the total reward per arm to reach.
+        metric: whose reward must reach it: the "mean" over all arms, or the "worst" group's.
+        max_budget: the largest budget to try. By default the number of arms.
+        uncertainty: with a fitted model, draw each seed's world from its posterior, and also find
+            the budget at which one real run is safe.
+        remove_luck: subtract most of each episode's luck, without bias. It takes 8 seeds or more.
+        env_kwargs: the env's arguments, as for `gym.make`.
+        out: a folder for the results. The same call resumes it, and any other is refused.
+        jobs: local worker processes, or -1 for one on each core.
+        scheduler: the address of a Dask scheduler to run on instead.
+        progress: show a progress bar.
+        roster: today's people as the cohort. `env` is then a model, as `plan` takes it.
+        **settings: with a roster, the history, rules and reading options of `plan`.
 
-    The other arguments are those of `evaluate`.
+    Returns:
+        The budget for each agent, and the outcomes at every budget tried.
+
+    Raises:
+        InputError: if an argument cannot be used, or `out` holds another run.
     """
     return find_capacity(
-        choose_setting(env, env_kwargs, roster, programme, uncertainty),
+        _choose_setting("capacity", env, env_kwargs, roster, uncertainty, settings),
         agents,
         seeds,
         target=target,
@@ -114,24 +137,24 @@ def capacity(
     )
 
 
-def choose_setting(
-    env: Any,
-    env_kwargs: Mapping[str, Any] | None,
+def _choose_setting(
+    function: str,
+    env: Model,
+    env_kwargs: Mapping[str, object] | None,
     roster: Source | None,
-    programme: Mapping[str, Any],
     uncertainty: bool,
+    arguments: Mapping[str, object],
 ) -> Setting:
-    """An env's own cohort, or a roster's under `plan`'s rules."""
-    if roster is None:
-        if programme:
-            raise ArgumentError(
-                f"{min(programme)} is not an argument here, unless it is one of plan's and goes "
-                "with a roster. An env's arguments go in env_kwargs (--set)."
-            )
-        return Setting.of(env, env_kwargs)
-    arguments = dict(env_kwargs or {})
-    rules = {name: arguments.pop(name) for name in _ALSO_RULES if name in arguments}
-    cohort = open_cohort(env, roster, env_kwargs=arguments, **dict(programme) | rules)
-    if uncertainty and cohort.model.evidence is None:
-        raise InputError("uncertainty needs a model that carries its evidence, from `ermab fit`.")
-    return cohort.setting(uncertainty)
+    if roster is None and not arguments:
+        return Setting.of(env, env_kwargs)  # type: ignore[arg-type]
+    # `keep` is allowed and unused, so that one dict of arguments serves `plan` and a study.
+    allowed = (*ROSTER_SETTINGS, "keep")
+    with settings_renamed(ROSTER_ARGUMENT_NAMES):
+        programme = programme_of(
+            model=env,
+            roster=roster,
+            env_kwargs=env_kwargs,
+            uncertainty=uncertainty,
+            **as_settings(function, arguments, allowed, ROSTER_ARGUMENT_NAMES),
+        )
+        return study_setting(programme)

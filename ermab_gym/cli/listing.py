@@ -1,8 +1,7 @@
 """`ermab list`."""
 
 import inspect
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping
 
 from ..envs.lookup import env_ids, lookup
 from ..envs.registration import domain_function
@@ -16,27 +15,35 @@ def list_all() -> None:
 
     print("Environments (set an argument with --set NAME=VALUE)")
     for env_id in env_ids():
-        _, domain, registered = lookup(env_id)
-        _show(env_id, domain_function(domain), registered)
+        _, domain, registered_arguments = lookup(env_id)
+        _print_entry(env_id, domain_function(domain), registered_arguments)
+    _problem, *world_arguments = _arguments(harder, {})
     print("  Every env also takes these, for a harder world:")
-    print(f"      {' '.join(_arguments(harder, {})[1:])}")
+    print(f"      {' '.join(world_arguments)}")
+
     print("\nAgents (set an option with --agents NAME:OPTION=VALUE)")
     for name in agent_names():
         try:
-            _show(name, agent_factory(name), {})
+            _print_entry(name, agent_factory(name), {})
         except ImportError as error:
             print(f"  {name}: cannot be loaded ({error})")
 
 
-def _show(name: str, function: Callable[..., Any], overrides: dict[str, Any]) -> None:
-    summary = (inspect.getdoc(function) or "").split("\n")[0]
-    print(printable(f"  {name}: {summary}"))
-    if arguments := _arguments(function, overrides):
+def _print_entry(name: str, maker: Callable[..., object], defaults: Mapping[str, object]) -> None:
+    docstring = inspect.getdoc(maker) or ""
+    first_line = docstring.split("\n")[0]
+    print(printable(f"  {name}: {first_line}"))
+    arguments = _arguments(maker, defaults)
+    if arguments:
         print(printable(f"      {' '.join(arguments)}"))
 
 
-def _arguments(function: Callable[..., Any], overrides: dict[str, Any]) -> list[str]:
-    return [
-        p.name if p.default is p.empty else f"{p.name}={overrides.get(p.name, p.default)}"
-        for p in inspect.signature(function).parameters.values()
-    ]
+def _arguments(maker: Callable[..., object], defaults: Mapping[str, object]) -> list[str]:
+    """List a function's parameters as name=default. `defaults` take the place of its own."""
+    arguments = []
+    for name, parameter in inspect.signature(maker).parameters.items():
+        if parameter.default is parameter.empty:
+            arguments.append(name)
+        else:
+            arguments.append(f"{name}={defaults.get(name, parameter.default)}")
+    return arguments

@@ -1,77 +1,101 @@
-"""Options that several commands share."""
+"""Options that several commands share, and the headings that help groups them under."""
 
-import hashlib
-import json
 import os
-from collections.abc import Mapping
-from importlib.metadata import version
-from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
 from ..errors import InputError
+from ..studies.defaults import DEFAULT_ENV
 from ..text import parse_value, split_assignment
 
-EnvId = Annotated[str, Argument(metavar="ENV_ID", help="See `ermab list`.")]
-Agents = Annotated[
-    str | None,
-    Option(help="Comma-separated: a name, name:option=value, module:Class, or a policy's folder."),
+RULES_PANEL = "The programme's rules"
+READING_PANEL = "Reading the files"
+RUNNING_PANEL = "Running"
+
+ENV_HELP = f"An env id from `ermab list`. Default: {DEFAULT_ENV}."
+AGENTS_HELP = (
+    "The agents to compare: each a name, name:option=value, module:Class or a policy's folder."
+)
+
+EnvId = Annotated[str, Argument(metavar="ENV_ID", help=ENV_HELP)]
+Agents = Annotated[str | None, Option(metavar="A,B,C", help=AGENTS_HELP)]
+Seeds = Annotated[int, Option(metavar="N", help="The episodes to simulate for each agent.")]
+EnvAssignments = Annotated[
+    list[str] | None,
+    Option("--set", metavar="NAME=VALUE", help="An argument of the env. Repeatable."),
 ]
-Seeds = Annotated[int, Option(help="Episodes for each agent.")]
-Set = Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help="An env argument.")]
+RemoveLuck = Annotated[
+    bool,
+    Option("--remove-luck", help="Subtract most of the luck, for narrower intervals."),
+]
 Out = Annotated[
-    Path | None,
-    Option(help="The result folder. The same command resumes it.", show_default="under results/"),
+    str | None,
+    Option(
+        metavar="FOLDER",
+        help="Where the results go. By default under results/. The same command resumes it.",
+    ),
 ]
-Jobs = Annotated[int, Option(help="Worker processes, or -1 for one on each core.")]
-Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
+Jobs = Annotated[
+    int,
+    Option(
+        metavar="N",
+        help="Worker processes, or -1 for one on each core.",
+        rich_help_panel=RUNNING_PANEL,
+    ),
+]
+Scheduler = Annotated[
+    str | None,
+    Option(metavar="ADDRESS", help="Run on this Dask scheduler.", rich_help_panel=RUNNING_PANEL),
+]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace earlier outputs.")]
 
 
-def env_values(assignments: list[str] | None) -> dict[str, list[Any]]:
-    """Each `--set` name with its values, of which there are several in a sweep."""
-    values: dict[str, list[Any]] = {}
-    for name, text in map(split_assignment, assignments or []):
+def env_values(assignments: list[str] | None) -> dict[str, list[object]]:
+    """Read the `--set` flags of a command that can sweep.
+
+    Args:
+        assignments: each flag's text, such as "budget=30,60".
+
+    Returns:
+        Each env argument with its values. There are several in a sweep.
+
+    Raises:
+        InputError: if a text is not name=value, or a name is given twice.
+    """
+    values: dict[str, list[object]] = {}
+    for assignment in assignments or []:
+        name, text = split_assignment(assignment)
         if name in values:
             raise InputError(f"--set gives {name} twice. Give it once; a sweep is {name}=a,b.")
-        if name == "model_file":
-            values[name] = [text] if os.path.exists(text) else text.split(",")
-        else:
-            parts = [text] if text.startswith("[") else text.split(",")
-            values[name] = [parse_value(part) for part in parts]
+        values[name] = _values(name, text)
     return values
 
 
-def env_kwargs(assignments: list[str] | None) -> dict[str, Any]:
-    """The `--set` values, for a command that does not sweep."""
-    values = env_values(assignments)
-    if swept := [name for name, choices in values.items() if len(choices) > 1]:
-        raise InputError(f"--set {swept[0]} takes one value here. Only `ermab evaluate` sweeps.")
-    return {name: choices[0] for name, choices in values.items()}
+def env_kwargs(assignments: list[str] | None) -> dict[str, object]:
+    """Read the `--set` flags of a command that does not sweep.
+
+    Args:
+        assignments: each flag's text, such as "alpha=0.5".
+
+    Returns:
+        Each env argument with its value.
+
+    Raises:
+        InputError: as `env_values` does, and if a name has several values.
+    """
+    arguments = {}
+    for name, values in env_values(assignments).items():
+        if len(values) > 1:
+            raise InputError(f"--set {name} takes one value here. Only `ermab evaluate` sweeps.")
+        arguments[name] = values[0]
+    return arguments
 
 
-class ResultFolder:
-    """`--out`, or else a folder named for the run's settings, so that no other run can claim it."""
-
-    def __init__(self, out: Path | None) -> None:
-        self.path = out
-
-    def __call__(self, settings: Mapping[str, Any]) -> Path:
-        if self.path is None:
-            identity = json.dumps([version("ermab-gym"), settings], sort_keys=True)
-            digest = hashlib.sha256(identity.encode()).hexdigest()
-            self.path = Path("results") / f"{settings['study']}-{digest[:8]}"
-        return self.path
-
-    def run_options(self, jobs: int, scheduler: str | None) -> dict[str, Any]:
-        return {"out": self, "jobs": jobs, "scheduler": scheduler, "progress": True}
-
-    def announce(self) -> None:
-        from ..reporting.terminal import say
-
-        assert self.path is not None
-        shown = (".csv", ".png", ".html")
-        files = sorted(file.name for file in self.path.iterdir() if file.suffix in shown)
-        say("")
-        say(f"Saved in {self.path}: {', '.join(files)}")
+def _values(name: str, text: str) -> list[object]:
+    if name == "model_file":  # A path is never a number, and may hold a comma.
+        return [text] if os.path.exists(text) else list(text.split(","))
+    is_one_list = text.startswith("[")
+    if is_one_list:
+        return [parse_value(text)]
+    return [parse_value(part) for part in text.split(",")]

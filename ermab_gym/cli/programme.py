@@ -1,113 +1,118 @@
-"""The commands for a programme's own files."""
+"""The commands for a programme's own files. Imports wait until one runs, so that help is quick."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Option
 
 import ermab_gym
 
-from .options import Overwrite, Set, env_kwargs
-from .programme_options import READING, RULES, TODAY, with_options
+from ..programme.settings import Fitting, Listing, LogOptions, Rules, Simulating
+from .options import READING_PANEL, RULES_PANEL, Overwrite
+from .setting_flags import Layout, Positional, takes_programme
+from .showing import show
 
-Model = Annotated[str, Argument(help="A model file, or an env id such as ERMAB-Diabetes-v0.")]
-Agent = Annotated[str, Option(help="See `ermab list`.")]
-Simulations = Annotated[
-    int | None, Option(help="Runs behind the forecast, or 0 for none.", show_default="by size")
-]
+if TYPE_CHECKING:
+    from ..programme.programme import Programme
+
+# Beside a roster the log is its history, and the plain --sheet is the roster's.
+ROSTER_FLAGS = {"roster_sheet": "--sheet", "sheet": "--history-sheet"}
+ROSTER_READING = [*LogOptions.names(), "roster_sheet", "history_columns"]
+
+_MODEL = Positional("model", "MODEL", "A model file, or an env id such as ERMAB-Diabetes-v0.")
+
+_FIT = Layout(
+    positionals=[
+        Positional("log", "LOG", "Rows of id, group, date, state and action. Several are one log.")
+    ],
+    first=["rewards", "model"],
+    panels={"The model": Fitting.names(), READING_PANEL: LogOptions.names()},
+    flags={"model": "--out"},
+    help={"model": "The model file to write: .csv, .tsv or .xlsx. By default model.csv."},
+)
+_PLAN = Layout(
+    positionals=[_MODEL, Positional("roster", "ROSTER", "Everyone's id, group and state today.")],
+    first=["budget", "log", "lists"],
+    panels={
+        "Choosing the list": [*Simulating.names(), *Listing.names(), "env_kwargs"],
+        RULES_PANEL: Rules.names(),
+        READING_PANEL: ROSTER_READING,
+    },
+    flags={**ROSTER_FLAGS, "lists": "--out"},
+)
+_REVIEW = Layout(
+    positionals=[_MODEL, Positional("log", "LOG", "The programme's log. Several are one.")],
+    first=["holdout", "since"],
+    panels={
+        "The forecast": [*Simulating.names(), "roster", "env_kwargs"],
+        RULES_PANEL: Rules.names(),
+        READING_PANEL: [*LogOptions.names(), "roster_sheet"],
+    },
+    help={
+        "budget": "The contacts at each step. By default the most in any step of the log.",
+        "roster": "A roster that says who opted out.",
+    },
+)
 
 
 def template(
-    out: Annotated[Path, Option(help="The folder to write to.")] = Path("templates"),
-    format_: Annotated[str, Option("--format", help="csv, tsv or xlsx.")] = "csv",
+    out: Annotated[Path, Option(metavar="FOLDER", help="Where the files go.")] = Path("templates"),
+    file_format: Annotated[
+        str, Option("--format", metavar="csv|tsv|xlsx", help="The kind of spreadsheet.")
+    ] = "csv",
     overwrite: Overwrite = False,
 ) -> None:
     """Write a filled-in, simulated example of each file that ermab reads."""
     from ..reporting.terminal import say
 
-    for path, purpose in ermab_gym.write_templates(out, format_, overwrite=overwrite).items():
+    purposes = ermab_gym.write_templates(out, file_format, overwrite=overwrite)
+    for path, purpose in purposes.items():
         say(f"{path}: {purpose}")
 
 
-@with_options(RULES, READING, TODAY)
-def plan(
-    model: Model,
-    roster: Annotated[Path, Argument(help="Rows of arm id, group and current state.")],
-    budget: Annotated[int, Option(help="How many can be contacted at each step.")],
-    steps_left: Annotated[
-        int | None, Option(help="Steps to plan for, this one included.", show_default="the rest")
-    ] = None,
-    agent: Agent = "lp-leximin",
-    keep: Annotated[
-        list[str] | None, Option(metavar="COLUMN", help="Carry this column to the list.")
-    ] = None,
-    seed: Annotated[int, Option(help="Breaks ties another way.")] = 0,
-    simulations: Simulations = None,
-    set_: Set = None,
-    out: Annotated[
-        Path, Option(help="The list (.csv, .tsv, .xlsx), or a folder. {step} stands for today's.")
-    ] = Path("contacts.csv"),
-    overwrite: Overwrite = False,
-    **programme: Any,
-) -> None:
-    """Write this step's contact list, and what each group can expect."""
-    from ..programme.plan_report import plan_tables
-    from ..reporting.terminal import print_tables, say
+@takes_programme(_FIT)
+def fit(programme: "Programme", overwrite: Overwrite = False) -> None:
+    """Estimate a model from a log of past states and contacts."""
+    from ..programme.commands import fit_and_save
+    from ..programme.saving import fit_paths
+    from ..programme.views.fit import fit_answer, fit_notices, fit_tables
 
-    planned = ermab_gym.plan(
-        model,
-        roster,
-        budget=budget,
-        steps_left=steps_left,
-        agent=agent,
-        keep=keep or (),
-        seed=seed,
-        simulations=simulations,
-        env_kwargs=env_kwargs(set_),
-        out=out,
-        overwrite=overwrite,
-        progress=True,
-        **programme,
+    fitted = fit_and_save(programme, overwrite=overwrite)
+    paths = fit_paths(programme)
+    saved = f"Saved the model in {paths.model} and the report in {paths.report}."
+    show(
+        answer=[*fit_notices(fitted), *fitted.understood],
+        tables=fit_tables(fitted),
+        closing=[*fit_answer(fitted), saved],
     )
-    for sentence in planned.answer():
-        say(sentence)
-    print_tables(plan_tables(planned))
-    say("")
-    kinds = zip(("the contact list", "the report", "those held out"), planned.saved, strict=False)
-    say(f"Saved {', '.join(f'{kind} in {path}' for kind, path in kinds)}.")
 
 
-@with_options(RULES, READING)
+@takes_programme(_PLAN)
+def plan(programme: "Programme", overwrite: Overwrite = False) -> None:
+    """Write this step's contact list, and what each group can expect."""
+    from ..programme.commands import plan_and_save
+    from ..programme.views.plan import plan_tables
+
+    result = plan_and_save(programme, overwrite=overwrite, progress=True)
+    list_path, report_path, *holdout_paths = result.saved
+    saved = f"Saved the contact list in {list_path}, the report in {report_path}"
+    for holdout_path in holdout_paths:
+        saved += f", those held out in {holdout_path}"
+    show(answer=result.answer(), tables=plan_tables(result), closing=[f"{saved}."])
+
+
+@takes_programme(_REVIEW)
 def review(
-    model: Model,
-    log: Annotated[list[Path], Argument(help="The programme's log. Several are one.")],
-    budget: Annotated[int | None, Option(show_default="the most in any step")] = None,
-    agent: Agent = "lp-leximin",
-    roster: Annotated[Path | None, Option(help="A roster that says who opted out.")] = None,
-    simulations: Simulations = None,
-    set_: Set = None,
-    out: Annotated[Path, Option(help="The report.")] = Path("review.html"),
+    programme: "Programme",
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="The report. By default review.html.")
+    ] = None,
     overwrite: Overwrite = False,
-    **programme: Any,
 ) -> None:
     """Report what a programme delivered, whom it reached, and what effect it had."""
-    from ..reporting.terminal import print_tables, say
+    from ..programme.commands import review_and_save
+    from ..programme.saving import review_path
 
-    reviewed = ermab_gym.review(
-        model,
-        log,
-        budget=budget,
-        agent=agent,
-        roster=roster,
-        simulations=simulations,
-        env_kwargs=env_kwargs(set_),
-        out=out,
-        overwrite=overwrite,
-        progress=True,
-        **programme,
-    )
-    for sentence in reviewed.answer():
-        say(sentence)
-    print_tables(reviewed.tables())
-    say("")
-    say(f"Saved the report in {out}.")
+    path = out or review_path(programme)
+    result = review_and_save(programme, path, overwrite=overwrite, progress=True)
+    show(answer=result.answer(), tables=result.tables(), closing=[f"Saved the report in {path}."])

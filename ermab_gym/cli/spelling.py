@@ -1,39 +1,62 @@
-"""How the command line spells a setting that a message suggests."""
+"""How the command line spells a setting: its flag, and text to paste into a command."""
 
 import re
 import shlex
 from collections.abc import Mapping
 
+from ..programme.settings import Settings
+from ..programme.settings.kinds import Shape
+
+# A setting's flag is its name with hyphens, except for these.
 _FLAGS = {
     "columns": "--column",
+    "history_columns": "--history-column",
     "rewards": "--reward",
     "features": "--feature",
     "contact_values": "--contact-value",
     "env_kwargs": "--set",
     "log": "--history",
-    "roster_sheet": "--sheet",
 }
-_WITH_COMMAS = ("bands", "wide", "alphas")
 
 
-def as_flag(setting: str, value: object) -> str:
-    """Spell a setting as text to paste into a command, such as `--period month`."""
-    flag = _FLAGS.get(setting, "--" + setting.replace("_", "-"))
+def flag_of(setting: str) -> str:
+    """Return a setting's usual flag, such as `--rest-steps` for `rest_steps`."""
+    return _FLAGS.get(setting, "--" + setting.replace("_", "-"))
+
+
+def as_flag(setting: str, value: object, flag: str | None = None) -> str:
+    """Spell a setting as text to paste into a command, such as `--period month`.
+
+    Args:
+        setting: the setting's name.
+        value: its value as Python would give it, or None for the flag alone.
+        flag: the flag, if this command does not use the usual one.
+
+    Returns:
+        The text, quoted for a shell where it needs to be.
+    """
+    flag = flag or flag_of(setting)
     if value is None or value is True:
         return flag
+    return " ".join(_with_value(flag, text) for text in _flag_texts(setting, value))
+
+
+def _flag_texts(setting: str, value: object) -> list[str]:
+    """Return the text for each time that the flag is to be given."""
     if isinstance(value, Mapping):
-        return " ".join(_with_value(flag, f"{name}={item}") for name, item in value.items())
-    if not isinstance(value, list | tuple):
-        return _with_value(flag, _as_text(value))
-    if setting in _WITH_COMMAS:
-        return _with_value(flag, ",".join(_as_text(item) for item in value))
-    return " ".join(_with_value(flag, _as_text(item)) for item in value)
+        assignments = []
+        for name, items in value.items():
+            assignments += [f"{name}={text}" for text in _texts(items)]
+        return assignments
+    is_repeated = setting in Settings.names() and Settings.written(setting).shape is Shape.SEVERAL
+    if is_repeated:
+        return _texts(value)
+    return [",".join(_texts(value))]
 
 
-def _as_text(value: object) -> str:
-    if isinstance(value, float):
-        return f"{value:.15g}"
-    return str(value)
+def _texts(value: object) -> list[str]:
+    items = value if isinstance(value, list | tuple) else [value]
+    return [f"{item:.15g}" if isinstance(item, float) else str(item) for item in items]
 
 
 def _with_value(flag: str, text: str) -> str:

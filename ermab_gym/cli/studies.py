@@ -1,192 +1,219 @@
-"""The commands that run episodes. Imports wait until a command runs, so that help is quick."""
+"""The commands that run episodes. Imports wait until one runs, so that help is quick."""
 
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 import ermab_gym
 
+from ..programme.settings import Rules, Study, Target
 from ..studies.defaults import ALPHAS, DEFAULT_ENV
 from ..text import parse_value
 from .options import (
+    ENV_HELP,
+    READING_PANEL,
+    RULES_PANEL,
     Agents,
+    EnvAssignments,
     EnvId,
     Jobs,
     Out,
-    ResultFolder,
+    RemoveLuck,
     Scheduler,
     Seeds,
-    Set,
     env_kwargs,
     env_values,
 )
-from .programme_options import READING, ROSTER, RULES, TODAY, with_options
+from .programme import ROSTER_FLAGS, ROSTER_READING
+from .result_folder import ResultFolder
+from .setting_flags import Layout, Positional, takes_programme
+from .showing import show
 
-Uncertainty = Annotated[
-    bool, Option("--uncertainty", help="Draw each world from a fitted model's posterior.")
-]
-RemoveLuck = Annotated[
-    bool, Option("--remove-luck", help="Subtract most of the luck, for narrower intervals.")
-]
-_ALPHAS = ",".join(f"{alpha:g}" for alpha in ALPHAS)
+if TYPE_CHECKING:
+    from ..programme.programme import Programme
+
+_MEASURING_PANEL = "What is measured"
+_DEFAULT_ALPHAS = ",".join(f"{alpha:g}" for alpha in ALPHAS)
 
 
-@with_options(RULES, READING, TODAY, ROSTER)
+def _study_layout(first: list[str]) -> Layout:
+    """Lay out a study that runs on an env, or on a programme's roster."""
+    env_help = f"{ENV_HELP} With --roster, it may be a model file."
+    return Layout(
+        positionals=[Positional("model", "ENV_ID", env_help)],
+        first=[*first, "agents", "seeds"],
+        panels={
+            _MEASURING_PANEL: Study.names(),
+            "On a programme's own people": ["roster", "budget", "log"],
+            RULES_PANEL: Rules.names(),
+            READING_PANEL: ROSTER_READING,
+        },
+        flags=ROSTER_FLAGS,
+    )
+
+
+@takes_programme(_study_layout(first=[]))
 def evaluate(
-    env_id: EnvId = DEFAULT_ENV,
-    agents: Agents = None,
-    seeds: Seeds = 25,
-    set_: Set = None,
-    bounds: Annotated[bool, Option("--bounds", help="Show each share of the bound.")] = False,
-    steps: Annotated[bool, Option("--steps", help="Keep and draw each step by group.")] = False,
-    uncertainty: Uncertainty = False,
-    remove_luck: RemoveLuck = False,
+    programme: "Programme",
+    assignments: EnvAssignments = None,
     out: Out = None,
+    bounds: Annotated[
+        bool,
+        Option(
+            "--bounds",
+            help="Show each agent's share of the upper bound.",
+            rich_help_panel=_MEASURING_PANEL,
+        ),
+    ] = False,
+    steps: Annotated[
+        bool,
+        Option(
+            "--steps",
+            help="Keep and draw each group's reward at each step.",
+            rich_help_panel=_MEASURING_PANEL,
+        ),
+    ] = False,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
-    **programme: Any,
 ) -> None:
     """Compare agents on the same cohorts and luck. Sweep with --set budget=30,60,90."""
-    from ..reporting.terminal import print_tables, say
+    from ..programme.studying import study_agents, study_setting
     from ..reporting.wording import model_meaning
+    from ..studies.compare import compare_agents
     from ..studies.compare_views import result_tables
+    from ..studies.execution import Execution
 
-    values = env_values(set_)
-    results = ermab_gym.evaluate(
-        env_id,
-        agents,
-        seeds,
-        env_kwargs={name: choices[0] for name, choices in values.items() if len(choices) == 1},
-        sweep={name: choices for name, choices in values.items() if len(choices) > 1},
+    fixed = dict(programme.env_kwargs)
+    swept = {}
+    for name, values in env_values(assignments).items():
+        if len(values) == 1:
+            fixed[name] = values[0]
+        else:
+            swept[name] = values
+    folder = ResultFolder(out)
+    results = compare_agents(
+        study_setting(programme.replace(env_kwargs=fixed)),
+        study_agents(programme),
+        programme.seeds,
+        sweep=swept,
         bounds=bounds,
         steps=steps,
-        uncertainty=uncertainty,
-        remove_luck=remove_luck,
-        **programme,
-        **(folder := ResultFolder(out)).run_options(jobs, scheduler),
+        uncertainty=programme.uncertainty,
+        remove_luck=programme.remove_luck,
+        execution=Execution(folder, jobs, scheduler, progress=True),
     )
-    print_tables(result_tables(results))
-    for sentence in model_meaning(results.settings):
-        say(sentence)
-    folder.announce()
+    show(
+        tables=result_tables(results),
+        remarks=model_meaning(results.settings),
+        closing=[folder.saved_sentence()],
+    )
 
 
-@with_options(RULES, READING, TODAY, ROSTER)
+@takes_programme(_study_layout(first=Target.names()))
 def capacity(
-    target: Annotated[float, Option(help="The total reward per arm to reach.")],
-    env_id: EnvId = DEFAULT_ENV,
-    metric: Annotated[str, Option(help="Whose reward: mean, or worst (group).")] = "mean",
-    max_budget: Annotated[int | None, Option(show_default="every arm")] = None,
-    uncertainty: Uncertainty = False,
-    agents: Agents = None,
-    seeds: Seeds = 25,
-    set_: Set = None,
-    remove_luck: RemoveLuck = False,
+    programme: "Programme",
+    assignments: EnvAssignments = None,
     out: Out = None,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
-    **programme: Any,
 ) -> None:
     """Find the smallest budget at which each agent reaches a target."""
-    from ..reporting.terminal import print_tables, say
+    from ..programme.studying import study_capacity
     from ..studies.capacity_views import capacity_answer, capacity_tables
+    from ..studies.execution import Execution
 
-    found = ermab_gym.capacity(
-        env_id,
-        agents,
-        seeds,
-        target=target,
-        metric=metric,
-        max_budget=max_budget,
-        uncertainty=uncertainty,
-        remove_luck=remove_luck,
-        env_kwargs=env_kwargs(set_),
-        **programme,
-        **(folder := ResultFolder(out)).run_options(jobs, scheduler),
+    programme = programme.replace(env_kwargs={**programme.env_kwargs, **env_kwargs(assignments)})
+    folder = ResultFolder(out)
+    found = study_capacity(programme, Execution(folder, jobs, scheduler, progress=True))
+    show(
+        answer=capacity_answer(found),
+        tables=capacity_tables(found),
+        closing=[folder.saved_sentence()],
     )
-    for sentence in capacity_answer(found):
-        say(sentence)
-    print_tables(capacity_tables(found))
-    folder.announce()
 
 
 def frontier(
     env_id: EnvId = DEFAULT_ENV,
-    points: Annotated[int, Option(help="Floors at which to solve the relaxation.")] = 15,
-    floors: Annotated[
-        str,
-        Option(help="Least chances of an action on each arm, as in 0.05,0.1, to draw their cost."),
-    ] = "",
     agents: Agents = None,
     seeds: Seeds = 25,
-    set_: Set = None,
-    remove_luck: RemoveLuck = False,
+    assignments: EnvAssignments = None,
     out: Out = None,
+    points: Annotated[
+        int, Option(metavar="N", help="How many points of the frontier to solve for.")
+    ] = 15,
+    floors: Annotated[
+        str | None,
+        Option(metavar="0.05,0.1", help="Least chances of an action on each arm, to price."),
+    ] = None,
+    remove_luck: RemoveLuck = False,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
 ) -> None:
     """Draw the price of equity: the best mean reward for each floor on the worst group."""
-    from ..reporting.terminal import print_tables
     from ..studies.frontier_views import frontier_tables
 
-    how = (folder := ResultFolder(out)).run_options(jobs, scheduler)
-    chances = [parse_value(floor) for floor in floors.split(",") if floor.strip()]
+    floor_texts = floors.split(",") if floors else []
+    folder = ResultFolder(out)
     found = ermab_gym.frontier(
         env_id,
         agents,
         seeds,
         points=points,
-        floors=chances,
+        floors=[parse_value(text) for text in floor_texts if text.strip()],
         remove_luck=remove_luck,
-        env_kwargs=env_kwargs(set_),
-        **how,
+        env_kwargs=env_kwargs(assignments),
+        out=folder,
+        jobs=jobs,
+        scheduler=scheduler,
+        progress=True,
     )
-    print_tables(frontier_tables(found, env_id))
-    folder.announce()
+    show(tables=frontier_tables(found, env_id), closing=[folder.saved_sentence()])
 
 
 def pareto(
     env_id: EnvId = DEFAULT_ENV,
-    alphas: Annotated[str, Option(help="Weights on engagement.")] = _ALPHAS,
     agents: Agents = None,
     seeds: Seeds = 25,
-    set_: Set = None,
-    remove_luck: RemoveLuck = False,
+    assignments: EnvAssignments = None,
     out: Out = None,
+    alphas: Annotated[
+        str, Option(metavar="0,0.5,1", help="The weights on engagement to try.")
+    ] = _DEFAULT_ALPHAS,
+    remove_luck: RemoveLuck = False,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
 ) -> None:
     """Draw engagement against health as alpha moves. The budget is 60 of 300 unless set."""
-    from ..reporting.terminal import print_tables
     from ..studies.pareto_views import pareto_table
 
-    weights = [parse_value(alpha) for alpha in alphas.split(",")]
-    how = (folder := ResultFolder(out)).run_options(jobs, scheduler)
-    table = ermab_gym.pareto(
+    folder = ResultFolder(out)
+    curve = ermab_gym.pareto(
         env_id,
         agents,
         seeds,
-        alphas=weights,
+        alphas=[parse_value(alpha) for alpha in alphas.split(",")],
         remove_luck=remove_luck,
-        env_kwargs=env_kwargs(set_),
-        **how,
+        env_kwargs=env_kwargs(assignments),
+        out=folder,
+        jobs=jobs,
+        scheduler=scheduler,
+        progress=True,
     )
-    print_tables([pareto_table(table, "Engagement and health")])
-    folder.announce()
+    show(tables=[pareto_table(curve, "Engagement and health")], closing=[folder.saved_sentence()])
 
 
 def reproduce(
     seeds: Seeds = 25,
-    remove_luck: RemoveLuck = False,
     out: Out = None,
+    remove_luck: RemoveLuck = False,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
 ) -> None:
     """Run every experiment of the paper, draw its figures, and test its claims."""
-    from ..reporting.terminal import print_tables
     from ..studies.paper_views import claims_table
 
-    how = (folder := ResultFolder(out)).run_options(jobs, scheduler)
-    found = ermab_gym.reproduce(seeds, remove_luck=remove_luck, **how)
-    print_tables([claims_table(found.claims)])
-    folder.announce()
+    folder = ResultFolder(out)
+    found = ermab_gym.reproduce(
+        seeds, remove_luck=remove_luck, out=folder, jobs=jobs, scheduler=scheduler, progress=True
+    )
+    show(tables=[claims_table(found.claims)], closing=[folder.saved_sentence()])

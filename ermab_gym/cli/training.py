@@ -1,6 +1,5 @@
 """`ermab train`."""
 
-from pathlib import Path
 from typing import Annotated
 
 from typer import Option
@@ -9,23 +8,48 @@ import ermab_gym
 
 from ..studies.defaults import DEFAULT_ENV
 from ..text import parse_assignment
-from .options import EnvId, ResultFolder, Set, env_kwargs
+from .options import EnvAssignments, EnvId, env_kwargs
+from .result_folder import ResultFolder
+from .showing import show
+
+_LEARNING_PANEL = "How it learns"
 
 
 def train(
-    out: Annotated[Path, Option(help="The policy's folder. The same command resumes it.")],
+    out: Annotated[
+        str, Option(metavar="FOLDER", help="Where the policy goes. The same command resumes it.")
+    ],
     env_id: EnvId = DEFAULT_ENV,
-    algo: Annotated[str, Option(help="ppo, a2c or sac.")] = "ppo",
-    timesteps: Annotated[int, Option(help="Env steps to train for.")] = 200_000,
-    seed: int = 0,
-    objective: Annotated[str, Option(help="utility, maximin or nash.")] = "utility",
-    encoding: Annotated[str, Option(help="priority, split, scores or raw.")] = "priority",
-    set_: Set = None,
+    timesteps: Annotated[int, Option(metavar="N", help="The env steps to train for.")] = 200_000,
+    objective: Annotated[
+        str, Option(metavar="utility|maximin|nash", help="The welfare to maximise.")
+    ] = "utility",
+    assignments: EnvAssignments = None,
+    algo: Annotated[
+        str, Option(metavar="ppo|a2c|sac", help="The algorithm.", rich_help_panel=_LEARNING_PANEL)
+    ] = "ppo",
+    encoding: Annotated[
+        str,
+        Option(
+            metavar="NAME",
+            help="How the policy sees and acts: priority, split, scores or raw.",
+            rich_help_panel=_LEARNING_PANEL,
+        ),
+    ] = "priority",
     param: Annotated[
-        list[str] | None, Option(metavar="NAME=VALUE", help="An argument of the SB3 algorithm.")
+        list[str] | None,
+        Option(
+            metavar="NAME=VALUE",
+            help="An argument of the stable-baselines3 algorithm. Repeatable.",
+            rich_help_panel=_LEARNING_PANEL,
+        ),
     ] = None,
+    seed: Annotated[
+        int, Option(metavar="N", help="The training run's seed.", rich_help_panel=_LEARNING_PANEL)
+    ] = 0,
 ) -> None:
-    """Train a stable-baselines3 policy. Compare it with `ermab evaluate --agents ./DIR`."""
+    """Train a stable-baselines3 policy. Compare it with `ermab evaluate --agents ./FOLDER`."""
+    hyperparameters = dict(parse_assignment(assignment) for assignment in param or [])
     ermab_gym.train(
         env_id,
         out=out,
@@ -34,8 +58,8 @@ def train(
         seed=seed,
         objective=objective,
         encoding=encoding,
-        env_kwargs=env_kwargs(set_),
-        hyperparameters=dict(map(parse_assignment, param or [])),
+        env_kwargs=env_kwargs(assignments),
+        hyperparameters=hyperparameters,
         progress=True,
     )
-    ResultFolder(out).announce()
+    show(closing=[ResultFolder(out).saved_sentence()])

@@ -5,7 +5,7 @@ import numpy as np
 from ..arms import ArmModels
 from ..arrays import Floats, Ints
 from ..problem import Problem
-from .inputs.history import Past
+from .inputs.history import History
 from .inputs.logs import UNKNOWN
 
 NOT_SEEN = "(not seen)"
@@ -13,59 +13,101 @@ NOT_SEEN = "(not seen)"
 _MAX_AGE = 60
 
 
-def with_unseen(problem: Problem, states: Ints, past: Past) -> Problem:
-    """`problem`, in which each person whose state is `UNKNOWN` starts from a belief."""
-    if not len(people := np.flatnonzero(states == UNKNOWN)):
+def with_unseen(problem: Problem, states: Ints, history: History) -> Problem:
+    """Start each person who has no state today from a belief about their state.
+
+    Args:
+        problem: today's N people.
+        states: (N,) each person's state on the roster, or `UNKNOWN`.
+        history: their last states, and their contacts since.
+
+    Returns:
+        The problem with one more state, `NOT_SEEN`, in which those people start. If everyone has a
+        state, it is `problem` itself.
+    """
+    unseen = np.flatnonzero(states == UNKNOWN)
+    if len(unseen) == 0:
         return problem
-    return _with_beliefs(problem, people, _beliefs(problem, people, states, past))
+    beliefs = _beliefs_today(problem, unseen, states, history)
+    return _start_from_beliefs(problem, unseen, beliefs)
 
 
-def _beliefs(problem: Problem, people: Ints, states: Ints, past: Past) -> Floats:
-    """(n, S) the last state seen, moved on by the steps and contacts since.
+def _beliefs_today(problem: Problem, unseen: Ints, states: Ints, history: History) -> Floats:
+    """Return (n, S) each one's last state, moved on by the steps and contacts since.
 
     Someone who was never seen is taken to be like the rest of their group.
     """
-    seen, counts = states != UNKNOWN, np.zeros((problem.n_groups, problem.n_states))
-    np.add.at(counts, (problem.groups[seen], states[seen]), 1)
-    counts = np.where(counts.any(1, keepdims=True), counts, counts.sum(0) if seen.any() else 1.0)
-    beliefs = (counts / counts.sum(axis=1, keepdims=True))[problem.groups[people]]
-    last, ages = past.last_states[people], past.ages[people].clip(0, _MAX_AGE)
-    beliefs[last != UNKNOWN] = np.eye(problem.n_states)[last[last != UNKNOWN]]
+    beliefs: Floats = _state_shares(problem, states)[problem.groups[unseen]]
+    last_states = history.last_states[unseen]
+    was_seen = last_states != UNKNOWN
+    beliefs[was_seen] = np.eye(problem.n_states)[last_states[was_seen]]
+
+    ages = history.last_state_ages[unseen].clip(0, _MAX_AGE)
+    contacted_people, contact_ages = history.contacts.T
     for age in range(ages.max(), 0, -1):
-        moving = ages >= age
-        acted = np.isin(people[moving], past.recent[past.recent[:, 1] == age, 0]).astype(int)
-        onward = _onward(problem.models, problem.arm_types[people[moving]], beliefs[moving])
-        beliefs[moving] = onward[np.arange(len(acted)), acted]
-    return beliefs  # type: ignore[no-any-return]
+        is_moving = ages >= age
+        people = unseen[is_moving]
+        actions = np.isin(people, contacted_people[contact_ages == age]).astype(int)
+        by_action = _next_beliefs(problem.models, problem.arm_types[people], beliefs[is_moving])
+        beliefs[is_moving] = by_action[np.arange(len(people)), actions]
+    return beliefs
 
 
-def _onward(models: ArmModels, types: Ints, beliefs: Floats) -> Floats:
-    """(n, 2, S) each belief after one step, by action."""
-    state, action, successor = models.edges.T
-    onward = np.zeros((2, models.n_states, len(types)))
-    np.add.at(onward, (action, successor), (models.probabilities[types] * beliefs[:, state]).T)
-    return np.moveaxis(onward, -1, 0)
+def _state_shares(problem: Problem, states: Ints) -> Floats:
+    """Return (G, S) the share of each group in each state today, among those who were seen."""
+    seen = states != UNKNOWN
+    counts = np.zeros((problem.n_groups, problem.n_states))
+    np.add.at(counts, (problem.groups[seen], states[seen]), 1)
+    nobody_seen = ~counts.any(axis=1)
+    if seen.any():
+        counts[nobody_seen] = counts.sum(axis=0)
+    else:
+        counts[nobody_seen] = 1.0
+    shares: Floats = counts / counts.sum(axis=1, keepdims=True)
+    return shares
 
 
-def _with_beliefs(problem: Problem, people: Ints, beliefs: Floats) -> Problem:
-    """Start `people` in one more state, which pays and moves as their `beliefs` (n, S) expect."""
-    models, n_states = problem.models, problem.n_states
+def _next_beliefs(models: ArmModels, arm_types: Ints, beliefs: Floats) -> Floats:
+    """Return (n, 2, S) each of the (n, S) beliefs after one step, by action."""
+    states, actions, next_states = models.edges.T
+    flows = models.probabilities[arm_types] * beliefs[:, states]
+    next_beliefs = np.zeros((2, models.n_states, len(arm_types)))
+    np.add.at(next_beliefs, (actions, next_states), flows.T)
+    return np.moveaxis(next_beliefs, -1, 0)
+
+
+def _start_from_beliefs(problem: Problem, unseen: Ints, beliefs: Floats) -> Problem:
+    """Start `unseen` in one more state, which pays and moves as their (n, S) beliefs expect."""
     assert problem.initial_states is not None
-    types = np.append(np.arange(len(models)), problem.arm_types[people])
-    # The other arms never enter that state, so any belief will do for them.
-    beliefs = np.vstack([np.eye(1, n_states).repeat(len(models), axis=0), beliefs])
-    chances, rewards = models.probabilities[types], models.rewards[types]
-    edges = [(n_states, *place) for place in np.ndindex(2, n_states)]
-    arm_types, starts = problem.arm_types.copy(), problem.initial_states.copy()
-    arm_types[people], starts[people] = len(models) + np.arange(len(people)), n_states
+    models = problem.models
+    not_seen_state = problem.n_states
+
+    # Each unseen person gets a model of their own, after the existing ones.
+    copied_types = np.append(np.arange(len(models)), problem.arm_types[unseen])
+    arm_types = problem.arm_types.copy()
+    arm_types[unseen] = len(models) + np.arange(len(unseen))
+    initial_states = problem.initial_states.copy()
+    initial_states[unseen] = not_seen_state
+
+    # The other arms never enter the new state, so any belief will do for them.
+    unused_beliefs = np.eye(1, problem.n_states).repeat(len(models), axis=0)
+    all_beliefs = np.vstack([unused_beliefs, beliefs])
+    new_edges = [
+        (not_seen_state, action, next_state)
+        for action, next_state in np.ndindex(2, problem.n_states)
+    ]
+    new_probabilities = _next_beliefs(models, copied_types, all_beliefs)
+    new_probabilities = new_probabilities.reshape(len(copied_types), -1)
+    rewards = models.rewards[copied_types]
+    new_rewards = (all_beliefs * rewards).sum(axis=1)
     return problem.replace(
         models=ArmModels.from_edges(
-            np.vstack([models.edges, edges]),
-            np.hstack([chances, _onward(models, types, beliefs).reshape(len(types), -1)]),
-            np.column_stack([rewards, (beliefs * rewards).sum(axis=1)]),
+            np.vstack([models.edges, new_edges]),
+            np.hstack([models.probabilities[copied_types], new_probabilities]),
+            np.column_stack([rewards, new_rewards]),
         ),
         arm_types=arm_types,
-        initial_states=starts,
+        initial_states=initial_states,
         state_names=[*problem.state_names, NOT_SEEN],
         reward_parts={},
         allowed=np.append(problem.allowed, True),

@@ -6,7 +6,7 @@ import pytest
 
 from ermab_gym import InputError, Notice, fit, load_problem
 from ermab_gym.envs import ERMABEnv
-from ermab_gym.programme.templates import example_problem
+from ermab_gym.programme.example import example_problem
 
 pytestmark = pytest.mark.filterwarnings("ignore::ermab_gym.Notice")
 REWARDS = {"Well": 1, "At risk": 0.5, "Unwell": 0}

@@ -8,8 +8,8 @@ import pytest
 from check_routine import PROGRAMME, START, TRUTH, as_logged, play, totals
 
 from ermab_gym import InputError, capacity, evaluate, fit, plan, review, write_templates
-from ermab_gym.cli.settings import read_settings
 from ermab_gym.estimation.experiment import adjusted_effect
+from ermab_gym.programme.settings.file import read_settings
 
 from ..helpers import DATA
 
@@ -22,7 +22,7 @@ def table(columns, *rows):
     return pd.DataFrame([row.split(",") for row in rows], columns=columns.split())
 
 
-def test_the_routine_delivers_its_forecast_and_says_what_forgetting_costs():
+def test_the_routine_delivers_its_forecast_and_says_what_forgetting_costs(flags):
     first = plan(TRUTH, ROSTER, budget=48)
     got = np.mean([totals(play(TRUTH, 12, seed)) for seed in range(5)], axis=0)
     assert got.min() > 0.96 * first.groups["expected"].min()
@@ -31,7 +31,7 @@ def test_the_routine_delivers_its_forecast_and_says_what_forgetting_costs():
     assert 0.5 < float(note.split()[-1].rstrip(".")) < 1.6
 
 
-def test_the_history_gives_outcomes_contacts_and_last_states():
+def test_the_history_gives_outcomes_contacts_and_last_states(flags):
     log = table(
         "id group step state action",
         *("a,North,1,Ill,1", "a,North,2,Well,1", "a,North,3,Ill,1"),

@@ -1,151 +1,231 @@
 """What a programme's log says about today's people. It is the only memory that a plan has."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from ...arrays import Floats, Ints
 from ...checks import MAX_HORIZON
-from ...errors import InputError, notify
-from ...model_files.custom_reading import CustomModel
+from ...errors import InputError, Notice, notify
+from ...findings import Fix
 from ...tables.cells import name_key
-from ...tables.headers import listed
-from .logs import UNKNOWN, Log, LogOptions, Sources, read_log
+from .logs import UNKNOWN, Log
 from .models import OpenModel
 from .roster import Roster
 
+# The steps since the last contact, for someone who has had none.
 NEVER = 10 * MAX_HORIZON
-_SHARED_COLUMNS = ("arm", "group", "state")
 
 
-def read_history(
-    logs: Sources, model: OpenModel, options: LogOptions, features: Sequence[str] = ()
-) -> Log:
-    """A log in the model's terms: its states and bands, and by default its headers."""
-    source, headers = model.source, {}
-    if isinstance(source, CustomModel):
-        headers = {name: source.headers(name) for name in _SHARED_COLUMNS}
-        options = options.replace(bands=options.bands or source.band_edges or None)
-    log = read_log(
-        logs, options, states=model.reference.state_names, features=features, headers=headers
-    )
-    if not log.clock.shared:
-        raise InputError(
-            f"{log.name} is counted in each person's own visits, so it cannot say what happened "
-            "when. Give the length of a step with --period, as in --period month."
-        )
-    if (log["state"] == UNKNOWN).all():
-        raise InputError(f"{log.name} has no row with a state. Leave it out in the first month.")
-    return log
+class Span(NamedTuple):
+    """The steps of a log that count: from `start` up to, but not including, `today`."""
 
+    start: int
+    today: int
 
-def span_of(log: Log, since: Any, follows: bool = False) -> tuple[int, int]:
-    """The first step that counts, and today: the step after the last one with a state.
-
-    If states follow their row's contact, the last ones are today's already.
-    """
-    seen = log["step"][log["state"] != UNKNOWN]
-    now = int(seen.max()) + (not follows)
-    start = int(seen.min()) if since is None else log.clock.step_of(since)
-    if start > now:
-        raise InputError(
-            f"since is {log.clock.text(start)}, and {log.name} puts today at "
-            f"{log.clock.text(now)}. "
-            "Add the steps between to the log, or give an earlier since."
-        )
-    return max(start, int(seen.min())), now
+    @property
+    def n_steps(self) -> int:
+        """How many steps count."""
+        return self.today - self.start
 
 
 @dataclass(frozen=True)
-class Past:
-    """For N people in G groups, over the P steps that count.
+class History:
+    """The past of N people in G groups, over the P steps that count.
 
     Attributes:
-        rewards, seen: (P, G) the sum of each group's recorded rewards, and how many there were.
-        waited: (N,) steps since the last contact, or `NEVER`. It is 1 for one at the last step.
-        contacts: (N,) how many each has had.
-        last_states, ages: (N,) the last state seen, or `UNKNOWN`, and the steps since.
-        recent: the (person, age) of each contact.
-        today: the step's name in the log.
+        reward_sums: (P, G) the sum of each group's recorded rewards at each step.
+        record_counts: (P, G) how many records each of those sums holds.
+        waited: (N,) the steps since each person's last contact: 1 for a contact at the last step,
+            and `NEVER` for none.
+        n_contacts: (N,) how many contacts each person has had, in the whole log.
+        last_states: (N,) the last state recorded, or `UNKNOWN`.
+        last_state_ages: (N,) the steps since that state was recorded.
+        contacts: (C, 2) the person of each contact, and the steps since it.
+        today: the log's name for today's step, or None if there is no log.
     """
 
-    rewards: Floats
-    seen: Floats
+    reward_sums: Floats
+    record_counts: Floats
     waited: Ints
-    contacts: Ints
+    n_contacts: Ints
     last_states: Ints
-    ages: Ints
-    recent: Ints
+    last_state_ages: Ints
+    contacts: Ints
     today: str | None = None
 
     @classmethod
-    def none(cls, n_people: int, n_groups: int) -> Self:
-        waited, contacts, last, ages = (np.full(n_people, v) for v in (NEVER, 0, UNKNOWN, 0))
-        rewards, seen = np.zeros((2, 0, n_groups))
-        return cls(rewards, seen, waited, contacts, last, ages, np.zeros((0, 2), int))
-
-    @classmethod
-    def of(cls, log: Log, span: tuple[int, int], roster: Roster, model: OpenModel) -> Self:
-        (start, now), past = span, cls.none(len(roster.groups), len(roster.group_names))
-        records = log.records[log["step"] < now]
-        people = pd.Index(roster.ids.text()).get_indexer(log.ids)[records["arm"]]
-        _check_overlap(log, people, len(roster.groups))
-        states, ages = records["state"].to_numpy(), now - records["step"].to_numpy()
-        acted, known = (
-            (people >= 0) & (records["action"] == 1).to_numpy(),
-            (people >= 0) & (states != UNKNOWN),
+    def empty(cls, n_people: int, n_groups: int) -> Self:
+        """Make the history of a programme with this many people and groups, and no log."""
+        return cls(
+            reward_sums=np.zeros((0, n_groups)),
+            record_counts=np.zeros((0, n_groups)),
+            waited=np.full(n_people, NEVER),
+            n_contacts=np.full(n_people, 0),
+            last_states=np.full(n_people, UNKNOWN),
+            last_state_ages=np.full(n_people, 0),
+            contacts=np.zeros((0, 2), dtype=int),
         )
-        np.minimum.at(past.waited, people[acted], ages[acted])
-        np.add.at(past.contacts, people[acted], 1)
-        last = pd.Series(people).where(known).drop_duplicates(keep="last").dropna().index
-        past.last_states[people[last]], past.ages[people[last]] = states[last], ages[last]
 
-        groups = groups_in(log, roster.group_names)[records["group"]]
-        groups = np.where((groups < 0) & (people >= 0), roster.groups[people], groups)
-        counts = (groups >= 0) & (states != UNKNOWN) & (ages <= now - start)
-        sums, seen = np.zeros((2, min(now - start, MAX_HORIZON), len(roster.group_names)))
-        counts &= ages <= len(sums)
-        place = len(sums) - ages[counts], groups[counts]
-        np.add.at(sums, place, model.rewards(replace(log, records=records[counts]), place[1]))
-        np.add.at(seen, place, 1)
-        recent = np.column_stack([people[acted], ages[acted]])
-        return replace(past, rewards=sums, seen=seen, recent=recent, today=log.clock.text(now))
+    @property
+    def n_steps(self) -> int:
+        """How many past steps count."""
+        return len(self.record_counts)
+
+    def earned(self, window: int | None = None) -> Floats:
+        """Work out each group's reward per person so far.
+
+        That is its mean for each person and step recorded, times the steps, so neither a missing
+        record nor a person's joining counts against it. A group with no record is taken as average.
+
+        Args:
+            window: how many of the latest steps to count, or None for all.
+
+        Returns:
+            (G,) each group's reward per person.
+        """
+        first = 0 if window is None else max(self.n_steps - window, 0)
+        reward_sums = self.reward_sums[first:]
+        n_records = self.record_counts[first:].sum(axis=0)
+        overall_mean = reward_sums.sum() / max(n_records.sum(), 1)
+        group_means = reward_sums.sum(axis=0) / np.maximum(n_records, 1)
+        return len(reward_sums) * np.where(n_records > 0, group_means, overall_mean)
 
 
-def earned(rewards: Floats, seen: Floats) -> Floats:
-    """(G,) each group's reward per person over these steps, from `Past`'s two tables.
+def counted_span(log: Log, since: object, state_follows_contact: bool = False) -> Span:
+    """Find the first step that counts, and today.
 
-    That is its mean for each person and step recorded, times the steps, so neither a missing
-    record nor a person's joining counts against it. A group with no record is taken as average.
+    Args:
+        log: the programme's log.
+        since: the first step as the user names it, or None for the log's first.
+        state_follows_contact: whether the log's last states are today's already. If not, today is
+            the step after them.
+
+    Returns:
+        The span. It never starts before the log's first state.
+
+    Raises:
+        InputError: if `since` cannot be read, or is after today.
     """
-    totals = seen.sum(axis=0)
-    overall = rewards.sum() / max(totals.sum(), 1)
-    return len(seen) * np.where(totals > 0, rewards.sum(axis=0) / np.maximum(totals, 1), overall)
+    steps_with_states = log["step"][log["state"] != UNKNOWN]
+    first = int(steps_with_states.min())
+    today = int(steps_with_states.max())
+    if not state_follows_contact:
+        today += 1
+    if since is None:
+        return Span(first, today)
+    start = log.clock.step_of(since)
+    if start > today:
+        raise InputError(
+            f"since is {log.clock.text(start)}, and {log.name} puts today at "
+            f"{log.clock.text(today)}. Add the steps between to the log, or give an earlier since.",
+            file=log.name,
+            fixes=[Fix("since", [log.clock.text(today)])],
+        )
+    return Span(max(start, first), today)
 
 
-def groups_in(log: Log, names: Sequence[str]) -> Ints:
-    """Each of the log's groups' place in `names`, or -1."""
+def history_of(log: Log, span: Span, roster: Roster, model: OpenModel) -> History:
+    """Gather what a log says about a roster's people.
+
+    Args:
+        log: the programme's log, in the model's terms.
+        span: the steps whose rewards count. Contacts and states count from the log's first row.
+        roster: today's people.
+        model: what gives each state its reward.
+
+    Returns:
+        The history, with people and groups numbered as the roster's.
+
+    Raises:
+        InputError: if nobody on the roster is in the log.
+    """
+    n_people = len(roster.groups)
+    before_today = replace(log, records=log.records[log["step"] < span.today])
+    # Each record's place on the roster, or -1 for someone who has left.
+    people = pd.Index(roster.ids.text()).get_indexer(log.ids)[before_today["arm"]]
+    _check_overlap(log, people, n_people)
+    states = before_today["state"]
+    ages = span.today - before_today["step"]
+
+    is_contact = (people >= 0) & (before_today["action"] == 1)
+    waited = np.full(n_people, NEVER)
+    np.minimum.at(waited, people[is_contact], ages[is_contact])
+
+    has_state = (people >= 0) & (states != UNKNOWN)
+    latest = pd.Series(people)[has_state].drop_duplicates(keep="last").index
+    last_states = np.full(n_people, UNKNOWN)
+    last_states[people[latest]] = states[latest]
+    last_state_ages = np.full(n_people, 0)
+    last_state_ages[people[latest]] = ages[latest]
+
+    reward_sums, record_counts = _group_rewards(before_today, span, people, roster, model)
+    return History(
+        reward_sums=reward_sums,
+        record_counts=record_counts,
+        waited=waited,
+        n_contacts=np.bincount(people[is_contact], minlength=n_people),
+        last_states=last_states,
+        last_state_ages=last_state_ages,
+        contacts=np.column_stack([people[is_contact], ages[is_contact]]),
+        today=log.clock.text(span.today),
+    )
+
+
+def match_groups(log: Log, names: Sequence[str]) -> Ints:
+    """Find the log's groups among `names`, by their exact name or else by a looser match.
+
+    Args:
+        log: a log with L groups.
+        names: the model's or the roster's groups.
+
+    Returns:
+        (L,) each of the log's groups' place in `names`, or -1 if it is not there.
+    """
     places = {name_key(name): place for place, name in enumerate(names)}
-    places |= {name: place for place, name in enumerate(names)}
-    return np.array([places.get(name, places.get(name_key(name), -1)) for name in log.group_names])
+    places.update({name: place for place, name in enumerate(names)})
+    matches = []
+    for name in log.group_names:
+        loose_match = places.get(name_key(name), -1)
+        matches.append(places.get(name, loose_match))
+    return np.array(matches)
 
 
-def split_columns(columns: Mapping[str, Any] | None) -> tuple[dict[str, Any], dict[str, Any]]:
-    """`columns` for the roster, and for the log. Ids, groups and states are named for both."""
-    log_only = ("action", "step", "date", "year", "reward", "contact_arm", "contact_time")
-    given = {ours: theirs for ours, theirs in (columns or {}).items() if listed(theirs)}
-    for_roster = {ours: theirs for ours, theirs in given.items() if ours not in log_only}
-    return for_roster, {k: v for k, v in given.items() if k in (*log_only, *_SHARED_COLUMNS)}
+def _group_rewards(
+    log: Log, span: Span, people: Ints, roster: Roster, model: OpenModel
+) -> tuple[Floats, Floats]:
+    """Return (P, G) the sum of each group's rewards at each step, and (P, G) how many it holds."""
+    groups = match_groups(log, roster.group_names)[log["group"]]
+    # A record in a group that the roster lacks counts for that person's group today.
+    has_moved = (groups < 0) & (people >= 0)
+    groups = np.where(has_moved, roster.groups[people], groups)
+
+    n_steps = min(span.n_steps, MAX_HORIZON)
+    rows = log["step"] - (span.today - n_steps)
+    counted = (groups >= 0) & (log["state"] != UNKNOWN) & (rows >= 0)
+    rewards = model.rewards(replace(log, records=log.records[counted]), groups[counted])
+
+    shape = (n_steps, len(roster.group_names))
+    reward_sums = np.zeros(shape)
+    np.add.at(reward_sums, (rows[counted], groups[counted]), rewards)
+    record_counts = np.zeros(shape)
+    np.add.at(record_counts, (rows[counted], groups[counted]), 1)
+    return reward_sums, record_counts
 
 
 def _check_overlap(log: Log, people: Ints, n_people: int) -> None:
-    if not (found := len(np.unique(people[people >= 0]))):
+    n_found = len(np.unique(people[people >= 0]))
+    if n_found == 0:
+        fix = Fix("columns", example={"arm": "HEADER"})
         raise InputError(
             f"Nobody on the roster is in {log.name}, whose ids look like {log.ids[0]!r}. Write "
-            "them alike in both, or name the right column with --column arm=HEADER."
+            f"them alike in both, or name the right column with {fix}.",
+            file=log.name,
+            fixes=[fix],
         )
-    if found < n_people / 2:
-        notify(f"Only {found:,} of the roster's {n_people:,} people are in {log.name}.")
+    if n_found < n_people / 2:
+        message = f"Only {n_found:,} of the roster's {n_people:,} people are in {log.name}."
+        notify(Notice(message, file=log.name))

@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, TypeAlias, cast
+from typing import TypeAlias
 
 import gymnasium as gym
 import numpy as np
@@ -18,25 +18,33 @@ from ...errors import InputError
 from ...estimation.evidence import Evidence, FittedArms
 from ...estimation.features import Values
 from ...evaluation.setting import EnvLike, Setting
+from ...findings import Fix
 from ...model_files import ModelFile
 from ...model_files.custom_reading import CustomModel
 from ...model_files.loading import read_model, read_model_of
 from ...model_files.published import BUILT_IN, GroupTable
 from ...problem import Problem
-from ...tables.cells import Column
+from ...tables.cells import Cells, Column
 from ..fitting import Fit
 from .logs import UNKNOWN, Log
 
 # A model file or its DataFrame, an env id, or the object itself.
 Model: TypeAlias = ModelFile | Fit | EnvLike
 
-
-_UNNAMED = ("step", "1")
+# The periods of a log whose steps are only numbered. They agree with any other period.
+_UNNAMED_PERIODS = ("step", "1")
+_LARGEST_BUDGET = 10**15
 
 
 @dataclass(frozen=True)
 class OpenModel:
-    """`reference` is the model's own cohort, and `source` what it was read from, if anything."""
+    """A model, whatever form it was given in.
+
+    Attributes:
+        kind: the domain that it belongs to, such as "Diabetes" or "Custom".
+        reference: the model's own cohort. It names the groups and the states.
+        source: the file's contents, or None if the model was given as a problem.
+    """
 
     kind: str
     reference: Problem
@@ -44,117 +52,221 @@ class OpenModel:
 
     @property
     def evidence(self) -> Evidence | None:
-        return self.source.evidence if isinstance(self.source, CustomModel) else None
+        """The counts behind a fitted model, or None for any other."""
+        if isinstance(self.source, CustomModel):
+            return self.source.evidence
+        return None
+
+    @property
+    def feature_is_numeric(self) -> Mapping[str, bool]:
+        """The features that the model uses, each with whether it is a number."""
+        if self.evidence is None or self.evidence.design is None:
+            return {}
+        return self.evidence.design.is_numeric
 
     def arms(
         self, ids: Column, groups: Ints, features: Values
     ) -> tuple[ArmModels | FittedArms, Ints]:
-        """Each kind of arm among these people, and each one's kind.
+        """Give these people their rates.
 
-        A group past the model's last gets pooled rates.
+        Args:
+            ids: (N,) each person's id.
+            groups: (N,) each person's group. A group past the model's last gets pooled rates.
+            features: (N,) each person's value, for each feature that the model uses.
+
+        Returns:
+            The distinct arms among these people, and (N,) each person's place among them.
+
+        Raises:
+            InputError: if a group's arms differ, and an id does not say which one is meant.
         """
-        reference, known = self.reference, groups < self.reference.n_groups
-        if not isinstance(self.source, CustomModel):
-            models, types = reference.models, self._reference_types(ids[known], groups[known])
-        else:
+        in_model = groups < self.reference.n_groups
+        if isinstance(self.source, CustomModel):
             labels = self.source.arm_labels.get_indexer(ids.text())
             if self.evidence is not None:
                 return self.source.arms(groups, labels, features)
-            models, types = self.source.arms(groups[known], labels[known], {})  # type: ignore[assignment]
-        if known.all():
-            return models, types
-        every = np.full(len(groups), len(models))
-        every[known] = types
-        return ArmModels.stack([models, self._pooled()]), every
+            models, known_types = self.source.arms(groups[in_model], labels[in_model], {})
+            assert isinstance(models, ArmModels)  # Only evidence makes fitted arms.
+        else:
+            models = self.reference.models
+            known_types = self._reference_types(ids[in_model], groups[in_model])
+        if in_model.all():
+            return models, known_types
+        pooled_type = len(models)
+        arm_types = np.full(len(groups), pooled_type)
+        arm_types[in_model] = known_types
+        return ArmModels.stack([models, self._pooled()]), arm_types
 
     def rewards(self, log: Log, groups: Ints) -> Floats:
-        """Each record's reward, given its group, and NaN if it has no state.
+        """Work out what each record of a log earned.
 
-        It is the person's own where the model has one, and otherwise the group's mean. A new
-        group has everyone's.
+        A reward is the person's own where the model has one, and otherwise the group's mean. A
+        group that the model lacks has the mean over everyone.
+
+        Args:
+            log: R records.
+            groups: (R,) each record's group, numbered as the model's.
+
+        Returns:
+            (R,) each record's reward, or NaN if it has no state.
         """
-        problem, states = self.reference, log["state"]
-        known, table = groups < problem.n_groups, problem.models.rewards
-        weights = [
-            np.bincount(problem.arm_types[arms], minlength=len(table))
-            for arms in (*problem.members, np.arange(problem.n_arms))
-        ]
-        means = np.array([weight @ table / weight.sum() for weight in weights])
-        rewards = means[groups.clip(0, problem.n_groups), states]
+        reference = self.reference
+        states = log["state"]
+        rewards = self._mean_rewards()[groups.clip(0, reference.n_groups), states]
         if isinstance(self.source, CustomModel):
+            in_model = groups < reference.n_groups
             labels = self.source.arm_labels.get_indexer(log.ids)[log["arm"]]
-            rewards[known] = self.source.rewards(groups[known], labels[known], states[known])
+            rewards[in_model] = self.source.rewards(
+                groups[in_model], labels[in_model], states[in_model]
+            )
         elif self.source is None:
-            numbers = pd.Index(np.arange(problem.n_arms).astype(str)).get_indexer(log.ids)
-            arms = numbers[log["arm"]]
-            own = (arms >= 0) & (problem.groups[arms] == groups)
-            rewards[own] = table[problem.arm_types[arms[own]], states[own]]
+            arms = self._arm_numbers(log.ids)[log["arm"]]
+            has_own = (arms >= 0) & (reference.groups[arms] == groups)
+            own_types = reference.arm_types[arms[has_own]]
+            rewards[has_own] = reference.models.rewards[own_types, states[has_own]]
         return np.where(states == UNKNOWN, np.nan, rewards)
 
-    def unit(self, period: str | None = None) -> str:
-        """What a step is called. A history's `period` must be the model's."""
-        own = self.source.period if isinstance(self.source, CustomModel) else None
-        if own and period and own != period and {own, period}.isdisjoint(_UNNAMED):
+    def unit(self, log_period: str | None = None) -> str:
+        """Say what one step is called, such as "month".
+
+        Args:
+            log_period: the length of a step in the programme's log, if it has one.
+
+        Returns:
+            The period that the model or the log names, or "round" for one such as "14d".
+
+        Raises:
+            InputError: if the model and the log name different periods.
+        """
+        model_period = self.source.period if isinstance(self.source, CustomModel) else None
+        named = [
+            period
+            for period in (model_period, log_period)
+            if period and period not in _UNNAMED_PERIODS
+        ]
+        if len(set(named)) > 1:
+            fix = Fix("period", [model_period])
             raise InputError(
-                f"A step of the model is one {own}, and of the history one {period}. Pass --period "
-                f"{own}, or fit the model again."
+                f"A step of the model is one {model_period}, and of the history one {log_period}. "
+                f"Pass {fix}, or fit the model again.",
+                fixes=[fix],
             )
-        named = next((name for name in (own, period) if name and name not in _UNNAMED), "month")
-        return named if named.isalpha() else "round"
+        if not named:
+            return "month"
+        return named[0] if named[0].isalpha() else "round"
+
+    def _mean_rewards(self) -> Floats:
+        """Return (G + 1, S) each group's mean reward in each state, and then everyone's."""
+        reference = self.reference
+        rewards = reference.models.rewards
+        everyone = np.arange(reference.n_arms)
+        means = []
+        for arms in (*reference.members, everyone):
+            counts = np.bincount(reference.arm_types[arms], minlength=len(rewards))
+            means.append(counts @ rewards / counts.sum())
+        return np.array(means)
 
     def _pooled(self) -> ArmModels:
-        """The mean over the model's own arms."""
-        models, weights = self.reference.models, np.bincount(self.reference.arm_types)
+        """Return one arm that is the mean of the model's own."""
+        models = self.reference.models
         if isinstance(self.source, GroupTable):  # The reference has one arm for each group.
             weights = np.bincount(self.reference.arm_types, self.source.fractions)
+        else:
+            weights = np.bincount(self.reference.arm_types)
         shares = weights[None] / weights.sum()
         return ArmModels.from_edges(
             models.edges, shares @ models.probabilities, shares @ models.rewards
         )
 
     def _reference_types(self, ids: Column, groups: Ints) -> Ints:
-        """A group of equal arms has one model. In any other, an id is the number of an arm."""
-        problem = self.reference
-        shared = np.array([problem.arm_types[arms[0]] for arms in problem.members])
-        mixed = problem.group_sums(problem.arm_types != shared[problem.groups]) > 0
-        types, own = shared[groups], mixed[groups]
-        if own.any():
-            numbers = pd.Index(np.arange(problem.n_arms).astype(str)).get_indexer(ids[own].text())
-            if (numbers < 0).any():
+        """Find each person's arm in the reference: by group if its arms are equal, else by id."""
+        reference = self.reference
+        first_type = np.array([reference.arm_types[arms[0]] for arms in reference.members])
+        differs = reference.arm_types != first_type[reference.groups]
+        group_is_mixed = reference.group_sums(differs) > 0
+        arm_types: Ints = first_type[groups]
+        needs_id = group_is_mixed[groups]
+        if needs_id.any():
+            arms = self._arm_numbers(ids[needs_id].text())
+            if (arms < 0).any():
                 message = "the arms of this group differ, so an id must be an arm's number, from 0."
-                raise ids[own].error(numbers.argmin(), message)
-            types[own] = problem.arm_types[numbers]
-        return types  # type: ignore[no-any-return]
+                raise ids[needs_id].error(arms.argmin(), message)
+            arm_types[needs_id] = reference.arm_types[arms]
+        return arm_types
+
+    def _arm_numbers(self, ids: Cells) -> Ints:
+        """Read each id as the number of one of the reference's arms, or -1 if it is none."""
+        numbers = pd.Index(np.arange(self.reference.n_arms).astype(str))
+        return np.asarray(numbers.get_indexer(ids))
 
 
-def open_model(model: Model, env_kwargs: Mapping[str, Any] | None = None) -> OpenModel:
+def open_model(model: Model, env_kwargs: Mapping[str, object] | None = None) -> OpenModel:
+    """Open a model in any of its forms.
+
+    Args:
+        model: a model file, its DataFrame, a `Fit`, a `Problem`, an env id or a domain's function.
+        env_kwargs: the env's arguments. One of our domains takes only `model_file`, and for
+            Diabetes `alpha`.
+
+    Returns:
+        The model, ready to give rates to a roster.
+
+    Raises:
+        InputError: if the model cannot be read, or does not take an argument.
+    """
     arguments = dict(env_kwargs or {})
     if callable(model) or (isinstance(model, str) and _names_an_env(model)):
-        setting = Setting.of(model, arguments)
-        if not (kind := BUILT_IN_IDS.get(setting.env_name, "")):  # The user's own, as registered.
-            return OpenModel("Custom", setting.problem(0))
-        if (model_file := arguments.pop("model_file", None)) is None and kind not in BUILT_IN:
-            raise InputError(f"{model} has no built-in model. Give a model file in its place.")
-        source = BUILT_IN[kind] if model_file is None else read_model_of(kind, model_file)
-    elif "model_file" in arguments:
+        return _open_env(model, arguments)
+    if "model_file" in arguments:
         raise InputError("The model is given twice. Leave out model_file.")
-    elif isinstance(model, Problem):
-        kind, source = "Custom", None
-    else:
-        kind, source = read_model(model.model if isinstance(model, Fit) else model)
-    for name in arguments:
-        one_of(f"argument of a {kind} model in plan", name, ["alpha"] if kind == "Diabetes" else [])
-    if source is None:
-        return OpenModel(kind, cast(Problem, model))
-    if isinstance(source, CustomModel):
-        return OpenModel(kind, source.problem(source.setting("budget", 0, 10**15) or 0), source)
-    # One noiseless arm for each group holds that group's model.
-    table = replace(source, fractions=[1.0] * len(source.names))
-    arguments |= {"model_file": table, "n_arms": len(source.names)}
-    arguments |= {"noise": 0.0} if kind == "Maternal" else {}
-    return OpenModel(kind, make_problem(kind, arguments), source)
+    if isinstance(model, Problem):
+        _check_arguments("Custom", arguments)
+        return OpenModel("Custom", model)
+    model_file = model.model if isinstance(model, Fit) else model
+    kind, source = read_model(model_file)
+    return _open_source(kind, source, arguments)
 
 
 def _names_an_env(text: str) -> bool:
-    is_named = text in gym.registry or re.fullmatch(r"ERMAB-[\w-]+|\w[\w.]+:[\w/-]+", text)
-    return bool(is_named) and not os.path.isfile(text)
+    if os.path.isfile(text):
+        return False
+    if text in gym.registry or re.fullmatch(r"ERMAB-[\w-]+", text):
+        return True
+    is_in_a_module = re.fullmatch(r"\w[\w.]+:[\w/-]+", text)
+    return bool(is_in_a_module)
+
+
+def _open_env(env: EnvLike, arguments: dict[str, object]) -> OpenModel:
+    setting = Setting.of(env, arguments)
+    kind = BUILT_IN_IDS.get(setting.env_name)
+    if kind is None:  # The user's own env, as it was registered.
+        return OpenModel("Custom", setting.problem(0))
+    model_file = setting.arguments.get("model_file")
+    others = {name: value for name, value in arguments.items() if name != "model_file"}
+    if model_file is not None:
+        return _open_source(kind, read_model_of(kind, model_file), others)
+    if kind not in BUILT_IN:
+        raise InputError(f"{env} has no built-in model. Give a model file in its place.")
+    return _open_source(kind, BUILT_IN[kind], others)
+
+
+def _open_source(
+    kind: str, source: CustomModel | GroupTable, arguments: Mapping[str, object]
+) -> OpenModel:
+    _check_arguments(kind, arguments)
+    if isinstance(source, CustomModel):
+        budget = source.setting("budget", 0, _LARGEST_BUDGET) or 0
+        return OpenModel(kind, source.problem(budget), source)
+    # One noiseless arm for each group holds that group's model.
+    n_groups = len(source.names)
+    even_table = replace(source, fractions=[1.0] * n_groups)
+    domain_arguments = {**arguments, "model_file": even_table, "n_arms": n_groups}
+    if kind == "Maternal":
+        domain_arguments["noise"] = 0.0
+    return OpenModel(kind, make_problem(kind, domain_arguments), source)
+
+
+def _check_arguments(kind: str, arguments: Mapping[str, object]) -> None:
+    allowed = ["alpha"] if kind == "Diabetes" else []
+    for name in arguments:
+        one_of(f"argument of a {kind} model in plan", name, allowed)

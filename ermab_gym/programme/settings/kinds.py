@@ -67,7 +67,7 @@ def _several(value: object) -> tuple[object, ...]:
 
 def _split_at_commas(value: object) -> tuple[object, ...]:
     if isinstance(value, str):
-        return tuple(value.split(","))
+        return tuple(value.split(",")) if value else ()
     return _several(value)
 
 

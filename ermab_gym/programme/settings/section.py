@@ -86,6 +86,22 @@ class Section(BaseModel):
         """Return the settings that were given, by name. Those left to their default are absent."""
         return {name: value for name, value in self if name in self.model_fields_set}
 
+    def require(self, *names: str) -> None:
+        """Check that each of these settings has a value.
+
+        Args:
+            *names: the settings that the caller cannot do without.
+
+        Raises:
+            InputError: if one has none.
+        """
+        for name in names:
+            value = getattr(self, name)
+            if value is None or (isinstance(value, tuple) and len(value) == 0):
+                fix = Fix(name)
+                description = type(self).model_fields[name].description
+                raise InputError(f"Missing {fix}. {description}", fixes=[fix])
+
     def replace(self, **changes: object) -> Self:
         """Make a copy with other values for some settings.
 
@@ -104,6 +120,10 @@ class Section(BaseModel):
         """Return the part of these settings that `section` declares."""
         own = {name: value for name, value in self.given().items() if name in section.model_fields}
         return section.of(own)
+
+    def __eq__(self, other: object) -> bool:
+        """Compare the values alone, and not whether they were given or are defaults."""
+        return type(other) is type(self) and vars(other) == vars(self)
 
     @classmethod
     def _in_our_words(cls, failure: Mapping[str, Any]) -> InputError:

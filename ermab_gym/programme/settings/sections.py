@@ -112,6 +112,16 @@ class Rules(Section):
             raise InputError("holdout is the share to keep out, such as 0.1. It must be below 1.")
         return holdout
 
+    @property
+    def counted_steps(self) -> int | None:
+        """How many past steps count towards what a group has earned, or None if all do."""
+        return self.window if self.ongoing else None
+
+    @property
+    def limits_contacts(self) -> bool:
+        """Whether a past contact can rule out a later one."""
+        return self.rest_steps > 0 or self.max_contacts is not None
+
 
 class Simulating(Section):
     """The policy that a plan follows and a review assumes."""

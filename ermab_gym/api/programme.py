@@ -1,0 +1,276 @@
+"""`fit`, `plan` and `review`, each as one call.
+
+The named arguments here are released, so they stay. A newer setting needs no line in this file: it
+arrives through `**settings`.
+"""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from ..evaluation.agents import AgentLike
+from ..findings import settings_renamed
+from ..programme import commands
+from ..programme.fitting import Fit
+from ..programme.inputs.models import Model
+from ..programme.results.plan import Plan
+from ..programme.results.review import Review
+from ..programme.settings import Fitting, Listing, LogOptions, Rules, Simulating
+from ..programme.settings.sections import DEFAULT_WINDOW
+from ..tables import PathLike, Source
+from .arguments import ROSTER_ARGUMENT_NAMES, as_settings, programme_of
+
+_FIT_SETTINGS = (*Fitting.names(), *LogOptions.names())
+_REVIEW_SETTINGS = (*Simulating.names(), *Rules.names(), *LogOptions.names())
+_PLAN_SETTINGS = (*_REVIEW_SETTINGS, *Listing.names(), "history_columns")
+
+
+def fit(
+    log: Source | Sequence[Source],
+    *,
+    rewards: Mapping[str, float] | None = None,
+    high_risk: Sequence[str] = (),
+    features: Sequence[str] = (),
+    shrinkage: float = 5.0,
+    min_count: int = 20,
+    columns: Mapping[str, str | Sequence[str]] | None = None,
+    contacts: Source | Sequence[Source] | None = None,
+    contact_values: Sequence[object] | str | None = None,
+    blank_is_no: bool = False,
+    state_follows_contact: bool = False,
+    bands: Sequence[float] | float | str | None = None,
+    wide: Sequence[str] | str | None = None,
+    period: str | float | None = None,
+    same_step: str | None = None,
+    date_order: str | None = None,
+    fill_down: bool = False,
+    encoding: str | None = None,
+    sheet: Sequence[str] | str | None = None,
+    all_sheets: bool = False,
+    contacts_sheet: str | None = None,
+    out: PathLike | None = None,
+    overwrite: bool = False,
+    **settings: object,
+) -> Fit:
+    """Estimate each group's transitions from rows of arm, group, step or date, state and action.
+
+    A row's action is the one taken after its state was recorded. The estimated effect of acting
+    is biased unless past contacts were chosen at random, or on the recorded state alone.
+
+    Args:
+        log: a file's path, an `Upload` or a DataFrame, or a list of them to be read as one.
+        rewards: each state's reward. By default the mean of the log's `reward` column. With
+            neither, the model's reward cells are left for you to fill.
+        high_risk: the states that the high-risk policies, such as `hr-rr`, serve first.
+        features: columns that tell people apart, such as age. Each person then has own rates.
+        shrinkage: how many moves the estimate pooled over all groups counts for in each group.
+        min_count: estimates from fewer moves are listed in `thin`.
+        columns: your names for our columns, such as {"arm": "MRN", "group": ["site", "sex"]}.
+        contacts: files or DataFrames of who was contacted when, if the log does not say.
+        contact_values: the values of the action column that are a contact. Others are none.
+        blank_is_no: an empty action is no contact, even where other cells say no.
+        state_follows_contact: a row's state was recorded after its contact.
+        bands: the edges that cut a measurement into states. An edge is in the higher band.
+        wide: the state columns, in order, of a log with a column for each visit.
+        period: one step: "day", "week", "month", "quarter", "year", days as in "14d", a number
+            for numbered time, or "visit".
+        same_step: "first" or "last": the state to take when a step has several rows.
+        date_order: "dmy" or "mdy", for dates such as 01/02/2025.
+        fill_down: an empty id is the one above it.
+        encoding: the files' encoding, such as "cp1251", if it is not UTF-8 or UTF-16.
+        sheet: the sheets of a workbook to read.
+        all_sheets: read every sheet that has the columns.
+        contacts_sheet: the sheet of `contacts` to read.
+        out: where to write the model file. The report goes beside it, as .html.
+        overwrite: whether those two may replace earlier files.
+        **settings: any other setting of `Programme` that a fit uses.
+
+    Returns:
+        The model, with its effects and how well the log supports them.
+
+    Raises:
+        InputError: if the log or an argument cannot be used, or an output is in the way.
+    """
+    programme = programme_of(
+        log=log,
+        model=out,
+        rewards=rewards,
+        high_risk=high_risk,
+        features=features,
+        shrinkage=shrinkage,
+        min_count=min_count,
+        columns=columns,
+        contacts=contacts,
+        contact_values=contact_values,
+        blank_is_no=blank_is_no,
+        state_follows_contact=state_follows_contact,
+        bands=bands,
+        wide=wide,
+        period=period,
+        same_step=same_step,
+        date_order=date_order,
+        fill_down=fill_down,
+        encoding=encoding,
+        sheet=sheet,
+        all_sheets=all_sheets,
+        contacts_sheet=contacts_sheet,
+        **as_settings("fit", settings, _FIT_SETTINGS, {}),
+    )
+    if out is None:
+        return programme.fit()
+    return commands.fit_and_save(programme, overwrite=overwrite)
+
+
+def plan(
+    model: Model,
+    roster: Source,
+    *,
+    budget: int,
+    steps_left: int | None = None,
+    agent: AgentLike = "lp-leximin",
+    history: Source | Sequence[Source] | None = None,
+    since: object = None,
+    horizon: int | None = None,
+    ongoing: bool = False,
+    window: int = DEFAULT_WINDOW,
+    rest_steps: int = 0,
+    max_contacts: int | None = None,
+    floor: float = 0.0,
+    holdout: float = 0.0,
+    keep: Sequence[str] = (),
+    seed: int = 0,
+    simulations: int | None = None,
+    env_kwargs: Mapping[str, object] | None = None,
+    columns: Mapping[str, str | Sequence[str]] | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    out: PathLike | None = None,
+    overwrite: bool = False,
+    progress: bool = False,
+    **settings: object,
+) -> Plan:
+    """Choose at most `budget` people of the roster. The same input gives the same list.
+
+    Args:
+        model: a model file or its DataFrame, a `Fit`, a `Problem`, or a domain's env id.
+        roster: a file or a DataFrame with columns arm, group and state. For Diabetes, engagement
+            and a1c take the place of state.
+        budget: how many people can be contacted at each step.
+        steps_left: steps to plan for, this one included. By default what remains of `horizon`.
+        agent: the policy that chooses, in any form that `evaluate` takes.
+        history: the programme's log so far, as `fit` takes it. The roster is its next step.
+        since: the history's first step that counts as earned. By default all do.
+        horizon: the programme's length, by default the model's. If `ongoing`, the steps to look
+            ahead, by default 12.
+        ongoing: whether the programme has no end.
+        window: if `ongoing`, the past steps over which groups are evened out.
+        rest_steps: steps after a contact in which that person is not listed.
+        max_contacts: the most contacts for one person, those in the history included.
+        floor: everyone who may be contacted has at least this chance at each step.
+        holdout: the share of people who are never listed, so that `review` can measure the effect.
+        keep: the roster's columns to carry to the list. They never reach the report.
+        seed: another seed breaks ties in another way.
+        simulations: runs behind the forecast, or 0 for none. By default 40 for a fitted model and
+            20 for any other, falling to 8 and 3 as a roster grows large.
+        env_kwargs: `model_file` if `model` is an env id, and for Diabetes `alpha`.
+        columns: your names for our columns, such as {"arm": "MRN"}, in the roster and the history.
+        encoding: the files' encoding, such as "cp1251", if it is not UTF-8 or UTF-16.
+        sheet: the roster's sheet, if its workbook has several.
+        out: where to write the list (.csv, .tsv or .xlsx) or a folder, with the report beside it.
+            `{step}` in it stands for today's step.
+        overwrite: whether those may replace earlier files.
+        progress: whether to show a progress bar while the forecast is simulated.
+        **settings: any other setting of `Programme` that a plan uses, such as `contacts` for the
+            marked lists. The history's own sheet is `history_sheet`.
+
+    Returns:
+        The list, and what each group can then expect.
+
+    Raises:
+        InputError: if an input or an argument cannot be used, or an output is in the way.
+    """
+    with settings_renamed({**ROSTER_ARGUMENT_NAMES, "lists": "out"}):
+        programme = programme_of(
+            model=model,
+            roster=roster,
+            log=history,
+            lists=out,
+            budget=budget,
+            steps_left=steps_left,
+            agent=agent,
+            since=since,
+            horizon=horizon,
+            ongoing=ongoing,
+            window=window,
+            rest_steps=rest_steps,
+            max_contacts=max_contacts,
+            floor=floor,
+            holdout=holdout,
+            keep=keep,
+            seed=seed,
+            simulations=simulations,
+            env_kwargs=env_kwargs,
+            columns=columns,
+            encoding=encoding,
+            roster_sheet=sheet,
+            **as_settings("plan", settings, _PLAN_SETTINGS, ROSTER_ARGUMENT_NAMES),
+        )
+        if out is None:
+            return programme.plan(progress=progress)
+        return commands.plan_and_save(programme, overwrite=overwrite, progress=progress)
+
+
+def review(
+    model: Model,
+    log: Source | Sequence[Source],
+    *,
+    budget: int | None = None,
+    agent: AgentLike = "lp-leximin",
+    since: object = None,
+    holdout: float = 0.0,
+    roster: Source | None = None,
+    simulations: int | None = None,
+    env_kwargs: Mapping[str, object] | None = None,
+    out: PathLike | None = None,
+    overwrite: bool = False,
+    progress: bool = False,
+    **settings: object,
+) -> Review:
+    """Set the log beside the forecast that `plan` would have made at its first step.
+
+    Args:
+        model: the one that the lists were made with, as `plan` takes it.
+        log: the programme's log, as `fit` takes it.
+        budget: the contacts at each step. By default the most in any step of the log.
+        agent: the policy that the lists were made with.
+        since: the programme's first step. By default the log's.
+        holdout: the share that `plan` held out. Without one, the effect cannot be known.
+        roster: any roster that says who opted out, so that the forecast leaves them alone.
+        simulations: runs behind the forecast, as for `plan`.
+        env_kwargs: `model_file` if `model` is an env id, and for Diabetes `alpha`.
+        out: where to write the report, an .html file.
+        overwrite: whether that may replace an earlier file.
+        progress: whether to show a progress bar while the forecast is simulated.
+        **settings: any other setting of `Programme` that a review uses: the rules that the lists
+            were made with, and how to read the log.
+
+    Returns:
+        What the programme delivered, whom it reached, and with a holdout its effect.
+
+    Raises:
+        InputError: if an input or an argument cannot be used, or the output is in the way.
+    """
+    programme = programme_of(
+        model=model,
+        log=log,
+        roster=roster,
+        budget=budget,
+        agent=agent,
+        since=since,
+        holdout=holdout,
+        simulations=simulations,
+        env_kwargs=env_kwargs,
+        **as_settings("review", settings, (*_REVIEW_SETTINGS, "roster_sheet"), {}),
+    )
+    if out is None:
+        return programme.review(progress=progress)
+    return commands.review_and_save(programme, Path(out), overwrite=overwrite, progress=progress)

@@ -1,0 +1,152 @@
+"""What a programme delivered, measured from its records: outcomes, reach and effect.
+
+The functions here take two tables. `records` has a row for each person and step, with `arm`,
+`group` (by name), `step` (from 0), `state`, `reward`, `contact` and `eligible`. `people` is what
+`people_table` makes of it.
+"""
+
+import numpy as np
+import pandas as pd
+
+from ..estimation.experiment import Effect, adjusted_effect, mean_effect
+from ..evaluation import metrics
+from ..tables.cells import Cells
+from .holdout import held_out
+from .inputs.logs import UNKNOWN
+
+# The name of the first row of the effects' table.
+EVERYONE = "Everyone"
+_FORECAST_COLUMNS = ["expected", "outcome_low", "outcome_high"]
+
+
+def people_table(records: pd.DataFrame, ids: Cells, holdout: float) -> pd.DataFrame:
+    """Sum up each person's records.
+
+    Args:
+        records: the programme's records.
+        ids: the id that each number in the `arm` column stands for.
+        holdout: the share of people that the plans held out.
+
+    Returns:
+        A row for each person: `arm` (the id), `group`, `contacts`, `mean_outcome`, `first_state`,
+        `eligible` and `holdout`.
+    """
+    known_states = records["state"].where(records["state"] != UNKNOWN)
+    by_person = records.assign(state=known_states).groupby("arm")
+    people = by_person.agg(
+        group=("group", "first"),
+        contacts=("contact", "sum"),
+        mean_outcome=("reward", "mean"),
+        first_state=("state", "first"),
+        eligible=("eligible", "first"),
+    )
+    own_ids = ids[people.index]
+    people["holdout"] = held_out(own_ids, holdout)
+    return people.set_axis(own_ids).reset_index(names="arm")
+
+
+def never_reached(people: pd.DataFrame) -> pd.Series:
+    """Return whether each of the people could have been contacted, and never was."""
+    return (people["contacts"] == 0) & ~people["holdout"] & people["eligible"]
+
+
+def reach_table(people: pd.DataFrame) -> pd.DataFrame:
+    """Count each group's `people`, those `reached`, `never_reached` and in the `holdout`.
+
+    Args:
+        people: a row for each person.
+
+    Returns:
+        A row for each group, with those counts and its `contacts`.
+    """
+    marks = people.assign(
+        people=1, reached=people["contacts"] > 0, never_reached=never_reached(people)
+    )
+    counts = ["people", "reached", "never_reached", "holdout", "contacts"]
+    return marks.groupby("group", as_index=False)[counts].sum()
+
+
+def outcomes_by_step(records: pd.DataFrame, simulated: pd.DataFrame | None) -> pd.DataFrame:
+    """Set each group's mean reward at each step beside the forecast.
+
+    Args:
+        records: the programme's records.
+        simulated: the forecast's `Results.steps()`, or None if there is no forecast.
+
+    Returns:
+        A row for each `group` and `step`: `outcome`, `expected`, `outcome_low` and `outcome_high`.
+    """
+    outcomes = records.dropna(subset="reward").groupby(["group", "step"])["reward"].mean()
+    return _beside_forecast(outcomes, simulated)
+
+
+def total_outcomes(
+    records: pd.DataFrame, simulated: pd.DataFrame | None, n_steps: int
+) -> pd.DataFrame:
+    """Set each group's total reward per person beside the forecast.
+
+    Args:
+        records: the programme's records.
+        simulated: the forecast's `Results.steps()` for these steps, or None if there is none.
+        n_steps: the steps under review. A total is the mean record times this, so a missing record
+            does not count against a group.
+
+    Returns:
+        A row for each `group`: `outcome`, `expected`, `outcome_low` and `outcome_high`.
+    """
+    outcomes = records.dropna(subset="reward").groupby("group")["reward"].mean() * n_steps
+    if simulated is not None:
+        simulated = simulated.groupby(["group", "seed"], as_index=False)["reward"].sum()
+    return _beside_forecast(outcomes, simulated)
+
+
+def effects_table(people: pd.DataFrame, n_steps: int) -> pd.DataFrame | None:
+    """Estimate the programme's effect on a person's total, against those held out.
+
+    Args:
+        people: a row for each person.
+        n_steps: the steps under review.
+
+    Returns:
+        The `effect` from `low` to `high` at 95%, for everyone and then for each `group`. It is None
+        if nobody was really held out: those named had over half as many contacts as the rest.
+    """
+    people = people.dropna(subset="mean_outcome")
+    holdout_contacts = people.loc[people["holdout"], "contacts"]
+    other_contacts = people.loc[~people["holdout"], "contacts"]
+    if holdout_contacts.empty or other_contacts.empty:
+        return None
+    if holdout_contacts.mean() > other_contacts.mean() / 2:
+        return None
+
+    by_group = {}
+    for name, members in people.groupby("group"):
+        by_group[name] = _effect(members, members["first_state"], n_steps)
+    group_sizes = people.groupby("group").size().to_numpy(float)
+    overall = mean_effect(list(by_group.values()), group_sizes)
+    if np.isnan(overall.value):  # Some group has too few held out to stand alone.
+        strata = people.groupby(["group", "first_state"]).ngroup()
+        overall = _effect(people, strata, n_steps)
+
+    rows = [(EVERYONE, *overall.interval)]
+    for name, effect in by_group.items():
+        rows.append((name, *effect.interval))
+    return pd.DataFrame(rows, columns=["group", "effect", "low", "high"])
+
+
+def _effect(people: pd.DataFrame, strata: pd.Series, n_steps: int) -> Effect:
+    totals = n_steps * people["mean_outcome"].to_numpy()
+    in_programme = ~people["holdout"].to_numpy()
+    return adjusted_effect(totals, in_programme, np.asarray(strata))
+
+
+def _beside_forecast(outcomes: pd.Series, simulated: pd.DataFrame | None) -> pd.DataFrame:
+    """Add the mean and range of the simulated rewards that share each outcome's index."""
+    table = outcomes.to_frame("outcome")
+    if simulated is None:
+        table[_FORECAST_COLUMNS] = np.nan
+    else:
+        runs = simulated.groupby(outcomes.index.names)["reward"]
+        ranges = runs.apply(lambda rewards: tuple(metrics.outcome_range(rewards.to_numpy())))
+        table[_FORECAST_COLUMNS] = pd.DataFrame(ranges.tolist(), ranges.index, _FORECAST_COLUMNS)
+    return table.reset_index()

@@ -1,0 +1,244 @@
+"""Reading what a programme's settings name: one function for each command's inputs."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import InputError, Notice, notify
+from ..evaluation.agents import AgentSpec
+from ..findings import Fix
+from ..model_files.custom_reading import CustomModel
+from ..tables.cells import tidy
+from ..tables.headers import full_key
+from .cohort import Cohort
+from .inputs.history import History, counted_span, history_of
+from .inputs.logs import UNKNOWN, Log, read_log
+from .inputs.models import OpenModel, open_model
+from .inputs.patterns import expand_patterns
+from .inputs.roster import COLUMNS as ROSTER_COLUMNS
+from .inputs.roster import Roster, read_roster
+from .results.plan import LIST_COLUMNS
+from .settings import LogOptions, Rules, Settings
+from .settings.sections import DEFAULT_LOOK_AHEAD
+
+# The `columns` setting serves both files. These say which of our names belong to which.
+_SHARED_COLUMNS = ("arm", "group", "state")
+_LOG_ONLY_COLUMNS = ("action", "step", "date", "year", "reward", "contact_arm", "contact_time")
+_ROSTER_ONLY_COLUMNS = tuple(name for name in ROSTER_COLUMNS if name not in _SHARED_COLUMNS)
+_MOST_GROUPS_NAMED = 20
+
+
+@dataclass(frozen=True)
+class ReviewInputs:
+    """What a review is made from.
+
+    Attributes:
+        model: the model that the lists were made with.
+        log: the programme's whole log, in the model's terms.
+        roster: a roster that says who opted out, if one was given.
+    """
+
+    model: OpenModel
+    log: Log
+    roster: Roster | None
+
+
+def read_log_to_fit(settings: Settings) -> Log:
+    """Read the log from which a model is to be estimated.
+
+    Args:
+        settings: the programme's settings.
+
+    Returns:
+        The log. If the settings give rewards, its states are theirs, in their order.
+
+    Raises:
+        InputError: if no log is given, or it cannot be read.
+    """
+    settings.require("log")
+    columns = _without(settings.columns, _ROSTER_ONLY_COLUMNS)
+    states = [tidy(state) for state in settings.rewards]
+    distinct_features = list(dict.fromkeys(settings.features))
+    return read_log(
+        expand_patterns(settings.log),
+        _log_options(settings, columns),
+        states=states or None,
+        features=distinct_features,
+    )
+
+
+def read_cohort_to_plan(settings: Settings) -> Cohort:
+    """Read today's cohort for a plan, with the roster's columns that the list is to keep.
+
+    Args:
+        settings: the programme's settings.
+
+    Returns:
+        The cohort.
+
+    Raises:
+        InputError: as `read_cohort` does, and if the settings give no budget.
+    """
+    settings.require("model", "roster", "budget")
+    AgentSpec.parse(settings.agent).build()  # A mistyped agent is refused before a long read.
+    for header in settings.keep:
+        if full_key(header) in LIST_COLUMNS:
+            fix = Fix("keep")
+            raise InputError(
+                f"The list has its own column {header!r}. Leave it out of {fix}.", fixes=[fix]
+            )
+    return read_cohort(settings, keep=settings.keep)
+
+
+def read_cohort(settings: Settings, keep: Sequence[str] = ()) -> Cohort:
+    """Read the model, the roster and any log, and join them into today's cohort.
+
+    Args:
+        settings: the programme's settings. With no budget, the model's own is used.
+        keep: the roster's other columns to read.
+
+    Returns:
+        The cohort.
+
+    Raises:
+        InputError: if a file is not given or cannot be read, or if the programme is over.
+    """
+    settings.require("model", "roster")
+    assert settings.model is not None
+    model = open_model(settings.model, settings.env_kwargs)
+    roster = _read_roster(settings, model, keep)
+    _note_absent_groups(roster)
+
+    if expand_patterns(settings.log):
+        log = _read_log_for(settings, model)
+        span = counted_span(log, settings.since, settings.state_follows_contact)
+        history = history_of(log, span, roster, model)
+        unit = model.unit(log.period)
+    else:
+        _check_no_log_is_needed(settings)
+        history = History.empty(len(roster.groups), len(roster.group_names))
+        unit = model.unit()
+
+    budget = model.reference.budget if settings.budget is None else settings.budget
+    steps_left = _steps_left(settings, model, history)
+    look_ahead = steps_left if settings.ongoing else None
+    rules = settings.only(Rules).replace(horizon=look_ahead)
+    return Cohort(model, roster, history, rules, budget, steps_left, unit)
+
+
+def read_review_inputs(settings: Settings) -> ReviewInputs:
+    """Read the model, the log and any roster for a review.
+
+    Args:
+        settings: the programme's settings.
+
+    Returns:
+        The inputs.
+
+    Raises:
+        InputError: if the model or the log is not given, or a file cannot be read.
+    """
+    settings.require("model", "log")
+    assert settings.model is not None
+    model = open_model(settings.model, settings.env_kwargs)
+    log = _read_log_for(settings, model, features=list(model.feature_is_numeric))
+    if settings.roster is None:
+        return ReviewInputs(model, log, None)
+    return ReviewInputs(model, log, _read_roster(settings, model))
+
+
+def _read_roster(settings: Settings, model: OpenModel, keep: Sequence[str] = ()) -> Roster:
+    assert settings.roster is not None
+    return read_roster(
+        settings.roster,
+        model,
+        _without(settings.columns, _LOG_ONLY_COLUMNS),
+        keep,
+        encoding=settings.encoding,
+        sheet=settings.roster_sheet,
+    )
+
+
+def _read_log_for(settings: Settings, model: OpenModel, features: Sequence[str] = ()) -> Log:
+    """Read the log in a model's terms: with its states and bands, and by default its headers."""
+    columns = {
+        ours: theirs
+        for ours, theirs in settings.columns.items()
+        if ours in _SHARED_COLUMNS or ours in _LOG_ONLY_COLUMNS
+    }
+    options = _log_options(settings, columns)
+    model_headers = {}
+    if isinstance(model.source, CustomModel):
+        model_headers = {name: model.source.headers(name) for name in _SHARED_COLUMNS}
+        if not options.bands:
+            options = options.replace(bands=model.source.band_edges)
+    log = read_log(
+        expand_patterns(settings.log),
+        options,
+        states=model.reference.state_names,
+        features=features,
+        headers=model_headers,
+    )
+    if not log.clock.shared:
+        fix = Fix("period", example="month")
+        raise InputError(
+            f"{log.name} is counted in each person's own visits, so it cannot say what happened "
+            f"when. Give the length of a step with {Fix('period')}, as in {fix}.",
+            file=log.name,
+            fixes=[fix],
+        )
+    if (log["state"] == UNKNOWN).all():
+        raise InputError(
+            f"{log.name} has no row with a state. Leave it out in the first month.", file=log.name
+        )
+    return log
+
+
+def _log_options(settings: Settings, columns: Mapping[str, Sequence[str]]) -> LogOptions:
+    return settings.only(LogOptions).replace(
+        columns={**columns, **settings.history_columns},
+        contacts=expand_patterns(settings.contacts),
+    )
+
+
+def _without(
+    columns: Mapping[str, Sequence[str]], names: Sequence[str]
+) -> dict[str, Sequence[str]]:
+    return {ours: theirs for ours, theirs in columns.items() if ours not in names}
+
+
+def _note_absent_groups(roster: Roster) -> None:
+    absent = np.delete(roster.group_names, roster.groups).tolist()
+    if absent:
+        names = ", ".join(absent[:_MOST_GROUPS_NAMED])
+        notify(f"The roster has nobody in these groups of the model: {names}.")
+
+
+def _check_no_log_is_needed(settings: Settings) -> None:
+    fix = Fix("log")
+    if expand_patterns(settings.contacts):
+        raise InputError(
+            f"contacts belong to a history. Give the log too, with {fix}.", fixes=[fix]
+        )
+    if settings.limits_contacts:
+        message = f"With no {fix}, nobody is taken to have been contacted before."
+        notify(Notice(message, fixes=[fix]))
+
+
+def _steps_left(settings: Settings, model: OpenModel, history: History) -> int:
+    if settings.steps_left is not None:
+        return settings.steps_left
+    if settings.ongoing:
+        return settings.horizon or DEFAULT_LOOK_AHEAD
+    horizon = settings.horizon or model.reference.horizon
+    if horizon <= history.n_steps:
+        go_on = Fix("ongoing", [True])
+        start_later = Fix("since")
+        run_longer = Fix("horizon")
+        raise InputError(
+            f"The history holds {history.n_steps} steps, so a programme of {horizon} is over. Go "
+            f"on with {go_on}, name a later start with {start_later}, or raise {run_longer}.",
+            fixes=[go_on, start_later, run_longer],
+        )
+    return horizon - history.n_steps

@@ -1,0 +1,169 @@
+"""Where a programme's results go, and the files that each result becomes."""
+
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+from ..errors import InputError, Notice, notify
+from ..findings import Fix
+from ..studies.capacity import Capacity
+from ..studies.capacity_views import capacity_files
+from ..tables.saving import save_files
+from ..tables.writing import FORMULA, check_table_path, table_bytes
+from .fitting import Fit
+from .inputs.patterns import HOLDOUT_ENDING, expand_patterns
+from .results.plan import Plan
+from .results.review import Review
+from .settings import Settings
+from .views.fit import fit_report
+from .views.plan import plan_report
+from .views.review import review_report
+
+
+class FitPaths(NamedTuple):
+    """Where a fit's files go."""
+
+    model: Path
+    report: Path
+
+
+class PlanPaths(NamedTuple):
+    """Where a plan's files go. `holdout` is None if the programme holds nobody out."""
+
+    contacts: Path
+    report: Path
+    holdout: Path | None
+
+    def all(self) -> list[Path]:
+        """Return the paths of the files that there are."""
+        return [path for path in self if path is not None]
+
+
+def data_inputs(settings: Settings) -> list[object]:
+    """Return the user's own records that `settings` name. No output may replace one."""
+    return [settings.roster, *expand_patterns(settings.log), *expand_patterns(settings.contacts)]
+
+
+def all_inputs(settings: Settings) -> list[object]:
+    """Return the `data_inputs` of `settings` and their model, which only a fit may replace."""
+    return [*data_inputs(settings), settings.model, settings.env_kwargs.get("model_file")]
+
+
+def fit_paths(settings: Settings) -> FitPaths:
+    """Work out where a fit goes: at `model`, or else at model.csv, with its report beside it.
+
+    Args:
+        settings: the programme's settings.
+
+    Returns:
+        The paths.
+
+    Raises:
+        InputError: if `model` is not the path of a .csv, .tsv or .xlsx file.
+    """
+    model = "model.csv" if settings.model is None else settings.model
+    if not isinstance(model, str | os.PathLike):
+        fix = Fix("model", example="fitted.csv")
+        raise InputError(
+            f"The model is a {type(model).__name__}, so a fit has nowhere to go. Name a file, as "
+            f"in {fix}.",
+            fixes=[fix],
+        )
+    check_table_path(model)
+    return FitPaths(Path(model), Path(model).with_suffix(".html"))
+
+
+def plan_paths(settings: Settings, step: str, has_holdout: bool) -> PlanPaths:
+    """Work out where a plan goes: at `lists`, with its other files beside it.
+
+    Args:
+        settings: the programme's settings.
+        step: today's name, which takes the place of `{step}`. It may be empty.
+        has_holdout: whether the plan records who is held out.
+
+    Returns:
+        The paths.
+
+    Raises:
+        InputError: if `lists` is neither a folder nor a .csv, .tsv or .xlsx file.
+    """
+    path = Path(os.fspath(settings.lists).replace("{step}", step or "first"))
+    if path.is_dir() or not path.suffix:
+        paths = PlanPaths(path / "contacts.csv", path / "report.html", path / "holdout.csv")
+    else:
+        check_table_path(path)
+        holdout = path.with_stem(path.stem + HOLDOUT_ENDING)
+        paths = PlanPaths(path, path.with_suffix(".html"), holdout)
+    return paths if has_holdout else paths._replace(holdout=None)
+
+
+def review_path(settings: Settings) -> Path:
+    """Return where `settings` say that a review goes: review.html, in `reports`."""
+    return Path(settings.reports) / "review.html"
+
+
+def save_fit(settings: Settings, fitted: Fit, overwrite: bool) -> list[Path]:
+    """Save a fit's model and report. The arguments and errors are those of `Programme.write`."""
+    paths = fit_paths(settings)
+    files = {
+        paths.model: model_bytes(paths.model, fitted.model),
+        paths.report: fit_report(fitted, paths.model.name).html().encode(),
+    }
+    save_files(files, overwrite=overwrite, inputs=data_inputs(settings))
+    return list(files)
+
+
+def save_plan(settings: Settings, plan: Plan, overwrite: bool) -> list[Path]:
+    """Save a plan's list, report and holdout. The rest is as for `Programme.write`."""
+    paths = plan_paths(settings, plan.step, has_holdout=plan.programme.holdout > 0)
+    # Nine digits are exact enough to rank by, and are the same on every machine.
+    priorities = [float(f"{priority:.9g}") for priority in plan.contacts["priority"]]
+    files = {
+        paths.contacts: table_bytes(paths.contacts, plan.contacts.assign(priority=priorities)),
+        paths.report: plan_report(plan, paths.contacts.name).html().encode(),
+    }
+    if paths.holdout is not None:
+        held_out = plan.arms.loc[plan.arms["holdout"], ["arm", "group"]]
+        files[paths.holdout] = table_bytes(paths.holdout, held_out)
+    save_files(files, overwrite=overwrite, inputs=all_inputs(settings))
+    _note_escaped_ids(plan, paths.contacts)
+    return list(files)
+
+
+def save_review(settings: Settings, review: Review, path: Path, overwrite: bool) -> list[Path]:
+    """Save a review's report at `path`. The rest is as for `Programme.write`."""
+    files = {path: review_report(review).html().encode()}
+    save_files(files, overwrite=overwrite, inputs=all_inputs(settings))
+    return list(files)
+
+
+def save_capacity(settings: Settings, found: Capacity, overwrite: bool) -> list[Path]:
+    """Save a capacity study's tables, figure and report. The rest is as for `Programme.write`."""
+    folder = Path(settings.reports) / "capacity"
+    files = {folder / name: content for name, content in capacity_files(found).items()}
+    save_files(files, overwrite=overwrite, inputs=all_inputs(settings))
+    return list(files)
+
+
+def _note_escaped_ids(plan: Plan, list_path: Path) -> None:
+    if check_table_path(list_path) == ".xlsx":
+        return
+    ids = plan.contacts["arm"].astype(str).astype(object)
+    if ids.str.match(FORMULA).any():
+        message = (
+            f"Some ids start like a formula, so {list_path.name} has an apostrophe before them. "
+            "An .xlsx list needs none."
+        )
+        notify(Notice(message, file=str(list_path)))
+
+
+def model_bytes(path, table):
+    import pandas as pd
+
+    if check_table_path(path) == ".xlsx":
+        cells = [
+            repr(v) if isinstance(v, float) and float(f"{v:.16g}") != v else v
+            for v in table["value"]
+        ]
+        table = table.assign(value=pd.Series(cells, dtype=object))
+    return table_bytes(path, table)
