@@ -1,73 +1,136 @@
 """The distinct arms of a problem, stored sparsely."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Bools, Floats, Ints, first_equal, first_occurrences, frozen
+from .arrays import Bools, Floats, Ints, first_equal, first_occurrences, frozen, row_blocks
 from .checks import MAX_REWARD, MAX_STATES, real_array, require_memory, whole_number
 from .errors import InputError
+from .sampling import Sampler
 
+# A row of probabilities whose sum is further than this from 1 is refused.
 ROW_SUM_TOLERANCE = 1e-6
-# In probabilities: how many are worked on at once, and how many are too many to keep twice.
-_BLOCK, _LARGE = 2**18, 2**24
+# A row whose sum is this near to 1 is left alone, so that saving and loading changes nothing.
+_EXACT_SUM_TOLERANCE = 1e-12
+
+_BYTES_PER_FLOAT = 8
+# How many copies of the probabilities may exist at once, on the way from a dense array.
+_COPIES_WHILE_STORING = 5
 
 
 @dataclass(frozen=True, eq=False)
 class ArmModels:
     """T arm models over S states that share one pattern of E possible transitions.
 
-    Row `2 * state + action` of the pattern is `row_start[row]:row_start[row + 1]`, as in a CSR
-    matrix. Build one with a `from_` method, which validates.
+    An edge is one possible transition: a state, an action and a next state. A row is the edges of
+    one state and action, and is numbered `2 * state + action`. Its edges are
+    `row_start[row]:row_start[row + 1]`, as in a CSR matrix.
+
+    Build one with a `from_` method, which checks its input. The constructor checks nothing, and
+    makes the arrays that it is given read-only.
+
+    Attributes:
+        row_start: (2S + 1,) where each row's edges start.
+        successors: (E,) each edge's next state.
+        probabilities: (T, E) each edge's probability in each model.
+        rewards: (T, S) each state's reward in each model.
+        forbidden: the states in which an arm may not be acted on.
     """
 
-    row_start: Ints  # (2S + 1,)
-    successors: Ints  # (E,)
-    probabilities: Floats  # (T, E)
-    rewards: Floats  # (T, S)
-    forbidden: tuple[int, ...] = ()  # the states in which an arm may not be acted on
+    row_start: Ints
+    successors: Ints
+    probabilities: Floats
+    rewards: Floats
+    forbidden: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
-        for array in self._arrays():
+        for array in (self.row_start, self.successors, self.probabilities, self.rewards):
             frozen(array)
 
     @classmethod
     def from_edges(cls, edges: ArrayLike, probabilities: ArrayLike, rewards: ArrayLike) -> Self:
-        """From distinct (state, action, next state) `edges` (E, 3), with probabilities (T, E)."""
+        """Build models from a list of edges. Edges that no model can take are dropped.
+
+        Args:
+            edges: (E, 3) distinct rows of state, action and next state, in any order.
+            probabilities: (T, E) each edge's probability in each model.
+            rewards: (T, S) each state's reward in each model.
+
+        Returns:
+            The models, which share no memory with the arguments.
+
+        Raises:
+            InputError: if a row is not a probability distribution, a value is not finite, or the
+                rewards or the number of states pass their limits.
+        """
         chances = real_array("transitions", probabilities)
         possible = np.flatnonzero(chances.any(axis=0))
-        triples = np.asarray(edges, dtype=np.int64).reshape(-1, 3)[possible]
-        return cls.from_blocks(triples, lambda arms: chances[arms].take(possible, axis=1), rewards)
+
+        def block(models: slice) -> Floats:
+            return chances[models].take(possible, axis=1)
+
+        return cls.from_blocks(_edge_array(edges)[possible], block, rewards)
 
     @classmethod
     def from_blocks(
         cls, edges: ArrayLike, block: Callable[[slice], Floats], rewards: ArrayLike
     ) -> Self:
-        """As `from_edges`, but `block(models)` gives a few rows of probabilities at a time."""
+        """Build models a few at a time, so that their probabilities are never held twice.
+
+        Args:
+            edges: (E, 3) distinct rows of state, action and next state, in any order.
+            block: a function from a slice of the T models to their probabilities, with a column
+                for each edge.
+            rewards: (T, S) each state's reward in each model.
+
+        Returns:
+            The models, without the edges that none of them can take.
+
+        Raises:
+            InputError: as `from_edges` does.
+        """
         rewards = np.array(real_array("rewards", rewards), order="C")
         if max(rewards.max(), -rewards.min()) > MAX_REWARD:
             raise InputError(f"rewards must be within ±{MAX_REWARD:g}. Rescale them.")
         n_states = whole_number("The number of states", rewards.shape[1], 1, MAX_STATES)
-        triples = np.asarray(edges, dtype=np.int64).reshape(-1, 3)
-        order = np.lexsort(triples.T[::-1])
-        state, action, successor = triples[order].T
-        rows = 2 * state + action
+
+        edges = _edge_array(edges)
+        # By state, then action, then next state. `lexsort` takes its main key last.
+        order = np.lexsort((edges[:, 2], edges[:, 1], edges[:, 0]))
+        edges = edges[order]
+        states, actions, successors = edges.T
+        rows = 2 * states + actions
         row_start = np.searchsorted(rows, np.arange(2 * n_states + 1))
-        probabilities = np.empty((len(rewards), len(rows)))
-        for arms in _blocks(probabilities):
-            block(arms).take(order, axis=1, out=probabilities[arms], mode="clip")
-            _normalise(probabilities[arms], rows, row_start, arms.start)
-        if not (probabilities[0].all() or probabilities.any(axis=0).all()):
-            return cls.from_edges(triples[order], probabilities, rewards)
-        return cls(row_start, successor.copy(), probabilities, rewards)
+
+        probabilities = np.empty((len(rewards), len(edges)))
+        for models in row_blocks(probabilities):
+            # With mode="clip", NumPy writes straight into `out` and needs no buffer.
+            block(models).take(order, axis=1, out=probabilities[models], mode="clip")
+            _normalise(probabilities[models], rows, row_start, first_arm=models.start)
+        if _has_unused_edge(probabilities):
+            return cls.from_edges(edges, probabilities, rewards)
+        return cls(row_start, successors.copy(), probabilities, rewards)
 
     @classmethod
     def from_dense(cls, transitions: ArrayLike, rewards: ArrayLike) -> Self:
-        """From `transitions` (T, S, 2, S) and `rewards` (T, S)."""
+        """Build models from a dense array.
+
+        Args:
+            transitions: (T, S, 2, S) the probability of each next state, by model, state and
+                action.
+            rewards: (T, S) each state's reward in each model.
+
+        Returns:
+            The models, which share no memory with the arguments.
+
+        Raises:
+            InputError: if a shape is wrong, if memory is short, or as `from_edges` does.
+        """
         dense = real_array("transitions", transitions)
         if dense.ndim != 4 or dense.shape[2:] != (2, dense.shape[1]) or dense.size == 0:
             raise InputError(
@@ -80,22 +143,40 @@ class ArmModels:
                 f"rewards must have shape (N, S) = {dense.shape[:2]}, not {rewards.shape}."
             )
         possible = dense.any(axis=0)
-        require_memory(len(dense) * int(possible.sum()) * 8 * 5, "Storing these transitions")
+        table_bytes = len(dense) * int(possible.sum()) * _BYTES_PER_FLOAT
+        require_memory(table_bytes * _COPIES_WHILE_STORING, "Storing these transitions")
         return cls.from_edges(np.argwhere(possible), dense[:, possible], rewards)
 
     @classmethod
     def stack(cls, parts: Sequence[Self]) -> Self:
-        """The models of all `parts`, in order. They must have the same states."""
-        edges, columns = np.unique(np.vstack([p.edges for p in parts]), axis=0, return_inverse=True)
-        own_columns = np.split(columns.ravel(), np.cumsum([len(part.edges) for part in parts]))
-        probabilities, start = np.zeros((sum(map(len, parts)), len(edges))), 0
-        for part, own in zip(parts, own_columns, strict=False):
-            probabilities[start : (start := start + len(part)), own] = part.probabilities
-        stacked = cls.from_edges(edges, probabilities, np.vstack([part.rewards for part in parts]))
+        """Join several sets of models into one.
+
+        Args:
+            parts: sets of models over the same states, with the same ones forbidden.
+
+        Returns:
+            The models of all the parts, in order, over every edge that any part has.
+        """
+        all_edges = np.vstack([part.edges for part in parts])
+        edges, columns = np.unique(all_edges, axis=0, return_inverse=True)
+        columns = columns.ravel()
+        n_models = sum(len(part) for part in parts)
+        probabilities = np.zeros((n_models, len(edges)))
+        first_model = 0
+        first_edge = 0
+        for part in parts:
+            end_model = first_model + len(part)
+            end_edge = first_edge + len(part.edges)
+            probabilities[first_model:end_model, columns[first_edge:end_edge]] = part.probabilities
+            first_model = end_model
+            first_edge = end_edge
+        rewards = np.vstack([part.rewards for part in parts])
+        stacked = cls.from_edges(edges, probabilities, rewards)
         return replace(stacked, forbidden=parts[0].forbidden)
 
     @property
     def n_states(self) -> int:
+        """The number of states, S."""
         return int(self.rewards.shape[1])
 
     def __len__(self) -> int:
@@ -103,31 +184,36 @@ class ArmModels:
 
     @cached_property
     def edges(self) -> Ints:
-        """(E, 3): the state, action and next state of each column of `probabilities`."""
+        """(E, 3) the state, action and next state of each column of `probabilities`."""
         rows = np.repeat(np.arange(2 * self.n_states), np.diff(self.row_start))
-        return frozen(np.column_stack([rows // 2, rows % 2, self.successors]))
+        states, actions = np.divmod(rows, 2)
+        return frozen(np.column_stack([states, actions, self.successors]))
 
     @cached_property
     def allowed(self) -> Bools:
-        """(S,): the states in which an arm may be acted on."""
+        """(S,) whether an arm in each state may be acted on."""
         return frozen(~np.isin(np.arange(self.n_states), self.forbidden))
 
     @cached_property
     def inert(self) -> Bools:
-        """(S,): the states in which acting changes nothing for any model, or is forbidden."""
-        inert = np.zeros(self.n_states, dtype=bool)
-        for state in range(self.n_states):
-            start, middle, end = self.row_start[2 * state : 2 * state + 3]
-            rest, act = slice(start, middle), slice(middle, end)
-            inert[state] = np.array_equal(
-                self.successors[rest], self.successors[act]
-            ) and np.array_equal(self.probabilities[:, rest], self.probabilities[:, act])
-        return frozen(inert | ~self.allowed)
+        """(S,) whether acting in each state is forbidden, or changes nothing for any model."""
+        no_effect = np.array([self._acting_is_resting(state) for state in range(self.n_states)])
+        return frozen(no_effect | ~self.allowed)
+
+    def _acting_is_resting(self, state: int) -> bool:
+        """Say whether both actions have the same transitions from `state`, in every model."""
+        start, middle, end = self.row_start[2 * state : 2 * state + 3]
+        resting = slice(start, middle)
+        acting = slice(middle, end)
+        if not np.array_equal(self.successors[resting], self.successors[acting]):
+            return False
+        return np.array_equal(self.probabilities[:, resting], self.probabilities[:, acting])
 
     @cached_property
     def reward_span(self) -> float:
-        """The widest range of one arm's rewards (1 if all are flat): the scale of tolerances."""
-        return float(np.ptp(self.rewards, axis=1).max()) or 1.0
+        """The widest range of one model's rewards, or 1 if all are flat. Tolerances scale by it."""
+        span = float(np.ptp(self.rewards, axis=1).max())
+        return span if span > 0 else 1.0
 
     @cached_property
     def reward_range(self) -> tuple[float, float]:
@@ -135,9 +221,16 @@ class ArmModels:
         return float(self.rewards.min()), float(self.rewards.max())
 
     def distinct(self, arm_types: Ints) -> tuple[Self, Ints]:
-        """Merge equal models and drop unused ones: (models in order of first use, new types)."""
-        merged = first_equal(self.probabilities, self.rewards)
-        first_arms, new_types = first_occurrences(merged[arm_types])
+        """Merge equal models, and drop those that no arm uses.
+
+        Args:
+            arm_types: (N,) each arm's model.
+
+        Returns:
+            The models that remain, in order of first use, and (N,) each arm's model among them.
+        """
+        first_equal_model = first_equal(self.probabilities, self.rewards)
+        first_arms, new_types = first_occurrences(first_equal_model[arm_types])
         kept = arm_types[first_arms]
         if np.array_equal(kept, np.arange(len(self))):
             return self, new_types
@@ -145,94 +238,110 @@ class ArmModels:
         return replace(models, forbidden=self.forbidden), new_types
 
     def dense(self, arm_types: Ints) -> Floats:
-        """(len(arm_types), S, 2, S) transition probabilities."""
-        shape = (len(arm_types), self.n_states, 2, self.n_states)
-        require_memory(8 * shape[0] * (2 * shape[1] ** 2 + len(self.edges)), "A dense array")
-        dense = np.zeros(shape)
-        state, action, successor = self.edges.T
-        dense[:, state, action, successor] = self.probabilities[arm_types]
+        """Build a dense array of transition probabilities.
+
+        Args:
+            arm_types: (N,) the models wanted.
+
+        Returns:
+            (N, S, 2, S) the probability of each next state, by arm, state and action.
+
+        Raises:
+            InputError: if the array would not fit in memory.
+        """
+        n_arms = len(arm_types)
+        floats_per_arm = 2 * self.n_states**2 + len(self.edges)
+        require_memory(n_arms * floats_per_arm * _BYTES_PER_FLOAT, "A dense array")
+        dense = np.zeros((n_arms, self.n_states, 2, self.n_states))
+        states, actions, successors = self.edges.T
+        dense[:, states, actions, successors] = self.probabilities[arm_types]
         return dense
 
-    def sample(self, arm_types: Ints, states: Ints, actions: Any, uniforms: Floats) -> Ints:
-        """Next states by inverse CDF, one uniform draw an arm. Arguments broadcast."""
-        rows = 2 * states + actions
-        edge = self.row_start.take(rows)
-        offset = arm_types * len(self.successors)
-        if self.probabilities.size > _LARGE and (widest := np.diff(self.row_start).max()) <= 16:
-            places = np.arange(widest)
-            chances = self.probabilities.take((offset + edge)[..., None] + places, mode="clip")
-            chances *= places < (self.row_start.take(rows + 1) - edge)[..., None]
-            return self.successors.take(
-                edge + (uniforms[..., None] >= _thresholds(chances)).sum(-1)
-            )
-        thresholds, strides = self._search
-        last = self.row_start.take(rows + 1) - 1 if len(strides) > 1 else edge
-        for stride in strides:  # A binary search within each arm's row, for all arms at once.
-            probe = edge if stride == 1 else np.minimum(edge + (stride - 1), last)
-            edge += stride * (uniforms >= thresholds.take(offset + probe))
-        return self.successors.take(edge)
+    def sample(
+        self, arm_types: Ints, states: Ints, actions: Bools | Ints | int, uniforms: Floats
+    ) -> Ints:
+        """Draw each arm's next state, by inverting its cumulative distribution.
+
+        Args:
+            arm_types: (N,) each arm's model.
+            states: (..., N) each arm's state.
+            actions: (..., N) 1 for an arm that is acted on and 0 otherwise, or one for all arms.
+            uniforms: (..., N) one draw from [0, 1) for each arm.
+
+        Returns:
+            (..., N) the next states.
+        """
+        return self._sampler.next_states(arm_types, states, actions, uniforms)
 
     @cached_property
-    def _search(self) -> tuple[Floats, list[int]]:
-        """Each row's cumulative probabilities, and the strides of a binary search over a row."""
-        thresholds = np.empty_like(self.probabilities)
-        widths = np.diff(self.row_start)
-        for width in set(widths.tolist()):
-            edges = self.row_start[:-1][widths == width, None] + np.arange(width)
-            for arms in _blocks(thresholds):
-                thresholds[arms, edges] = _thresholds(self.probabilities[arms, edges])
-        levels = int(widths.max() - 1).bit_length()
-        return frozen(thresholds.ravel()), [2**level for level in reversed(range(levels))]
-
-    def _arrays(self) -> tuple[Any, ...]:
-        return self.row_start, self.successors, self.probabilities, self.rewards
+    def _sampler(self) -> Sampler:
+        return Sampler(self.row_start, self.successors, self.probabilities)
 
     def __eq__(self, other: object) -> bool:
         return (
             isinstance(other, ArmModels)
             and self.forbidden == other.forbidden
-            and all(map(np.array_equal, self._arrays(), other._arrays()))
+            and np.array_equal(self.row_start, other.row_start)
+            and np.array_equal(self.successors, other.successors)
+            and np.array_equal(self.probabilities, other.probabilities)
+            and np.array_equal(self.rewards, other.rewards)
         )
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        # Result folders know a problem by its pickle, so one without rules pickles as it did.
-        return type(self), self._arrays() + (self.forbidden,) * bool(self.forbidden)
+    def __reduce__(self) -> tuple[type[Self], tuple[object, ...]]:
+        """Pickle as a call of the constructor, which leaves caches out and freezes the arrays."""
+        return type(self), tuple(getattr(self, field.name) for field in fields(self))
 
 
-def _blocks(table: Floats) -> list[slice]:
-    """Runs of rows that are small enough to copy."""
-    step = _BLOCK // (table.shape[1] + 1) + 1
-    return [slice(first, first + step) for first in range(0, len(table), step)]
+def _edge_array(edges: ArrayLike) -> Ints:
+    """Return `edges` as an (E, 3) array, even if there are none."""
+    return np.asarray(edges, dtype=np.int64).reshape(-1, 3)
 
 
-def _thresholds(chances: Floats) -> Floats:
-    running = chances.cumsum(axis=-1)
-    # No draw may pass the last possible successor, even if the sum falls short of 1.
-    return np.where(running >= running[..., -1:], np.inf, running)
+def _has_unused_edge(probabilities: Floats) -> bool:
+    """Say whether some edge has probability 0 in every model."""
+    if probabilities[0].all():  # The usual case, which needs no pass over the whole table.
+        return False
+    return not probabilities.any(axis=0).all()
 
 
 def _normalise(probabilities: Floats, rows: Ints, row_start: Ints, first_arm: int) -> None:
-    """Check that each row is a distribution, and remove rounding error such as float32's."""
+    """Check that each row is a distribution, and remove rounding error such as float32's.
 
-    def place(arm: int, row: int) -> str:
-        return f"transitions of arm {first_arm + arm}, state {row // 2}, action {row % 2}"
+    Args:
+        probabilities: (some models, E), which is changed in place.
+        rows: (E,) each edge's row.
+        row_start: (2S + 1,) where each row's edges start.
+        first_arm: the number of the first of these models, for messages.
+    """
+
+    def describe(arm: int, row: int) -> str:
+        state, action = divmod(row, 2)
+        return f"transitions of arm {first_arm + arm}, state {state}, action {action}"
 
     if (probabilities < 0).any():
         arm, edge = np.argwhere(probabilities < 0)[0]
         raise InputError(
-            f"The {place(arm, rows[edge])} include the negative probability "
+            f"The {describe(arm, rows[edge])} include the negative probability "
             f"{probabilities[arm, edge]:g}. Probabilities must be between 0 and 1."
         )
-    filled = np.flatnonzero(np.diff(row_start))
+    sums = _row_sums(probabilities, row_start)
+    errors = np.abs(sums - 1)
+    worst_error = errors.max()
+    if worst_error > ROW_SUM_TOLERANCE:
+        arm, row = np.argwhere(errors > ROW_SUM_TOLERANCE)[0]
+        raise InputError(
+            f"The {describe(arm, row)} sum to {sums[arm, row]:.9g}. Each row must sum to 1."
+        )
+    if worst_error > _EXACT_SUM_TOLERANCE:
+        divisors = np.where(errors > _EXACT_SUM_TOLERANCE, sums, 1.0)
+        probabilities /= divisors[:, rows]
+
+
+def _row_sums(probabilities: Floats, row_start: Ints) -> Floats:
+    """Return (models, 2S) the sum of each row, which is 0 for a row with no edges."""
     sums = np.zeros((len(probabilities), len(row_start) - 1))
+    # `reduceat` cannot sum an empty row, so it is given only the others.
+    filled = np.flatnonzero(np.diff(row_start))
     if len(filled):
         sums[:, filled] = np.add.reduceat(probabilities, row_start[filled], axis=1)
-    error = np.abs(sums - 1)
-    if error.max() > ROW_SUM_TOLERANCE:
-        arm, row = np.argwhere(error > ROW_SUM_TOLERANCE)[0]
-        raise InputError(
-            f"The {place(arm, row)} sum to {sums[arm, row]:.9g}. Each row must sum to 1."
-        )
-    # Rows that are already exact are left alone, so that saving and loading changes nothing.
-    if error.max() > 1e-12:
-        probabilities /= np.where(error > 1e-12, sums, 1.0)[:, rows]
+    return sums

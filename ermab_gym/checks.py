@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Iterable
 from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import TypeGuard
 
 import numpy as np
 import psutil
@@ -20,15 +20,32 @@ MAX_HORIZON = 10_000
 # Far beyond any real reward, and small enough that sums over arms and steps stay finite.
 MAX_REWARD = 1e100
 
+_GIB = 2**30
+# An allocation of up to this many bytes is assumed to fit, because asking the system takes time.
+_SMALL_ALLOCATION = 2**26
+_CONTAINER_MEMORY_LIMIT = Path("/sys/fs/cgroup/memory.max")
+# Checking an array takes a float64 copy of it, and a mask of its finite values.
+_BYTES_PER_CHECKED_VALUE = 9
+# NumPy's letters for signed and unsigned integers, and for those with booleans and floats.
+_INTEGER_KINDS = "iu"
+_NUMBER_KINDS = "biuf"
 
-def _is_finite_number(value: Any) -> bool:
-    if isinstance(value, bool) or not isinstance(value, Real):
-        return False
-    return isinstance(value, int) or math.isfinite(value)
 
+def whole_number(name: str, value: object, low: int = 0, high: int | None = None) -> int:
+    """Check a whole number. A float such as 3.0 is accepted, and a bool is not.
 
-def whole_number(name: str, value: Any, low: int = 0, high: int | None = None) -> int:
-    """`value` as an int in [low, high]."""
+    Args:
+        name: what the message calls the value.
+        value: what the user gave.
+        low: the lowest value allowed.
+        high: the highest value allowed, or None for no limit.
+
+    Returns:
+        The value as an int.
+
+    Raises:
+        InputError: if it is not a whole number in that range.
+    """
     if not _is_finite_number(value) or value != int(value):
         raise InputError(f"{name} must be a whole number, not {value!r}.")
     if value < low:
@@ -38,18 +55,52 @@ def whole_number(name: str, value: Any, low: int = 0, high: int | None = None) -
     return int(value)
 
 
-def real_number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
-    """`value` as a finite float in [low, high]."""
+def real_number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
+    """Check a finite number. One beyond `MAX_REWARD` counts as infinite.
+
+    Args:
+        name: what the message calls the value.
+        value: what the user gave.
+        low: the lowest value allowed.
+        high: the highest value allowed.
+
+    Returns:
+        The value as a float.
+
+    Raises:
+        InputError: if it is not a finite number in that range.
+    """
     if not _is_finite_number(value) or abs(value) > MAX_REWARD:
         raise InputError(f"{name} must be a finite number, not {value!r}.")
-    if not low <= value <= high:
-        allowed = f"at least {low:g}" if high == math.inf else f"between {low:g} and {high:g}"
-        raise InputError(f"{name} must be {allowed}, not {value}.")
-    return float(value)
+    if low <= value <= high:
+        return float(value)
+    if high == math.inf:
+        raise InputError(f"{name} must be at least {low:g}, not {value}.")
+    raise InputError(f"{name} must be between {low:g} and {high:g}, not {value}.")
 
 
-def one_of(kind: str, value: Any, choices: Iterable[str]) -> str:
-    """`value`, if it is one of `choices`."""
+def _is_finite_number(value: object) -> TypeGuard[float]:
+    if isinstance(value, bool):
+        return False
+    if isinstance(value, int):  # `math.isfinite` overflows on a very large int.
+        return True
+    return isinstance(value, Real) and math.isfinite(value)
+
+
+def one_of(kind: str, value: object, choices: Iterable[str]) -> str:
+    """Check a name against those that are known.
+
+    Args:
+        kind: what the name is of, such as "render_mode".
+        value: what the user gave.
+        choices: the names that are accepted.
+
+    Returns:
+        The value.
+
+    Raises:
+        InputError: if it is not one of the choices. The message suggests near matches.
+    """
     known = list(choices)
     if not isinstance(value, str) or value not in known:
         raise unknown_name(kind, value, known)
@@ -57,14 +108,25 @@ def one_of(kind: str, value: Any, choices: Iterable[str]) -> str:
 
 
 def real_array(name: str, value: ArrayLike) -> Floats:
-    """`value` as a float array with no NaN or infinity. May share memory with `value`."""
+    """Check an array of finite numbers, of any shape.
+
+    Args:
+        name: what the message calls the array.
+        value: what the user gave.
+
+    Returns:
+        The values as float64. The array may share its memory with `value`.
+
+    Raises:
+        InputError: if it is ragged, holds anything but finite numbers, or is too large for memory.
+    """
     try:
         array = np.asarray(value)
     except ValueError:
         raise InputError(f"{name} has rows of different lengths. Make it rectangular.") from None
-    if array.dtype.kind not in "biuf":
+    if array.dtype.kind not in _NUMBER_KINDS:
         raise InputError(f"{name} must be an array of numbers, but it holds {array.dtype} values.")
-    require_memory(array.size * 9, name)
+    require_memory(array.size * _BYTES_PER_CHECKED_VALUE, name)
     array = array.astype(np.float64, copy=False)
     if not np.isfinite(array).all():
         where = np.argwhere(~np.isfinite(array))[0].tolist()
@@ -74,10 +136,23 @@ def real_array(name: str, value: ArrayLike) -> Floats:
 
 
 def index_array(name: str, value: ArrayLike, length: int | None, count: int) -> Ints:
-    """`value` as a (length,) array of whole numbers below `count`. May share its memory."""
-    is_integer = isinstance(value, np.ndarray) and value.dtype.kind in "iu"
+    """Check a one-dimensional array of indices, such as each arm's state or group.
+
+    Args:
+        name: what the message calls the array.
+        value: what the user gave.
+        length: the number of entries that it must have, or None for any number.
+        count: how many things the entries choose among. Each must be from 0 to `count - 1`.
+
+    Returns:
+        (length,) the indices as int64. The array may share its memory with `value`.
+
+    Raises:
+        InputError: if it has another shape, or an entry is not a whole number in that range.
+    """
+    is_integer = isinstance(value, np.ndarray) and value.dtype.kind in _INTEGER_KINDS
     array = np.asarray(value) if is_integer else real_array(name, value)
-    if array.ndim != 1 or length not in (None, len(array)):
+    if array.ndim != 1 or (length is not None and len(array) != length):
         raise InputError(
             f"{name} must have shape ({length or 'N'},), one entry an arm, not {array.shape}."
         )
@@ -85,52 +160,89 @@ def index_array(name: str, value: ArrayLike, length: int | None, count: int) -> 
     if not is_integer:
         wrong |= array != np.floor(array)
     if wrong.any():
-        arm = int(wrong.argmax())
+        place = int(wrong.argmax())
         raise InputError(
-            f"{name}[{arm}] is {array[arm]:g}, but must be a whole number from 0 to {count - 1}."
+            f"{name}[{place}] is {array[place]:g}, but must be a whole number from 0 to "
+            f"{count - 1}."
         )
     return array.astype(np.int64, copy=False)
 
 
 def known_arguments(
-    owner: str, function: Callable[..., Any], given: Iterable[str], also: Iterable[str] = ()
+    owner: str, function: Callable[..., object], given: Iterable[str], also: Iterable[str] = ()
 ) -> None:
-    """Refuse keyword arguments that `function` does not take, or that it needs and lacks.
+    """Refuse keyword arguments that a function does not take, or that it needs and lacks.
 
-    The names in `also` are handled by the caller, and are listed among the choices.
+    Args:
+        owner: what the message calls the function, such as an agent's name.
+        function: the function that is about to be called.
+        given: the names of the arguments that it will get.
+        also: arguments that the caller handles itself. The message lists them among the choices.
+
+    Raises:
+        ArgumentError: if an argument is unknown or missing.
     """
-    parameters = inspect.signature(function).parameters.values()
-    named = [p for p in parameters if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
     given = list(given)
-    if not any(p.kind is p.VAR_KEYWORD for p in parameters):
-        for name in given:
-            if name not in (known := [p.name for p in named]):
-                raise unknown_argument(owner, name, dict.fromkeys([*known, *also]))
-    if missing := [p.name for p in named if p.default is p.empty and p.name not in given]:
+    named = {}
+    takes_any_name = False
+    for parameter in inspect.signature(function).parameters.values():
+        if parameter.kind is parameter.VAR_KEYWORD:
+            takes_any_name = True
+        elif parameter.kind is not parameter.VAR_POSITIONAL:
+            named[parameter.name] = parameter
+
+    for name in given:
+        if name not in named and not takes_any_name:
+            raise unknown_argument(owner, name, [*named, *also])
+
+    missing = []
+    for name, parameter in named.items():
+        if parameter.default is parameter.empty and name not in given:
+            missing.append(name)
+    if missing:
         raise ArgumentError(f"{owner} needs the arguments {', '.join(missing)}.")
 
 
 def available_memory() -> int:
-    """Bytes that can still be allocated, within a container's limit if there is one."""
+    """Return the bytes that can still be allocated, within a container's limit if there is one."""
     available = int(psutil.virtual_memory().available)
     try:
-        return min(available, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    except (OSError, ValueError):
+        return min(available, int(_CONTAINER_MEMORY_LIMIT.read_text()))
+    except (OSError, ValueError):  # There is no container, or its limit is the word "max".
         return available
 
 
 def require_memory(n_bytes: int, what: str) -> None:
-    """Refuse an allocation that cannot fit, before it is made."""
-    if n_bytes > 2**26 and n_bytes > (available := available_memory()):
+    """Refuse an allocation that cannot fit, before it is made.
+
+    Args:
+        n_bytes: about how much memory is needed.
+        what: what needs it, as the start of a sentence.
+
+    Raises:
+        InputError: if less memory than that is available.
+    """
+    if n_bytes <= _SMALL_ALLOCATION:
+        return
+    available = available_memory()
+    if n_bytes > available:
         raise InputError(
-            f"{what} needs about {n_bytes / 2**30:,.1f} GiB of memory, and "
-            f"{available / 2**30:,.1f} GiB is available. Use fewer arms, states or steps."
+            f"{what} needs about {n_bytes / _GIB:,.1f} GiB of memory, and "
+            f"{available / _GIB:,.1f} GiB is available. Use fewer arms, states or steps."
         )
 
 
 def non_negative_rewards(rewards: Floats) -> None:
-    """Refuse rewards for which Nash welfare, a product of outcomes, is undefined."""
-    if (lowest := rewards.min()) < 0:
+    """Refuse rewards for which Nash welfare, a product of outcomes, is undefined.
+
+    Args:
+        rewards: an array of any shape.
+
+    Raises:
+        InputError: if any reward is negative.
+    """
+    lowest = rewards.min()
+    if lowest < 0:
         raise InputError(
             f"Nash welfare is undefined with negative rewards, and the lowest here is {lowest:g}. "
             "Shift the rewards to 0 or above, or use a utility or maximin objective."

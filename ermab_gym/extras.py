@@ -1,4 +1,4 @@
-"""The optional `rl` extra."""
+"""The check that the optional `rl` extra is installed."""
 
 from .errors import InputError
 
@@ -8,6 +8,11 @@ class MissingExtraError(InputError, ImportError):
 
 
 def require_sb3() -> None:
+    """Check that stable-baselines3 can be imported.
+
+    Raises:
+        MissingExtraError: if it cannot. The message says how to install it.
+    """
     try:
         import stable_baselines3  # noqa: F401
     except ImportError as error:

@@ -1,22 +1,30 @@
 """`Problem`: the immutable model that everything else reads."""
 
 import dataclasses
-import unicodedata
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from types import MappingProxyType
-from typing import Any, Self
+from typing import Any, Self, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .arms import ArmModels
 from .arrays import Bools, Floats, Ints, frozen
-from .checks import MAX_ARMS, MAX_HORIZON, index_array, real_array, require_memory, whole_number
-from .errors import InputError
+from .checks import MAX_ARMS, MAX_HORIZON, index_array, require_memory, whole_number
 from .hashing import Content, hash_contents
+from .problem_fields import (
+    ProblemArguments,
+    ProblemOptions,
+    check_groups,
+    check_names,
+    check_reward_parts,
+    check_start_options,
+    check_underlying,
+    parts_of_kept_models,
+    with_allowed,
+)
 
 __all__ = ["Problem"]
 
@@ -25,20 +33,32 @@ __all__ = ["Problem"]
 class Problem:
     """N arms in G groups, with S states each, of which `budget` can be acted on at each step.
 
-    Get one from `env.unwrapped.problem`, a function in `ermab_gym.domains`, or `from_dense`.
+    Get one from `env.unwrapped.problem`, a function in `ermab_gym.domains`, or `from_dense`. It
+    cannot be changed, and its arrays are read-only: `replace` makes a changed copy.
 
-    Attributes:
-        models: each distinct arm, once.
+    Each argument is also an attribute, as an array or a tuple where a list was given.
+
+    Args:
+        models: the T arm models. Equal ones are merged, and unused ones are dropped.
         arm_types: (N,) each arm's row in `models`.
-        groups: (N,) each arm's group, from 0 to G - 1.
-        initial_states: (N,), or None for states drawn uniformly at each reset.
-        high_risk_states: the states that `hr-rr` and `hr-rand` serve first.
-        reward_parts: named measures that the env reports beside the reward: (S,), or a row for
-            each of `models`.
-        allowed: (S,) the states in which an arm may be acted on.
-        start_options: (N, K) states, of which each arm starts in one at random; or None.
+        groups: (N,) each arm's group, from 0 to G - 1. Every group needs an arm.
+        budget: the most arms that may be acted on at one step. It may be 0, or above N.
+        horizon: the number of steps in an episode.
+        initial_states: (N,) each arm's start state, or None for states drawn at each reset.
+        group_names: a name for each group. By default they are "0", "1" and so on.
+        state_names: a name for each state, with the same default.
+        high_risk_states: the states that the agents `hr-rr` and `hr-rand` serve first.
+        reward_parts: named measures that the env reports beside the reward. Each is (S,) a value
+            for each state, or (T, S) a row for each of `models`.
+        allowed: (S,) whether an arm in each state may be acted on. By default `models` says.
+        start_options: (N, K) states, of which each arm starts in one at random. It is ignored if
+            there are `initial_states`. With neither, all S states are equally likely.
         underlying: (S,) each state's place in `underlying_names`, or -1 for none. In a harder
-            world those are the original problem's states. Otherwise they are the states themselves.
+            world those are the original problem's states. By default each state is its own.
+        underlying_names: the names of the underlying states, if `underlying` is given.
+
+    Raises:
+        InputError: if an argument cannot be used. The message names it.
     """
 
     models: ArmModels
@@ -66,68 +86,99 @@ class Problem:
         initial_states: ArrayLike | None = None,
         group_names: Sequence[str] | None = None,
         state_names: Sequence[str] | None = None,
-        high_risk_states: Sequence[int] = (),
+        high_risk_states: Sequence[int] | Ints = (),
         reward_parts: Mapping[str, ArrayLike] | None = None,
         allowed: ArrayLike | None = None,
         start_options: ArrayLike | None = None,
         underlying: ArrayLike | None = None,
         underlying_names: Sequence[str] | None = None,
     ) -> None:
-        types = index_array("arm_types", arm_types, None, len(models))
-        n_arms = whole_number("The number of arms", len(types), 1, MAX_ARMS)
+        given_types = index_array("arm_types", arm_types, None, len(models))
+        n_arms = whole_number("The number of arms", len(given_types), 1, MAX_ARMS)
         n_states = models.n_states
-        parts = _reward_parts(reward_parts or {}, models)
-        given_types, (models, types) = types, _with_allowed(models, allowed).distinct(types)
-        if any(values.ndim == 2 for values in parts.values()):
-            kept = given_types[np.unique(types, return_index=True)[1]]
-            parts = {name: frozen(v[kept]) if v.ndim == 2 else v for name, v in parts.items()}
-        groups = index_array("groups", groups, n_arms, MAX_ARMS)
-        group_names = _names("group_names", group_names, int(groups.max()) + 1, at_least=True)
-        if not (sizes := np.bincount(groups, minlength=len(group_names))).all():
-            raise InputError(
-                f"Group {group_names[sizes.argmin()]!r} is empty. Every group needs an arm: "
-                "number the groups 0, 1, 2, ... with no gaps."
-            )
+
+        parts = check_reward_parts(reward_parts or {}, models)
+        if allowed is not None:
+            models = with_allowed(models, allowed)
+        models, arm_types = models.distinct(given_types)
+        parts = parts_of_kept_models(parts, given_types, arm_types)
+
+        groups, group_names = check_groups(groups, group_names, n_arms)
         if initial_states is not None:
-            initial_states = frozen(
-                index_array("initial_states", initial_states, n_arms, n_states).copy()
-            )
-        state_names = _names("state_names", state_names, n_states)
+            initial_states = index_array("initial_states", initial_states, n_arms, n_states)
+            initial_states = frozen(initial_states.copy())
+            start_options = None
+
+        state_names = check_names("state_names", state_names, n_states)
         if underlying is None:
-            underlying, underlying_names = np.arange(n_states), state_names
-        underlying_names = _names("underlying_names", underlying_names or (), 1, at_least=True)
-        places = real_array("underlying", underlying) + 1
-        underlying = index_array("underlying + 1", places, n_states, len(underlying_names) + 1) - 1
+            underlying = np.arange(n_states)
+            underlying_names = state_names
+        underlying, underlying_names = check_underlying(underlying, underlying_names, n_states)
         high_risk = index_array("high_risk_states", high_risk_states, None, n_states)
+
+        budget = whole_number("budget", budget)
+        horizon = whole_number("horizon", horizon, 1, MAX_HORIZON)
+        if start_options is not None:
+            start_options = check_start_options(start_options, n_arms, n_states)
+
+        # A frozen dataclass refuses ordinary assignment, even here.
         vars(self).update(
             models=models,
-            arm_types=frozen(types),
-            groups=frozen(groups.copy()),
-            budget=whole_number("budget", budget),
-            horizon=whole_number("horizon", horizon, 1, MAX_HORIZON),
+            arm_types=frozen(arm_types),
+            groups=groups,
+            budget=budget,
+            horizon=horizon,
             initial_states=initial_states,
             group_names=group_names,
             state_names=state_names,
             high_risk_states=tuple(np.unique(high_risk).tolist()),
             reward_parts=MappingProxyType(parts),
-            start_options=None
-            if initial_states is not None
-            else _options(start_options, n_arms, n_states),
-            underlying=frozen(underlying),
+            start_options=start_options,
+            underlying=underlying,
             underlying_names=underlying_names,
         )
 
     @classmethod
     def from_dense(
-        cls, transitions: ArrayLike, rewards: ArrayLike, groups: ArrayLike, **fields: Any
+        cls,
+        transitions: ArrayLike,
+        rewards: ArrayLike,
+        groups: ArrayLike,
+        **fields: Unpack[ProblemOptions],
     ) -> Self:
-        """From `transitions` (N, S, 2, S), `rewards` (N, S), `groups` (N,) and other fields."""
+        """Build a problem from dense arrays, which are copied.
+
+        Args:
+            transitions: (N, S, 2, S) the probability of each next state, by arm, state and action.
+                Action 0 is resting, and 1 is acting.
+            rewards: (N, S) the reward of each arm in each state.
+            groups: (N,) each arm's group, from 0 to G - 1.
+            **fields: `budget`, which is required, and any other arguments of `Problem`.
+
+        Returns:
+            The problem.
+
+        Raises:
+            InputError: if an argument cannot be used, such as a row that does not sum to 1.
+        """
         models = ArmModels.from_dense(transitions, rewards)
         return cls(models=models, arm_types=np.arange(len(models)), groups=groups, **fields)
 
-    def replace(self, **changes: Any) -> Self:
-        """A copy with some fields changed, such as `budget` or `horizon`."""
-        return type(self)(**{**self._fields(), **changes})
+    def replace(self, **changes: Unpack[ProblemArguments]) -> Self:
+        """Make a copy with some fields changed.
+
+        Args:
+            **changes: any arguments of `Problem`, such as `budget` or `horizon`.
+
+        Returns:
+            The new problem.
+
+        Raises:
+            InputError: if a new value cannot be used, or does not fit the other fields.
+        """
+        arguments = self._arguments()
+        arguments.update(changes)
+        return type(self)(**arguments)
 
     def digest(self) -> str:
         """Hash the problem's contents.
@@ -169,32 +220,38 @@ class Problem:
 
     @property
     def n_arms(self) -> int:
+        """The number of arms, N."""
         return len(self.groups)
 
     @property
     def n_states(self) -> int:
+        """The number of states that each arm has, S."""
         return self.models.n_states
 
     @property
     def n_groups(self) -> int:
+        """The number of groups, G."""
         return len(self.group_names)
 
     @property
     def allowed(self) -> Bools:
+        """(S,) whether an arm in each state may be acted on."""
         return self.models.allowed
 
     @property
     def is_plain(self) -> bool:
-        """Whether each state is its own underlying one."""
+        """Whether each state is its own underlying state, as it is outside the harder worlds."""
         same_names = self.underlying_names == self.state_names
         return same_names and np.array_equal(self.underlying, np.arange(self.n_states))
 
     @property
     def starts(self) -> Ints:
-        """(N, K) each arm's equally likely start states, or (1, K) if all arms have the same."""
+        """(N, K) each arm's equally likely start states, or (1, S) if any state is as likely."""
         if self.initial_states is not None:
             return self.initial_states[:, None]
-        return np.arange(self.n_states)[None] if self.start_options is None else self.start_options
+        if self.start_options is not None:
+            return self.start_options
+        return np.arange(self.n_states)[None]
 
     @property
     def usable_budget(self) -> int:
@@ -203,82 +260,113 @@ class Problem:
 
     @cached_property
     def group_sizes(self) -> Ints:
-        """(G,) arms in each group."""
+        """(G,) the number of arms in each group."""
         return frozen(np.bincount(self.groups))
 
     @cached_property
     def members(self) -> tuple[Ints, ...]:
-        """The arms of each group."""
+        """The arms of each group, in rising order."""
         by_group = frozen(np.argsort(self.groups, kind="stable"))
-        return tuple(np.split(by_group, np.cumsum(self.group_sizes)[:-1]))
+        return tuple(np.split(by_group, self._group_starts[1:]))
 
     @cached_property
     def rewards(self) -> Floats:
-        """(N, S) reward of each arm in each state. `arm_rewards` avoids building it."""
-        require_memory(8 * self.n_arms * self.n_states, "The (N, S) reward array")
+        """(N, S) the reward of each arm in each state. `arm_rewards` avoids building it."""
+        n_bytes = self.n_arms * self.n_states * self.models.rewards.itemsize
+        require_memory(n_bytes, "The (N, S) reward array")
         return frozen(self.models.rewards[self.arm_types])
 
     def dense_transitions(self) -> Floats:
-        """(N, S, 2, S) probability of each next state, by arm, state and action."""
+        """Build the dense array of transition probabilities.
+
+        Returns:
+            (N, S, 2, S) the probability of each next state, by arm, state and action.
+
+        Raises:
+            InputError: if the array would not fit in memory.
+        """
         return self.models.dense(self.arm_types)
 
     def arm_rewards(self, states: Ints) -> Floats:
-        """R(s) for `states` (..., N)."""
+        """Return (..., N) each arm's reward R(s), given `states` (..., N), each arm's state."""
         return self.models.rewards.take(self.arm_types * self.n_states + states)
 
     def arm_parts(self, name: str, states: Ints) -> Floats:
-        """One of `reward_parts` for `states` (..., N)."""
-        values = self.reward_parts[name]
-        return values.take(states if values.ndim == 1 else self.arm_types * self.n_states + states)
+        """Look up one of `reward_parts` for each arm.
 
-    def group_sums(self, values: Any) -> Floats:
-        """Sum `values` (..., N) within each group: (..., G)."""
-        order, starts = self._group_runs
-        in_order = values if order is None else values.take(order, axis=-1)
-        return np.add.reduceat(in_order, starts, axis=-1, dtype=np.float64)
+        Args:
+            name: the part's name.
+            states: (..., N) each arm's state.
+
+        Returns:
+            (..., N) the part's value for each arm.
+        """
+        values = self.reward_parts[name]
+        if values.ndim == 1:
+            return values.take(states)
+        return values.take(self.arm_types * self.n_states + states)
+
+    def group_sums(self, values: Floats | Ints | Bools) -> Floats:
+        """Sum `values` (..., N), one for each arm, within each group. Returns (..., G)."""
+        if self._order_by_group is not None:
+            values = values.take(self._order_by_group, axis=-1)
+        return np.add.reduceat(values, self._group_starts, axis=-1, dtype=np.float64)
 
     def group_rewards(self, states: Ints) -> Floats:
-        """Each group's mean R(s) for `states` (..., N): (..., G)."""
+        """Return (..., G) each group's mean reward, given `states` (..., N), each arm's state."""
         return self.group_sums(self.arm_rewards(states)) / self.group_sizes
 
     def check_states(self, states: ArrayLike) -> Ints:
-        """`states` as a valid (N,) integer array."""
+        """Check a state for each arm.
+
+        Args:
+            states: (N,) what the user gave.
+
+        Returns:
+            (N,) the states as integers. The array may share its memory with `states`.
+
+        Raises:
+            InputError: if the shape is wrong, or an entry is not a state.
+        """
         return index_array("states", states, self.n_arms, self.n_states)
 
     @cached_property
-    def _group_runs(self) -> tuple[Ints | None, Ints]:
-        """The order that sorts arms by group (None if they are), and where each group starts."""
-        in_order = bool((np.diff(self.groups) >= 0).all())
-        order = None if in_order else np.concatenate(self.members)
-        return order, np.cumsum(self.group_sizes) - self.group_sizes
+    def _order_by_group(self) -> Ints | None:
+        """(N,) the order that sorts the arms by group, or None if they are sorted already."""
+        if (np.diff(self.groups) >= 0).all():
+            return None
+        return np.concatenate(self.members)
 
-    def _fields(self) -> dict[str, Any]:
-        fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-        # What a plain problem does not use is left out, so that it pickles as it always has.
-        unused = ["underlying", "underlying_names"] * self.is_plain
-        unused += ["start_options"] * (self.start_options is None)
-        fields = {name: value for name, value in fields.items() if name not in unused}
-        return fields | {"reward_parts": {k: v.tolist() for k, v in self.reward_parts.items()}}
+    @cached_property
+    def _group_starts(self) -> Ints:
+        """(G,) where each group starts, once the arms are sorted by group."""
+        return np.cumsum(self.group_sizes) - self.group_sizes
+
+    def _arguments(self) -> dict[str, Any]:
+        """Return the arguments that would build this problem again."""
+        arguments = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        arguments["reward_parts"] = dict(self.reward_parts)  # A read-only view cannot be pickled.
+        if self.is_plain:
+            # Left to their defaults, these follow any states or names that `replace` is given.
+            del arguments["underlying"]
+            del arguments["underlying_names"]
+        return arguments
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Problem):
             return NotImplemented
-        ours, others = self._fields(), other._fields()
-        return ours.keys() == others.keys() and all(
-            np.array_equal(mine, theirs)
-            if isinstance(mine, np.ndarray) or isinstance(theirs, np.ndarray)
-            else mine == theirs
-            for mine, theirs in zip(ours.values(), others.values(), strict=True)
-        )
+        names = [field.name for field in dataclasses.fields(self)]
+        return all(_equal(getattr(self, name), getattr(other, name)) for name in names)
 
     def __hash__(self) -> int:
         return hash((self.n_arms, self.budget, self.horizon, self.group_names, self.state_names))
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return partial(type(self), **self._fields()), ()
+    def __reduce__(self) -> tuple[Callable[[], Self], tuple[()]]:
+        """Pickle as a call of the constructor, which leaves caches out and freezes the arrays."""
+        return partial(type(self), **self._arguments()), ()
 
     def __deepcopy__(self, memo: object) -> Self:
-        return self
+        return self  # It cannot change, so copies of an env or an agent can share it.
 
     def __repr__(self) -> str:
         return (
@@ -287,52 +375,11 @@ class Problem:
         )
 
 
-def _names(
-    what: str, names: Sequence[str] | None, count: int, at_least: bool = False
-) -> tuple[str, ...]:
-    if names is None:
-        return tuple(map(str, range(count)))
-    if isinstance(names, str) or not np.iterable(names):
-        raise InputError(f"{what} must be a list of names, not {names!r}.")
-    # In the form that a spreadsheet gives back, so that a saved problem loads equal.
-    names = tuple(unicodedata.normalize("NFC", str(name)).strip() for name in names)
-    if "" in names:
-        raise InputError(f"{what} has an empty name. Give each a name.")
-    if len(names) < count or (len(names) > count and not at_least):
-        raise InputError(f"{what} has {len(names)} names, but {count} are needed.")
-    name, times = Counter(names).most_common(1)[0]
-    if times > 1:
-        raise InputError(f"{what} has {name!r} {times} times. Give each a name of its own.")
-    return names
-
-
-def _with_allowed(models: ArmModels, allowed: ArrayLike | None) -> ArmModels:
-    if allowed is None:
-        return models
-    if (flags := real_array("allowed", allowed)).shape != (models.n_states,) or not np.isin(
-        flags, (0, 1)
-    ).all():
-        raise InputError(f"allowed must be True or False for each of {models.n_states} states.")
-    return dataclasses.replace(models, forbidden=tuple(np.flatnonzero(flags == 0).tolist()))
-
-
-def _options(options: ArrayLike | None, n_arms: int, n_states: int) -> Ints | None:
-    if options is None:
-        return None
-    if len(shape := np.shape(options)) != 2 or shape[0] != n_arms or not shape[1]:
-        raise InputError(f"start_options must have shape ({n_arms}, K), not {shape}.")
-    states = index_array("start_options", np.ravel(options), None, n_states)
-    return frozen(states.reshape(shape).copy())
-
-
-def _reward_parts(parts: Mapping[str, ArrayLike], models: ArmModels) -> dict[str, Floats]:
-    checked, n_states = {}, models.n_states
-    for name, values in parts.items():
-        if name in ("group_rewards", "dropped_actions", "episode", "reward", "seed", "agent"):
-            raise InputError(f"reward_parts cannot use the reserved name {name!r}. Rename it.")
-        checked[name] = frozen(real_array(f"reward_parts[{name!r}]", values).copy())
-        if checked[name].shape not in ((n_states,), models.rewards.shape):
-            raise InputError(f"reward_parts[{name!r}] must have shape ({n_states},).")
-        if checked[name].ndim == 2 and (checked[name] == checked[name][0]).all():
-            checked[name] = checked[name][0]
-    return checked
+def _equal(first: Any, second: Any) -> bool:
+    """Compare two values of one field, which may be arrays or mappings of arrays."""
+    if isinstance(first, np.ndarray) or isinstance(second, np.ndarray):
+        return np.array_equal(first, second)
+    if isinstance(first, Mapping):
+        same_names = first.keys() == second.keys()
+        return same_names and all(np.array_equal(first[name], second[name]) for name in first)
+    return bool(first == second)

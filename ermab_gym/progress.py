@@ -1,4 +1,4 @@
-"""The progress bar, and notes beside it."""
+"""The progress bar, and notes beside it. Both go to standard error."""
 
 import sys
 from collections.abc import Callable, Iterator
@@ -11,21 +11,33 @@ from .text import printable
 
 
 def note(message: str) -> None:
+    """Print `message` to standard error, with any control characters spelled out."""
     print(printable(message), file=sys.stderr)
 
 
 @contextmanager
 def progress_bar(title: str, total: int, shown: bool) -> Iterator[Callable[[int], None]]:
-    """A bar on standard error, and the function that advances it."""
-    columns = (
+    """Show a progress bar within the block.
+
+    Args:
+        title: the words before the bar.
+        total: the number of steps that fills the bar.
+        shown: whether to show it at all.
+
+    Yields:
+        A function that advances the bar by a number of steps.
+    """
+    if not shown:
+        yield lambda steps: None
+        return
+    bar = Progress(
         TextColumn("{task.description}", markup=False),
         BarColumn(),
         MofNCompleteColumn(),
         TimeRemainingColumn(elapsed_when_finished=True),
+        console=Console(stderr=True),
+        refresh_per_second=4,
     )
-    if not shown:
-        yield lambda steps: None
-        return
-    with Progress(*columns, console=Console(stderr=True), refresh_per_second=4) as bar:
+    with bar:
         task = bar.add_task(title, total=total)
         yield lambda steps: bar.advance(task, steps)

@@ -8,46 +8,90 @@ import numpy as np
 from .arrays import Bools, Floats, Ints
 from .checks import whole_number
 
+# In `round_at_random`: how far below a whole number an amount may be and still count as it, and
+# the decimals to which running sums are rounded.
+_WHOLE_TOLERANCE = 1e-9
+_SUM_DECIMALS = 7
+
 
 class Stream(IntEnum):
     """What a stream is for. The numbers fix seeded trajectories, so they never change."""
 
-    COHORT = 0
-    LUCK = 1
-    OVER_BUDGET = 2
-    AGENT = 3
-    WRAPPER = 4
-    POSTERIOR = 5
+    COHORT = 0  # the arms' parameters
+    LUCK = 1  # start states and transitions
+    OVER_BUDGET = 2  # which arms the env drops from an action over the budget
+    AGENT = 3  # an agent's own choices
+    WRAPPER = 4  # ties in the action wrappers
+    POSTERIOR = 5  # rates drawn from a fitted model's posterior
 
 
 def stream(seed: int | None, purpose: Stream) -> np.random.Generator:
-    """A generator independent of those made from the same seed for other purposes."""
+    """Make a generator that is independent of those made from the same seed for other purposes.
+
+    Args:
+        seed: a whole number, or None for fresh randomness from the system.
+        purpose: what the generator is for.
+
+    Returns:
+        A new generator.
+
+    Raises:
+        InputError: if the seed is negative or not a whole number.
+    """
     entropy = None if seed is None else whole_number("seed", seed)
     return np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=(int(purpose),)))
 
 
 def top_k(scores: Floats, k: int, rng: np.random.Generator, tolerance: float = 0.0) -> Bools:
-    """Mask of the `k` highest scores. Scores within `tolerance` of the cut tie, at random."""
-    if k <= 0 or k >= len(scores):
-        return np.full(len(scores), k > 0)
+    """Choose the `k` highest scores, and break ties at random.
+
+    Args:
+        scores: (N,) a score for each item.
+        k: how many to choose. With 0 or less none is chosen, and with N or more all are.
+        rng: what breaks ties. Nothing is drawn from it if there is no tie.
+        tolerance: scores within this of the k-th highest count as tied with it.
+
+    Returns:
+        (N,) whether each item is chosen.
+    """
+    if k <= 0:
+        return np.zeros(len(scores), dtype=bool)
+    if k >= len(scores):
+        return np.ones(len(scores), dtype=bool)
     cut = np.partition(scores, -k)[-k]
-    at_least = scores >= cut - tolerance
-    if np.count_nonzero(at_least) == k:
-        return at_least
+    reaches_cut = scores >= cut - tolerance
+    if np.count_nonzero(reaches_cut) == k:
+        return reaches_cut
     chosen = scores > cut + tolerance
-    tied = np.flatnonzero(at_least & ~chosen)
-    chosen[rng.choice(tied, k - np.count_nonzero(chosen), replace=False)] = True
+    tied = np.flatnonzero(reaches_cut & ~chosen)
+    places_left = k - np.count_nonzero(chosen)
+    chosen[rng.choice(tied, places_left, replace=False)] = True
     return chosen
 
 
 def top_k_rows(scores: Floats, k: int, rng: np.random.Generator) -> Bools:
-    """`top_k` along the last axis of (..., N) scores, for a whole batch at once."""
-    if k <= 0 or k >= scores.shape[-1]:
-        return np.full(scores.shape, k > 0)
+    """Choose the `k` highest scores in each row of a batch, and break exact ties at random.
+
+    Args:
+        scores: (..., N) a score for each item.
+        k: how many to choose in each row.
+        rng: what breaks ties.
+
+    Returns:
+        (..., N) whether each item is chosen.
+    """
+    if k <= 0:
+        return np.zeros(scores.shape, dtype=bool)
+    if k >= scores.shape[-1]:
+        return np.ones(scores.shape, dtype=bool)
     cut = np.partition(scores, -k)[..., -k, None]
-    keys = rng.random(scores.shape) + (scores > cut) - (scores < cut)
+    # Scores at the cut get a random key in [0, 1). Higher ones get 1 more, and lower ones 1 less.
+    keys = rng.random(scores.shape)
+    keys += scores > cut
+    keys -= scores < cut
+    highest = np.argpartition(keys, -k)[..., -k:]
     chosen = np.zeros(scores.shape, dtype=bool)
-    np.put_along_axis(chosen, np.argpartition(keys, -k)[..., -k:], True, axis=-1)
+    np.put_along_axis(chosen, highest, True, axis=-1)
     return chosen
 
 
@@ -58,7 +102,18 @@ def top_in_groups(
     rng: np.random.Generator,
     tolerance: float,
 ) -> Bools:
-    """Mask of the `budgets[g]` highest scores among `members[g]`, for every group g."""
+    """Choose the highest scores within each group, as `top_k` does.
+
+    Args:
+        scores: (N,) a score for each arm.
+        members: the arms of each group.
+        budgets: (G,) how many arms to choose in each group.
+        rng: what breaks ties.
+        tolerance: scores within this of a group's cut count as tied.
+
+    Returns:
+        (N,) whether each arm is chosen.
+    """
     chosen = np.zeros(len(scores), dtype=bool)
     for arms, budget in zip(members, budgets.tolist(), strict=True):
         chosen[arms] = top_k(scores[arms], budget, rng, tolerance)
@@ -66,40 +121,77 @@ def top_in_groups(
 
 
 def apportion(weights: Floats | Ints, sizes: Ints, budget: int, rng: np.random.Generator) -> Ints:
-    """Split `budget` in proportion to `weights`, with no group above its size, and round."""
+    """Split a budget among groups in proportion to weights, with no group above its size.
+
+    What full groups cannot use goes to the rest, by size if none of those has any weight.
+
+    Args:
+        weights: (G,) each group's weight, 0 or more.
+        sizes: (G,) the most that each group can take.
+        budget: the whole number to split.
+        rng: what rounds the shares.
+
+    Returns:
+        (G,) each group's share, rounded by `round_at_random`.
+    """
     shares = np.zeros(len(sizes))
     full = sizes == 0
     while not full.all():
-        # What full groups cannot use goes to the rest, by size if none of them has any weight.
-        open_weights = weights[~full] if weights[~full].any() else sizes[~full]
-        shares[~full] = (budget - sizes[full].sum()) * (open_weights / open_weights.sum())
-        if not (over := shares > sizes).any():
+        has_room = ~full
+        open_weights = weights[has_room]
+        if not open_weights.any():
+            open_weights = sizes[has_room]
+        budget_left = budget - sizes[full].sum()
+        shares[has_room] = budget_left * (open_weights / open_weights.sum())
+        too_large = shares > sizes
+        if not too_large.any():
             break
-        shares[over] = sizes[over]
-        full |= over
+        shares[too_large] = sizes[too_large]
+        full[too_large] = True
     return round_at_random(shares, rng)
 
 
 def round_at_random(amounts: Floats, rng: np.random.Generator) -> Ints:
-    """Round each amount up or down without bias (systematic sampling).
+    """Round each amount up or down without bias, by systematic sampling.
 
     The sum of any consecutive run, the whole included, also moves by less than 1.
+
+    Args:
+        amounts: (K,) the numbers to round.
+        rng: what gives the one random offset.
+
+    Returns:
+        (K,) whole numbers.
     """
     # Whole parts are set aside and sums rounded, so that float error cannot add a unit.
-    whole = np.floor(amounts + 1e-9)
-    running = np.cumsum(np.maximum(amounts - whole, 0.0)).round(7)
-    extra = np.diff(np.floor(running + rng.random()), prepend=0.0)
-    return (whole + extra).astype(np.int64)
+    whole_parts = np.floor(amounts + _WHOLE_TOLERANCE)
+    fractions = np.maximum(amounts - whole_parts, 0.0)
+    running_sums = np.cumsum(fractions).round(_SUM_DECIMALS)
+    # An amount is rounded up if its fraction takes the shifted sum past a whole number.
+    rounded_up = np.diff(np.floor(running_sums + rng.random()), prepend=0.0)
+    return (whole_parts + rounded_up).astype(np.int64)
 
 
 def choose_from_each(labels: Ints, quotas: Ints, rng: np.random.Generator) -> Bools:
-    """Mask of `quotas[k]` items chosen uniformly from those labelled k, for every k."""
+    """Choose a quota of the items with each label, uniformly at random.
+
+    Args:
+        labels: (N,) each item's label, from 0 to K - 1.
+        quotas: (K,) how many items to choose with each label.
+        rng: what chooses. Nothing is drawn for a label of which all items, or none, are chosen.
+
+    Returns:
+        (N,) whether each item is chosen.
+    """
     sizes = np.bincount(labels, minlength=len(quotas))
-    chosen = (quotas >= sizes)[labels]
-    partial = (quotas > 0) & (quotas < sizes)
-    candidates = np.flatnonzero(partial[labels])
+    takes_all = quotas >= sizes
+    takes_some = (quotas > 0) & (quotas < sizes)
+    chosen = takes_all[labels]
+    candidates = np.flatnonzero(takes_some[labels])
     candidates = candidates[np.argsort(labels[candidates], kind="stable")]
-    ends = np.cumsum(sizes[partial])
-    for end, size, quota in zip(ends, sizes[partial], quotas[partial], strict=True):
-        chosen[rng.choice(candidates[end - size : end], quota, replace=False)] = True
+    start = 0
+    for size, quota in zip(sizes[takes_some], quotas[takes_some], strict=True):
+        end = start + size
+        chosen[rng.choice(candidates[start:end], quota, replace=False)] = True
+        start = end
     return chosen

@@ -1,4 +1,4 @@
-"""Welfare functions of the groups' rewards (..., G) and sizes (G,), in units of reward per arm."""
+"""Welfare functions: each turns the groups' rewards into one number, in units of reward per arm."""
 
 from collections.abc import Callable
 
@@ -9,19 +9,50 @@ from .arrays import Floats
 
 
 def utility(values: Floats, sizes: ArrayLike) -> Floats:
-    """The mean over arms."""
-    return np.asarray(values @ np.divide(sizes, np.sum(sizes)))
+    """Compute the mean reward over all arms.
+
+    Args:
+        values: (..., G) each group's reward per arm.
+        sizes: (G,) the number of arms in each group.
+
+    Returns:
+        (...) the welfare.
+    """
+    return np.asarray(values @ _shares(sizes))
 
 
 def maximin(values: Floats, sizes: ArrayLike) -> Floats:
-    """The worst group's reward."""
+    """Find the reward of the worst-off group.
+
+    Args:
+        values: (..., G) each group's reward per arm.
+        sizes: not used. Every welfare function takes the same arguments.
+
+    Returns:
+        (...) the welfare.
+    """
     return np.asarray(values.min(axis=-1))
 
 
 def nash_welfare(values: Floats, sizes: ArrayLike) -> Floats:
-    """The geometric mean over groups, weighted by size. NaN if any reward is negative."""
-    shares = np.divide(sizes, np.sum(sizes))
-    return np.where((values < 0).any(axis=-1), np.nan, (np.abs(values) ** shares).prod(axis=-1))
+    """Compute the geometric mean of the groups' rewards, weighted by their sizes.
+
+    Args:
+        values: (..., G) each group's reward per arm.
+        sizes: (G,) the number of arms in each group.
+
+    Returns:
+        (...) the welfare, which is NaN wherever a group's reward is negative.
+    """
+    undefined = (values < 0).any(axis=-1)
+    # The absolute value only keeps NumPy from warning about the entries that become NaN.
+    geometric_mean = (np.abs(values) ** _shares(sizes)).prod(axis=-1)
+    return np.where(undefined, np.nan, geometric_mean)
+
+
+def _shares(sizes: ArrayLike) -> Floats:
+    """Return (G,) each group's share of the arms."""
+    return np.divide(sizes, np.sum(sizes))
 
 
 WELFARE: dict[str, Callable[[Floats, ArrayLike], Floats]] = {

@@ -115,7 +115,7 @@ def test_what_cannot_fit_is_refused_before_it_is_allocated(monkeypatch):
 
 def test_a_cohort_built_in_blocks_is_the_same(monkeypatch):
     whole = domains.diabetes(noise=0.5, n_arms=50)
-    monkeypatch.setattr("ermab_gym.arms._BLOCK", 500)
+    monkeypatch.setattr("ermab_gym.arrays._VALUES_PER_BLOCK", 500)
     assert domains.diabetes(noise=0.5, n_arms=50) == whole
     rates = whole.dense_transitions()
     rates[37, 5, 1] *= 2

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..model_files import ModelFile
 from ..problem import Problem
+from ..problem_fields import ProblemOptions
 
 
 def custom(
@@ -24,27 +25,58 @@ def custom(
 ) -> Problem:
     """Your own arms, from model_file or from transitions, rewards, groups and budget.
 
-    Shapes: transitions (N, S, 2, S), rewards (N, S), groups (N,), initial_states (N,). With no
-    initial states, they are drawn uniformly at each reset. The horizon is 20 unless it is given
-    here or in the file. What is given here takes the place of what the file says.
-    """
-    arms = {"transitions": transitions, "rewards": rewards, "groups": groups}
-    optional = {
-        "initial_states": initial_states,
-        "horizon": horizon,
-        "group_names": group_names,
-        "state_names": state_names,
-        "high_risk_states": high_risk_states,
-    }
-    fields = {name: value for name, value in optional.items() if value is not None}
-    if model_file is not None:
-        from ..model_files.loading import load_problem  # Only now, because it loads pandas.
+    This is the problem of `ERMAB-Custom-v0`. Beside a `model_file`, any argument but the first
+    three may be given, and takes the place of what the file says.
 
-        if given := [name for name, value in arms.items() if value is not None]:
-            raise InputError(f"Give model_file or {given[0]}, not both.")
-        problem = load_problem(model_file, budget=budget)
-        return problem.replace(**fields) if fields else problem
+    Args:
+        transitions: (N, S, 2, S) the probability of each next state, by arm, state and action.
+            Action 0 is resting, and 1 is acting.
+        rewards: (N, S) the reward of each arm in each state.
+        groups: (N,) each arm's group, from 0 to G - 1.
+        initial_states: (N,) each arm's start state. With none here or in the file, they are drawn
+            uniformly at each reset.
+        budget: the most arms that may be acted on at one step.
+        horizon: the number of steps in an episode. With none here or in the file, it is 20.
+        group_names: a name for each group.
+        state_names: a name for each state.
+        high_risk_states: the states that the agents `hr-rr` and `hr-rand` serve first.
+        model_file: a model in the Custom format, as a path or a DataFrame.
+
+    Returns:
+        The problem.
+
+    Raises:
+        InputError: if both a file and arrays are given, or neither, or if they cannot be used.
+    """
+    options: ProblemOptions = {}
+    if initial_states is not None:
+        options["initial_states"] = initial_states
+    if horizon is not None:
+        options["horizon"] = horizon
+    if group_names is not None:
+        options["group_names"] = group_names
+    if state_names is not None:
+        options["state_names"] = state_names
+    if high_risk_states is not None:
+        options["high_risk_states"] = high_risk_states
+
+    arrays = {"transitions": transitions, "rewards": rewards, "groups": groups}
+    if model_file is not None:
+        for name, value in arrays.items():
+            if value is not None:
+                raise InputError(f"Give model_file or {name}, not both.")
+        return _from_file(model_file, budget, options)
+
     if transitions is None or rewards is None or groups is None or budget is None:
-        missing = [name for name, value in {**arms, "budget": budget}.items() if value is None]
+        required = {**arrays, "budget": budget}
+        missing = [name for name, value in required.items() if value is None]
         raise InputError(f"ERMAB-Custom-v0 needs model_file, or else {', '.join(missing)}.")
-    return Problem.from_dense(transitions, rewards, groups, budget=budget, **fields)
+    options["budget"] = budget
+    return Problem.from_dense(transitions, rewards, groups, **options)
+
+
+def _from_file(model_file: ModelFile, budget: int | None, options: ProblemOptions) -> Problem:
+    from ..model_files.loading import load_problem  # Imported late, because it loads pandas.
+
+    problem = load_problem(model_file, budget=budget)
+    return problem.replace(**options) if options else problem

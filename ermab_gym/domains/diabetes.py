@@ -1,8 +1,9 @@
 """The Digital Diabetes domain: engagement, A1c, and a two-slot memory that delays the effect."""
 
-from collections import defaultdict
+from collections.abc import Mapping
 from functools import cache
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,19 +14,24 @@ from ..errors import InputError
 from ..model_files import ModelFile
 from ..model_files.published import DIABETES
 from ..problem import Problem
-from ..worlds.seen import MAX_AGE, check_age
-from .cohort import Cohort, budget_or_share, choose_table, draw_cohort
+from ..worlds.seen import MAX_AGE, check_max_age
+from .cohort import Cohort, Edge, budget_or_share, choose_table, draw_cohort
 from .diabetes_states import (
     DROPOUT,
     ENGAGED,
     MAINTENANCE,
-    NUMBERS,
+    STATE_NUMBERS,
     STATES,
     DiabetesState,
     encode_state,
 )
 from .hidden_a1c import hide_a1c
 
+_REST = 0
+_ACT = 1
+_N_EDGES = 160
+_BUDGET_SHARE = 0.25
+# The group table's column that holds the reward of each engagement.
 _ENGAGEMENT_REWARD = {ENGAGED: "r_eng", MAINTENANCE: "r_maintenance", DROPOUT: "r_dropout"}
 
 
@@ -43,18 +49,53 @@ def diabetes(
     seen_in_maintenance: float = 0.3,
     max_age: int = MAX_AGE,
 ) -> Problem:
-    """24-state arms in six groups. The reward is alpha * engagement + (1 - alpha) * health."""
+    """24-state arms in six groups. The reward is alpha * engagement + (1 - alpha) * health.
+
+    This is the problem of `ERMAB-Diabetes-v0`: the paper's research model of a digital programme
+    for type 2 diabetes, with one step a month and groups by age and sex. It is not clinical advice.
+
+    A state holds an engagement (Engaged, Maintenance or Dropout), whether A1c is 8 or more, and
+    whether the person was Engaged one and two steps ago. `decode_state` gives those parts.
+    Everyone starts Engaged, with a high A1c. Only an action can make or keep a person Engaged, and
+    nobody returns from Dropout. A1c moves on its own, at better rates for a person who was Engaged
+    two steps ago, so an action first reaches it four steps later.
+
+    With the paper's table, engagement is 1 unless the person is in Dropout, and health is 1 if A1c
+    is below 8. The env's `info` reports both. The states with a high A1c are the high-risk ones.
+
+    Args:
+        alpha: the weight on engagement, from 0 to 1.
+        noise: the spread of arms around their group's values. Each arm draws each probability p
+            from Normal(p, noise * min(p, 1 - p)). The paper's code uses 0.5.
+        clip: with noise, draws are kept within [clip, 1 - clip].
+        n_arms: the number of arms.
+        budget: the most arms that may be acted on at one step. By default it is 25% of them.
+        horizon: the number of steps in an episode.
+        cohort_seed: the seed of the arms' draws.
+        model_file: a group table to use in place of the paper's, as a path or a DataFrame.
+        hidden_a1c: whether A1c is known only from readings, as in `ERMAB-DiabetesHidden-v0`. A
+            state is then what has been seen, and its reward is the expected one.
+        seen_in_maintenance: with hidden A1c, the chance of a reading at each step in Maintenance.
+            A reading is certain when Engaged, and never comes in Dropout.
+        max_age: with hidden A1c, a belief stops changing after this many steps with no reading.
+
+    Returns:
+        The problem, with its arms sorted by group.
+
+    Raises:
+        InputError: if an argument or the file cannot be used, or a group would be empty.
+    """
     alpha = real_number("alpha", alpha, 0, 1)
-    reading = real_number("seen_in_maintenance", seen_in_maintenance, 0, 1)
+    seen_in_maintenance = real_number("seen_in_maintenance", seen_in_maintenance, 0, 1)
     if hidden_a1c not in (True, False):
         raise InputError(f"hidden_a1c must be true or false, not {hidden_a1c!r}.")
     table = choose_table("Diabetes", DIABETES, model_file)
-    cohort = draw_cohort(table, n_arms, cohort_seed, noise=noise, clip=clip, n_edges=160)
+    cohort = draw_cohort(table, n_arms, cohort_seed, noise=noise, clip=clip, n_edges=_N_EDGES)
     problem = Problem(
         models=_models(cohort, alpha),
         arm_types=cohort.arm_types,
         groups=cohort.groups,
-        budget=budget_or_share(budget, 0.25, cohort),
+        budget=budget_or_share(budget, _BUDGET_SHARE, cohort),
         horizon=horizon,
         initial_states=np.full(len(cohort.groups), encode_state(ENGAGED, high_a1c=True)),
         group_names=table.names,
@@ -65,56 +106,105 @@ def diabetes(
             "health": [not state.high_a1c for state in STATES],
         },
     )
-    return hide_a1c(problem, reading, check_age(max_age)) if hidden_a1c else problem
+    if hidden_a1c:
+        return hide_a1c(problem, seen_in_maintenance, check_max_age(max_age))
+    return problem
+
+
+class _Transition(NamedTuple):
+    """What decides one edge's probability."""
+
+    engagement: str
+    action: int
+    next_engagement: str
+    to_low_a1c: str  # the column that holds the chance of an A1c below 8 next
+    ends_high: bool
 
 
 def _models(cohort: Cohort, alpha: float) -> ArmModels:
-    """A transition is the product of the engagement, A1c and memory moves."""
+    def block(types: slice) -> Floats:
+        rates = {name: values[types] for name, values in cohort.probabilities.items()}
+        return _edge_probabilities(rates)
 
-    def block(arms: slice) -> Floats:
-        p = {name: values[arms] for name, values in cohort.probabilities.items()}
-        moves = _engagement_moves(p)
-        a1c = {name: (p[name], 1 - p[name]) for name in p}
-        return np.array(
-            [moves[now][then] * a1c[name][high] for now, then, name, high in _edges().values()]
-        ).T
+    rewards = [_reward(state, cohort.rewards, alpha) for state in STATES]
+    return ArmModels.from_blocks(list(_transitions()), block, np.array(rewards).T)
 
-    r = cohort.rewards
-    rewards = [
-        alpha * r[_ENGAGEMENT_REWARD[state.engagement]]
-        + (1 - alpha) * r["r_a1cgt8" if state.high_a1c else "r_a1clt8"]
-        for state in STATES
-    ]
-    return ArmModels.from_blocks(list(_edges()), block, np.array(rewards).T)
+
+def _reward(state: DiabetesState, rewards: Mapping[str, Floats], alpha: float) -> Floats:
+    """Return (T,) the reward of one state, from the group table's columns of rewards."""
+    engagement = rewards[_ENGAGEMENT_REWARD[state.engagement]]
+    health = rewards["r_a1cgt8"] if state.high_a1c else rewards["r_a1clt8"]
+    return alpha * engagement + (1 - alpha) * health
+
+
+def _edge_probabilities(rates: Mapping[str, Floats]) -> Floats:
+    """Return (T, E) each edge's probability, from the group table's columns of probabilities.
+
+    Engagement and A1c move independently, and the memory's move is certain.
+    """
+    engagement_moves = _engagement_moves(rates)
+    complements = {name: 1 - rate for name, rate in rates.items()}
+    columns = []
+    for engagement, action, next_engagement, to_low_a1c, ends_high in _transitions().values():
+        engagement_chance = engagement_moves[engagement, action][next_engagement]
+        a1c_chance = complements[to_low_a1c] if ends_high else rates[to_low_a1c]
+        columns.append(engagement_chance * a1c_chance)
+    return np.array(columns).T
 
 
 @cache
-def _edges() -> dict[tuple[int, int, int], tuple[tuple[str, int], str, str, bool]]:
-    """Each edge's engagement move, its chance of a low A1c by name, and whether A1c ends high."""
-    moves, edges = _engagement_moves(defaultdict(lambda: np.zeros(0))), {}
-    for state, action in product(STATES, (0, 1)):
-        now, memory = (state.engagement, action), "eng" if state.engaged_2_ago else "noeng"
-        to_low = f"p_{memory}_{'gl' if state.high_a1c else 'll'}"
-        for then, high in product(moves[now], (True, False)):
-            successor = DiabetesState(then, high, state.engagement == ENGAGED, state.engaged_1_ago)
-            edges[NUMBERS[state], action, NUMBERS[successor]] = now, then, to_low, high
-    return edges
+def _transitions() -> dict[Edge, _Transition]:
+    """List every possible edge, with what decides its probability."""
+    # Only which moves are possible matters here, so the rates are those of no arms.
+    engagement_moves = _engagement_moves(dict.fromkeys(DIABETES.probabilities, np.zeros(0)))
+    transitions = {}
+    for state, action in product(STATES, (_REST, _ACT)):
+        next_engagements = engagement_moves[state.engagement, action]
+        for next_engagement, ends_high in product(next_engagements, (True, False)):
+            successor = DiabetesState(
+                engagement=next_engagement,
+                high_a1c=ends_high,
+                engaged_1_ago=state.engagement == ENGAGED,
+                engaged_2_ago=state.engaged_1_ago,
+            )
+            edge = (STATE_NUMBERS[state], action, STATE_NUMBERS[successor])
+            transitions[edge] = _Transition(
+                state.engagement, action, next_engagement, _to_low_a1c_column(state), ends_high
+            )
+    return transitions
 
 
-def _engagement_moves(p: dict[str, Floats]) -> dict[tuple[str, int], dict[str, Floats | float]]:
-    """For each engagement and action, the chance of each next engagement."""
+def _to_low_a1c_column(state: DiabetesState) -> str:
+    """Name the column with the chance that A1c is below 8 at the step after this state."""
+    memory = "eng" if state.engaged_2_ago else "noeng"
+    # "gl" is from 8 or greater to less than 8, and "ll" is from less to less.
+    move = "gl" if state.high_a1c else "ll"
+    return f"p_{memory}_{move}"
+
+
+def _engagement_moves(
+    rates: Mapping[str, Floats],
+) -> dict[tuple[str, int], dict[str, Floats | float]]:
+    """For each engagement and action, give the chance of each next engagement.
+
+    In a column's name, "i" is with an intervention and "u" is without. "mtoe" is from Maintenance
+    to Engaged, and so on.
+    """
+    stays_engaged = rates["p_i_etoe"]
+    drops_if_rested = rates["p_u_mtod"]
     # Independent draws can exceed 1 between them, and are then scaled down.
-    total = np.maximum(p["p_i_mtoe"] + p["p_i_mtod"], 1)
-    engages, drops = p["p_i_mtoe"] / total, p["p_i_mtod"] / total
+    total = np.maximum(rates["p_i_mtoe"] + rates["p_i_mtod"], 1)
+    engages = rates["p_i_mtoe"] / total
+    drops_if_acted = rates["p_i_mtod"] / total
     return {
-        (ENGAGED, 0): {MAINTENANCE: 1.0},
-        (ENGAGED, 1): {ENGAGED: p["p_i_etoe"], MAINTENANCE: 1 - p["p_i_etoe"]},
-        (MAINTENANCE, 0): {MAINTENANCE: 1 - p["p_u_mtod"], DROPOUT: p["p_u_mtod"]},
-        (MAINTENANCE, 1): {
+        (ENGAGED, _REST): {MAINTENANCE: 1.0},
+        (ENGAGED, _ACT): {ENGAGED: stays_engaged, MAINTENANCE: 1 - stays_engaged},
+        (MAINTENANCE, _REST): {MAINTENANCE: 1 - drops_if_rested, DROPOUT: drops_if_rested},
+        (MAINTENANCE, _ACT): {
             ENGAGED: engages,
-            MAINTENANCE: np.maximum(1 - engages - drops, 0),
-            DROPOUT: drops,
+            MAINTENANCE: np.maximum(1 - engages - drops_if_acted, 0),
+            DROPOUT: drops_if_acted,
         },
-        (DROPOUT, 0): {DROPOUT: 1.0},
-        (DROPOUT, 1): {DROPOUT: 1.0},
+        (DROPOUT, _REST): {DROPOUT: 1.0},
+        (DROPOUT, _ACT): {DROPOUT: 1.0},
     }

@@ -2,17 +2,21 @@
 
 from dataclasses import replace
 
-import numpy as np
-
-from ..arms import ArmModels
 from ..checks import one_of
 from ..errors import InputError
 from ..model_files import ModelFile
 from ..model_files.published import MATERNAL
 from ..problem import Problem
-from .cohort import budget_or_share, choose_table, draw_cohort
+from .cohort import budget_or_share, choose_table, draw_cohort, models_from_columns
 
+_STATE_NAMES = ("Self-motivated", "Persuadable", "Lost Cause")
 _PERSUADABLE = 1
+_N_EDGES = 12
+_LARGE_GROUP_SHARE = 0.6
+_SMALL_GROUP_SHARE = 0.2
+_BUDGET_SHARE = 0.3
+# Drawn probabilities are kept at least this far from 0 and 1.
+_CLIP = 0.001
 
 
 def maternal(
@@ -25,25 +29,56 @@ def maternal(
     cohort_seed: int = 0,
     model_file: ModelFile | None = None,
 ) -> Problem:
-    """Three-state arms in three groups, of which `large_group` holds 60%."""
+    """Three-state arms in three groups, of which `large_group` holds 60%.
+
+    This is the problem of `ERMAB-Maternal-v0`: a research model of mothers' engagement with an
+    automated telehealth programme, with the values from the paper's appendix. An arm is
+    Self-motivated (state 0), Persuadable (1) or a Lost Cause (2), which earn 1, 0.5 and 0. Start
+    states are drawn uniformly at each reset.
+
+    A Persuadable arm may become Self-motivated if it is acted on, and a Lost Cause if it is not.
+    Group A responds most, and C least. In the other two states, both actions have the same
+    probabilities before the noise.
+
+    Args:
+        large_group: "A", "B" or "C". The other two groups hold 20% of the arms each.
+        noise: the spread of arms around their group's values. Each arm draws each probability p
+            from Normal(p, noise * min(p, 1 - p)), clipped to [0.001, 0.999].
+        n_arms: the number of arms.
+        budget: the most arms that may be acted on at one step. By default it is 30% of them.
+        horizon: the number of steps in an episode.
+        cohort_seed: the seed of the arms' draws.
+        model_file: a group table to use in place of the paper's, as a path or a DataFrame. It sets
+            the groups' sizes too, so leave `large_group` out.
+
+    Returns:
+        The problem, with its arms sorted by group.
+
+    Raises:
+        InputError: if an argument or the file cannot be used, or a group would be empty.
+    """
     one_of("large_group", large_group, MATERNAL.names)
     if model_file is not None and large_group != "C":
         raise InputError("model_file sets the groups' sizes in its frac column. Omit large_group.")
-    fractions = [0.6 if name == large_group else 0.2 for name in MATERNAL.names]
-    table = choose_table("Maternal", replace(MATERNAL, fractions=fractions), model_file)
-    cohort = draw_cohort(table, n_arms, cohort_seed, noise=noise, clip=0.001, n_edges=12)
-    edges = {}
+    shares = dict.fromkeys(MATERNAL.names, _SMALL_GROUP_SHARE)
+    shares[large_group] = _LARGE_GROUP_SHARE
+    built_in = replace(MATERNAL, fractions=list(shares.values()))
+    table = choose_table("Maternal", built_in, model_file)
+    cohort = draw_cohort(table, n_arms, cohort_seed, noise=noise, clip=_CLIP, n_edges=_N_EDGES)
+
+    chances = {}
     for column, probability in cohort.probabilities.items():
-        state, action, successor = map(int, column[1:])
-        edges[state, action, successor] = probability
-        edges[state, action, _PERSUADABLE] = 1 - probability
-    rewards = np.column_stack([cohort.rewards[f"r{state}"] for state in range(3)])
+        # The column "p102" is for state 1, action 0 and next state 2.
+        state, action, successor = (int(digit) for digit in column.removeprefix("p"))
+        chances[state, action, successor] = probability
+        chances[state, action, _PERSUADABLE] = 1 - probability
+    rewards = [cohort.rewards["r0"], cohort.rewards["r1"], cohort.rewards["r2"]]
     return Problem(
-        models=ArmModels.from_edges(list(edges), np.column_stack(list(edges.values())), rewards),
+        models=models_from_columns(chances, rewards),
         arm_types=cohort.arm_types,
         groups=cohort.groups,
-        budget=budget_or_share(budget, 0.3, cohort),
+        budget=budget_or_share(budget, _BUDGET_SHARE, cohort),
         horizon=horizon,
         group_names=table.names,
-        state_names=("Self-motivated", "Persuadable", "Lost Cause"),
+        state_names=_STATE_NAMES,
     )

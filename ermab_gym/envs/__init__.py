@@ -1,4 +1,4 @@
-"""The Gymnasium env and its natively batched twin."""
+"""The Gymnasium env, and the vector env that steps many copies of it as one array."""
 
 from .env import ERMABEnv
 from .vector import ERMABVectorEnv

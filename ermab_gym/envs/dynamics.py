@@ -1,4 +1,8 @@
-"""What the single and the batched env share: spaces, randomness, action checks and one step."""
+"""What the single and the vector env share: spaces, randomness, action checks and rewards.
+
+Pickled envs and agents name `Luck` and `Situation` in this module, and hold their attributes, so
+those stay as they are.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -7,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
+from numpy.typing import ArrayLike
 
 from ..arrays import Bools, Floats, Ints
 from ..checks import one_of
@@ -16,94 +21,161 @@ from ..randomness import Stream, stream
 
 RENDER_MODES = ("rgb_array", "ansi")
 
+# Gymnasium's mark for a generator whose seed is not known.
+_UNKNOWN_SEED = -1
+_BYTES_PER_SEED = 16
+
 
 def check_options(render_mode: str | None, on_over_budget: str) -> None:
+    """Raise `InputError` unless an env's `render_mode` and `on_over_budget` are known ones."""
     if render_mode is not None:
         one_of("render_mode", render_mode, RENDER_MODES)
     one_of("on_over_budget", on_over_budget, ("drop", "raise"))
 
 
 def make_spaces(problem: Problem) -> tuple[spaces.MultiDiscrete, spaces.MultiBinary]:
-    """The observation space (states, then the step number) and the action space."""
-    sizes = np.append(np.full(problem.n_arms, problem.n_states), problem.horizon + 1)
-    return spaces.MultiDiscrete(sizes), spaces.MultiBinary(problem.n_arms)
+    """Return the observation space and the action space of one env on `problem`."""
+    state_counts = np.full(problem.n_arms, problem.n_states)
+    # The observation ends with the step number, from 0 to the horizon.
+    observation_space = spaces.MultiDiscrete(np.append(state_counts, problem.horizon + 1))
+    return observation_space, spaces.MultiBinary(problem.n_arms)
 
 
 class Situation(NamedTuple):
-    """Where an episode stands. In a vector env each array has a leading axis of copies."""
+    """Where an episode stands. In a vector env each field has a leading axis of copies.
 
-    states: Ints  # (N,)
+    Attributes:
+        states: (N,) each arm's state.
+        steps_left: the number of steps still to play: an int, or in a vector env an array.
+        earned: (G,) each group's reward per arm so far.
+    """
+
+    states: Ints
     steps_left: Any
-    earned: Floats  # (G,) each group's reward per arm so far
+    earned: Floats
 
 
 class Luck:
-    """One env's randomness. Nothing else draws from `draws`, so agents meet the same luck."""
+    """One env's randomness.
+
+    Args:
+        seed: the episode's seed, or None for fresh randomness from the system.
+
+    Attributes:
+        draws: the generator of start states and transitions. Nothing else draws from it, so all
+            agents meet the same luck on one seed.
+    """
 
     def __init__(self, seed: int | None) -> None:
         self.draws = stream(seed, Stream.LUCK)
         self._dropping = stream(seed, Stream.OVER_BUDGET)
 
     def start_states(self, problem: Problem) -> Ints:
-        if (options := problem.start_options) is not None:
-            drawn = self.draws.integers(options.shape[1], size=problem.n_arms)
-            return options[np.arange(problem.n_arms), drawn]
-        if problem.initial_states is None:
+        """Return a new (N,) array of start states, drawn unless `problem` fixes them."""
+        if problem.initial_states is not None:
+            return problem.initial_states.copy()
+        if problem.start_options is None:
             return self.draws.integers(problem.n_states, size=problem.n_arms)
-        return problem.initial_states.copy()
+        n_options = problem.start_options.shape[1]
+        drawn = self.draws.integers(n_options, size=problem.n_arms)
+        return problem.start_options[np.arange(problem.n_arms), drawn]
 
-    def keep_rules(self, acted: Bools, problem: Problem, states: Ints, on_over_budget: str) -> int:
-        """Drop forbidden arms, and then any over the budget, in place. Returns how many."""
-        forbidden = np.flatnonzero(
-            acted & ~problem.allowed[states] if problem.models.forbidden else []
-        )
-        if len(forbidden):
-            if on_over_budget == "raise":
-                raise InputError(
-                    f"The action chooses arm {forbidden[0]}, which may not be acted on now: "
-                    f"{problem.state_names[states[forbidden[0]]]}. Choose only among "
-                    "problem.allowed[states]."
-                )
-            acted[forbidden] = False
-        return len(forbidden) + self._keep_budget(acted, problem.budget, on_over_budget)
+    def enforce_rules(
+        self, acted: Bools, problem: Problem, states: Ints, on_over_budget: str
+    ) -> int:
+        """Drop forbidden arms from an action, and then arms at random until it is within budget.
 
-    def _keep_budget(self, acted: Bools, budget: int, on_over_budget: str) -> int:
+        Args:
+            acted: (N,) the chosen arms. It is changed in place.
+            problem: the problem, with its budget and its forbidden states.
+            states: (N,) each arm's state.
+            on_over_budget: "drop", or "raise" to refuse such an action.
+
+        Returns:
+            The number of arms dropped.
+
+        Raises:
+            InputError: with "raise", if any arm would be dropped.
+        """
+        dropped = 0
+        if problem.models.forbidden:
+            dropped = _drop_forbidden(acted, problem, states, on_over_budget)
+        return dropped + self._drop_over_budget(acted, problem.budget, on_over_budget)
+
+    def _drop_over_budget(self, acted: Bools, budget: int, on_over_budget: str) -> int:
         """Drop chosen arms at random, in place, until `budget` remain. Returns how many."""
-        excess = int(np.count_nonzero(acted)) - budget
-        if excess <= 0:
+        n_chosen = int(np.count_nonzero(acted))
+        if n_chosen <= budget:
             return 0
         if on_over_budget == "raise":
             raise InputError(
-                f"The action chooses {budget + excess} arms, over the budget of {budget}. "
+                f"The action chooses {n_chosen} arms, over the budget of {budget}. "
                 f"Choose at most {budget}."
             )
-        acted[self._dropping.permutation(np.flatnonzero(acted))[:excess]] = False
+        excess = n_chosen - budget
+        shuffled = self._dropping.permutation(np.flatnonzero(acted))
+        acted[shuffled[:excess]] = False
         return excess
 
 
+def _drop_forbidden(acted: Bools, problem: Problem, states: Ints, on_over_budget: str) -> int:
+    """Drop the chosen arms that may not be acted on, in place. Returns how many."""
+    forbidden = np.flatnonzero(acted & ~problem.allowed[states])
+    if len(forbidden) == 0:
+        return 0
+    if on_over_budget == "raise":
+        arm = forbidden[0]
+        raise InputError(
+            f"The action chooses arm {arm}, which may not be acted on now: "
+            f"{problem.state_names[states[arm]]}. Choose only among problem.allowed[states]."
+        )
+    acted[forbidden] = False
+    return len(forbidden)
+
+
 class Core(ABC):
-    """What both envs offer beyond Gymnasium's base classes, which must come after it."""
+    """What both envs offer beyond Gymnasium's base classes, which must come after it as bases.
+
+    Attributes:
+        problem: the problem that the env plays.
+        tie_breaker: the generator with which action wrappers break ties, once `np_random` has been
+            set. A seeded reset puts it back to None.
+    """
 
     problem: Problem
-    # Defaults on the class, because envs pickled by an earlier release lack these.
-    tie_breaker: np.random.Generator | None = None  # For action wrappers, once `np_random` is set.
+    # These have defaults on the class, because envs pickled by an earlier release lack them.
+    tie_breaker: np.random.Generator | None = None
     _watchers: tuple[list[Situation], ...] = ()
 
     @property
     @abstractmethod
-    def situation(self) -> Situation: ...
+    def situation(self) -> Situation:
+        """The states, steps left and reward so far."""
 
     @abstractmethod
-    def _draw_luck(self, rng: np.random.Generator) -> None: ...
+    def _draw_luck(self, rng: np.random.Generator) -> None:
+        """Replace the env's luck with new luck, seeded from `rng`."""
 
     def action_masks(self) -> Bools:
-        """(2N,) whether each arm in turn may be rested, and acted on: MaskablePPO's layout."""
-        allowed = self.problem.allowed[self.situation.states]
-        return np.stack([np.ones_like(allowed), allowed], axis=-1).reshape(*allowed.shape[:-1], -1)
+        """Say which actions are allowed now, in the layout that MaskablePPO takes.
+
+        Returns:
+            (2N,) for each arm in turn, whether it may be rested and whether it may be acted on. A
+            vector env gives a row for each copy.
+        """
+        may_act = self.problem.allowed[self.situation.states]
+        may_rest = np.ones_like(may_act)
+        pairs = np.stack([may_rest, may_act], axis=-1)
+        return pairs.reshape(*may_act.shape[:-1], -1)
 
     @property
     def np_random(self) -> np.random.Generator:
-        """Setting it gives the env new luck, drawn from it. Drawing from it changes nothing."""
+        """Gymnasium's generator. Setting it gives the env new luck, which is drawn from it at once.
+
+        The env draws nothing from it afterwards, so drawing from it changes nothing. Setting it to
+        anything but one generator raises `InputError`.
+        """
+        # The type checker cannot know that a Gymnasium class follows this one.
         return super().np_random  # type: ignore[misc]
 
     @np_random.setter
@@ -113,37 +185,52 @@ class Core(ABC):
                 f"np_random must be one generator, not {value!r}. Use np.random.default_rng(seed)."
             )
         self._np_random: np.random.Generator | None = value
-        self._np_random_seed: int | None = -1  # Gymnasium's mark for an unknown seed.
+        self._np_random_seed: int | None = _UNKNOWN_SEED
         self._draw_luck(self.np_random)
         self.tie_breaker = stream(draw_seed(self.np_random), Stream.WRAPPER)
 
     @contextmanager
     def watch(self) -> Iterator[list[Situation]]:
-        """The situations at the start and at the end of each stretch of play within the block.
+        """Record the situation at the start and at the end of each stretch of play in the block.
 
         A reset ends one stretch and starts the next. This is how a wrapper sees the end of an
         episode that was restarted beneath it.
+
+        Yields:
+            A list that, once the block ends, holds each stretch's start and end in turn.
         """
-        marks = [self.situation]
-        self._watchers += (marks,)
+        situations = [self.situation]
+        self._watchers = (*self._watchers, situations)
         try:
-            yield marks
+            yield situations
         finally:
             self._watchers = self._watchers[:-1]
-        marks.append(self.situation)
+        situations.append(self.situation)
 
-    def _mark(self) -> None:
-        """Called just before and just after a reset."""
-        for marks in self._watchers:
-            marks.append(self.situation)
+    def _tell_watchers(self) -> None:
+        """Record the situation for each open `watch`. A reset calls this before and after."""
+        for situations in self._watchers:
+            situations.append(self.situation)
 
 
 def draw_seed(rng: np.random.Generator) -> int:
-    return int.from_bytes(rng.bytes(16))
+    """Draw a 128-bit seed from `rng`."""
+    return int.from_bytes(rng.bytes(_BYTES_PER_SEED))
 
 
-def parse_action(action: Any, shape: tuple[int, ...]) -> Bools:
-    """A new boolean array from zeros and ones of any dtype."""
+def parse_action(action: ArrayLike, shape: tuple[int, ...]) -> Bools:
+    """Check an action.
+
+    Args:
+        action: zeros and ones, of any dtype.
+        shape: the shape that it must have.
+
+    Returns:
+        A new array that is True for each chosen arm.
+
+    Raises:
+        InputError: if it has another shape, or holds anything else.
+    """
     try:
         array = np.asarray(action)
     except ValueError:
@@ -161,25 +248,51 @@ def parse_action(action: Any, shape: tuple[int, ...]) -> Bools:
 
 
 def step_rewards(problem: Problem, states: Ints) -> tuple[Floats, dict[str, Any]]:
-    """Eq. 1 for `states` (..., N): the mean reward over arms, and its breakdown for `info`."""
-    sums = problem.group_sums(problem.arm_rewards(states))
-    info = {"group_rewards": sums / problem.group_sizes}
+    """Compute one step's reward, as in the paper's Eq. 1.
+
+    Args:
+        problem: the problem.
+        states: (..., N) each arm's state before the move.
+
+    Returns:
+        (...) the mean reward over arms, and the entries for `info`: (..., G) "group_rewards", and
+        (...) the mean of each of the problem's reward parts.
+    """
+    group_sums = problem.group_sums(problem.arm_rewards(states))
+    info = {"group_rewards": group_sums / problem.group_sizes}
     for name in problem.reward_parts:
         info[name] = problem.arm_parts(name, states).sum(axis=-1) / problem.n_arms
-    return sums.sum(axis=-1) / problem.n_arms, info
+    return group_sums.sum(axis=-1) / problem.n_arms, info
 
 
 def reset_info(problem: Problem, shape: tuple[int, ...] = ()) -> dict[str, Any]:
-    """A step's `info` for `shape` copies, all zeros. Recorders need the same keys throughout."""
-    return {
-        "group_rewards": np.zeros((*shape, problem.n_groups)),
-        **{name: np.zeros(shape)[()] for name in problem.reward_parts},
-        "dropped_actions": np.zeros(shape, dtype=np.int64) if shape else 0,
-    }
+    """Make a step's `info`, filled with zeros, because recorders need the same keys throughout.
+
+    Args:
+        problem: the problem.
+        shape: () for a single env, or (copies,) for a vector env.
+
+    Returns:
+        A new dict, with the keys, shapes and dtypes that a step gives.
+    """
+    is_single = shape == ()
+    info: dict[str, Any] = {"group_rewards": np.zeros((*shape, problem.n_groups))}
+    for name in problem.reward_parts:
+        info[name] = np.float64(0) if is_single else np.zeros(shape)
+    info["dropped_actions"] = 0 if is_single else np.zeros(shape, dtype=np.int64)
+    return info
 
 
-def observation(states: Ints, step: Any) -> Ints:
-    """A new (..., N + 1) array: the states, then the step number."""
+def observation(states: Ints, step: int | Ints) -> Ints:
+    """Make an observation.
+
+    Args:
+        states: (..., N) each arm's state.
+        step: the step number, or (...) one for each copy.
+
+    Returns:
+        A new (..., N + 1) array: the states, and then the step number.
+    """
     obs = np.empty((*states.shape[:-1], states.shape[-1] + 1), dtype=np.int64)
     obs[..., :-1] = states
     obs[..., -1] = step

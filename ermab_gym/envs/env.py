@@ -1,9 +1,10 @@
-"""The one Gymnasium env."""
+"""The one Gymnasium env, which plays any `Problem`."""
 
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..arrays import Ints
 from ..checks import one_of, whole_number
@@ -14,11 +15,23 @@ from .registration import Domain, make_problem
 class ERMABEnv(dynamics.Core, gym.Env[Ints, Any]):
     """A restless bandit with groups and a budget on each step's action.
 
+    An observation is each arm's state, and then the step number. An action is a 0 or 1 for each
+    arm, with at most `budget` ones. The reward is the mean over arms of R(s) for the states before
+    the move. An episode terminates after `horizon` steps, and is never truncated.
+
     Args:
-        domain: a `Problem`, or a function that makes one from `arguments`.
+        domain: a `Problem`, a function that makes one, or a built-in domain's name.
         render_mode: None, "rgb_array" or "ansi".
-        on_over_budget: "drop" keeps a random `budget` of the chosen arms; "raise" refuses.
-            A forbidden arm is dropped or refused likewise.
+        on_over_budget: "drop" keeps a random `budget` of the chosen arms, and "raise" refuses the
+            action. A forbidden arm is dropped or refused likewise.
+        **arguments: the domain's own arguments. Every domain also takes `budget`, `horizon` and
+            the arguments of `ermab_gym.worlds.harder`.
+
+    Attributes:
+        problem: the problem that the env plays.
+
+    Raises:
+        InputError: if an argument is unknown or cannot be used.
     """
 
     metadata = {"render_modes": list(dynamics.RENDER_MODES), "render_fps": 2}  # noqa: RUF012
@@ -29,22 +42,26 @@ class ERMABEnv(dynamics.Core, gym.Env[Ints, Any]):
         *,
         render_mode: str | None = None,
         on_over_budget: str = "drop",
-        **arguments: Any,
+        **arguments: object,
     ) -> None:
         dynamics.check_options(render_mode, on_over_budget)
         self.problem = make_problem(domain, arguments)
         self.render_mode = render_mode
         self.on_over_budget = on_over_budget
         self.observation_space, self.action_space = dynamics.make_spaces(self.problem)
+        # Pickles from earlier releases hold these attributes, so their names stay.
         self._luck = dynamics.Luck(None)
-        self._states: Ints | None = None
-        self._acted = np.zeros(self.problem.n_arms, dtype=bool)
+        self._states: Ints | None = None  # None until the first reset
+        self._acted = np.zeros(self.problem.n_arms, dtype=bool)  # at the last step, after any drop
         self._earned = np.zeros(self.problem.n_groups)
         self._step = 0
 
     @property
     def situation(self) -> dynamics.Situation:
-        """The states, steps left and reward so far, whatever wrappers do to the observation."""
+        """The states, steps left and reward so far, whatever wrappers do to the observation.
+
+        Its arrays are copies. Before the first reset, reading it raises `ResetNeeded`.
+        """
         if self._states is None:
             raise gym.error.ResetNeeded("No episode is running. Call reset() first.")
         steps_left = self.problem.horizon - self._step
@@ -53,42 +70,83 @@ class ERMABEnv(dynamics.Core, gym.Env[Ints, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Ints, dict[str, Any]]:
-        """Start an episode. `options={"states": ...}` starts it from those (N,) states."""
-        given = None
+        """Start an episode.
+
+        Args:
+            seed: it fixes the start states and the transitions. With None, the env's random
+                streams carry on from where they are.
+            options: `{"states": states}` starts the episode from those (N,) states.
+
+        Returns:
+            The first observation, and an `info` with the keys of a step's, filled with zeros.
+
+        Raises:
+            InputError: if the seed or an option cannot be used.
+        """
+        given_states = None
         for name, states in (options or {}).items():
             one_of("reset option", name, ["states"])
-            given = self.problem.check_states(states).copy()
+            given_states = self.problem.check_states(states).copy()
         if seed is not None:
             seed = whole_number("seed", seed)
-            self._luck, self.tie_breaker = dynamics.Luck(seed), None
+            self._luck = dynamics.Luck(seed)
+            self.tie_breaker = None
         super().reset(seed=seed)
-        self._mark()
+
+        self._tell_watchers()
         # Drawn even if unused, so that given states meet the same luck afterwards.
-        drawn = self._luck.start_states(self.problem)
-        self._states = drawn if given is None else given
+        drawn_states = self._luck.start_states(self.problem)
+        self._states = drawn_states if given_states is None else given_states
         self._acted = np.zeros(self.problem.n_arms, dtype=bool)
         self._earned = np.zeros(self.problem.n_groups)
         self._step = 0
-        self._mark()
+        self._tell_watchers()
         return dynamics.observation(self._states, 0), dynamics.reset_info(self.problem)
 
-    def step(self, action: Any) -> tuple[Ints, float, bool, bool, dict[str, Any]]:
+    def step(self, action: ArrayLike) -> tuple[Ints, float, bool, bool, dict[str, Any]]:
+        """Pay the reward of the current states, and then move every arm.
+
+        Args:
+            action: (N,) a 1 for each arm to act on and a 0 for the rest, in any dtype.
+
+        Returns:
+            The observation, the reward, whether the horizon is reached, False for truncation, and
+            `info`. That holds (G,) "group_rewards", each group's mean reward; the mean of each of
+            the problem's `reward_parts`; and "dropped_actions", how many chosen arms were dropped.
+
+        Raises:
+            InputError: if the action is malformed, or breaks a rule with `on_over_budget="raise"`.
+            gymnasium.error.ResetNeeded: if no episode is running.
+        """
         problem = self.problem
         if self._states is None or self._step == problem.horizon:
             raise gym.error.ResetNeeded("No episode is running. Call reset() before step().")
         acted = dynamics.parse_action(action, (problem.n_arms,))
-        dropped = self._luck.keep_rules(acted, problem, self._states, self.on_over_budget)
+        dropped = self._luck.enforce_rules(acted, problem, self._states, self.on_over_budget)
         reward, info = dynamics.step_rewards(problem, self._states)
         info["dropped_actions"] = dropped
+
+        # One draw for each arm whatever the action, so that all agents meet the same luck.
         uniforms = self._luck.draws.random(problem.n_arms)
         self._states = problem.models.sample(problem.arm_types, self._states, acted, uniforms)
         self._acted = acted
         self._earned += info["group_rewards"]
         self._step += 1
+
         obs = dynamics.observation(self._states, self._step)
-        return obs, float(reward), self._step == problem.horizon, False, info
+        terminated = self._step == problem.horizon
+        return obs, float(reward), terminated, False, info
 
     def render(self) -> Any:
+        """Show the arms by group, their states, and which were acted on at the last step.
+
+        Returns:
+            A (height, width, 3) picture for "rgb_array", or text for "ansi". With no render mode
+            it warns, and returns None.
+
+        Raises:
+            gymnasium.error.ResetNeeded: before the first reset.
+        """
         if self.render_mode is None:
             gym.logger.warn("render() needs gym.make(..., render_mode='rgb_array' or 'ansi').")
             return None

@@ -1,7 +1,8 @@
-"""Pictures and text of one step: arms by group, their states, and who was acted on."""
+"""Pictures and text of one step: arms by group, their states, and which were acted on."""
 
+import math
 import textwrap
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,118 +11,219 @@ from ..arrays import Bools, Ints
 from ..problem import Problem
 from ..text import printable
 
+Picture = NDArray[np.uint8]
+
 # Larger cohorts show the first arms of the first groups, and say so.
 _MAX_ARMS_SHOWN = 240
 _MAX_GROUPS_SHOWN = 24
 _MAX_STATES_IN_KEY = 32
-_COLUMNS, _CELL, _MARGIN = 40, 18, 12
+
+_TEXT_WIDTH = 96
+
+# A picture is a grid of cells. These are in pixels.
+_CELL = 18
+_SQUARE = 15
+_DOT_INSET = 3
+_MARGIN = 12
+_FONT_SIZE = 12
+# These are in cells.
+_COLUMNS = 40
+_HEADING_HEIGHT = 1.5  # a line of text, and a gap
+_KEY_ENTRY_WIDTH = 10
+_KEY_NAME_INDENT = 1.2
+
+_KEY_ENTRIES_PER_ROW = _COLUMNS // _KEY_ENTRY_WIDTH
+_MAX_KEY_NAME_LENGTH = 26
+_GREY = (225, 225, 225)
 
 
 class Frame(NamedTuple):
+    """One step to show.
+
+    Attributes:
+        problem: the problem.
+        states: (N,) each arm's state.
+        acted: (N,) whether each arm was acted on at the last step.
+        step: the number of steps played.
+    """
+
     problem: Problem
     states: Ints
     acted: Bools
     step: int
 
-    def title(self) -> str:
-        hidden = self.problem.n_groups - _MAX_GROUPS_SHOWN
-        return (
-            f"Step {self.step} of {self.problem.horizon}: acted on "
-            f"{np.count_nonzero(self.acted)} of {self.problem.n_arms} arms "
-            f"(budget {self.problem.budget})" + (f"; {hidden} groups not shown" * (hidden > 0))
+
+def render(frame: Frame, mode: str) -> str | Picture:
+    """Show one step.
+
+    Args:
+        frame: the step.
+        mode: "ansi" or "rgb_array".
+
+    Returns:
+        Text for "ansi", or else a (height, width, 3) picture.
+    """
+    if mode == "ansi":
+        return _text(frame)
+    return _picture(frame)
+
+
+class _Arm(NamedTuple):
+    """What is shown of one arm."""
+
+    state: int  # its underlying state, or -1 for none
+    acted: bool = False
+    forbidden: bool = False
+
+
+class _Group(NamedTuple):
+    """What is shown of one group."""
+
+    heading: str
+    arms: list[_Arm]
+
+
+def _title(frame: Frame) -> str:
+    problem = frame.problem
+    title = (
+        f"Step {frame.step} of {problem.horizon}: acted on {np.count_nonzero(frame.acted)} of "
+        f"{problem.n_arms} arms (budget {problem.budget})"
+    )
+    if problem.n_groups > _MAX_GROUPS_SHOWN:
+        title += f"; {problem.n_groups - _MAX_GROUPS_SHOWN} groups not shown"
+    return title
+
+
+def _groups(frame: Frame) -> list[_Group]:
+    rewards = frame.problem.group_rewards(frame.states)
+    groups = []
+    for group, members in enumerate(frame.problem.members[:_MAX_GROUPS_SHOWN]):
+        name = printable(frame.problem.group_names[group])
+        n_acted = np.count_nonzero(frame.acted[members])
+        heading = (
+            f"{name}: {len(members)} arms, {n_acted} acted on, mean reward {rewards[group]:.3g}"
         )
-
-    def groups(self) -> list[tuple[str, Ints]]:
-        """A heading for each group shown, and its arms to show."""
-        rewards = self.problem.group_rewards(self.states)
-        shown = []
-        for group, arms in enumerate(self.problem.members[:_MAX_GROUPS_SHOWN]):
-            heading = (
-                f"{printable(self.problem.group_names[group])}: {len(arms)} arms, "
-                f"{np.count_nonzero(self.acted[arms])} acted on, mean reward {rewards[group]:.3g}"
-            )
-            if len(arms) > _MAX_ARMS_SHOWN:
-                heading += f" (first {_MAX_ARMS_SHOWN} shown)"
-            shown.append((heading, arms[:_MAX_ARMS_SHOWN]))
-        return shown
-
-    def key(self) -> list[str]:
-        return [printable(name) for name in self.problem.underlying_names[:_MAX_STATES_IN_KEY]]
-
-    @property
-    def shown(self) -> Ints:
-        """(N,) each arm's underlying state, or -1."""
-        return self.problem.underlying[self.states]
-
-    def marks(self, none: str, forbidden: str) -> str:
-        """What the marks of a harder world mean, if it needs them."""
-        return f"{none} = not enrolled, or never seen. " * bool(
-            self.problem.underlying.min() < 0
-        ) + (f"{forbidden} = may not be acted on now. " * bool(self.problem.models.forbidden))
+        if len(members) > _MAX_ARMS_SHOWN:
+            heading += f" (first {_MAX_ARMS_SHOWN} shown)"
+        groups.append(_Group(heading, _arms(frame, members[:_MAX_ARMS_SHOWN])))
+    return groups
 
 
-def render(frame: Frame, mode: str) -> Any:
-    return _text(frame) if mode == "ansi" else _picture(frame)
+def _arms(frame: Frame, numbers: Ints) -> list[_Arm]:
+    states = frame.states[numbers]
+    underlying = frame.problem.underlying[states]
+    # An arm with no state to show has a mark of its own, and needs no second one.
+    forbidden = ~frame.problem.allowed[states] & (underlying >= 0)
+    acted = frame.acted[numbers]
+    arms = []
+    for place, state in enumerate(underlying.tolist()):
+        arms.append(_Arm(state, acted[place], forbidden[place]))
+    return arms
+
+
+def _state_names(problem: Problem) -> list[str]:
+    """Return the names of the underlying states that the key shows."""
+    return [printable(name) for name in problem.underlying_names[:_MAX_STATES_IN_KEY]]
+
+
+def _world_marks(problem: Problem, no_state_mark: str, forbidden_mark: str) -> str:
+    """Say what the marks of a harder world mean, if the problem needs them."""
+    sentences = ""
+    if problem.underlying.min() < 0:
+        sentences += f"{no_state_mark} = not enrolled, or never seen. "
+    if problem.models.forbidden:
+        sentences += f"{forbidden_mark} = may not be acted on now. "
+    return sentences
 
 
 def _text(frame: Frame) -> str:
-    lines = [frame.title()]
-    shown, barred = frame.shown, ~frame.problem.allowed[frame.states] & (frame.shown >= 0)
-    for heading, arms in frame.groups():
-        cells = " ".join(
-            str(shown[arm]).replace("-1", ".")
-            + "*" * int(frame.acted[arm])
-            + "x" * int(barred[arm])
-            for arm in arms
-        )
-        lines += [heading, *textwrap.wrap(cells, 96, initial_indent="  ", subsequent_indent="  ")]
-    key = ", ".join(f"{state}={name}" for state, name in enumerate(frame.key()))
-    return (
-        "\n".join(
-            [*lines, *textwrap.wrap(f"* = acted on. {frame.marks('.', 'x')}States: {key}", 96)]
-        )
-        + "\n"
-    )
+    lines = [_title(frame)]
+    for group in _groups(frame):
+        lines.append(group.heading)
+        arms = " ".join(_arm_text(arm) for arm in group.arms)
+        lines += textwrap.wrap(arms, _TEXT_WIDTH, initial_indent="  ", subsequent_indent="  ")
+    marks = _world_marks(frame.problem, no_state_mark=".", forbidden_mark="x")
+    key = ", ".join(f"{state}={name}" for state, name in enumerate(_state_names(frame.problem)))
+    lines += textwrap.wrap(f"* = acted on. {marks}States: {key}", _TEXT_WIDTH)
+    return "\n".join(lines) + "\n"
 
 
-def _picture(frame: Frame) -> NDArray[np.uint8]:
-    from matplotlib import colormaps
-    from PIL import Image, ImageDraw, ImageFont
+def _arm_text(arm: _Arm) -> str:
+    text = str(arm.state) if arm.state >= 0 else "."
+    if arm.acted:
+        text += "*"
+    if arm.forbidden:
+        text += "x"
+    return text
 
-    levels = np.linspace(0, 1, len(frame.problem.underlying_names))
-    colours = np.vstack([colormaps["viridis"](levels, bytes=True)[:, :3], [225] * 3])
-    shown, allowed = frame.shown, frame.problem.allowed[frame.states]
-    groups, key = frame.groups(), frame.key()
-    rows = 3 + sum(1.5 + -(-len(arms) // _COLUMNS) for _, arms in groups) + -(-len(key) // 4)
-    width = _COLUMNS * _CELL + 2 * _MARGIN
-    # Video encoders need even sides.
-    image = Image.new("RGB", (width, 2 * int(rows * _CELL / 2 + _MARGIN)), "white")
-    draw, font = ImageDraw.Draw(image), ImageFont.load_default(12)
 
-    def write(x: float, row: float, text: str) -> None:
-        draw.text((_MARGIN + x, _MARGIN + row * _CELL), text, fill="black", font=font)
+def _picture(frame: Frame) -> Picture:
+    groups = _groups(frame)
+    state_names = _state_names(frame.problem)
+    # The title and the key each have a heading, with the groups between them.
+    n_rows = 2 * _HEADING_HEIGHT + sum(_group_height(group) for group in groups)
+    n_rows += math.ceil(len(state_names) / _KEY_ENTRIES_PER_ROW)
+    canvas = _Canvas(n_rows, n_states=len(frame.problem.underlying_names))
 
-    def cell(x: float, row: float, state: int, acted: bool, allowed: bool = True) -> None:
-        left, top = _MARGIN + x, _MARGIN + row * _CELL
-        draw.rectangle((left, top, left + 15, top + 15), fill=tuple(colours[state].tolist()))
-        if not allowed and state >= 0:
-            draw.line((left, top + 15, left + 15, top), fill="red", width=2)
-        if acted:
-            draw.ellipse((left + 3, top + 3, left + 12, top + 12), fill="white", outline="black")
-
-    write(0, 0, frame.title())
-    row = 1.5
-    for heading, arms in groups:
-        write(0, row, heading)
-        for place, arm in enumerate(arms):
+    canvas.write(0, 0, _title(frame))
+    row = _HEADING_HEIGHT
+    for group in groups:
+        canvas.write(row, 0, group.heading)
+        for place, arm in enumerate(group.arms):
             line, column = divmod(place, _COLUMNS)
-            cell(column * _CELL, row + 1 + line, shown[arm], frame.acted[arm], allowed[arm])
-        row += 1.5 + -(-len(arms) // _COLUMNS)
-    write(
-        0, row, f"A white dot marks an arm that was acted on. {frame.marks('Grey', 'Slash')}States:"
-    )
-    for state, name in enumerate(key):
-        line, column = divmod(state, 4)
-        cell(column * 10 * _CELL, row + 1 + line, state, False)
-        write((column * 10 + 1.2) * _CELL, row + 1 + line, name[:26])
-    return np.array(image)
+            canvas.draw_arm(row + 1 + line, column, arm)
+        row += _group_height(group)
+
+    marks = _world_marks(frame.problem, no_state_mark="Grey", forbidden_mark="Slash")
+    canvas.write(row, 0, f"A white dot marks an arm that was acted on. {marks}States:")
+    for state, name in enumerate(state_names):
+        line, entry = divmod(state, _KEY_ENTRIES_PER_ROW)
+        column = entry * _KEY_ENTRY_WIDTH
+        canvas.draw_arm(row + 1 + line, column, _Arm(state))
+        canvas.write(row + 1 + line, column + _KEY_NAME_INDENT, name[:_MAX_KEY_NAME_LENGTH])
+    return np.array(canvas.image)
+
+
+def _group_height(group: _Group) -> float:
+    """Return the rows of cells that a group takes in a picture."""
+    return _HEADING_HEIGHT + math.ceil(len(group.arms) / _COLUMNS)
+
+
+class _Canvas:
+    """A white picture, on which places are given in rows and columns of cells."""
+
+    def __init__(self, n_rows: float, n_states: int) -> None:
+        # Imported late, so that an env that draws nothing needs neither.
+        from matplotlib import colormaps
+        from PIL import Image, ImageDraw, ImageFont
+
+        width = _COLUMNS * _CELL + 2 * _MARGIN
+        height = int(n_rows * _CELL) + 2 * _MARGIN
+        height -= height % 2  # Video encoders need even sides.
+        self.image = Image.new("RGB", (width, height), "white")
+        self._draw = ImageDraw.Draw(self.image)
+        self._font = ImageFont.load_default(_FONT_SIZE)
+        rgba = colormaps["viridis"](np.linspace(0, 1, n_states), bytes=True)
+        self._colours = [tuple(rgb) for rgb in rgba[:, :3].tolist()]
+
+    def write(self, row: float, column: float, text: str) -> None:
+        """Write a line of `text`, starting in the cell at `row` and `column`."""
+        self._draw.text(_corner(row, column), text, fill="black", font=self._font)
+
+    def draw_arm(self, row: float, column: float, arm: _Arm) -> None:
+        """Draw `arm` as a square with its marks, in the cell at `row` and `column`."""
+        left, top = _corner(row, column)
+        right = left + _SQUARE
+        bottom = top + _SQUARE
+        colour = self._colours[arm.state] if arm.state >= 0 else _GREY
+        self._draw.rectangle((left, top, right, bottom), fill=colour)
+        if arm.forbidden:
+            self._draw.line((left, bottom, right, top), fill="red", width=2)
+        if arm.acted:
+            dot = (left + _DOT_INSET, top + _DOT_INSET, right - _DOT_INSET, bottom - _DOT_INSET)
+            self._draw.ellipse(dot, fill="white", outline="black")
+
+
+def _corner(row: float, column: float) -> tuple[float, float]:
+    """Return the left and the top of a cell, in pixels."""
+    return _MARGIN + column * _CELL, _MARGIN + row * _CELL

@@ -1,12 +1,13 @@
 """Many copies of the env, stepped as one array."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
+from numpy.typing import ArrayLike
 
 from ..arrays import Bools, Floats, Ints
 from ..checks import one_of, require_memory, whole_number
@@ -15,12 +16,29 @@ from . import dynamics, rendering
 from .env import ERMABEnv
 from .registration import Domain, make_problem
 
+# What each copy needs at the peak of a step: some for each arm, and some for its generators.
+_BYTES_PER_ARM = 120
+_BYTES_PER_COPY = 3000
 
-class ERMABVectorEnv(dynamics.Core, VectorEnv):  # type: ignore[type-arg]
+
+class ERMABVectorEnv(dynamics.Core, VectorEnv):
     """`num_envs` copies of `ERMABEnv` on one `Problem`, equal to them step for step.
 
-    Copy i of `reset(seed=s)` is a single env reset with seed s + i. A finished copy restarts as
-    `autoreset_mode` says, which means what it does in Gymnasium's `SyncVectorEnv`.
+    Args:
+        domain: a `Problem`, a function that makes one, or a built-in domain's name.
+        num_envs: the number of copies.
+        render_mode: None, "rgb_array" or "ansi".
+        on_over_budget: "drop" or "raise", as in `ERMABEnv`.
+        autoreset_mode: when a finished copy restarts, as in Gymnasium's `SyncVectorEnv`. With
+            "NextStep" it is at the next step, which ignores its action and pays 0. With "SameStep"
+            it is at once. With "Disabled" it is when `reset` is called with a `reset_mask`.
+        **arguments: the domain's arguments, as in `ERMABEnv`.
+
+    Attributes:
+        problem: the problem that every copy plays.
+
+    Raises:
+        InputError: if an argument is unknown or cannot be used, or memory is short.
     """
 
     autoreset_mode = AutoresetMode.NEXT_STEP
@@ -34,7 +52,7 @@ class ERMABVectorEnv(dynamics.Core, VectorEnv):  # type: ignore[type-arg]
         render_mode: str | None = None,
         on_over_budget: str = "drop",
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
-        **arguments: Any,
+        **arguments: object,
     ) -> None:
         dynamics.check_options(render_mode, on_over_budget)
         if not isinstance(autoreset_mode, AutoresetMode):
@@ -45,11 +63,15 @@ class ERMABVectorEnv(dynamics.Core, VectorEnv):  # type: ignore[type-arg]
         self.problem = make_problem(domain, arguments)
         self.render_mode = render_mode
         self.on_over_budget = on_over_budget
-        shape = (self.num_envs, self.problem.n_arms)
-        require_memory(shape[0] * (120 * shape[1] + 3000), f"A batch of {shape[0]:,} envs")
+
+        bytes_per_copy = _BYTES_PER_ARM * self.problem.n_arms + _BYTES_PER_COPY
+        require_memory(self.num_envs * bytes_per_copy, f"A batch of {self.num_envs:,} envs")
         self.single_observation_space, self.single_action_space = dynamics.make_spaces(self.problem)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
+
+        # Pickles from earlier releases hold these attributes, so their names stay.
+        shape = (self.num_envs, self.problem.n_arms)
         self._lucks = [dynamics.Luck(None) for _ in range(self.num_envs)]
         self._states: Ints = np.zeros(shape, dtype=np.int64)
         self._acted = np.zeros(shape, dtype=bool)
@@ -59,7 +81,7 @@ class ERMABVectorEnv(dynamics.Core, VectorEnv):  # type: ignore[type-arg]
 
     @property
     def situation(self) -> dynamics.Situation:
-        """Each copy's states, steps left and reward so far."""
+        """Each copy's states, steps left and reward so far, as new arrays."""
         steps_left = self.problem.horizon - self._steps
         return dynamics.Situation(self._states.copy(), steps_left, self._earned.copy())
 
@@ -69,10 +91,20 @@ class ERMABVectorEnv(dynamics.Core, VectorEnv):  # type: ignore[type-arg]
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Ints, dict[str, Any]]:
-        """Start episodes. There are two options.
+        """Start episodes.
 
-        `reset_mask` (num_envs,) restarts only some copies. `states` is the (N,) start states of
-        them all, or has for each copy its own, or None for the usual start.
+        Args:
+            seed: one number, which gives copy i the seed `seed + i`, or a seed for each copy. A
+                copy whose seed is None carries on with its random streams.
+            options: there are two. "reset_mask" is (num_envs,), and restarts only some copies.
+                "states" is (N,) start states for all copies, or a row for each copy, with None for
+                its usual start.
+
+        Returns:
+            (num_envs, N + 1) the observations, and infos with a step's keys, filled with zeros.
+
+        Raises:
+            InputError: if the seed or an option cannot be used.
         """
         options = options or {}
         for name in options:
@@ -80,81 +112,120 @@ class ERMABVectorEnv(dynamics.Core, VectorEnv):  # type: ignore[type-arg]
         mask = np.asarray(options.get("reset_mask", np.ones(self.num_envs)), dtype=bool)
         if mask.shape != (self.num_envs,):
             raise InputError(f"reset_mask must have shape ({self.num_envs},), not {mask.shape}.")
-        given = self._given_states(options["states"]) if "states" in options else {}
-        for copy, copy_seed in enumerate(self._seeds(seed)):
-            if mask[copy] and copy_seed is not None:
-                self._lucks[copy], self.tie_breaker = dynamics.Luck(copy_seed), None
-        self._restart(mask, given)
-        infos = _masked(dynamics.reset_info(self.problem, mask.shape), mask)
+        given_states = self._given_states(options["states"]) if "states" in options else {}
+        if seed is not None:
+            self._reseed(seed, mask)
+        self._restart(mask, given_states)
+        infos = _with_masks(dynamics.reset_info(self.problem, mask.shape), mask)
         return dynamics.observation(self._states, self._steps), infos
 
-    def step(self, actions: Any) -> tuple[Ints, Floats, Bools, Bools, dict[str, Any]]:
-        problem = self.problem
+    def step(self, actions: ArrayLike) -> tuple[Ints, Floats, Bools, Bools, dict[str, Any]]:
+        """Step every copy, as `ERMABEnv.step` does.
+
+        Args:
+            actions: (num_envs, N) a 1 for each arm to act on and a 0 for the rest.
+
+        Returns:
+            The observations, rewards, terminations, truncations and infos, each with a leading
+            axis of copies. With "SameStep", a copy that has just finished has its last observation
+            and info in `infos["final_obs"]` and `infos["final_info"]`.
+
+        Raises:
+            InputError: if an action is malformed, or breaks a rule with `on_over_budget="raise"`.
+            gymnasium.error.ResetNeeded: if a copy has not been reset, or has finished while
+                autoreset is disabled.
+        """
         if not self._started.all():
             raise gym.error.ResetNeeded("No episode is running. Call reset() before step().")
-        running = self._steps < problem.horizon
-        if self.autoreset_mode is AutoresetMode.DISABLED and not running.all():
+        running = self._steps < self.problem.horizon
+        finished = ~running
+        if self.autoreset_mode is AutoresetMode.DISABLED and finished.any():
             raise gym.error.ResetNeeded(
                 "A copy has finished, and autoreset is disabled. Call "
                 'reset(options={"reset_mask": terminated}) before step().'
             )
         acted = dynamics.parse_action(actions, self._states.shape)
-        dropped = np.zeros(self.num_envs, dtype=np.int64)
-        suspect = (acted.sum(axis=1) > problem.usable_budget) | bool(problem.models.forbidden)
-        for copy in np.flatnonzero(running & suspect):
-            dropped[copy] = self._lucks[copy].keep_rules(
-                acted[copy], problem, self._states[copy], self.on_over_budget
-            )
-        rewards, infos = dynamics.step_rewards(problem, self._states)
+        dropped = self._enforce_rules(acted, running)
+        rewards, infos = dynamics.step_rewards(self.problem, self._states)
         infos["dropped_actions"] = dropped
-        for values in (rewards, *infos.values()):
-            values[~running] = 0
+
+        # A copy that finished at the last step spends this one restarting, and is paid nothing.
+        rewards[finished] = 0
+        for values in infos.values():
+            values[finished] = 0
         self._earned += infos["group_rewards"]
         self._advance(acted, running)
-        self._restart(~running, {})
-        terminated = self._steps == problem.horizon
-        final = {}
+        self._restart(finished, {})
+
+        terminated = self._steps == self.problem.horizon
+        truncated = np.zeros(self.num_envs, dtype=bool)
+        final_entries = {}
         if self.autoreset_mode is AutoresetMode.SAME_STEP and terminated.any():
-            final = self._finish(terminated, infos)
-        infos = _masked(infos, np.ones_like(running)) | final
+            final_entries = self._take_final_entries(terminated, infos)
+            self._restart(terminated, {})
+        infos = _with_masks(infos, np.ones(self.num_envs, dtype=bool))
+        infos.update(final_entries)
         obs = dynamics.observation(self._states, self._steps)
-        return obs, rewards, terminated, np.zeros_like(running), infos
+        return obs, rewards, terminated, truncated, infos
 
     def render(self) -> tuple[Any, ...] | None:
+        """Return each copy's picture or text, as `ERMABEnv.render` does, or None with no mode."""
         if self.render_mode is None:
             return None
-        return tuple(
-            rendering.render(rendering.Frame(self.problem, *copy), self.render_mode)
-            for copy in zip(self._states, self._acted, self._steps.tolist(), strict=True)
-        )
+        renderings = []
+        for copy, step in enumerate(self._steps.tolist()):
+            frame = rendering.Frame(self.problem, self._states[copy], self._acted[copy], step)
+            renderings.append(rendering.render(frame, self.render_mode))
+        return tuple(renderings)
 
     def _draw_luck(self, rng: np.random.Generator) -> None:
-        self._lucks = [dynamics.Luck(dynamics.draw_seed(rng)) for _ in self._lucks]
+        self._lucks = [dynamics.Luck(dynamics.draw_seed(rng)) for _ in range(self.num_envs)]
 
     def _given_states(self, states: Any) -> dict[int, Ints]:
-        """The `states` option, by copy."""
-        first = next(iter(states), 0) if np.iterable(states) else 0
-        if first is not None and not np.iterable(first):
+        """Check the reset option "states", and return the start states given for each copy."""
+        if not _has_row_for_each_copy(states):
             return dict.fromkeys(range(self.num_envs), self.problem.check_states(states))
         if len(states) != self.num_envs:
             raise InputError(
                 f"states must be one row for all copies or {self.num_envs} rows, not {len(states)}."
             )
-        check = self.problem.check_states
-        return {copy: check(row) for copy, row in enumerate(states) if row is not None}
+        given = {}
+        for copy, row in enumerate(states):
+            if row is not None:
+                given[copy] = self.problem.check_states(row)
+        return given
 
-    def _seeds(self, seed: Any) -> Sequence[int | None]:
-        if seed is None:
-            return [None] * self.num_envs
-        if not np.iterable(seed):
-            first = whole_number("seed", seed)
-            super().reset(seed=first)
-            return range(first, first + self.num_envs)
-        if len(seeds := list(seed)) != self.num_envs:
-            raise InputError(f"seed must be one number or {self.num_envs}, not {len(seeds)}.")
-        return seeds
+    def _reseed(self, seed: int | Sequence[int | None], mask: Bools) -> None:
+        """Give new luck to each copy in `mask` that has a seed."""
+        seeds: Sequence[int | None]
+        if np.iterable(seed):
+            seeds = list(seed)
+            if len(seeds) != self.num_envs:
+                raise InputError(f"seed must be one number or {self.num_envs}, not {len(seeds)}.")
+        else:
+            first_seed = whole_number("seed", seed)
+            super().reset(seed=first_seed)
+            seeds = range(first_seed, first_seed + self.num_envs)
+        for copy, copy_seed in enumerate(seeds):
+            if mask[copy] and copy_seed is not None:
+                self._lucks[copy] = dynamics.Luck(copy_seed)
+                self.tie_breaker = None
+
+    def _enforce_rules(self, acted: Bools, running: Bools) -> Ints:
+        """Drop arms that break a rule from `acted`, in place. Returns how many, for each copy."""
+        problem = self.problem
+        to_check = running
+        if not problem.models.forbidden:  # Then only the copies over the budget need a closer look.
+            to_check = running & (acted.sum(axis=1) > problem.usable_budget)
+        dropped = np.zeros(self.num_envs, dtype=np.int64)
+        for copy in np.flatnonzero(to_check):
+            dropped[copy] = self._lucks[copy].enforce_rules(
+                acted[copy], problem, self._states[copy], self.on_over_budget
+            )
+        return dropped
 
     def _advance(self, acted: Bools, running: Bools) -> None:
+        """Move every arm. A finished copy draws nothing, and its move is about to be discarded."""
         uniforms = np.zeros(self._states.shape)
         for luck, row, is_running in zip(self._lucks, uniforms, running.tolist(), strict=True):
             if is_running:
@@ -164,29 +235,45 @@ class ERMABVectorEnv(dynamics.Core, VectorEnv):  # type: ignore[type-arg]
         self._acted = acted
         self._steps += 1
 
-    def _finish(self, ended: Bools, infos: dict[str, Any]) -> dict[str, Any]:
-        """Restart the `ended` copies, moving their part of `infos` into the entries returned."""
+    def _take_final_entries(self, ended: Bools, infos: dict[str, Any]) -> dict[str, Any]:
+        """Return "final_obs" and "final_info" for the `ended` copies, and zero them in `infos`."""
         final_obs = np.full(self.num_envs, None, dtype=object)
         for copy in np.flatnonzero(ended):
             final_obs[copy] = dynamics.observation(self._states[copy], self._steps[copy])
         final_info = dynamics.reset_info(self.problem, ended.shape)
         for name, values in infos.items():
-            final_info[name][ended], values[ended] = values[ended], 0
-        self._restart(ended, {})
-        return _masked({"final_obs": final_obs, "final_info": _masked(final_info, ended)}, ended)
+            final_info[name][ended] = values[ended]
+            values[ended] = 0
+        entries = {"final_obs": final_obs, "final_info": _with_masks(final_info, ended)}
+        return _with_masks(entries, ended)
 
-    def _restart(self, mask: Bools, given: dict[int, Ints]) -> None:
+    def _restart(self, mask: Bools, given_states: Mapping[int, Ints]) -> None:
+        """Start a new episode in each copy in `mask`, from its given states if it has any."""
         if not mask.any():
             return
-        self._mark()
+        self._tell_watchers()
         for copy in np.flatnonzero(mask).tolist():
-            self._states[copy] = given.get(copy, self._lucks[copy].start_states(self.problem))
+            # Drawn even if unused, so that given states meet the same luck afterwards.
+            drawn_states = self._lucks[copy].start_states(self.problem)
+            self._states[copy] = given_states.get(copy, drawn_states)
         self._acted[mask] = False
-        self._steps[mask] = self._earned[mask] = 0
-        self._started |= mask
-        self._mark()
+        self._steps[mask] = 0
+        self._earned[mask] = 0
+        self._started[mask] = True
+        self._tell_watchers()
 
 
-def _masked(infos: dict[str, Any], mask: Bools) -> dict[str, Any]:
-    """`infos` with Gymnasium's `_key` entries, which say which copies have each key."""
-    return infos | {f"_{name}": mask.copy() for name in infos}
+def _has_row_for_each_copy(states: Any) -> bool:
+    """Tell a list of rows from a single row of states, by its first entry."""
+    if not np.iterable(states):
+        return False
+    first_entry = next(iter(states), 0)
+    return first_entry is None or np.iterable(first_entry)
+
+
+def _with_masks(infos: Mapping[str, Any], mask: Bools) -> dict[str, Any]:
+    """Return `infos` with Gymnasium's `_key` entries, which say which copies have each key."""
+    with_masks = dict(infos)
+    for name in infos:
+        with_masks[f"_{name}"] = mask.copy()
+    return with_masks

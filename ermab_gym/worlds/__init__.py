@@ -21,7 +21,28 @@ def harder(
     enrolment: int | Sequence[float] | None = None,
     stay: int | None = None,
 ) -> Problem:
-    """`problem` with the env arguments that every domain shares. By default it is unchanged."""
-    if one_of("seen", seen, ("always", "when_acted")) == "when_acted":
+    """Apply the harder worlds that every env takes as arguments.
+
+    It applies `seen_when_acted`, `limit_contacts` and `enrol`, in that order.
+
+    Args:
+        problem: the problem to make harder.
+        seen: "always", or "when_acted" if only acting on an arm reveals its state.
+        max_age: with `seen="when_acted"`, a belief stops changing after this many unseen steps.
+        rest_steps: after an action, the arm may not be acted on for this many steps.
+        max_contacts: the most actions on one arm in an episode, or None for no cap.
+        enrolment: the number of steps over which each group joins evenly, or a list of the shares
+            that join at each step. With None, every arm is there from the start.
+        stay: the number of steps from joining to leaving, or None if no arm leaves.
+
+    Returns:
+        The harder problem. With the defaults it is `problem` itself.
+
+    Raises:
+        InputError: if an argument cannot be used, or the world needs too many states.
+    """
+    one_of("seen", seen, ("always", "when_acted"))
+    if seen == "when_acted":
         problem = seen_when_acted(problem, max_age)
-    return enrol(limit_contacts(problem, rest_steps, max_contacts), enrolment, stay)
+    problem = limit_contacts(problem, rest_steps, max_contacts)
+    return enrol(problem, enrolment, stay)

@@ -1,15 +1,18 @@
 """What every world shares: finding the states that can be reached, and making their `Problem`.
 
-A world names its states by labels, which are tuples that sort. It says what each label is, and
-where each action leads from it. Labels that start with the old state keep the old order of
-successors, so that an arm meets the same luck in both problems.
+A world is built on a base problem, and adds something to each arm's state, such as the steps for
+which it must still rest. It knows its own states by labels, which are named tuples of whole
+numbers. It says what each label is, and where each action leads from it.
+
+The new states are numbered in the sorted order of their labels. Labels that sort by the base state
+keep the base problem's order of successors, so that an arm meets the same luck in both problems.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -19,135 +22,250 @@ from ..checks import MAX_STATES, require_memory
 from ..errors import InputError
 from ..problem import Problem
 
-Label = tuple[int, ...]
-# A label, and its chance: one number, or (T,) by model. It is a function where that is costly.
-Move = tuple[Label, Any]
-NOWHERE = -1
-_COUNTED = 100_000
-_INNER = "what the other worlds add (max_age, rest_steps, max_contacts)"
+Label = TypeVar("Label", bound=tuple[int, ...])
+# A move's chance: one number, or (T,) one for each model. Where it is costly it is a function,
+# which is called only once the world is known to be small enough.
+Chance = float | Floats | Callable[[], Floats]
+
+# Stands for a base state where there is none, as for an arm that is not enrolled.
+NO_STATE = -1
+
+# A world that is too large has its states counted for the message, but only up to here.
+_MOST_STATES_COUNTED = 100_000
+# The peak while building, for each edge of each model.
+_BYTES_PER_PROBABILITY = 50
+# Above 0, so that an edge exists, and too small to change any sum.
+_TINY_CHANCE = 1e-30
 
 
-class State(NamedTuple):
-    """`belief` (T, S) is the chance of each old state. Without it, the arm is in `old`."""
+class StateInfo(NamedTuple):
+    """What a world says of one of its states.
+
+    Attributes:
+        name: the state's name.
+        base_state: the base state that it shows as, or `NO_STATE`.
+        allowed: whether an arm in it may be acted on.
+        belief: (T, S) the chance of each base state, for each model. Without a belief, the arm
+            earns what `base_state` does, and nothing in `NO_STATE`.
+    """
 
     name: str
-    old: int  # the old state that it shows as, or NOWHERE for one that earns nothing
+    base_state: int
     allowed: bool
     belief: Floats | None = None
 
 
-class World(ABC):
-    lower: str  # the arguments that add states
+class World(ABC, Generic[Label]):
+    """A harder world. A subclass gives `describe` and `moves`, and its caller calls `build`.
 
-    def __init__(self, problem: Problem) -> None:
-        if not isinstance(problem, Problem):
-            raise InputError(
-                f"A world needs a Problem, such as env.unwrapped.problem: {problem!r}."
-            )
-        self.problem = problem
+    Args:
+        base: the problem that the world is built on.
+
+    Attributes:
+        size_arguments: the arguments that add states, as a message names them.
+        base: the base problem.
+        start_sets: the base problem's distinct lists of equally likely start states.
+        start_set_of_arm: (N,) each arm's place in `start_sets`.
+
+    Raises:
+        InputError: if `base` is not a `Problem`.
+    """
+
+    size_arguments: str
+
+    def __init__(self, base: Problem) -> None:
+        if not isinstance(base, Problem):
+            raise InputError(f"A world needs a Problem, such as env.unwrapped.problem: {base!r}.")
+        self.base = base
+        self.start_sets, self.start_set_of_arm = _start_sets(base)
 
     @abstractmethod
-    def describe(self, label: Label) -> State: ...
+    def describe(self, label: Label) -> StateInfo:
+        """Say what the state with this label is."""
 
     @abstractmethod
-    def moves(self, label: Label, action: int) -> Iterable[Move]:
-        """Each label at most once. Where acting is forbidden, it must do what resting does."""
+    def moves(self, label: Label, action: int) -> Mapping[Label, Chance]:
+        """Say where an action leads.
 
-    def old_moves(self, state: int, action: int) -> list[tuple[int, Floats]]:
-        """The old problem's next states, each with its chance (T,)."""
-        return self._old_moves[2 * state + (action if self.problem.allowed[state] else 0)]
+        Args:
+            label: the arm's state.
+            action: 0 to rest, or 1 to act. Where acting is forbidden, it must do what resting does.
 
-    def starts(self) -> tuple[list[list[int]], Ints]:
-        """The old problem's distinct lists of start states, and (N,) each arm's."""
-        problem = self.problem
-        if problem.initial_states is not None:
-            states, kinds = np.unique(problem.initial_states, return_inverse=True)
-            return states[:, None].tolist(), kinds
-        if problem.start_options is None:
-            return [list(range(problem.n_states))], np.zeros(problem.n_arms, dtype=np.int64)
-        options, kinds = np.unique(problem.start_options, axis=0, return_inverse=True)
-        return options.tolist(), kinds.ravel()
+        Returns:
+            Each possible next label, with its chance.
+        """
 
-    def build(self, starts: list[list[Label]], kinds: Ints) -> Problem:
-        """The problem in which arm i starts in one of `starts[kinds[i]]`, at random."""
-        problem, moves = self.problem, self._reach(label for row in starts for label in row)
+    def base_moves(self, state: int, action: int) -> list[tuple[int, Floats]]:
+        """Say where an action leads in the base problem.
+
+        Args:
+            state: a base state.
+            action: 0 to rest, or 1 to act. A forbidden action counts as resting.
+
+        Returns:
+            Each possible next base state, with (T,) its chance.
+        """
+        if not self.base.allowed[state]:
+            action = 0
+        return self._base_moves_by_row[2 * state + action]
+
+    def build(self, starts: Sequence[Sequence[Label]], start_of_arm: Ints) -> Problem:
+        """Make the world's problem, with just the states that can be reached.
+
+        Args:
+            starts: lists of equally likely start labels, all of one length.
+            start_of_arm: (N,) each arm's place in `starts`.
+
+        Returns:
+            The base problem, with the world's states in place of its own.
+
+        Raises:
+            InputError: if it needs too many states, or too much memory.
+        """
+        moves = self._explore(starts)
         numbers = {label: number for number, label in enumerate(sorted(moves))}
-        edges = {
-            (numbers[label], action, numbers[successor]): chance
-            for label in numbers
-            for action in (0, 1)
-            for successor, chance in moves[label][action]
-        }
-        require_memory(50 * len(problem.models) * len(edges), f"A world with this {self.lower}")
-        chances = np.empty((len(edges), len(problem.models)))
-        for row, chance in zip(chances, edges.values(), strict=True):
-            row[:] = chance() if callable(chance) else chance
+        edges, probabilities = self._transitions(moves, numbers)
         states = [self.describe(label) for label in numbers]
-        old = np.array([state.old for state in states])
-        options = np.array([[numbers[label] for label in row] for row in starts])
-        is_fixed = (options == options[:, :1]).all()
-        return problem.replace(
-            models=ArmModels.from_edges(
-                list(edges), chances.T, self._expected(problem.models.rewards, states)
-            ),
+        base_states = np.array([state.base_state for state in states])
+        rewards = self._expected_values(self.base.models.rewards, states)
+        reward_parts = {}
+        for name, values in self.base.reward_parts.items():
+            reward_parts[name] = self._expected_values(values, states)
+
+        start_states = np.array([[numbers[label] for label in labels] for labels in starts])
+        initial_states = None
+        start_options = None
+        if (start_states == start_states[:, :1]).all():  # No arm has a choice of starts.
+            initial_states = start_states[start_of_arm, 0]
+        else:
+            start_options = start_states[start_of_arm]
+
+        return self.base.replace(
+            models=ArmModels.from_edges(edges, probabilities, rewards),
             allowed=[state.allowed for state in states],
-            initial_states=options[kinds, 0] if is_fixed else None,
-            start_options=None if is_fixed else options[kinds],
+            initial_states=initial_states,
+            start_options=start_options,
             state_names=[state.name for state in states],
-            high_risk_states=np.flatnonzero(np.isin(old, problem.high_risk_states)),
-            reward_parts={k: self._expected(v, states) for k, v in problem.reward_parts.items()},
-            underlying=np.append(problem.underlying, NOWHERE)[old],
-            underlying_names=problem.underlying_names,
+            high_risk_states=np.flatnonzero(np.isin(base_states, self.base.high_risk_states)),
+            reward_parts=reward_parts,
+            underlying=np.where(
+                base_states == NO_STATE, NO_STATE, self.base.underlying[base_states]
+            ),
+            underlying_names=self.base.underlying_names,
         )
 
-    def _reach(self, starts: Iterable[Label]) -> dict[Label, list[list[Move]]]:
-        found: dict[Label, list[list[Move]]] = dict.fromkeys(starts, [])  # noqa: RUF024
-        queue = list(found)
-        while queue and len(found) <= _COUNTED:
-            moves = [list(self.moves(queue[-1], action)) for action in (0, 1)]
-            found[queue.pop()] = moves if len(found) <= MAX_STATES else []
-            for label, _ in (*moves[0], *moves[1]):
-                if label not in found:
-                    found[label] = []
-                    queue.append(label)
+    def _explore(
+        self, starts: Sequence[Sequence[Label]]
+    ) -> dict[Label, list[Mapping[Label, Chance]]]:
+        """Find every label that can be reached, with its moves for each action."""
+        found: dict[Label, list[Mapping[Label, Chance]]] = {}
+        for labels in starts:
+            for label in labels:
+                found[label] = []
+        unexplored = list(found)
+        while unexplored and len(found) <= _MOST_STATES_COUNTED:
+            label = unexplored.pop()
+            moves_by_action = [self.moves(label, 0), self.moves(label, 1)]
+            if len(found) <= MAX_STATES:  # Beyond that, states are only being counted.
+                found[label] = moves_by_action
+            for moves in moves_by_action:
+                for successor in moves:
+                    if successor not in found:
+                        found[successor] = []
+                        unexplored.append(successor)
         if len(found) > MAX_STATES:
-            count = f"over {_COUNTED:,}" if queue else f"{len(found):,}"
-            inner = "" if self.problem.is_plain else f", or {_INNER}"
-            raise InputError(
-                f"This world needs {count} states for each arm, above the limit of "
-                f"{MAX_STATES:,}. Lower {self.lower}{inner}."
-            )
+            count = f"over {_MOST_STATES_COUNTED:,}" if unexplored else f"{len(found):,}"
+            raise self._too_many_states(count)
         return found
 
-    def _expected(self, values: Floats, states: list[State]) -> Floats:
-        """(T, new S) from `values` (S,) or (T, S) by old state."""
-        values = np.broadcast_to(values, self.problem.models.rewards.shape)
-        expected = np.pad(values, [(0, 0), (0, 1)])[:, [state.old for state in states]]
-        for place, state in enumerate(states):
+    def _too_many_states(self, count: str) -> InputError:
+        to_lower = self.size_arguments
+        if not self.base.is_plain:
+            to_lower += ", or what the other worlds add (max_age, rest_steps, max_contacts)"
+        return InputError(
+            f"This world needs {count} states for each arm, above the limit of {MAX_STATES:,}. "
+            f"Lower {to_lower}."
+        )
+
+    def _transitions(
+        self, moves: Mapping[Label, list[Mapping[Label, Chance]]], numbers: Mapping[Label, int]
+    ) -> tuple[list[tuple[int, int, int]], Floats]:
+        """Return the E edges between numbered states, and (T, E) their probabilities."""
+        edges = []
+        chances = []
+        for label, state in numbers.items():
+            for action in (0, 1):
+                for successor, chance in moves[label][action].items():
+                    edges.append((state, action, numbers[successor]))
+                    chances.append(chance)
+
+        n_models = len(self.base.models)
+        n_bytes = _BYTES_PER_PROBABILITY * n_models * len(edges)
+        require_memory(n_bytes, f"A world with this {self.size_arguments}")
+        by_edge = np.empty((len(edges), n_models))
+        for edge, chance in enumerate(chances):
+            by_edge[edge] = chance() if callable(chance) else chance
+        return edges, by_edge.T
+
+    def _expected_values(self, values: Floats, states: Sequence[StateInfo]) -> Floats:
+        """Turn (S,) or (T, S) values of the base states into (T, new S) those of `states`."""
+        values = np.broadcast_to(values, self.base.models.rewards.shape)
+        base_states = np.array([state.base_state for state in states])
+        expected = values[:, base_states]
+        expected[:, base_states == NO_STATE] = 0
+        for number, state in enumerate(states):
             if state.belief is not None:
-                expected[:, place] = np.einsum("ts,ts->t", state.belief, values)
+                expected[:, number] = np.einsum("ts,ts->t", state.belief, values)
         return expected
 
     @cached_property
-    def _old_moves(self) -> list[list[tuple[int, Floats]]]:
-        models = self.problem.models
+    def _base_moves_by_row(self) -> list[list[tuple[int, Floats]]]:
+        """The base problem's moves, for each row of its `ArmModels`."""
+        models = self.base.models
         moves = list(zip(models.successors.tolist(), models.probabilities.T, strict=True))
-        ends = models.row_start.tolist()
-        return [moves[start:end] for start, end in pairwise(ends)]
+        return [moves[start:end] for start, end in pairwise(models.row_start.tolist())]
 
 
-def kinds_of(*columns: Ints) -> tuple[list[Label], Ints]:
-    """The distinct rows of these (N,) columns of counts, and each arm's."""
-    first, kinds = first_occurrences(np.ravel_multi_index(columns, [c.max() + 1 for c in columns]))
-    return [tuple(row) for row in np.column_stack(columns)[first].tolist()], kinds
+def _start_sets(problem: Problem) -> tuple[list[list[int]], Ints]:
+    """Return a problem's distinct lists of start states, and (N,) each arm's place among them."""
+    if problem.initial_states is not None:
+        states, set_of_arm = np.unique(problem.initial_states, return_inverse=True)
+        return [[state] for state in states.tolist()], set_of_arm
+    if problem.start_options is not None:
+        options, set_of_arm = np.unique(problem.start_options, axis=0, return_inverse=True)
+        return options.tolist(), set_of_arm.ravel()
+    every_state = list(range(problem.n_states))
+    return [every_state], np.zeros(problem.n_arms, dtype=np.int64)
+
+
+def distinct_rows(*columns: Ints) -> tuple[list[list[int]], Ints]:
+    """Find the distinct combinations of some facts about each arm.
+
+    Args:
+        *columns: (N,) arrays of whole numbers, 0 or more.
+
+    Returns:
+        The distinct rows of those columns, in order of first appearance, and (N,) each arm's
+        place among them.
+    """
+    sizes = [column.max() + 1 for column in columns]
+    first_arms, row_of_arm = first_occurrences(np.ravel_multi_index(columns, sizes))
+    rows = np.column_stack([column[first_arms] for column in columns])
+    return rows.tolist(), row_of_arm
 
 
 def with_edges_of(problem: Problem, other: Problem) -> Problem:
-    """`problem`, in which every move that `other` can make is only just possible.
+    """Make every move that `other` can make possible in `problem` too, if only just.
 
-    The two then reach the same states in any world.
+    Args:
+        problem: the problem to change.
+        other: a problem over the same states.
+
+    Returns:
+        A copy of `problem` that, in any world, reaches every state that `other` does.
     """
     both = ArmModels.stack([problem.models, other.models])
-    chances = np.maximum(both.probabilities[: len(problem.models)], 1e-30)
-    models = ArmModels.from_edges(both.edges, chances, problem.models.rewards)
+    own_probabilities = both.probabilities[: len(problem.models)]
+    probabilities = np.maximum(own_probabilities, _TINY_CHANCE)
+    models = ArmModels.from_edges(both.edges, probabilities, problem.models.rewards)
     return problem.replace(models=models, allowed=problem.allowed)

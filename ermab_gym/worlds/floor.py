@@ -7,18 +7,32 @@ from ..problem import Problem
 
 
 def with_floor(problem: Problem, floor: float) -> Problem:
-    """`problem`, in which an allowed arm that is rested is still acted on with chance `floor`."""
+    """Make resting mean being acted on with a small chance, wherever acting is allowed.
+
+    Args:
+        problem: the problem as it really is.
+        floor: the chance that an arm which the planner rests is acted on all the same.
+
+    Returns:
+        The problem to plan on. With a floor of 0 it is `problem` itself.
+    """
     if not floor:
         return problem
     models = problem.models
     states, actions, _ = models.edges.T
-    lifted = np.flatnonzero((actions == 1) & problem.allowed[states])
-    kept = np.where((actions == 0) & problem.allowed[states], 1 - floor, 1)
-    edges = np.vstack([models.edges, models.edges[lifted] * [1, 0, 1]])
-    edges, places = np.unique(edges, axis=0, return_inverse=True)
-    own, added = np.split(places.ravel(), [len(states)])
-    chances = np.zeros((len(models), len(edges)))
-    chances[:, own] = models.probabilities * kept
-    chances[:, added] += floor * models.probabilities[:, lifted]
-    mixed = ArmModels.from_edges(edges, chances, models.rewards)
+    is_allowed = problem.allowed[states]
+    is_resting = is_allowed & (actions == 0)
+    is_acting = is_allowed & (actions == 1)
+
+    # Resting gains a copy of each of acting's edges, some of which it may have already.
+    copied_edges = models.edges[is_acting]
+    copied_edges[:, 1] = 0
+    all_edges = np.vstack([models.edges, copied_edges])
+    edges, columns = np.unique(all_edges, axis=0, return_inverse=True)
+    own_columns, copied_columns = np.split(columns.ravel(), [len(models.edges)])
+
+    probabilities = np.zeros((len(models), len(edges)))
+    probabilities[:, own_columns] = models.probabilities * np.where(is_resting, 1 - floor, 1)
+    probabilities[:, copied_columns] += floor * models.probabilities[:, is_acting]
+    mixed = ArmModels.from_edges(edges, probabilities, models.rewards)
     return problem.replace(models=mixed, allowed=problem.allowed)

@@ -4,96 +4,154 @@ These are the collapsing bandits of Mate, Killian, Xu, Perrault and Tambe, "Coll
 Their Application to Public Health Intervention" (NeurIPS, 2020), for any number of states.
 """
 
-from collections.abc import Iterator
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats
 from ..checks import MAX_STATES, whole_number
 from ..problem import Problem
-from .building import NOWHERE, Label, Move, State, World
+from .building import NO_STATE, Chance, StateInfo, World
 
 MAX_AGE = 20
-# A label is (where the knowledge comes from, the state seen or the kind of start, its age).
-_ACTED, _START = range(2)
+
+# Where the latest knowledge of an arm comes from. States are numbered in this order.
+_FROM_ACTION = 0
+_FROM_START = 1
 
 
 def seen_when_acted(problem: Problem, max_age: int = MAX_AGE) -> Problem:
-    """Acting reveals the state that the arm was in, and nothing else does.
+    """Hide the arms' states. Acting reveals the state that an arm was in, and nothing else does.
 
-    An arm's state is then its belief, which stops changing after `max_age` steps, and its reward
-    is the expected one. A fixed start state is known, and a random one is not.
+    A fixed start state is known, and a random one is not. An arm may be acted on only if that is
+    allowed in every state that it could be in.
+
+    Args:
+        problem: the problem whose states are hidden.
+        max_age: a belief stops changing after this many unseen steps. Beliefs are exact if it is
+            at least the horizon.
+
+    Returns:
+        The problem whose states are what was last seen and when, with expected rewards.
+
+    Raises:
+        InputError: if an argument cannot be used, or the world needs too many states.
     """
-    world = _Seen(problem, check_age(max_age))
-    return world.build([[(_START, kind, 0)] for kind in range(len(world.options))], world.kinds)
+    world = _Seen(problem, check_max_age(max_age))
+    starts = [[_Label(_FROM_START, start_set, 0)] for start_set in range(len(world.start_sets))]
+    return world.build(starts, world.start_set_of_arm)
 
 
-def check_age(max_age: int) -> int:
+def check_max_age(max_age: int) -> int:
+    """Return `max_age` as an int, or raise `InputError` unless it is from 1 to `MAX_STATES`."""
     return whole_number("max_age", max_age, 1, MAX_STATES)
 
 
-class _Seen(World):
-    lower = "max_age"
+def age_in_words(age: int, max_age: int) -> str:
+    """Word an `age` for a state's name: "3 ago", or "20+ ago" once it has reached `max_age`."""
+    if age == max_age:
+        return f"{age}+ ago"
+    return f"{age} ago"
 
-    def __init__(self, problem: Problem, max_age: int) -> None:
-        super().__init__(problem)
-        self._max_age, (self.options, self.kinds) = max_age, self.starts()
-        self._possible: dict[Label, list[int]] = {}
-        self._beliefs: dict[Label, Floats] = {}
 
-    def describe(self, label: Label) -> State:
-        source, state, age = label
-        ago = f"{age}{'+' * (age == self._max_age)} ago"
-        if source == _ACTED:
-            name = f"{self.problem.state_names[state]} when acted on {ago}"
-        elif len(set(options := self.options[state])) == 1:
-            name, state = f"{self.problem.state_names[options[0]]} at the start {ago}", options[0]
+class _Label(NamedTuple):
+    """The latest knowledge of an arm."""
+
+    source: int  # `_FROM_ACTION` or `_FROM_START`
+    state: int  # the base state that the action revealed, or else a place in `start_sets`
+    age: int  # the steps since then
+
+    @property
+    def just_acted(self) -> bool:
+        """Whether the arm was acted on at the last step."""
+        return self.source == _FROM_ACTION and self.age == 1
+
+    def at_age(self, age: int) -> "_Label":
+        """Return the same knowledge at another `age`."""
+        return _Label(self.source, self.state, age)
+
+
+class _Seen(World[_Label]):
+    size_arguments = "max_age"
+
+    def __init__(self, base: Problem, max_age: int) -> None:
+        super().__init__(base)
+        self._max_age = max_age
+        # Both are defined by recursion on age. Labels are met in order of age, so with these
+        # caches the recursion stays shallow.
+        self._supports: dict[_Label, list[int]] = {}
+        self._beliefs: dict[_Label, Floats] = {}
+
+    def describe(self, label: _Label) -> StateInfo:
+        """Name the state by what was last seen, and give its belief."""
+        if label.source == _FROM_ACTION:
+            last_seen = label.state
+            name = f"{self.base.state_names[last_seen]} when acted on"
+        elif len(set(self.start_sets[label.state])) == 1:
+            last_seen = self.start_sets[label.state][0]
+            name = f"{self.base.state_names[last_seen]} at the start"
         else:
-            kind = f" {state + 1}" * (len(self.options) > 1)
-            name, state = f"Not seen since start{kind} {ago}", NOWHERE
-        return State(name, state, self._allows(label), self._belief(label))
+            last_seen = NO_STATE
+            name = "Not seen since start"
+            if len(self.start_sets) > 1:
+                name += f" {label.state + 1}"
+        name += f" {age_in_words(label.age, self._max_age)}"
+        return StateInfo(name, last_seen, self._allows(label), self._belief(label))
 
-    def moves(self, label: Label, action: int) -> Iterator[Move]:
-        source, state, age = label
-        if action and self._allows(label):
-            for seen in self._support(label):
-                yield (_ACTED, seen, 1), partial(self._chance, label, seen)
-        else:
-            yield (source, state, min(age + 1, self._max_age)), 1.0
+    def moves(self, label: _Label, action: int) -> dict[_Label, Chance]:
+        """Acting reveals a state, with the chance that the belief gives it. Resting adds to age."""
+        if action == 0 or not self._allows(label):
+            next_age = min(label.age + 1, self._max_age)
+            return {label.at_age(next_age): 1.0}
+        moves: dict[_Label, Chance] = {}
+        for state in self._support(label):
+            moves[_Label(_FROM_ACTION, state, 1)] = partial(self._chance_of, label, state)
+        return moves
 
-    def _allows(self, label: Label) -> bool:
-        return bool(self.problem.allowed[self._support(label)].all())
+    def _allows(self, label: _Label) -> bool:
+        return bool(self.base.allowed[self._support(label)].all())
 
-    def _chance(self, label: Label, state: int) -> Floats:
+    def _chance_of(self, label: _Label, state: int) -> Floats:
+        """Return (T,) the chance that the arm is in this base state."""
         return self._belief(label)[:, state]
 
-    def _support(self, label: Label) -> list[int]:
-        """The states that the arm could be in. Labels are reached in order of age."""
-        if label not in self._possible:
-            source, state, age = label
-            if age == 0:
-                found = set(self.options[state])
-            else:
-                acted = (source, age) == (_ACTED, 1)
-                before = [state] if acted else self._support((source, state, age - 1))
-                found = {later for now in before for later, _ in self.old_moves(now, int(acted))}
-            self._possible[label] = sorted(found)
-        return self._possible[label]
+    def _support(self, label: _Label) -> list[int]:
+        """Return the base states that the arm could be in."""
+        if label in self._supports:
+            return self._supports[label]
+        if label.age == 0:
+            possible = set(self.start_sets[label.state])
+        elif label.just_acted:
+            possible = self._successors([label.state], action=1)
+        else:
+            earlier = label.at_age(label.age - 1)
+            possible = self._successors(self._support(earlier), action=0)
+        self._supports[label] = sorted(possible)
+        return self._supports[label]
 
-    def _belief(self, label: Label) -> Floats:
-        if label not in self._beliefs:
-            source, state, age = label
-            belief = np.zeros(self.problem.models.rewards.shape)
-            if age == 0:
-                belief += np.bincount(self.options[state], minlength=self.problem.n_states)
-            elif (source, age) == (_ACTED, 1):
-                for later, chance in self.old_moves(state, 1):
-                    belief[:, later] = chance
-            else:
-                before = self._belief(earlier := (source, state, age - 1))
-                for now in self._support(earlier):
-                    for later, chance in self.old_moves(now, 0):
-                        belief[:, later] += before[:, now] * chance
-            self._beliefs[label] = belief / belief.sum(axis=1, keepdims=True)
+    def _successors(self, states: list[int], action: int) -> set[int]:
+        successors = set()
+        for state in states:
+            for successor, _ in self.base_moves(state, action):
+                successors.add(successor)
+        return successors
+
+    def _belief(self, label: _Label) -> Floats:
+        """Return (T, S) the chance of each base state, for each model."""
+        if label in self._beliefs:
+            return self._beliefs[label]
+        belief = np.zeros(self.base.models.rewards.shape)
+        if label.age == 0:
+            belief += np.bincount(self.start_sets[label.state], minlength=self.base.n_states)
+        elif label.just_acted:
+            for successor, chance in self.base_moves(label.state, action=1):
+                belief[:, successor] = chance
+        else:
+            earlier = label.at_age(label.age - 1)
+            earlier_belief = self._belief(earlier)
+            for state in self._support(earlier):
+                for successor, chance in self.base_moves(state, action=0):
+                    belief[:, successor] += earlier_belief[:, state] * chance
+        self._beliefs[label] = belief / belief.sum(axis=1, keepdims=True)
         return self._beliefs[label]

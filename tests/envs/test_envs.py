@@ -291,5 +291,5 @@ def test_a_large_table_is_sampled_as_a_small_one_is(problem):
     moves = rng.integers(problem.n_states, size=shape), rng.integers(2, size=shape), uniforms
     expected = problem.models.sample(problem.arm_types, *moves)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("ermab_gym.arms._LARGE", 0)
+        patch.setattr("ermab_gym.sampling._LARGE_TABLE", 0)
         np.testing.assert_array_equal(problem.models.sample(problem.arm_types, *moves), expected)
