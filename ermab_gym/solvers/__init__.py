@@ -1,4 +1,16 @@
-"""Mathematics on a `Problem`: values, indices and bounds. No policy and no I/O."""
+"""Mathematics on a `Problem`: values, indices and bounds. No policy and no I/O.
+
+Shapes are written with these letters throughout:
+
+    N   arms
+    G   groups
+    S   states
+    C   classes of arms that have the same group, model and state
+    H   steps left, including the present one
+
+Equations and algorithms are numbered as in "Equitable Restless Multi-Armed Bandits" (Killian and
+others, 2023), which is called the paper.
+"""
 
 from .indexability import is_indexable
 from .ranking import Ranking

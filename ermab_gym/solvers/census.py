@@ -1,4 +1,4 @@
-"""Equal arms in equal states, counted so that each kind is solved once."""
+"""Classes of interchangeable arms, counted so that each class is solved once."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -10,10 +10,23 @@ from ..arms import ArmModels
 from ..arrays import Floats, Ints
 from ..problem import Problem
 
+# Keys are numbered in linear time if their range is less than this many times their count.
+_DENSE_KEYS = 4
+
 
 @dataclass(frozen=True)
 class Census:
-    """C classes of interchangeable arms, sorted by group, then state. Arrays have shape (C,)."""
+    """C classes of arms. The arms of a class have the same group, state and model.
+
+    The classes are sorted by group, then by state, then by model.
+
+    Attributes:
+        models: the distinct arm models.
+        groups: (C,) each class's group.
+        states: (C,) each class's state.
+        types: (C,) each class's row in `models`.
+        counts: (C,) how many arms each class has. In a mean or a sample these need not be whole.
+    """
 
     models: ArmModels
     groups: Ints
@@ -23,54 +36,85 @@ class Census:
 
     @classmethod
     def take(cls, problem: Problem, states: Ints) -> tuple[Self, Ints]:
-        """The census of arms in `states` (N,), and each arm's class."""
-        return cls._count(problem.models, problem.groups, states, problem.arm_types, None)
+        """Sort a problem's arms into classes.
+
+        Args:
+            problem: the arms.
+            states: (N,) each arm's state, already checked.
+
+        Returns:
+            The classes, and (N,) each arm's class.
+        """
+        return cls._classify(problem.models, problem.groups, states, problem.arm_types, None)
 
     @classmethod
     def expected(cls, problem: Problem) -> Self:
-        """The mean census of the states that `reset` draws."""
-        columns = np.broadcast_to(problem.starts, (problem.n_arms, problem.starts.shape[1])).T
-        parts = [cls.take(problem, states)[0] for states in columns]
-        total = cls._join(problem.models, np.concatenate([part.types for part in parts]), parts)
-        return replace(total, counts=total.counts / len(parts))
+        """Count a problem's arms on average over the start states that `reset` draws.
+
+        Args:
+            problem: the arms, and their possible start states.
+
+        Returns:
+            Every class that can occur at the start, with its expected count.
+        """
+        n_options = problem.starts.shape[1]
+        starts = np.broadcast_to(problem.starts, (problem.n_arms, n_options))
+        parts = []
+        for option in range(n_options):
+            part, _ = cls.take(problem, starts[:, option])
+            parts.append(part)
+        types = np.concatenate([part.types for part in parts])
+        total = cls._merge(parts, problem.models, types)
+        return replace(total, counts=total.counts / n_options)
 
     @classmethod
-    def pool(cls, censuses: Iterable[Self]) -> Self:
-        """One census of all these cohorts' arms. They must have the same states and groups."""
-        parts = list(censuses)
-        starts = np.cumsum([0, *(len(part.models) for part in parts)])
-        models, types = ArmModels.stack([part.models for part in parts]).distinct(
-            np.concatenate([part.types + start for part, start in zip(parts, starts, strict=False)])
-        )
-        return cls._join(models, types, parts)
+    def pool(cls, cohorts: Iterable[Self]) -> Self:
+        """Count the arms of several cohorts as one population.
+
+        Args:
+            cohorts: each cohort's classes. They must have the same states and groups, but may
+                have different models.
+
+        Returns:
+            The classes of all their arms together.
+        """
+        parts = list(cohorts)
+        stacked_types = []
+        first_model = 0
+        for part in parts:
+            stacked_types.append(first_model + part.types)
+            first_model += len(part.models)
+        stacked_models = ArmModels.stack([part.models for part in parts])
+        models, types = stacked_models.distinct(np.concatenate(stacked_types))
+        return cls._merge(parts, models, types)
 
     @classmethod
-    def _join(cls, models: ArmModels, types: Ints, parts: list[Self]) -> Self:
-        groups, states, counts = (
-            np.concatenate([getattr(part, name) for part in parts])
-            for name in ("groups", "states", "counts")
-        )
-        return cls._count(models, groups, states, types, counts)[0]
+    def _merge(cls, parts: list[Self], models: ArmModels, types: Ints) -> Self:
+        """Add up `parts`, whose classes, laid end to end, have these `types` in `models`."""
+        groups = np.concatenate([part.groups for part in parts])
+        states = np.concatenate([part.states for part in parts])
+        counts = np.concatenate([part.counts for part in parts])
+        merged, _ = cls._classify(models, groups, states, types, counts)
+        return merged
 
     @classmethod
-    def _count(
+    def _classify(
         cls, models: ArmModels, groups: Ints, states: Ints, types: Ints, weights: Floats | None
     ) -> tuple[Self, Ints]:
+        """Return the classes of these arms, and each arm's class. Each counts as its weight."""
         keys = (groups * models.n_states + states) * len(models) + types
-        if keys.max() < 4 * len(keys):  # Few possible classes: count them in linear time.
-            present = np.bincount(keys) > 0
-            distinct, classes = np.flatnonzero(present), (np.cumsum(present) - 1).take(keys)
-        else:
-            distinct, classes = np.unique(keys, return_inverse=True)
-        group_and_state, class_types = np.divmod(distinct, len(models))
+        class_keys, class_of_arm = _number_distinct(keys)
+        group_and_state, class_types = np.divmod(class_keys, len(models))
         class_groups, class_states = np.divmod(group_and_state, models.n_states)
-        counts = np.bincount(classes, weights).astype(np.float64)
-        return cls(models, class_groups, class_states, class_types, counts), classes
+        counts = np.bincount(class_of_arm, weights).astype(np.float64)
+        return cls(models, class_groups, class_states, class_types, counts), class_of_arm
 
     def __len__(self) -> int:
+        """Return the number of classes."""
         return len(self.counts)
 
     def __getitem__(self, which: slice | Ints) -> Self:
+        """Select some of the classes."""
         return type(self)(
             self.models,
             self.groups[which],
@@ -80,29 +124,69 @@ class Census:
         )
 
     @property
-    def size(self) -> int:
-        """The number of arms."""
+    def n_arms(self) -> int:
+        """The number of arms in all the classes."""
         return round(self.counts.sum())
 
+    @property
+    def n_groups(self) -> int:
+        """The number of groups, which are numbered from 0 with no gaps."""
+        return int(self.groups[-1]) + 1
+
+    @property
+    def group_sizes(self) -> Floats:
+        """(G,) the number of arms in each group."""
+        return np.asarray(np.bincount(self.groups, self.counts), dtype=np.float64)
+
     def group_slices(self) -> list[slice]:
-        """Where each group's classes are."""
-        ends = np.bincount(self.groups).cumsum().tolist()
-        return [slice(start, end) for start, end in zip([0, *ends], ends, strict=False)]
+        """Return the slice that selects each group's classes."""
+        slices = []
+        start = 0
+        for n_classes in np.bincount(self.groups).tolist():
+            slices.append(slice(start, start + n_classes))
+            start += n_classes
+        return slices
 
-    def thinned(self, classes: int) -> Self:
-        """An even sample of about this many classes, in which each group keeps its size."""
-        each = max(1, classes // (self.groups[-1] + 1))
-        places = [np.linspace(s.start, s.stop - 1, each).round() for s in self.group_slices()]
-        kept = self[np.unique(places).astype(np.int64)]
-        sizes, found = (np.bincount(census.groups, census.counts) for census in (self, kept))
-        return replace(kept, counts=kept.counts * (sizes / found)[kept.groups])
+    def thinned(self, n_classes: int) -> Self:
+        """Take an evenly spaced sample of the classes.
 
-    def upsampled(self, size: int, rng: np.random.Generator) -> Self:
-        """These arms, and enough more drawn from them with replacement to make `size`."""
-        extra = rng.multinomial(size - self.size, self.counts / self.size)
+        Args:
+            n_classes: about how many to keep. Every group keeps at least one.
+
+        Returns:
+            The sample, with its counts scaled up so that each group keeps its size.
+        """
+        per_group = max(1, n_classes // self.n_groups)
+        places = []
+        for group in self.group_slices():
+            places.append(np.linspace(group.start, group.stop - 1, per_group).round())
+        sample = self[np.unique(places).astype(np.int64)]
+        scale = self.group_sizes / sample.group_sizes
+        return replace(sample, counts=sample.counts * scale[sample.groups])
+
+    def upsampled(self, n_arms: int, rng: np.random.Generator) -> Self:
+        """Add arms, drawn from these ones with replacement.
+
+        Args:
+            n_arms: how many arms there should be in all.
+            rng: draws the extra arms.
+
+        Returns:
+            The same classes, with higher counts.
+        """
+        extra = rng.multinomial(n_arms - self.n_arms, self.counts / self.n_arms)
         return replace(self, counts=self.counts + extra)
 
     def expand(self) -> tuple[Ints, Ints]:
-        """The type and state of each arm."""
+        """Return the type of each arm, and the state of each arm, class by class."""
         counts = self.counts.astype(np.int64)
         return np.repeat(self.types, counts), np.repeat(self.states, counts)
+
+
+def _number_distinct(keys: Ints) -> tuple[Ints, Ints]:
+    """Return the distinct keys in rising order, and each key's place among them."""
+    if keys.max() >= _DENSE_KEYS * len(keys):
+        return np.unique(keys, return_inverse=True)
+    is_present = np.bincount(keys) > 0
+    place_of_key = np.cumsum(is_present) - 1
+    return np.flatnonzero(is_present), place_of_key.take(keys)

@@ -1,6 +1,10 @@
-"""Algorithm 3, Whittle to Lagrange: a group's value as a function of its budget."""
+"""The paper's InnerOpt: one group's total value, as a function of the budget that it gets.
+
+Each of the two ways to value a group gives a curve, which is called with a budget b and returns L(b).
+"""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,8 +12,10 @@ from ..arrays import Floats
 from .census import Census
 from .convex import approximate_convex
 from .kernels import induction
-from .kernels.dispatch import in_chunks, tables
+from .kernels.chunks import in_chunks
 from .kernels.lanes import LANES
+from .kernels.tables import as_tables
+from .relaxation import Relaxation
 
 # A group with more classes than this is approximated. The paper's whole cohorts are no larger.
 EXACT_CLASSES = 300
@@ -18,15 +24,18 @@ TOLERANCE = 1e-4
 
 
 class WhittleToLagrange:
-    """L(b) = Σ V(s, λ) + b·h·λ for one group, where λ lies between its b-th and next index.
+    """The curve of Algorithm 3, which reads the Lagrange multiplier off the Whittle indices.
 
-    Budgets are asked for in rising order, so values are computed a few ahead and kept.
+    L(b) = Σ V(s, λ) + b·H·λ, where the sum is over the group's arms, and the charge λ lies halfway
+    between their b-th highest index and the next. Budgets are asked for in rising order, so the
+    sums are computed a few ahead and kept.
 
     Args:
         group: the group's arms.
         indices: (C,) their Whittle indices.
+        steps_left: H, the steps that remain.
         max_budget: the largest b that will be asked for.
-        usual_budget: about where the asking will end, if that is sooner.
+        usual_budget: about where the asking will end, if that is sooner. 0 means not known.
     """
 
     def __init__(
@@ -37,54 +46,109 @@ class WhittleToLagrange:
         max_budget: int,
         usual_budget: int = 0,
     ) -> None:
-        self._group, self._steps, self._tables = group, steps_left, tables(group.models)
-        self._charges = _charges(indices, group.counts, max_budget)
-        self._falling = list(dict.fromkeys(self._charges))
-        self._stretch = max(usual_budget or max_budget, 2 * LANES)
-        self._sums: dict[float, float] = {}  # Σ V at each charge so far
+        self._group = group
+        self._steps = steps_left
+        self._tables = as_tables(group.models)
+        self._charge_by_budget = _charge_by_budget(indices, group.counts, max_budget)
+        self._distinct_charges = list(dict.fromkeys(self._charge_by_budget))  # They fall.
+        likely_budget = usual_budget if usual_budget else max_budget
+        self._look_ahead = max(likely_budget, 2 * LANES)
+        self._value_sums: dict[float, float] = {}  # Σ V, at each charge reached so far.
 
     def __call__(self, budget: int) -> float:
-        charge = self._charges[budget if budget < len(self._charges) else -1]
-        while charge not in self._sums:
-            self._extend()
-        return self._sums[charge] + (budget * self._steps * charge if budget else 0.0)
-
-    def _extend(self) -> None:
-        known = len(self._sums)
-        if len(self._group) > EXACT_CLASSES:
-            ahead = self._falling[known : 2 * known + self._stretch]
-            sums = self._approximate_sums(np.array(ahead))
+        """Return the group's total value with `budget` actions at each step."""
+        if budget < len(self._charge_by_budget):
+            charge = self._charge_by_budget[budget]
         else:
-            ahead = self._falling[known : known + LANES]
-            sums = self._totals(np.array(ahead), None)[0]
-        self._sums.update(zip(ahead, sums.tolist(), strict=True))
+            charge = self._charge_by_budget[-1]
+        while charge not in self._value_sums:
+            self._compute_more_sums()
+        if budget == 0:
+            return self._value_sums[charge]  # The charge is infinite, and is never paid.
+        return self._value_sums[charge] + budget * self._steps * charge
 
-    def _totals(self, charges: Floats, count_pulls: induction.Wanted) -> Floats:
-        """(2, K) the group's total V at each charge, and its expected pulls if asked for."""
+    def _compute_more_sums(self) -> None:
+        """Compute Σ V at the next few charges."""
+        n_known = len(self._value_sums)
+        if len(self._group) > EXACT_CLASSES:
+            # An approximation costs little more for many charges, so at least double those known.
+            charges = self._distinct_charges[n_known : 2 * n_known + self._look_ahead]
+            sums = self._approximate_sums(np.array(charges))
+        else:
+            charges = self._distinct_charges[n_known : n_known + LANES]
+            sums = self._totals(np.array(charges), count_pulls=None)[0]
+        self._value_sums.update(zip(charges, sums.tolist(), strict=True))
+
+    def _totals(self, charges: Floats, count_pulls: induction.TrueOrNone) -> Floats:
+        """Return (2, K) the group's Σ V at each charge, and its expected actions if counted."""
         group = self._group
 
-        def work(chunk: slice) -> Floats:
-            jobs = group.types[chunk], group.states[chunk], group.counts[chunk]
-            return induction.total_values(self._tables, *jobs, charges, self._steps, count_pulls)
+        def total_for(chunk: slice) -> Floats:
+            return induction.total_values(
+                self._tables,
+                group.types[chunk],
+                group.states[chunk],
+                group.counts[chunk],
+                charges,
+                self._steps,
+                count_pulls,
+            )
 
-        first, *others = in_chunks(work, len(group))
-        return sum(others, first)
+        parts = in_chunks(total_for, len(group))
+        totals = parts[0]
+        for part in parts[1:]:
+            totals += part
+        return totals
 
-    def _approximate_sums(self, charges: Floats) -> Floats:
-        """Total V at `charges`, which fall. It is convex, with slope -pulls."""
+    def _approximate_sums(self, falling_charges: Floats) -> Floats:
+        """Approximate Σ V, which is convex in the charge. Its slope is minus the actions taken."""
 
-        def value_and_slope(at: Floats) -> Floats:
-            return self._totals(at, True) * [[1], [-1]]
+        def values_and_slopes(charges: Floats) -> tuple[Floats, Floats]:
+            values, pulls = self._totals(charges, count_pulls=True)
+            return values, -pulls
 
-        tolerance = TOLERANCE * self._steps * self._group.models.reward_span * self._group.size
+        reward_span = self._group.models.reward_span
+        tolerance = TOLERANCE * self._steps * reward_span * self._group.n_arms
         # No action is worth this much, so it stands for infinity.
-        rising = np.minimum(charges[::-1], 2 * self._steps * self._group.models.reward_span)
-        return approximate_convex(value_and_slope, rising, tolerance, LANES)[::-1]
+        prohibitive_charge = 2 * self._steps * reward_span
+        rising_charges = np.minimum(falling_charges[::-1], prohibitive_charge)
+        sums = approximate_convex(values_and_slopes, rising_charges, tolerance, LANES)
+        return sums[::-1]
 
 
-def _charges(indices: Floats, counts: Floats, max_budget: int) -> list[float]:
-    """Each budget's λ: infinite with no budget, and the smallest index with the whole group's."""
+def _charge_by_budget(indices: Floats, counts: Floats, max_budget: int) -> list[float]:
+    """List λ for each budget: infinite for 0, and the smallest index for the whole group's."""
     rising = indices.repeat(counts.astype(np.int64))
     rising.sort()
-    ranked = rising[rising.searchsorted(-np.inf, "right") :][::-1][: max_budget + 1]
-    return [math.inf, *((ranked[:-1] + ranked[1:]) / 2).tolist(), *ranked[-1:].tolist()]
+    n_unavailable = rising.searchsorted(-np.inf, "right")
+    falling = rising[n_unavailable:][::-1]
+    highest = falling[: max_budget + 1]
+    midpoints = (highest[:-1] + highest[1:]) / 2
+    charges = [math.inf]
+    charges += midpoints.tolist()
+    if len(highest) > 0:
+        charges.append(float(highest[-1]))
+    return charges
+
+
+class ExactLagrangian:
+    """The curve of Eq. 4, found by solving the relaxation of the group alone at each budget.
+
+    Args:
+        group: the group's arms.
+        steps_left: the steps that remain.
+    """
+
+    def __init__(self, group: Census, steps_left: int) -> None:
+        alone = replace(group, groups=np.zeros_like(group.groups))
+        self._relaxation = Relaxation(alone, steps_left, budget=0)
+        self._n_arms = group.n_arms
+        self._values: dict[int, float] = {}
+
+    def __call__(self, budget: int) -> float:
+        """Return the group's total value with `budget` actions at each step."""
+        if budget not in self._values:
+            self._relaxation.set_budget(budget)
+            mean_reward = self._relaxation.solve("utility").value
+            self._values[budget] = self._n_arms * mean_reward
+        return self._values[budget]

@@ -4,18 +4,35 @@ import numpy as np
 
 from ..arrays import Bools
 from ..problem import Problem
-from .kernels import indexability
-from .kernels.dispatch import in_chunks, tables
+from .kernels.chunks import in_chunks
+from .kernels.indexability import indexable
+from .kernels.tables import as_tables
 from .whittle import check_steps
 
 
 def is_indexable(problem: Problem, steps_left: int | None = None) -> Bools:
-    """(N,) whether each arm is indexable, in every state and for up to `steps_left` steps.
+    """Check whether each arm is indexable.
 
     An arm is indexable if, once resting is strictly best, it stays best at every higher charge.
     The check is exact: it visits every charge at which the optimal policy changes.
+
+    Args:
+        problem: the arms.
+        steps_left: the most steps left to check. By default it is the whole horizon.
+
+    Returns:
+        (N,) whether each arm is indexable in every state, with any number of steps left up to
+        `steps_left`.
+
+    Raises:
+        InputError: if `steps_left` is not a whole number from 1 to 10,000.
     """
     steps = problem.horizon if steps_left is None else check_steps(steps_left)
-    arms, models = tables(problem.models), np.arange(len(problem.models))
-    parts = in_chunks(lambda chunk: indexability.indexable(arms, models[chunk], steps), len(models))
-    return np.concatenate(parts)[problem.arm_types]
+    tables = as_tables(problem.models)
+    types = np.arange(len(problem.models))
+
+    def check(chunk: slice) -> Bools:
+        return indexable(tables, types[chunk], steps)
+
+    by_model = np.concatenate(in_chunks(check, len(types)))
+    return by_model[problem.arm_types]

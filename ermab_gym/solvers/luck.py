@@ -1,4 +1,4 @@
-"""How lucky each group has been.
+"""The surprise in each group's moves, which measures how lucky it has been.
 
 Let V be the value, for the steps left, of acting at random at the budget's rate. A move's surprise
 is V of the next state, less its mean under the action taken. That has mean zero whatever an agent
@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats, frozen
 from ..problem import Problem
-from .kernels import luck
-from .kernels.dispatch import in_chunks, tables
+from .kernels.chunks import in_chunks
+from .kernels.random_policy import arm_surprises
+from .kernels.tables import as_tables
 
 
 def surprises(
@@ -23,23 +24,37 @@ def surprises(
     at_start: bool,
     rewards: Floats | None = None,
 ) -> Floats:
-    """(G,) the surprise per arm of M moves, the first of them with `steps_left`.
+    """Sum the surprises of M consecutive moves, for each group.
 
     Args:
-        states, actions: (M + 1, N) and (M, N).
+        problem: the arms, and the budget that sets the random policy's rate.
+        states: (M + 1, N) the states before and after each move.
+        actions: (M, N) whether each arm was acted on.
+        steps_left: the steps that remained at the first move.
         at_start: whether the first states were drawn by `reset`, which is a surprise too.
-        rewards: (S,) or one row a model, to value in place of the problem's own.
+        rewards: (S,) or one such row for each model, to value in place of the problem's own.
+
+    Returns:
+        (G,) each group's total surprise per arm, in units of reward.
     """
-    arms, order = tables(problem.models), np.argsort(problem.arm_types, kind="stable")
+    tables = as_tables(problem.models)
     if rewards is not None:
-        arms = arms._replace(rewards=frozen(np.broadcast_to(rewards, arms.rewards.shape).copy()))
-    starts = np.array(problem.starts if at_start else [[]], np.int64)
-    played = np.array(states, np.int16), np.array(actions, bool).reshape(-1, problem.n_arms)
-    rate, by_arm = problem.usable_budget / problem.n_arms, np.empty(problem.n_arms)
+        # Read-only and contiguous like the problem's own, so that one compiled kernel serves both.
+        model_rewards = frozen(np.broadcast_to(rewards, tables.rewards.shape).copy())
+        tables = tables._replace(rewards=model_rewards)
+    starts = np.array(problem.starts, np.int64) if at_start else np.empty((1, 0), np.int64)
+    visited = np.array(states, np.int16)
+    acted = np.array(actions, bool).reshape(-1, problem.n_arms)
+    action_rate = problem.usable_budget / problem.n_arms
+    # Adjacent arms that have the same model share the kernel's work.
+    by_model = np.argsort(problem.arm_types, kind="stable")
 
-    def work(chunk: slice) -> Floats:
-        types = problem.arm_types
-        return luck.surprises(arms, rate, order[chunk], types, starts, *played, steps_left)
+    def sum_for(chunk: slice) -> Floats:
+        arms = by_model[chunk]
+        return arm_surprises(
+            tables, action_rate, arms, problem.arm_types, starts, visited, acted, steps_left
+        )
 
-    by_arm[order] = np.concatenate(in_chunks(work, problem.n_arms))
-    return problem.group_sums(by_arm) / problem.group_sizes
+    totals = np.empty(problem.n_arms)
+    totals[by_model] = np.concatenate(in_chunks(sum_for, problem.n_arms))
+    return problem.group_sums(totals) / problem.group_sizes

@@ -13,86 +13,156 @@ from ..errors import InputError
 from ..problem import Problem
 from ..randomness import top_in_groups, top_k
 from .census import Census
-from .group_value import WhittleToLagrange
-from .relaxation import ExactLagrangian
+from .group_value import ExactLagrangian, WhittleToLagrange
 from .whittle import check_cap, check_steps, class_indices, tie_tolerance
 
-# inner_opt(group, states, budget, steps_left): the total value of one group's arms.
+# A user's `inner_opt(group, states, budget, steps_left)`, which returns one group's total value.
 InnerOpt = Callable[[Problem, Ints, int, int], float]
+# From one group's budget to its total value.
+ValueCurve = Callable[[int], float]
 
 
 def check_inner_opt(inner_opt: str | InnerOpt) -> str | InnerOpt:
+    """Return `inner_opt`, if it is a way to value a group.
+
+    Raises:
+        InputError: if it is not "whittle", "lagrangian" or a function.
+    """
     if callable(inner_opt):
         return inner_opt
     return one_of("inner_opt", inner_opt, ("whittle", "lagrangian"))
 
 
 class Ranking:
-    """The arms in `states` (N,), ranked by Whittle index. Equal arms are solved once."""
+    """The arms at one step, ranked by Whittle index. Equal arms in equal states are solved once.
+
+    Args:
+        problem: the arms.
+        states: (N,) each arm's current state.
+        steps_left: the steps that remain, including this one.
+        index_cap: if given, indices are clipped to [-index_cap, index_cap].
+
+    Raises:
+        InputError: if `states` is not one valid state for each arm, `steps_left` is not a whole
+            number from 1 to 10,000, or `index_cap` is not above 0.
+    """
 
     def __init__(
         self, problem: Problem, states: ArrayLike, steps_left: int, index_cap: float | None = None
     ) -> None:
-        self._problem, self._steps = problem, check_steps(steps_left)
-        self._census, self._classes = Census.take(problem, problem.check_states(states))
-        self._by_class = class_indices(self._census, self._steps, check_cap(index_cap))
+        self._problem = problem
+        self._steps = check_steps(steps_left)
+        self._classes, self._class_of_arm = Census.take(problem, problem.check_states(states))
+        self._class_indices = class_indices(self._classes, self._steps, check_cap(index_cap))
         if problem.models.forbidden:
             # Under rules an action uses up later ones, so one below 0 is better kept than spent.
-            self._by_class[self._by_class < -tie_tolerance(problem)] = -np.inf
-        self._slices = self._census.group_slices()
+            better_kept = self._class_indices < -tie_tolerance(problem)
+            self._class_indices[better_kept] = -np.inf
 
     @property
     def indices(self) -> Floats:
-        """(N,) each arm's index. It is -inf for one that the problem's rules forbid or save."""
-        return self._by_class[self._classes]
+        """(N,) each arm's index.
+
+        It is -inf for an arm that cannot be chosen. That is one which the problem's rules forbid
+        acting on, or, in a problem with such rules, one whose index is below 0.
+        """
+        return self._class_indices[self._class_of_arm]
 
     @cached_property
     def available(self) -> Ints:
         """(G,) how many arms of each group can be chosen."""
-        counts = self._census.counts * (self._by_class > -np.inf)
-        return frozen(np.bincount(self._census.groups, counts).astype(np.int64))
+        counts = np.where(self._class_indices > -np.inf, self._classes.counts, 0.0)
+        by_group = np.bincount(self._classes.groups, counts)
+        return frozen(by_group.astype(np.int64))
 
     def top(self, budget: int, rng: np.random.Generator) -> Bools:
-        """(N,) the `budget` highest arms, with ties at random."""
-        return top_k(
-            self.indices, min(budget, int(self.available.sum())), rng, tie_tolerance(self._problem)
-        )
+        """Choose the arms with the highest indices, whatever their group.
+
+        Args:
+            budget: how many to choose. Fewer are chosen if fewer are available.
+            rng: breaks ties.
+
+        Returns:
+            (N,) whether each arm is chosen.
+        """
+        n_chosen = min(budget, int(self.available.sum()))
+        return top_k(self.indices, n_chosen, rng, tie_tolerance(self._problem))
 
     def top_in_groups(self, budgets: Ints, rng: np.random.Generator) -> Bools:
-        """(N,) the `budgets[g]` highest arms of each group g, with ties at random."""
-        problem, budgets = self._problem, np.minimum(budgets, self.available)
-        return top_in_groups(self.indices, problem.members, budgets, rng, tie_tolerance(problem))
+        """Choose the arms with the highest indices within each group.
+
+        Args:
+            budgets: (G,) how many to choose in each. Fewer are chosen where fewer are available.
+            rng: breaks ties.
+
+        Returns:
+            (N,) whether each arm is chosen.
+        """
+        problem = self._problem
+        n_chosen = np.minimum(budgets, self.available)
+        return top_in_groups(self.indices, problem.members, n_chosen, rng, tie_tolerance(problem))
 
     def group_values(
         self, inner_opt: str | InnerOpt = "whittle", upsample: np.random.Generator | None = None
     ) -> Callable[[int, int], float]:
-        """The paper's InnerOpt, as `value(group, budget)`: that group's total value.
+        """Make the paper's InnerOpt, which values a group at a given budget.
 
-        With a generator in `upsample`, each group is first drawn up to the largest one's size.
+        Args:
+            inner_opt: how a group is valued. "whittle" is Algorithm 3, and "lagrangian" solves
+                Eq. 4 exactly. A function is called as `inner_opt(group, states, budget,
+                steps_left)`, where `group` is a `Problem` of that group's arms alone, and must
+                return their total value.
+            upsample: if given, this generator first brings each group up to the size of the
+                largest, by drawing from its arms with replacement.
+
+        Returns:
+            A function `value(group, budget)`. It gives the total value of that group's arms over
+            the steps left, with `budget` actions at each step.
+
+        Raises:
+            InputError: if `inner_opt` is none of those.
         """
-        inner_opt, largest = check_inner_opt(inner_opt), int(self._problem.group_sizes.max())
+        inner_opt = check_inner_opt(inner_opt)
+        largest_size = int(self._problem.group_sizes.max())
         curves = []
-        for classes in self._slices:
-            group = self._census[classes]
-            group = group if upsample is None else group.upsampled(largest, upsample)
-            curves.append(self._curve(inner_opt, group, self._by_class[classes]))
-        return lambda group, budget: curves[group](budget)
+        for own_classes in self._classes.group_slices():
+            group = self._classes[own_classes]
+            if upsample is not None:
+                group = group.upsampled(largest_size, upsample)
+            curves.append(self._curve(inner_opt, group, self._class_indices[own_classes]))
 
-    def _curve(
-        self, inner_opt: str | InnerOpt, group: Census, indices: Floats
-    ) -> Callable[[int], float]:
+        def value(group: int, budget: int) -> float:
+            return curves[group](budget)
+
+        return value
+
+    def _curve(self, inner_opt: str | InnerOpt, group: Census, indices: Floats) -> ValueCurve:
+        """Make one group's curve, from its classes and their indices."""
         if callable(inner_opt):
-            return _users_curve(inner_opt, self._problem, group, self._steps)
+            return _custom_curve(inner_opt, self._problem, group, self._steps)
         if inner_opt == "lagrangian":
             return ExactLagrangian(group, self._steps)
         budget = self._problem.budget
-        usual = 2 * budget * len(group) // len(self._census)
-        return WhittleToLagrange(group, indices, self._steps, budget, usual)
+        # A group seldom gets more than twice its share of the budget.
+        usual_budget = 2 * budget * len(group) // len(self._classes)
+        return WhittleToLagrange(group, indices, self._steps, budget, usual_budget)
 
 
-def _users_curve(
+def _custom_curve(
     inner_opt: InnerOpt, problem: Problem, group: Census, steps_left: int
-) -> Callable[[int], float]:
+) -> ValueCurve:
+    """Make a curve from a user's own function.
+
+    Args:
+        inner_opt: the function. It is given a `Problem` of the group's arms alone.
+        problem: the whole problem.
+        group: the group's arms.
+        steps_left: the steps that remain.
+
+    Returns:
+        The curve. It calls the function once for each budget, and raises `InputError` if the
+        result is not finite.
+    """
     types, states = group.expand()
     name = problem.group_names[group.groups[0]]
     alone = problem.replace(

@@ -1,6 +1,8 @@
 """The best that any policy can do when the budget need only hold in expectation at each step.
 
-This linear program is the dual of the paper's Lagrangian (Eq. 4), with one multiplier a step.
+This linear program is the dual of the paper's Lagrangian (Eq. 4), with one multiplier a step. The
+`lp` package states it in full, and solves it for one objective at a time. This module runs the
+sequences of such solves that callers need, and gives their results in units of reward.
 """
 
 from collections.abc import Iterable
@@ -21,14 +23,21 @@ from ..checks import (
 from ..errors import InputError, Unconverged, notify
 from ..problem import Problem
 from .census import Census
+from .lp import budget_rows
 from .lp.generation import ColumnGeneration, Outcome, Start
-from .lp.objectives import FLOOR_SLACK, Maximin, Nash, Objective, Pace, Utility
-from .lp.periods import knots, periods
+from .lp.objectives import FLOOR_SLACK, EvenPace, Maximin, Nash, Objective, Utility
 from .whittle import check_steps
 
 OBJECTIVES = ("utility", "leximin", "nash")
 TOLERANCE = 1e-7
 MAX_ITERATIONS = 5_000
+
+# Roughly the memory that each step takes. The master's basis is dense over the budget rows, and
+# the kernel keeps a policy for each step.
+_BYTES_PER_BUDGET_ROW = 200
+_BYTES_PER_STATE = 128
+# An even pace is only a preference, so its solve stops at a wide gap.
+_PACE_TOLERANCE = 0.02 * EvenPace.WEIGHT
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +45,7 @@ class Bound:
     """A solution of the relaxation. Rewards are totals over the steps, per arm.
 
     Attributes:
+        objective: "utility", "leximin" or "nash".
         value: no policy's expected welfare exceeds this, even if the solve stopped early. It is
             the mean reward ("utility"), the worst group's ("leximin"), or the mean over arms of
             the log of their group's reward ("nash").
@@ -43,7 +53,7 @@ class Bound:
         converged: whether every gap, at each level of leximin too, is within the tolerance.
         group_values: (G,) each group's reward in the best solution found.
         mean_reward: the mean over arms in that solution.
-        iterations: rounds of value iteration over all arms.
+        iterations: how many rounds of value iteration over all arms were run.
     """
 
     objective: str
@@ -65,154 +75,246 @@ def relaxation_bound(
     tolerance: float = TOLERANCE,
     max_iterations: int = MAX_ITERATIONS,
 ) -> Bound:
-    """An upper bound on the expected welfare of every policy that starts from `states` (N,).
+    """Find an upper bound on the expected welfare of every policy.
+
+    The bound is the optimum of a linear program in which the budget need only hold in expectation
+    at each step. A solve that stops early gives a `Notice`, and its bound is still valid.
 
     Args:
-        objective: "utility", "leximin" over group means, or "nash".
-        steps_left: by default the whole horizon.
-        earned: (G,) reward per arm that each group already has, which counts towards its value.
-        tolerance: the gap at which to stop, as a share of steps_left times the reward range
-            (for "nash", in log units).
-        max_iterations: stop after this many rounds (for "leximin", at each level).
+        problem: the arms and the budget.
+        states: (N,) the state from which each arm starts.
+        objective: "utility" is the mean reward over arms. "leximin" is the worst group's mean
+            reward, then the next worst's, and so on. "nash" is the mean over arms of the log of
+            their group's mean reward.
+        steps_left: the steps that remain. By default it is the whole horizon.
+        earned: (G,) the reward per arm that each group already has, which counts towards its
+            value. By default it is 0.
+        tolerance: the gap at which to stop, as a share of `steps_left` times the reward range.
+            For "nash" it is in log units.
+        max_iterations: stop after this many rounds. For "leximin" it applies at each level.
+
+    Returns:
+        The bound, its gap, and each group's reward in the best solution found.
+
+    Raises:
+        InputError: if an argument has the wrong shape or value, the program would not fit in
+            memory, or the objective is "nash" and a reward is negative.
+        SolverError: if the LP solver fails.
     """
-    census, _ = Census.take(problem, problem.check_states(states))
+    classes, _ = Census.take(problem, problem.check_states(states))
     steps = problem.horizon if steps_left is None else check_steps(steps_left)
     earned = check_earned(problem, earned)
-    relaxation = Relaxation(census, steps, problem.usable_budget, earned, tolerance, max_iterations)
+    budget = problem.usable_budget
+    relaxation = Relaxation(classes, steps, budget, earned, tolerance, max_iterations)
     return relaxation.solve(objective)
 
 
 def check_earned(problem: Problem, earned: ArrayLike | None) -> Floats:
-    earned = real_array("earned", np.zeros(problem.n_groups) if earned is None else earned)
+    """Return `earned` as one float for each of `problem`'s groups. None gives zeros.
+
+    Raises:
+        InputError: if it is not one finite number for each group.
+    """
+    if earned is None:
+        return np.zeros(problem.n_groups)
+    earned = real_array("earned", earned)
     if earned.shape != (problem.n_groups,):
         raise InputError(f"earned must have shape ({problem.n_groups},), not {earned.shape}.")
     return earned
 
 
 def check_stopping(tolerance: float, max_iterations: int) -> tuple[float, int]:
-    return real_number("tolerance", tolerance, 0), whole_number("max_iterations", max_iterations, 1)
+    """Return `tolerance` as a float, and `max_iterations` as an int.
+
+    Raises:
+        InputError: if the first is not a number from 0 up, or the second a whole one from 1 up.
+    """
+    tolerance = real_number("tolerance", tolerance, 0)
+    max_iterations = whole_number("max_iterations", max_iterations, 1)
+    return tolerance, max_iterations
 
 
 class Relaxation:
-    """The relaxation for one census. Solving "leximin" or "nash" uses it up.
+    """The relaxation for some arms in given states.
+
+    Each solve reuses the policies that earlier ones found. Solving "leximin" or "nash" leaves that
+    objective's floors or rows in the program, so no other `solve` may follow it. Any method that
+    solves raises `SolverError` if the LP solver fails.
 
     Args:
-        pooled: whether far steps of a long horizon may share budget rows.
-        start: what the step before found.
+        classes: the arms and their states.
+        steps: the steps that remain, including this one.
+        budget: the expected actions allowed at each step.
+        earned: (G,) the reward per arm that each group already has. By default it is 0.
+        tolerance: the gap at which to stop, as in `relaxation_bound`.
+        max_iterations: the most rounds, as in `relaxation_bound`.
+        share_budget_rows: whether far steps of a long horizon may share budget rows.
+        start: a warm start, from the step before's `next_start`.
+
+    Raises:
+        InputError: if `tolerance` or `max_iterations` is out of range, or the program would not
+            fit in memory.
     """
 
     def __init__(
         self,
-        census: Census,
+        classes: Census,
         steps: int,
         budget: int,
         earned: Floats | None = None,
         tolerance: float = TOLERANCE,
         max_iterations: int = MAX_ITERATIONS,
         *,
-        pooled: bool = False,
+        share_budget_rows: bool = False,
         start: Start | None = None,
     ) -> None:
+        models = classes.models
         self._steps = steps
-        self._limits = check_stopping(tolerance, max_iterations)
-        self._rewards = census.models.rewards
-        self._earned = np.zeros(census.groups[-1] + 1) if earned is None else earned
-        # A basis is dense over the rows, and the kernel keeps a policy for each step.
-        rows = knots(census.models, steps) if pooled else list(range(steps))
-        require_memory(steps * (200 * len(rows) + 128 * census.models.n_states), "This relaxation")
-        self.lp = ColumnGeneration(census, periods(rows), budget, self._earned, start or Start())
+        self._tolerance, self._max_rounds = check_stopping(tolerance, max_iterations)
+        self._rewards = models.rewards
+        self._earned = np.zeros(classes.n_groups) if earned is None else earned
+
+        knots = budget_rows.knots(models, steps) if share_budget_rows else list(range(steps))
+        bytes_per_step = _BYTES_PER_BUDGET_ROW * len(knots) + _BYTES_PER_STATE * models.n_states
+        require_memory(steps * bytes_per_step, "This relaxation")
+        row_weights = budget_rows.row_weights(knots)
+        self._lp = ColumnGeneration(classes, row_weights, budget, self._earned, start)
 
     def solve(self, objective: str) -> Bound:
-        lp = self.lp
-        if one_of("objective", objective, OBJECTIVES) == "leximin":
-            return self._bound(objective, self._leximin())
+        """Maximise an objective.
+
+        Args:
+            objective: "utility", "leximin" or "nash".
+
+        Returns:
+            The solution.
+
+        Raises:
+            InputError: if the objective is unknown, or is "nash" and a reward is negative.
+        """
+        one_of("objective", objective, OBJECTIVES)
+        if objective == "leximin":
+            return self._as_bound(objective, self._leximin())
+        lp = self._lp
+        welfare: Objective
         if objective == "utility":
-            welfare: Objective = Utility(lp.master, lp.shares)
+            welfare = Utility(lp.master, lp.shares)
         else:
             non_negative_rewards(self._rewards)
             non_negative_rewards(self._earned)
             welfare = Nash(lp.master, lp.shares, lp.origin / lp.unit, lp.resting_values)
-        lp.guess(welfare, self._limits[1])
-        return self._bound(objective, self._maximise(welfare))
+        lp.start_from_guess(welfare, self._max_rounds)
+        return self._as_bound(objective, self._maximise(welfare))
+
+    def worst_group_bound(self) -> float:
+        """Return the `value` of "leximin", without the work of its later levels."""
+        return self._as_bound("leximin", self._maximin()).value
 
     def frontier(self, n_points: int) -> Iterable[tuple[float, Bound]]:
-        """The best mean reward at each of `n_points` floors on the worst group.
+        """Trace the best mean reward against a floor on every group's reward.
 
-        Floors fall from the highest possible to the one that costs nothing.
+        Args:
+            n_points: how many floors to try. They are evenly spaced, and fall from the highest
+                possible to the one that costs nothing.
+
+        Yields:
+            Each floor, and the "utility" solution that keeps it.
         """
-        lp = self.lp
+        lp = self._lp
         self._maximise(Utility(lp.master, lp.shares))
-        free = (lp.group_values().min() - lp.origin) / lp.unit
-        highest = self._maximin().attained
-        for floor in np.linspace(highest, min(free, highest), n_points):
-            utility = Utility(lp.master, lp.shares, floor - FLOOR_SLACK)
-            outcome = self._maximise(utility)
-            yield float(lp.origin + lp.unit * floor), self._bound("utility", outcome)
+        costless_floor = (lp.group_rewards().min() - lp.origin) / lp.unit
+        highest_floor = self._maximin().attained
+        lowest_floor = min(costless_floor, highest_floor)
+        for floor in np.linspace(highest_floor, lowest_floor, n_points):
+            outcome = self._maximise(Utility(lp.master, lp.shares, floor - FLOOR_SLACK))
+            floor_as_reward = float(lp.origin + lp.unit * floor)
+            yield floor_as_reward, self._as_bound("utility", outcome)
 
     def spread_over_time(self) -> None:
         """Move to an equally good leximin solution that gives each group its average budget now.
 
         Many solutions are optimal to within the tolerance, and some leave a group until the last
         steps, when it needs every one of its arms acted on. Bad luck then cannot be made up.
-        Where the prices settled there is no such choice.
+        Where the guessed prices alone clear the budget, there is no such choice.
         """
-        lp, (tolerance, max_rounds) = self.lp, self._limits
-        if lp.settled:
+        lp = self._lp
+        if lp.guess_clears_budget:
             return
-        floors = (lp.group_values() - lp.origin) / lp.unit - max(tolerance / 5, FLOOR_SLACK)
+        values = (lp.group_rewards() - lp.origin) / lp.unit
+        # Each group may give up a small part of the tolerance, which leaves room to move.
+        floors = values - max(self._tolerance / 5, FLOOR_SLACK)
         # An action at the last step earns nothing.
-        targets = lp.group_actions() / max(self._steps - 1, 1)
-        lp.maximise(Pace(lp.master, lp.shares, floors, targets), 0.02 * Pace.WEIGHT, max_rounds)
+        useful_steps = max(self._steps - 1, 1)
+        targets = lp.group_actions() / useful_steps
+        pace = EvenPace(lp.master, lp.shares, floors, targets)
+        lp.maximise(pace, _PACE_TOLERANCE, self._max_rounds)
 
-    def worst_group_bound(self) -> float:
-        """The `value` of "leximin", without the work of its later levels."""
-        return self._bound("leximin", self._maximin()).value
+    def set_budget(self, budget: int) -> None:
+        """Allow `budget` expected actions at each step, from the next solve on."""
+        self._lp.set_budget(budget)
+
+    def first_action_chances(self) -> Floats:
+        """Return (C,) the chance that the last solution acts now on an arm of each class."""
+        return self._lp.first_action_chances()
+
+    def next_start(self) -> Start:
+        """Return a warm start for the next step's relaxation, from the last solution."""
+        return self._lp.next_start()
 
     def _maximise(self, objective: Objective) -> Outcome:
-        outcome = self.lp.maximise(objective, *self._limits)
+        """Run column generation, and give notice if it stops short of the tolerance."""
+        outcome = self._lp.maximise(objective, self._tolerance, self._max_rounds)
         if not outcome.converged:
-            unit = 1.0 if isinstance(objective, Nash) else self.lp.unit
-            notify(Unconverged(float(unit * (outcome.bound - outcome.attained))))
+            # A difference of logarithms has no unit.
+            unit = 1.0 if isinstance(objective, Nash) else self._lp.unit
+            notify(Unconverged(float(unit * outcome.gap)))
         return outcome
 
     def _maximin(self) -> Outcome:
-        maximin = Maximin(self.lp.master)
-        self.lp.guess(maximin, self._limits[1])
+        """Raise the worst group's value as far as it goes, and hold no group there."""
+        maximin = Maximin(self._lp.master)
+        self._lp.start_from_guess(maximin, self._max_rounds)
         outcome = self._maximise(maximin)
         maximin.remove()
         return outcome
 
     def _leximin(self) -> Outcome:
-        """Raise the worst groups, hold them there, and repeat. Returns the first level."""
-        maximin, levels = Maximin(self.lp.master), []
-        self.lp.guess(maximin, self._limits[1])
-        while maximin.free.any():
-            levels.append(self._maximise(maximin))
-            maximin.hold(levels[-1].prices.weights)
-        maximin.remove()
-        return levels[0]._replace(converged=all(level.converged for level in levels))
+        """Solve leximin as a sequence of at most G levels, each of which is a `Maximin` program.
 
-    def _bound(self, objective: str, outcome: Outcome) -> Bound:
-        lp, gap = self.lp, outcome.bound - outcome.attained
+        At first every group is free. A level maximises the lowest value among the free groups.
+        Those with a positive dual weight cannot rise above that level unless another falls below
+        it, so they are held there. The next level raises the rest, until none is free.
+
+        Returns:
+            The first level's outcome, which counts as converged only if every level did.
+        """
+        maximin = Maximin(self._lp.master)
+        self._lp.start_from_guess(maximin, self._max_rounds)
+        levels = []
+        while maximin.is_free.any():
+            level = self._maximise(maximin)
+            maximin.hold_limiting_groups(level.prices.weights)
+            levels.append(level)
+        maximin.remove()
+        all_converged = all(level.converged for level in levels)
+        return levels[0]._replace(converged=all_converged)
+
+    def _as_bound(self, objective: str, outcome: Outcome) -> Bound:
+        """Turn an outcome and the last solution from the LP's units into rewards."""
+        lp = self._lp
         if objective == "nash":
             value = outcome.bound + float(np.log(lp.unit))
+            gap = outcome.gap
         else:
-            value, gap = lp.origin + lp.unit * outcome.bound, lp.unit * gap
-        values = lp.group_values()
-        mean = float(lp.shares @ values)
-        return Bound(objective, value, gap, outcome.converged, values, mean, lp.teams.rounds)
-
-
-class ExactLagrangian:
-    """L(b) of Eq. 4 for one group: the paper's other InnerOpt."""
-
-    def __init__(self, group: Census, steps_left: int) -> None:
-        alone = Census(group.models, 0 * group.groups, group.states, group.types, group.counts)
-        self._relaxation, self._size = Relaxation(alone, steps_left, 0), group.size
-        self._values: dict[int, float] = {}
-
-    def __call__(self, budget: int) -> float:
-        if budget not in self._values:
-            self._relaxation.lp.set_budget(budget)
-            self._values[budget] = self._size * self._relaxation.solve("utility").value
-        return self._values[budget]
+            value = lp.origin + lp.unit * outcome.bound
+            gap = lp.unit * outcome.gap
+        group_rewards = lp.group_rewards()
+        return Bound(
+            objective=objective,
+            value=value,
+            gap=gap,
+            converged=outcome.converged,
+            group_values=group_rewards,
+            mean_reward=float(lp.shares @ group_rewards),
+            iterations=lp.n_rounds,
+        )

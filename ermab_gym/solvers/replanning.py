@@ -1,9 +1,11 @@
 """The relaxation solved again at each step, and its first step rounded to whole arms."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Bools
+from ..arrays import Bools, Ints
 from ..problem import Problem
 from ..randomness import choose_from_each, round_at_random
 from .census import Census
@@ -12,23 +14,50 @@ from .relaxation import Bound, Relaxation, check_earned, check_stopping
 from .whittle import check_steps
 
 
-class Replanner:
-    """The relaxation over one episode. Each solve starts from the last step's.
+@dataclass(frozen=True)
+class _Plan:
+    """The last relaxation, with what is needed to turn its solution into actions."""
 
-    The arguments are those of `relaxation_bound`. Call `solve`, and then the other methods. An
-    agent whose model changes may set `problem` between steps. With more than 24 steps left, far
-    steps keep the budget on average over their neighbours, which can only raise the bound.
+    relaxation: Relaxation
+    classes: Census
+    class_of_arm: Ints
+    budget: int
+
+
+class Replanner:
+    """The relaxation of `relaxation_bound`, solved at each step of one episode.
+
+    At each step call `solve`, then `spread_over_time` if you wish, and then `draw`. Each solve
+    starts from the step before's. With more than 24 steps left, far steps keep the budget only on
+    average over their neighbours, which can only raise the bound.
+
+    Args:
+        problem: the arms and the budget.
+        tolerance: the gap at which each solve stops, as in `relaxation_bound`.
+        max_iterations: the most rounds of each solve, as in `relaxation_bound`.
+
+    Attributes:
+        problem: an agent whose model changes may replace this between steps.
+
+    Raises:
+        InputError: if `tolerance` is below 0, or `max_iterations` is below 1.
     """
+
+    _plan: _Plan  # Set by `solve`.
 
     def __init__(
         self, problem: Problem, tolerance: float = 1e-4, max_iterations: int = 500
     ) -> None:
-        self.problem, self._limits = problem, check_stopping(tolerance, max_iterations)
+        self.problem = problem
+        self._limits = check_stopping(tolerance, max_iterations)
+        # The last solve's warm start, under the steps left and the objective that it suits.
         self._starts: dict[tuple[int, str], Start] = {}
 
     def __getstate__(self) -> dict[str, object]:
-        """A copy goes on from the next `solve`. HiGHS itself cannot be copied."""
-        return {name: value for name, value in vars(self).items() if name != "_relaxation"}
+        """Leave out the plan, as HiGHS cannot be copied. A copy goes on from its next `solve`."""
+        state = dict(vars(self))
+        state.pop("_plan", None)
+        return state
 
     def solve(
         self,
@@ -38,25 +67,70 @@ class Replanner:
         earned: ArrayLike | None = None,
         budget: int | None = None,
     ) -> Bound:
-        """Plan the remaining steps from `states` (N,), with the problem's budget or this one."""
-        problem, steps = self.problem, check_steps(steps_left)
-        self._budget = problem.usable_budget if budget is None else min(budget, problem.n_arms)
-        self._census, self._classes = Census.take(problem, problem.check_states(states))
-        earned, start = check_earned(problem, earned), self._starts.get((steps, objective))
-        self._relaxation = relaxation = Relaxation(
-            self._census, steps, self._budget, earned, *self._limits, pooled=True, start=start
+        """Plan the remaining steps.
+
+        Args:
+            states: (N,) each arm's current state.
+            steps_left: the steps that remain, including this one.
+            objective: "utility", "leximin" or "nash", as in `relaxation_bound`.
+            earned: (G,) the reward per arm that each group already has, which counts towards its
+                value. By default it is 0.
+            budget: the actions allowed at each step. By default it is the problem's budget.
+
+        Returns:
+            The plan's value for each group, and the bound.
+
+        Raises:
+            InputError: if an argument has the wrong shape or value, or the objective is "nash"
+                and a reward is negative.
+            SolverError: if the LP solver fails.
+        """
+        problem = self.problem
+        steps = check_steps(steps_left)
+        usable_budget = problem.usable_budget if budget is None else min(budget, problem.n_arms)
+        classes, class_of_arm = Census.take(problem, problem.check_states(states))
+        tolerance, max_iterations = self._limits
+        relaxation = Relaxation(
+            classes,
+            steps,
+            usable_budget,
+            check_earned(problem, earned),
+            tolerance,
+            max_iterations,
+            share_budget_rows=True,
+            start=self._starts.get((steps, objective)),
         )
+        self._plan = _Plan(relaxation, classes, class_of_arm, usable_budget)
         bound = relaxation.solve(objective)
-        self._starts = {(steps - 1, objective): relaxation.lp.next_start()}
+        self._starts = {(steps - 1, objective): relaxation.next_start()}
         return bound
 
     def spread_over_time(self) -> None:
-        """Move to a plan as good for every group, in which each gets its average budget now."""
-        self._relaxation.spread_over_time()
+        """Move to a plan as good for every group, in which each gets its average budget now.
+
+        This is meant to follow a "leximin" solve. Many plans are then equally good, and some leave
+        a group until the last steps, when bad luck can no longer be made up.
+
+        Raises:
+            SolverError: if the LP solver fails.
+        """
+        self._plan.relaxation.spread_over_time()
 
     def draw(self, rng: np.random.Generator) -> Bools:
-        """(N,) whom to act on now. Each group's count is within 1 of the plan, without bias."""
-        expected = self._relaxation.lp.first_step() * self._census.counts
-        if (total := expected.sum()) > (budget := self._budget):
-            expected *= budget / total  # It is over by the solver's tolerance at most.
-        return choose_from_each(self._classes, round_at_random(expected, rng), rng)
+        """Round the plan's first step to whole arms.
+
+        Args:
+            rng: rounds the plan, and chooses among equal arms.
+
+        Returns:
+            (N,) whether to act on each arm now. Each group's count is within 1 of the plan's,
+            and equal to it on average.
+        """
+        plan = self._plan
+        expected_actions = plan.relaxation.first_action_chances() * plan.classes.counts
+        total = expected_actions.sum()
+        if total > plan.budget:
+            # It is over by the solver's tolerance at most.
+            expected_actions *= plan.budget / total
+        actions_by_class = round_at_random(expected_actions, rng)
+        return choose_from_each(plan.class_of_arm, actions_by_class, rng)

@@ -9,79 +9,159 @@ from ..errors import InputError
 from ..problem import Problem
 from .census import Census
 from .kernels import induction
-from .kernels.dispatch import in_chunks, tables
+from .kernels.chunks import in_chunks
+from .kernels.tables import as_tables
+
+# Indices that differ by less than this share of the reward range differ only by rounding.
+_TIE = 1e-10
 
 
 def whittle_indices(
     problem: Problem, states: ArrayLike, steps_left: int, *, index_cap: float | None = None
 ) -> Floats:
-    """(N,) the charge for each action at which acting on an arm now is as good as resting it.
+    """Find each arm's Whittle index.
 
-    Undiscounted, over `steps_left` steps including this one, and exact to rounding error.
-    `index_cap` clips the result to [-index_cap, index_cap]. A forbidden arm's is -inf.
+    The index is the charge for each action at which acting on the arm now is as good as resting
+    it. It is undiscounted, and exact to rounding error.
+
+    Args:
+        problem: the arms. Its budget plays no part.
+        states: (N,) each arm's current state.
+        steps_left: the steps that remain, including this one.
+        index_cap: if given, indices are clipped to [-index_cap, index_cap].
+
+    Returns:
+        (N,) the indices. That of an arm which may not be acted on is -inf.
+
+    Raises:
+        InputError: if `states` is not one valid state for each arm, `steps_left` is not a whole
+            number from 1 to 10,000, or `index_cap` is not above 0.
     """
-    census, classes = Census.take(problem, problem.check_states(states))
-    return class_indices(census, check_steps(steps_left), check_cap(index_cap))[classes]
+    classes, class_of_arm = Census.take(problem, problem.check_states(states))
+    indices = class_indices(classes, check_steps(steps_left), check_cap(index_cap))
+    return indices[class_of_arm]
 
 
 def arm_values(problem: Problem, states: ArrayLike, steps_left: int, charge: float = 0.0) -> Floats:
-    """(N,) each arm's best expected reward less `charge` for each action: V(s, λ) of Eq. 5.
+    """Find each arm's value when it pays for its actions: V(s, λ) of the paper's Eq. 5.
 
-    `charge=math.inf` gives the value of never acting.
+    Args:
+        problem: the arms. Its budget plays no part.
+        states: (N,) each arm's current state.
+        steps_left: the steps that remain, including this one.
+        charge: λ, what each action costs. `math.inf` gives the value of never acting.
+
+    Returns:
+        (N,) the most that each arm can expect of its total reward less its total charges.
+
+    Raises:
+        InputError: if `states` is not one valid state for each arm, `steps_left` is not a whole
+            number from 1 to 10,000, or `charge` is neither a finite number nor `math.inf`.
     """
-    census, classes = Census.take(problem, problem.check_states(states))
+    classes, class_of_arm = Census.take(problem, problem.check_states(states))
     steps = check_steps(steps_left)
-    charge = charge if charge == np.inf else real_number("charge", charge)
+    never_acts = charge == np.inf
+    if not never_acts:
+        charge = real_number("charge", charge)
+    # Each class is a subproblem of one arm, so that the totals are that arm's own.
     rewards, usage, _ = induction.best_responses(
-        tables(census.models),
-        census.types,
-        census.states,
-        np.ones(len(census)),
-        np.arange(len(census)),
-        np.full((len(census), steps), charge),
-        0.0,
+        as_tables(classes.models),
+        classes.types,
+        classes.states,
+        counts=np.ones(len(classes)),
+        subproblems=np.arange(len(classes)),
+        charges=np.full((len(classes), steps), charge),
+        reward_origin=0.0,
     )
-    return (rewards if charge == np.inf else rewards - charge * usage.sum(axis=1))[classes]
+    if never_acts:
+        return rewards[class_of_arm]
+    values = rewards - charge * usage.sum(axis=1)
+    return values[class_of_arm]
 
 
-def class_indices(census: Census, steps_left: int, index_cap: float | None) -> Floats:
-    """(C,) the index of each class."""
+def class_indices(classes: Census, steps_left: int, index_cap: float | None) -> Floats:
+    """Find the Whittle index of each class of arms.
+
+    Args:
+        classes: the arms.
+        steps_left: the steps that remain, including this one.
+        index_cap: if given, indices are clipped to [-index_cap, index_cap].
+
+    Returns:
+        (C,) the indices. That of a class which may not be acted on is -inf.
+    """
     # Where acting changes nothing the index is 0, with no search.
-    jobs = np.flatnonzero(~census.models.inert[census.states])
-    jobs = jobs[np.argsort(census.states[jobs], kind="stable")]
-    arms, types, states = tables(census.models), census.types[jobs], census.states[jobs]
-    indices = np.zeros(len(census))
-    indices[jobs] = np.concatenate(
-        in_chunks(
-            lambda chunk: induction.indices(arms, types[chunk], states[chunk], steps_left),
-            len(jobs),
+    searched = np.flatnonzero(~classes.models.inert[classes.states])
+    # The kernel is fastest when equal states are adjacent.
+    searched = searched[np.argsort(classes.states[searched], kind="stable")]
+    tables = as_tables(classes.models)
+    types = classes.types[searched]
+    states = classes.states[searched]
+
+    def search(chunk: slice) -> Floats:
+        return induction.indices(tables, types[chunk], states[chunk], steps_left)
+
+    indices = np.zeros(len(classes))
+    indices[searched] = np.concatenate(in_chunks(search, len(searched)))
+    if index_cap is not None:
+        indices = indices.clip(-index_cap, index_cap)
+    return np.where(classes.models.allowed[classes.states], indices, -np.inf)
+
+
+def can_help(problem: Problem, states: Ints, steps_left: int) -> Bools:
+    """Find the arms that gain from being acted on now.
+
+    Args:
+        problem: the arms.
+        states: (N,) each arm's current state, already checked.
+        steps_left: the steps that remain, including this one.
+
+    Returns:
+        (N,) whether acting now adds reward, either with free actions after it or with none.
+    """
+    classes, class_of_arm = Census.take(problem, states)
+    tables = as_tables(classes.models)
+    helps = np.zeros(len(classes), dtype=bool)
+    for later_charge in (0.0, np.inf):
+        charges = np.full((1, steps_left), later_charge)
+        # A gain that is only rounding error does not count.
+        charges[0, 0] = tie_tolerance(problem)
+        _, _, acts_now = induction.best_responses(
+            tables,
+            classes.types,
+            classes.states,
+            classes.counts,
+            subproblems=np.zeros(len(classes), dtype=np.int64),
+            charges=charges,
+            reward_origin=0.0,
         )
-    )
-    indices = indices if index_cap is None else indices.clip(-index_cap, index_cap)
-    return np.where(census.models.allowed[census.states], indices, -np.inf)
+        helps[acts_now] = True
+    return helps[class_of_arm]
+
+
+def tie_tolerance(problem: Problem) -> float:
+    """Return the distance within which two of `problem`'s indices are equal but for rounding."""
+    return _TIE * problem.models.reward_span
 
 
 def check_steps(steps_left: int) -> int:
+    """Return `steps_left` as an int.
+
+    Raises:
+        InputError: if it is not a whole number from 1 to `MAX_HORIZON`.
+    """
     return whole_number("steps_left", steps_left, 1, MAX_HORIZON)
 
 
 def check_cap(index_cap: float | None) -> float | None:
-    if index_cap is not None and real_number("index_cap", index_cap) <= 0:
+    """Return `index_cap` as a float, or None if there is no cap.
+
+    Raises:
+        InputError: if it is not a finite number above 0.
+    """
+    if index_cap is None:
+        return None
+    cap = real_number("index_cap", index_cap)
+    if cap <= 0:
         raise InputError(f"index_cap must be above 0, or None for exact indices, not {index_cap}.")
-    return None if index_cap is None else float(index_cap)
-
-
-def tie_tolerance(problem: Problem) -> float:
-    """Indices closer than this are equal but for rounding, and must tie."""
-    return 1e-10 * problem.models.reward_span
-
-
-def can_help(problem: Problem, states: Ints, steps_left: int) -> Bools:
-    """(N,) whether acting now adds reward, either with free actions after it or with none."""
-    census, classes = Census.take(problem, states)
-    jobs = census.types, census.states, census.counts, np.zeros(len(census), dtype=np.int64)
-    helps, arms = np.zeros(len(census), dtype=bool), tables(census.models)
-    for later in (0.0, np.inf):
-        charges = np.append(tie_tolerance(problem), np.full(steps_left - 1, later))[None]
-        helps |= induction.best_responses(arms, *jobs, charges, 0.0)[2]
-    return helps[classes]
+    return cap

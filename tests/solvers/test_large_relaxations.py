@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from ermab_gym import domains, make_agent
 from ermab_gym.solvers import Replanner, relaxation_bound
 from ermab_gym.solvers.census import Census
-from ermab_gym.solvers.lp.periods import EXACT_STEPS, knots, periods
+from ermab_gym.solvers.lp.budget_rows import EXACT_STEPS, knots, row_weights
 from ermab_gym.solvers.relaxation import OBJECTIVES, Relaxation
 
 from .. import twins
@@ -24,7 +24,7 @@ def test_guessing_and_pruning_change_no_answer(problem, objective, spread):
     expected = relaxation_bound(problem, problem.initial_states, objective, earned=earned)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("ermab_gym.solvers.lp.generation.SMOOTH_CLASSES", 0)
-        patch.setattr("ermab_gym.solvers.lp.settling._SAMPLE", 2)
+        patch.setattr("ermab_gym.solvers.lp.price_guess._SAMPLE_CLASSES", 2)
         patch.setattr("ermab_gym.solvers.lp.master._MANY_COLUMNS", 0)
         patch.setattr("ermab_gym.solvers.lp.master._KEPT_PER_ROW", 1)
         found = relaxation_bound(problem, problem.initial_states, objective, earned=earned)
@@ -67,7 +67,7 @@ def test_a_sample_keeps_every_group_at_its_size():
 
 @given(st.integers(1, 2000))
 def test_pooled_rows_average_every_step_and_keep_the_first_alone(steps):
-    weights = periods(knots(domains.synthetic().models, steps))
+    weights = row_weights(knots(domains.synthetic().models, steps))
     assert weights.shape[1] == steps
     assert len(weights) == steps if steps <= EXACT_STEPS else len(weights) <= 40
     assert weights.min() >= 0

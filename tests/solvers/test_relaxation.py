@@ -6,7 +6,8 @@ from hypothesis import given, settings
 from ermab_gym import InputError, SolverError, domains, make_agent
 from ermab_gym.solvers import relaxation_bound
 from ermab_gym.solvers.census import Census
-from ermab_gym.solvers.relaxation import OBJECTIVES, ExactLagrangian, Relaxation
+from ermab_gym.solvers.group_value import ExactLagrangian
+from ermab_gym.solvers.relaxation import OBJECTIVES, Relaxation
 
 from .. import twins
 from ..helpers import first_action, problems, random_problem

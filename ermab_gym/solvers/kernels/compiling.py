@@ -1,22 +1,33 @@
-"""Compiling with Numba, through its disk cache wherever that can be used."""
+"""Compiling with Numba, through its disk cache wherever that can be used.
+
+The cache does not watch this file. After changing an option here, delete `__pycache__`.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from typing import ParamSpec, TypeVar
 
 from numba import njit
+from numba.core.base import BaseContext
 from numba.core.caching import FunctionCache
+from numba.core.compiler import CompileResult
+
+_Parameters = ParamSpec("_Parameters")
+_Result = TypeVar("_Result")
 
 
 class _OptionalCache(FunctionCache):
     """Numba's cache, except that a disk that refuses costs only the time to compile."""
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        with suppress(OSError):
+    def load_overload(self, sig: object, target_context: BaseContext) -> CompileResult | None:
+        """Return the code cached for the signature `sig`, or None if none can be read."""
+        try:
             return super().load_overload(sig, target_context)
-        return None
+        except OSError:
+            return None
 
-    def save_overload(self, sig: Any, data: Any) -> None:
+    def save_overload(self, sig: object, data: CompileResult) -> None:
+        """Cache the code `data` for the signature `sig`, if the disk takes it."""
         try:
             super().save_overload(sig, data)
         except OSError:
@@ -25,13 +36,30 @@ class _OptionalCache(FunctionCache):
                 self.flush()
 
 
-def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
-    """`njit(cache=True, **options)`, which also works with nowhere to write the cache."""
+def compiled(
+    **options: bool | str,
+) -> Callable[[Callable[_Parameters, _Result]], Callable[_Parameters, _Result]]:
+    """Make a decorator like `njit(cache=True)` that also works with nowhere to write the cache.
 
-    def decorate(function: Callable[..., Any]) -> Any:
+    Args:
+        **options: options for `numba.njit`.
+
+    Returns:
+        The decorator.
+    """
+
+    def decorate(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
         dispatcher = njit(**options)(function)
         with suppress(RuntimeError):  # Numba found no folder that it can write to.
             dispatcher._cache = _OptionalCache(function)
         return dispatcher
 
     return decorate
+
+
+# A kernel releases the GIL, so that threads can share its work, and divides by zero as NumPy does.
+kernel = compiled(nogil=True, error_model="numpy")
+
+# For a kernel's helpers that allocate nothing. This turns off Numba's reference counting, which on
+# all of a helper's arrays would cost as much at each call as a short induction.
+kernel_helper = compiled(nogil=True, error_model="numpy", _nrt=False)

@@ -3,59 +3,92 @@
 import numpy as np
 
 from ...arrays import Bools, Floats, Ints
-from .induction import Tables, kernel
+from .compiling import kernel
+from .tables import Tables
 
-# As shares of the widest possible index: a gain this small is a tie, and a step past a breakpoint.
-_TIE, _NUDGE = 1e-9, 1e-11
+# Both are shares of the widest possible index.
+_TIE = 1e-9  # A gain this small is a tie.
+_NUDGE = 1e-11  # The charge steps this far past each breakpoint.
 
 
 @kernel
-def _gains(
-    tables: Tables, model: int, rewards: Floats, charge: float, gain: Floats, fall: Floats
+def _fill_gains(
+    tables: Tables, model: int, rewards: Floats, charge: float, gain: Floats, extra_pulls: Floats
 ) -> None:
-    """Fill `gain` (steps, S) with Q(act) - Q(rest), and `fall` with minus its slope."""
+    """Solve one model at one charge, by backward induction.
+
+    Args:
+        tables: the arm models.
+        model: which of them to solve.
+        rewards: (S,) its rewards.
+        charge: what each action costs.
+        gain: (steps, S) is filled with Q(act) - Q(rest). Row 0 has one step left.
+        extra_pulls: (steps, S) is filled with the expected actions after acting, less those after
+            resting. That is how fast the gain falls as the charge rises.
+    """
     steps, n_states = gain.shape
-    value, pulls = np.zeros(n_states), np.zeros(n_states)
-    q, q_pulls = np.zeros(2 * n_states), np.zeros(2 * n_states)
+    value = np.zeros(n_states)
+    pulls = np.zeros(n_states)
+    q_value = np.zeros(2 * n_states)
+    q_pulls = np.zeros(2 * n_states)
     for step in range(steps):
         for row in range(2 * n_states):
-            q[row], q_pulls[row] = -charge * (row % 2), row % 2
+            action = row % 2
+            q_value[row] = -charge * action
+            q_pulls[row] = action
             for edge in range(tables.row_start[row], tables.row_start[row + 1]):
-                q[row] += tables.probabilities[model, edge] * value[tables.successors[edge]]
-                q_pulls[row] += tables.probabilities[model, edge] * pulls[tables.successors[edge]]
+                chance = tables.probabilities[model, edge]
+                successor = tables.successors[edge]
+                q_value[row] += chance * value[successor]
+                q_pulls[row] += chance * pulls[successor]
         for state in range(n_states):
-            rest, act = 2 * state, 2 * state + 1
+            rest = 2 * state
+            act = 2 * state + 1
             if not tables.allowed[state]:
-                q[act], q_pulls[act] = -np.inf, q_pulls[rest]
-            gain[step, state], fall[step, state] = q[act] - q[rest], q_pulls[act] - q_pulls[rest]
-            best = act if q[act] > q[rest] else rest
-            value[state], pulls[state] = rewards[state] + q[best], q_pulls[best]
+                q_value[act] = -np.inf
+                q_pulls[act] = q_pulls[rest]
+            gain[step, state] = q_value[act] - q_value[rest]
+            extra_pulls[step, state] = q_pulls[act] - q_pulls[rest]
+            best = act if q_value[act] > q_value[rest] else rest
+            value[state] = rewards[state] + q_value[best]
+            pulls[state] = q_pulls[best]
 
 
 @kernel
-def indexable(tables: Tables, models: Ints, steps: int) -> Bools:
-    """(C,) whether no state, with any number of steps left, returns to acting as charges rise.
+def indexable(tables: Tables, types: Ints, steps: int) -> Bools:
+    """Check that no state, with any number of steps left, returns to acting as the charge rises.
 
-    Gains are linear between the charges at which one of them crosses 0, so those are all that
-    need to be visited.
+    Gains are linear between the charges at which one of them crosses 0, so those breakpoints are
+    all that need to be visited.
+
+    Args:
+        tables: the arm models.
+        types: (C,) the models to check.
+        steps: the most steps left.
+
+    Returns:
+        (C,) whether each of those models is indexable.
     """
-    result = np.ones(len(models), np.bool_)
+    result = np.ones(len(types), np.bool_)
     shape = (steps, len(tables.inert))
-    gain, fall = np.zeros(shape), np.zeros(shape)
-    for job, model in enumerate(models):
+    gain = np.zeros(shape)
+    extra_pulls = np.zeros(shape)
+    for arm, model in enumerate(types):
         rewards = tables.rewards[model] - tables.rewards[model].min()
-        widest = rewards.max() * steps
+        widest_index = rewards.max() * steps
         has_rested = np.zeros(shape, np.bool_)
-        charge = -widest
-        while charge < widest and result[job]:
-            _gains(tables, model, rewards, charge, gain, fall)
+        charge = -widest_index
+        while charge < widest_index and result[arm]:
+            _fill_gains(tables, model, rewards, charge, gain, extra_pulls)
             to_breakpoint = np.inf
             for place in np.ndindex(shape):
-                if gain[place] < -_TIE * widest:
+                if gain[place] < -_TIE * widest_index:
                     has_rested[place] = True
-                elif gain[place] > _TIE * widest and has_rested[place]:
-                    result[job] = False
-                if fall[place] > 0 if gain[place] > 0 else fall[place] < 0:
-                    to_breakpoint = min(to_breakpoint, float(gain[place] / fall[place]))
-            charge += to_breakpoint + _NUDGE * widest
+                elif gain[place] > _TIE * widest_index and has_rested[place]:
+                    result[arm] = False
+                nears_zero = extra_pulls[place] > 0 if gain[place] > 0 else extra_pulls[place] < 0
+                if nears_zero:
+                    to_zero = float(gain[place] / extra_pulls[place])
+                    to_breakpoint = min(to_breakpoint, to_zero)
+            charge += to_breakpoint + _NUDGE * widest_index
     return result

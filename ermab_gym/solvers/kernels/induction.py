@@ -1,178 +1,234 @@
 """Backward induction on eight arms at once, and the three kernels built on it.
 
-An arm is charged for each action. Its value V(s, charge) is Eq. 5's, solved with equality.
-Each kernel takes `jobs`: a model and a current state for each of C arms. It is fastest when
-equal states are adjacent, because only the states that a block can reach are visited.
+An arm is charged for each action. Its value is that of the paper's Eq. 5, solved with equality:
 
-These share a file because Numba's disk cache does not notice a change in another one.
+    V_t(s) = R(s) + max(Q_t(s, rest), Q_t(s, act))
+    Q_t(s, a) = Σ_s' P(s, a, s') · V_t+1(s') - a · charge_t
+
+Step 0 is the present one. The *gain* is Q(act) - Q(rest). The *pulls* are the expected number of
+actions from a state on, which is also how fast V falls as the charge rises.
+
+The kernels are `indices`, `total_values` and `best_responses`. Each takes a model and a current
+state for each of C arms. It is fastest when equal states are adjacent, because only the states that
+a block of eight arms can reach are visited.
+
+They share this long file because Numba's disk cache does not notice a change in another one. Their
+inner functions are nested because Numba always inlines those.
 """
 
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from ...arrays import Bools, Floats, Ints
-from .compiling import compiled
-from .lanes import LANES, if_greater, load, splat, store
+from .compiling import kernel, kernel_helper
+from .lanes import BYTES_PER_FLOAT, LANES, Lanes, broadcast, if_greater, load, store
+from .tables import Tables
 
 # Per step and unit of reward range: values closer than this differ only by rounding.
-ROUNDING = 1e-14
-_NEWTON_STEPS, _MAX_STEPS = 24, 200
+_ROUNDING = 1e-14
+# The search for an index only bisects after the first number of attempts, and ends at the second.
+_NEWTON_ATTEMPTS = 24
+_MAX_ATTEMPTS = 200
+# Newton's method is no use where the gain falls more slowly than this.
+_FLAT_SLOPE = 1e-9
+# Stands for an arm or a state, in a lane that holds none.
+_EMPTY = -1
 
-# None is a type of its own, so Numba compiles a version without the work.
-Wanted = Literal[True] | None
-
-kernel = compiled(nogil=True, error_model="numpy")
-# For helpers that allocate nothing. Counting references to a block's arrays at each call would
-# cost as much as a short induction.
-helper = compiled(nogil=True, error_model="numpy", _nrt=False)
-
-
-class Tables(NamedTuple):
-    """The arrays of an `ArmModels`."""
-
-    row_start: Ints
-    successors: Ints
-    inert: Bools
-    allowed: Bools
-    probabilities: Floats
-    rewards: Floats
+# None stands for False. It is a type of its own, so Numba compiles a version without the work.
+TrueOrNone = Literal[True] | None
 
 
 class Block(NamedTuple):
-    """Working memory for eight arms. Each table has one column a lane."""
+    """Working memory for eight arms. Each table has one column a lane.
 
-    probabilities: Floats  # (E, LANES)
-    rewards: Floats  # (S, LANES), less the lane's floor
-    floor: Floats  # (LANES,) lowest reward, set aside so that an offset costs no precision
-    span: Floats  # (LANES,) range of rewards
-    slack: Floats  # (1, LANES) a gain above -slack counts as a reason to act
-    charges: Floats  # (steps, LANES)
-    value: Floats  # (2S, LANES): even depths use the first half, and odd depths the second
-    pulls: Floats  # (2S, LANES) expected actions from here on, which is -dV/dcharge
-    gain: Floats  # (S or steps * S, LANES) Q(act) - Q(rest), at depth 0 or at every depth
-    extra_pulls: Floats  # (S, LANES) pulls after acting less pulls after resting
-    order: Ints  # (S,) reachable states, nearest first
-    within: Ints  # (steps,) how many of them can be reached in this many steps
-    seen: Bools  # (S,)
-    # (E,) whether an edge's row has another. A loop of known length would be unrolled, which for
-    # rows this short costs more than the row.
-    goes_on: Bools
+    Attributes:
+        probabilities: (E, LANES) the chance of each edge.
+        rewards: (S, LANES) the rewards, less the lane's lowest.
+        lowest_reward: (LANES,) set aside, so that an offset in the rewards costs no precision.
+        reward_span: (LANES,) the highest reward less the lowest.
+        slack: (1, LANES) in counting pulls, a gain above -slack is a reason to act.
+        charges: (steps, LANES) what an action costs at each step.
+        values: (2S, LANES) V at two steps. Even steps use the first half, and odd ones the second.
+        pulls: (2S, LANES) the expected actions from here on, laid out like `values`.
+        gains: (S, LANES) the gains at step 0, or (steps * S, LANES) those at every step.
+        extra_pulls: (S, LANES) the pulls after acting less those after resting, at step 0.
+        reachable: (S,) the states that the arms can reach, nearest first.
+        n_reachable: (steps,) how many of those can be reached by each step.
+        seen: (S,) whether each state is in `reachable`.
+        row_goes_on: (E,) whether an edge's row has another edge after it. A loop of known length
+            would be unrolled, which for rows this short costs more than the row.
+    """
+
+    probabilities: Floats
+    rewards: Floats
+    lowest_reward: Floats
+    reward_span: Floats
+    slack: Floats
+    charges: Floats
+    values: Floats
+    pulls: Floats
+    gains: Floats
+    extra_pulls: Floats
+    reachable: Ints
+    n_reachable: Ints
+    seen: Bools
+    row_goes_on: Bools
 
 
 @kernel
-def _table(rows: int) -> Floats:
-    """(rows, LANES) zeros, with each row on one cache line."""
+def _aligned_zeros(rows: int) -> Floats:
+    """Make (rows, LANES) zeros, with each row on one cache line."""
     spare = np.zeros((rows + 1) * LANES)
-    skip = -(np.int64(spare.ctypes.data) // 8) % LANES
+    address_in_floats = np.int64(spare.ctypes.data) // BYTES_PER_FLOAT
+    skip = -address_in_floats % LANES
     return spare[skip : skip + rows * LANES].reshape(rows, LANES)
 
 
 @kernel
 def _new_block(tables: Tables, steps: int, keep_policy: bool) -> Block:
-    n_states, goes_on = len(tables.inert), np.ones(len(tables.successors), np.bool_)
-    for end in tables.row_start[1:]:
-        goes_on[end - 1] = False
+    """Allocate a block. With `keep_policy` it has room for the gains at every step."""
+    n_states = len(tables.inert)
+    n_edges = len(tables.successors)
+    row_goes_on = np.ones(n_edges, np.bool_)
+    for row_end in tables.row_start[1:]:
+        row_goes_on[row_end - 1] = False
+    n_gains = n_states * steps if keep_policy else n_states
     return Block(
-        _table(len(tables.successors)),
-        _table(n_states),
-        np.zeros(LANES),
-        np.zeros(LANES),
-        _table(1),
-        _table(steps),
-        _table(2 * n_states),
-        _table(2 * n_states),
-        _table(n_states * (steps if keep_policy else 1)),
-        _table(n_states),
-        np.zeros(n_states, np.int64),
-        np.zeros(steps, np.int64),
-        np.zeros(n_states, np.bool_),
-        goes_on,
+        probabilities=_aligned_zeros(n_edges),
+        rewards=_aligned_zeros(n_states),
+        lowest_reward=np.zeros(LANES),
+        reward_span=np.zeros(LANES),
+        slack=_aligned_zeros(1),
+        charges=_aligned_zeros(steps),
+        values=_aligned_zeros(2 * n_states),
+        pulls=_aligned_zeros(2 * n_states),
+        gains=_aligned_zeros(n_gains),
+        extra_pulls=_aligned_zeros(n_states),
+        reachable=np.zeros(n_states, np.int64),
+        n_reachable=np.zeros(steps, np.int64),
+        seen=np.zeros(n_states, np.bool_),
+        row_goes_on=row_goes_on,
     )
 
 
-@helper
-def _load_arm(tables: Tables, block: Block, lane: int, model: int) -> None:
-    probabilities, rewards = tables.probabilities, tables.rewards
+@kernel_helper
+def _load_model(tables: Tables, block: Block, lane: int, model: int) -> None:
+    """Copy one model's probabilities and rewards into a lane."""
+    probabilities = tables.probabilities
+    rewards = tables.rewards
     for edge in range(probabilities.shape[1]):
         block.probabilities[edge, lane] = probabilities[model, edge]
-    low = high = rewards[model, 0]
+    lowest = rewards[model, 0]
+    highest = rewards[model, 0]
     for state in range(rewards.shape[1]):
-        low, high = min(low, rewards[model, state]), max(high, rewards[model, state])
+        lowest = min(lowest, rewards[model, state])
+        highest = max(highest, rewards[model, state])
     for state in range(rewards.shape[1]):
-        block.rewards[state, lane] = rewards[model, state] - low
-    block.floor[lane], block.span[lane] = low, high - low
+        block.rewards[state, lane] = rewards[model, state] - lowest
+    block.lowest_reward[lane] = lowest
+    block.reward_span[lane] = highest - lowest
 
 
-@helper
+@kernel_helper
 def _find_reachable(tables: Tables, block: Block, sources: Ints) -> None:
-    """Breadth-first search from `sources`."""
-    order, seen = block.order, block.seen
+    """Fill `reachable` and `n_reachable`, by breadth-first search from the states `sources`."""
+    reachable = block.reachable
+    seen = block.seen
     seen[:] = False
-    found = expanded = 0
+    n_found = 0
     for state in sources:
         if not seen[state]:
-            seen[state], order[found] = True, state
-            found += 1
-    for depth in range(len(block.within)):
-        block.within[depth] = found
-        while expanded < block.within[depth]:
-            row = 2 * order[expanded]
+            seen[state] = True
+            reachable[n_found] = state
+            n_found += 1
+    n_expanded = 0
+    for step in range(len(block.n_reachable)):
+        block.n_reachable[step] = n_found
+        while n_expanded < block.n_reachable[step]:
+            # A state's rows for resting and for acting are adjacent.
+            row = 2 * reachable[n_expanded]
             for edge in range(tables.row_start[row], tables.row_start[row + 2]):
                 state = tables.successors[edge]
                 if not seen[state]:
-                    seen[state], order[found] = True, state
-                    found += 1
-            expanded += 1
+                    seen[state] = True
+                    reachable[n_found] = state
+                    n_found += 1
+            n_expanded += 1
 
 
-@helper
-def _induct(
-    tables: Tables, block: Block, probabilities: Floats, rewards: Floats, count_pulls: Wanted
+@kernel_helper
+def _backward_induction(
+    tables: Tables, block: Block, probabilities: Floats, rewards: Floats, count_pulls: TrueOrNone
 ) -> None:
-    """Fill `value`, `gain` and, if asked, `pulls` and `extra_pulls`, back to depth 0.
+    """Fill the block's `values` and `gains`, from the last step back to step 0.
 
-    `probabilities` and `rewards` are the block's own, or one arm's for every lane.
+    Args:
+        tables: the arm models.
+        block: working memory, with its charges and reachable states filled in.
+        probabilities: the block's own (E, LANES), or one model's (E,) for every lane.
+        rewards: likewise (S, LANES) or (S,).
+        count_pulls: whether to fill `pulls` and `extra_pulls` too.
     """
-    row_start, successors, inert, gains = (
-        tables.row_start,
-        tables.successors,
-        tables.inert,
-        block.gain,
-    )
-    values, pulls, extra_pulls, order = block.value, block.pulls, block.extra_pulls, block.order
-    n_states, steps = len(inert), len(block.within)
-    zero, one, never, allowed = splat(0.0), splat(1.0), splat(-np.inf), tables.allowed
-    act_above, goes_on = zero - load(block.slack, 0), block.goes_on
+    row_start = tables.row_start
+    successors = tables.successors
+    inert = tables.inert
+    allowed = tables.allowed
+    gains = block.gains
+    values = block.values
+    pulls = block.pulls
+    extra_pulls = block.extra_pulls
+    reachable = block.reachable
+    row_goes_on = block.row_goes_on
+    n_states = len(inert)
+    steps = len(block.n_reachable)
+    zero = broadcast(0.0)
+    one = broadcast(1.0)
+    minus_infinity = broadcast(-np.inf)
+    act_above = zero - load(block.slack, 0)
 
-    def expect(edge: Any, offset: int) -> Any:
-        """Over the row that starts at `edge`: value, pulls, and where the next row starts."""
-        value = count = zero
+    def average_row(edge: np.uint64, offset: int) -> tuple[Lanes, Lanes, np.uint64]:
+        """Average the next values and pulls, found at `offset`, over the row from `edge` on.
+
+        The third result is the first edge of the next row.
+        """
+        mean_value = zero
+        mean_pulls = zero
         more = True
         while more:
-            chance, successor = load(probabilities, edge), offset + successors[edge]
-            value = value + chance * load(values, successor)
+            chance = load(probabilities, edge)
+            successor = offset + successors[edge]
+            mean_value = mean_value + chance * load(values, successor)
             if count_pulls:
-                count = count + chance * load(pulls, successor)
-            edge, more = edge + np.uint64(1), goes_on[edge]
-        return value, count, edge
+                mean_pulls = mean_pulls + chance * load(pulls, successor)
+            more = row_goes_on[edge]
+            edge = edge + np.uint64(1)
+        return mean_value, mean_pulls, edge
 
-    for depth in range(steps - 1, -1, -1):
-        now, later = depth % 2 * n_states, (depth + 1) % 2 * n_states
-        gain_row = depth * n_states if len(gains) > n_states else 0
-        charge = load(block.charges, depth)
-        for place in range(np.uint64(block.within[depth])):
-            state = np.int64(np.uint32(order[place]))  # Unsigned, so no wraparound checks.
-            rest = rest_pulls = act = act_pulls = zero
-            if depth < steps - 1:
-                rest, rest_pulls, edge = expect(np.uint64(row_start[2 * state]), later)
-                act, act_pulls = rest, rest_pulls
+    for step in range(steps - 1, -1, -1):
+        # Where this step and the next begin, in `values` and `pulls`.
+        now = (step % 2) * n_states
+        later = ((step + 1) % 2) * n_states
+        first_gain = step * n_states if len(gains) > n_states else 0
+        charge = load(block.charges, step)
+        # Indices that are known to be unsigned spare Numba its check for negative ones.
+        for place in range(np.uint64(block.n_reachable[step])):
+            state = np.int64(np.uint32(reachable[place]))
+            rest = zero
+            rest_pulls = zero
+            act = zero
+            act_pulls = zero
+            if step < steps - 1:
+                rest, rest_pulls, edge = average_row(np.uint64(row_start[2 * state]), later)
+                act = rest
+                act_pulls = rest_pulls
                 if not inert[state]:
-                    act, act_pulls, edge = expect(edge, later)
-            act = act - charge if allowed[state] else never
+                    act, act_pulls, edge = average_row(edge, later)
+            act = act - charge if allowed[state] else minus_infinity
             gain = act - rest
-            store(gains, gain_row + state, gain)
-            store(values, now + state, load(rewards, state) + if_greater(act, rest, act, rest))
+            store(gains, first_gain + state, gain)
+            best = if_greater(act, rest, act, rest)
+            store(values, now + state, load(rewards, state) + best)
             if count_pulls:
                 act_pulls = act_pulls + one
                 store(pulls, now + state, if_greater(gain, act_above, act_pulls, rest_pulls))
@@ -180,169 +236,259 @@ def _induct(
 
 
 @kernel
-def indices(tables: Tables, models: Ints, states: Ints, steps: int) -> Floats:
-    """(C,) the charge at which acting now stops paying.
+def indices(tables: Tables, types: Ints, states: Ints, steps: int) -> Floats:
+    """Find each arm's Whittle index: the charge at which acting now stops paying.
 
     The gain from acting is piecewise linear in the charge, so Newton's method lands on the root
-    once it is on the right piece. A bracket keeps it safe where the gain is not monotone.
+    once it is on the right piece. A bracket keeps it safe where the gain is not monotone. Each
+    lane searches for one arm's index, and takes the next arm as soon as it has found it.
+
+    Args:
+        tables: the arm models.
+        types: (C,) each arm's model.
+        states: (C,) each arm's state.
+        steps: the steps left, including this one.
+
+    Returns:
+        (C,) the indices.
     """
-    result = np.zeros(len(models))
+    result = np.zeros(len(types))
     block = _new_block(tables, steps, False)
-    low, high, charge = np.zeros(LANES), np.zeros(LANES), np.zeros(LANES)
-    jobs, attempts, waiting = np.full(LANES, -1), np.zeros(LANES, np.int64), 0
-    sources, stale = np.full(LANES, -1), True
+    # Each lane's search: its arm and state, the bracket, the charge to try, and the tries so far.
+    lane_arms = np.full(LANES, _EMPTY)
+    lane_states = np.full(LANES, _EMPTY)
+    low = np.zeros(LANES)
+    high = np.zeros(LANES)
+    charge = np.zeros(LANES)
+    attempts = np.zeros(LANES, np.int64)
+
+    def start_search(lane: int, arm: int) -> None:
+        """Give an empty lane an arm, and a bracket that holds its index."""
+        lane_arms[lane] = arm
+        attempts[lane] = 0
+        _load_model(tables, block, lane, types[arm])
+        # No action can be worth more than the whole range of rewards at every step.
+        widest_index = block.reward_span[lane] * steps
+        low[lane] = -widest_index
+        high[lane] = widest_index
+        charge[lane] = 0.0
+        # Ties count as acting, which gives slopes from the left. If the gain is zero over an
+        # interval, the search then ends at its left end, as Whittle's definition asks.
+        block.slack[0, lane] = _ROUNDING * widest_index
+
+    def advance_search(lane: int, arm: int) -> None:
+        """After an induction, record the arm's index or choose the next charge to try."""
+        state = states[arm]
+        slack = block.slack[0, lane]
+        gain = block.gains[state, lane]
+        extra_pulls = block.extra_pulls[state, lane]
+        gain_falls = extra_pulls > _FLAT_SLOPE
+        newton = charge[lane] + gain / extra_pulls if gain_falls else np.inf
+        attempts[lane] += 1
+        if gain > slack:
+            low[lane] = charge[lane]
+        else:
+            high[lane] = charge[lane]
+        if abs(gain) <= slack and gain_falls:
+            result[arm] = newton
+            lane_arms[lane] = _EMPTY
+        elif high[lane] - low[lane] <= slack or attempts[lane] == _MAX_ATTEMPTS:
+            result[arm] = high[lane]
+            lane_arms[lane] = _EMPTY
+        elif low[lane] < newton < high[lane] and attempts[lane] <= _NEWTON_ATTEMPTS:
+            charge[lane] = newton
+        else:
+            charge[lane] = (low[lane] + high[lane]) / 2
+
+    next_arm = 0
+    states_changed = True
     while True:
-        # A lane that has found its index takes the next arm at once.
         for lane in range(LANES):
-            if jobs[lane] < 0 and waiting < len(models):
-                jobs[lane], attempts[lane] = waiting, 0
-                waiting += 1
-                _load_arm(tables, block, lane, models[jobs[lane]])
-                # No action can be worth more than the whole range of rewards at every step.
-                high[lane] = block.span[lane] * steps
-                low[lane], charge[lane] = -high[lane], 0.0
-                # Ties count as acting, which gives slopes from the left. If the gain is zero over
-                # an interval, the search then ends at its left end, as Whittle's definition asks.
-                block.slack[0, lane] = ROUNDING * high[lane]
-                if sources[lane] != states[jobs[lane]]:
-                    sources[lane], stale = states[jobs[lane]], True
-        if jobs.max() < 0:
+            if lane_arms[lane] == _EMPTY and next_arm < len(types):
+                start_search(lane, next_arm)
+                if lane_states[lane] != states[next_arm]:
+                    lane_states[lane] = states[next_arm]
+                    states_changed = True
+                next_arm += 1
+        if lane_arms.max() == _EMPTY:
             return result
-        if stale:
-            _find_reachable(tables, block, sources[: len(models)])
-            stale = False
-        for depth in range(steps):
+        if states_changed:
+            # With fewer arms than lanes, the last lanes never get a state.
+            _find_reachable(tables, block, lane_states[: len(types)])
+            states_changed = False
+        for step in range(steps):
             for lane in range(LANES):
-                block.charges[depth, lane] = charge[lane]
-        _induct(tables, block, block.probabilities, block.rewards, True)
+                block.charges[step, lane] = charge[lane]
+        _backward_induction(tables, block, block.probabilities, block.rewards, True)
         for lane in range(LANES):
-            job = jobs[lane]
-            if job < 0:
-                continue
-            state, slack = states[job], block.slack[0, lane]
-            gain, fall = block.gain[state, lane], block.extra_pulls[state, lane]
-            newton = charge[lane] + gain / fall if fall > 1e-9 else np.inf
-            attempts[lane] += 1
-            if gain > slack:
-                low[lane] = charge[lane]
-            else:
-                high[lane] = charge[lane]
-            if abs(gain) <= slack and fall > 1e-9:
-                result[job], jobs[lane] = newton, -1
-            elif high[lane] - low[lane] <= slack or attempts[lane] == _MAX_STEPS:
-                result[job], jobs[lane] = high[lane], -1
-            elif low[lane] < newton < high[lane] and attempts[lane] <= _NEWTON_STEPS:
-                charge[lane] = newton
-            else:
-                charge[lane] = (low[lane] + high[lane]) / 2
+            if lane_arms[lane] != _EMPTY:
+                advance_search(lane, lane_arms[lane])
 
 
 @kernel
 def total_values(
     tables: Tables,
-    models: Ints,
+    types: Ints,
     states: Ints,
     counts: Floats,
     charges: Floats,
     steps: int,
-    count_pulls: Wanted,
+    count_pulls: TrueOrNone,
 ) -> Floats:
-    """(2, K) the sums over arms of V and of expected pulls, at each of K constant charges.
+    """Sum the arms' values, at each of several charges that hold for every step.
 
-    Here the lanes hold one arm at eight charges. An infinite charge means never acting.
+    Here the lanes hold one arm at eight charges.
+
+    Args:
+        tables: the arm models.
+        types: (C,) each arm's model.
+        states: (C,) each arm's state.
+        counts: (C,) how many times each arm counts in the sums.
+        charges: (K,) the charges. An infinite one means never acting.
+        steps: the steps left, including this one.
+        count_pulls: whether to sum the expected actions too.
+
+    Returns:
+        (2, K) the sums of the values, and those of the pulls, which are 0 unless counted.
     """
     totals = np.zeros((2, len(charges)))
     block = _new_block(tables, steps, False)
-    probabilities, rewards = tables.probabilities, tables.rewards
+    probabilities = tables.probabilities
+    rewards = tables.rewards
     for first in range(0, len(charges), LANES):
-        width = min(LANES, len(charges) - first)
-        for depth in range(steps):
-            for lane in range(width):
-                block.charges[depth, lane] = charges[first + lane]
-        for job in range(len(models)):
-            model, state = models[job], states[job]
-            if job == 0 or state != states[job - 1]:
-                _find_reachable(tables, block, states[job : job + 1])
-            _induct(tables, block, probabilities[model], rewards[model], count_pulls)
-            for lane in range(width):
-                totals[0, first + lane] += counts[job] * block.value[state, lane]
-                totals[1, first + lane] += counts[job] * block.pulls[state, lane]
+        n_lanes = min(LANES, len(charges) - first)
+        for step in range(steps):
+            for lane in range(n_lanes):
+                block.charges[step, lane] = charges[first + lane]
+        for arm in range(len(types)):
+            model = types[arm]
+            state = states[arm]
+            if arm == 0 or state != states[arm - 1]:
+                _find_reachable(tables, block, states[arm : arm + 1])
+            _backward_induction(tables, block, probabilities[model], rewards[model], count_pulls)
+            for lane in range(n_lanes):
+                totals[0, first + lane] += counts[arm] * block.values[state, lane]
+                totals[1, first + lane] += counts[arm] * block.pulls[state, lane]
     return totals
 
 
-@helper
-def _follow_policy(tables: Tables, block: Block, usage: Floats, earned: Floats) -> None:
-    """Push the distributions in `value`'s first half through the policy of the last induction."""
-    row_start, successors, mass = tables.row_start, tables.successors, block.value
-    probabilities, rewards, gains = block.probabilities, block.rewards, block.gain
-    n_states, steps = len(tables.inert), len(block.within)
-    zero = reward = splat(0.0)
-    goes_on = block.goes_on
+@kernel_helper
+def _follow_policy(tables: Tables, block: Block, usage: Floats, total_reward: Floats) -> None:
+    """Push each lane's distribution over states forward, under the last induction's policy.
 
-    def spread(row: Any, share: Any, offset: int) -> None:
-        edge, more = np.uint64(row_start[row]), True
+    Args:
+        tables: the arm models.
+        block: working memory with the gains at every step. Its `values` are reused to hold the
+            distributions, and the first half holds those of step 0.
+        usage: (steps, LANES) is filled with the chance of acting at each step.
+        total_reward: (1, LANES) is filled with the expected sum of the block's rewards.
+    """
+    row_start = tables.row_start
+    successors = tables.successors
+    mass = block.values
+    probabilities = block.probabilities
+    rewards = block.rewards
+    gains = block.gains
+    row_goes_on = block.row_goes_on
+    n_states = len(tables.inert)
+    steps = len(block.n_reachable)
+    zero = broadcast(0.0)
+
+    def spread(row: int | np.int64, amount: Lanes, offset: int) -> None:
+        """Share `amount` among a row's successors, in the distribution found at `offset`."""
+        edge = np.uint64(row_start[row])
+        more = True
         while more:
-            target = offset + successors[edge]
-            store(mass, target, load(mass, target) + share * load(probabilities, edge))
-            edge, more = edge + np.uint64(1), goes_on[edge]
+            successor = offset + successors[edge]
+            store(mass, successor, load(mass, successor) + amount * load(probabilities, edge))
+            more = row_goes_on[edge]
+            edge = edge + np.uint64(1)
 
-    for depth in range(steps):
-        now, later = depth % 2 * n_states, (depth + 1) % 2 * n_states
+    reward = zero
+    for step in range(steps):
+        # Where this step and the next begin, in `mass`.
+        now = (step % 2) * n_states
+        later = ((step + 1) % 2) * n_states
+        for successor in range(later, later + n_states):
+            store(mass, successor, zero)
         used = zero
-        for target in range(later, later + n_states):
-            store(mass, target, zero)
-        for place in range(block.within[depth]):
-            state = np.int64(np.uint32(block.order[place]))
+        for place in range(block.n_reachable[step]):
+            state = np.int64(np.uint32(block.reachable[place]))
             here = load(mass, now + state)
-            acting = if_greater(load(gains, depth * n_states + state), zero, here, zero)
-            used, reward = used + acting, reward + here * load(rewards, state)
-            if depth == steps - 1:
+            gain = load(gains, step * n_states + state)
+            acting = if_greater(gain, zero, here, zero)
+            used = used + acting
+            reward = reward + here * load(rewards, state)
+            if step == steps - 1:
                 continue
             if tables.inert[state]:
                 spread(2 * state, here, later)
             else:
                 spread(2 * state, here - acting, later)
                 spread(2 * state + 1, acting, later)
-        store(usage, depth, used)
-    store(earned, 0, reward)
+        store(usage, step, used)
+    store(total_reward, 0, reward)
 
 
 @kernel
 def best_responses(
     tables: Tables,
-    models: Ints,
+    types: Ints,
     states: Ints,
     counts: Floats,
-    teams: Ints,
+    subproblems: Ints,
     charges: Floats,
-    origin: float,
+    reward_origin: float,
 ) -> tuple[Floats, Floats, Bools]:
-    """Each arm's best policy under its team's row of `charges` (K, steps).
+    """Find each arm's best policy at charges that vary by step, and what it earns and uses.
 
-    Returns each team's expected reward before charges (K,), counted from `origin` at each step;
-    its expected actions at each step (K, steps); and whether each arm acts now (C,).
+    The arms fall into K subproblems. Each has its own charges, and gets its own totals.
+
+    Args:
+        tables: the arm models.
+        types: (C,) each arm's model.
+        states: (C,) each arm's state.
+        counts: (C,) how many times each arm counts in the totals.
+        subproblems: (C,) each arm's subproblem.
+        charges: (K, steps) what an action costs in each subproblem at each step.
+        reward_origin: is taken off every arm's reward at every step.
+
+    Returns:
+        (K,) each subproblem's expected reward before charges; (K, steps) its expected actions at
+        each step; and (C,) whether each arm acts now.
     """
-    n_teams, steps = charges.shape
-    rewards, usage = np.zeros(n_teams), np.zeros((n_teams, steps))
-    acts_now = np.zeros(len(models), np.bool_)
+    n_subproblems, steps = charges.shape
+    rewards = np.zeros(n_subproblems)
+    usage = np.zeros((n_subproblems, steps))
+    acts_now = np.zeros(len(types), np.bool_)
     block = _new_block(tables, steps, True)
-    lane_usage, lane_rewards = np.zeros((steps, LANES)), np.zeros((1, LANES))
-    for first in range(0, len(models), LANES):
-        width = min(LANES, len(models) - first)
-        _find_reachable(tables, block, states[first : first + width])
-        for lane in range(width):
-            _load_arm(tables, block, lane, models[first + lane])
-            for depth in range(steps):
-                block.charges[depth, lane] = charges[teams[first + lane], depth]
-        _induct(tables, block, block.probabilities, block.rewards, None)
-        block.value[:] = 0.0
-        for lane in range(width):
-            block.value[states[first + lane], lane] = 1.0
+    lane_usage = np.zeros((steps, LANES))
+    lane_rewards = np.zeros((1, LANES))
+    for first in range(0, len(types), LANES):
+        n_lanes = min(LANES, len(types) - first)
+
+        # Go backward to find the policies.
+        _find_reachable(tables, block, states[first : first + n_lanes])
+        for lane in range(n_lanes):
+            arm = first + lane
+            _load_model(tables, block, lane, types[arm])
+            for step in range(steps):
+                block.charges[step, lane] = charges[subproblems[arm], step]
+        _backward_induction(tables, block, block.probabilities, block.rewards, None)
+
+        # Go forward from each arm's state to follow them.
+        block.values[:] = 0.0
+        for lane in range(n_lanes):
+            block.values[states[first + lane], lane] = 1.0
         _follow_policy(tables, block, lane_usage, lane_rewards)
-        for lane in range(width):
-            count, team = counts[first + lane], teams[first + lane]
-            rewards[team] += count * (lane_rewards[0, lane] + steps * (block.floor[lane] - origin))
-            for depth in range(steps):
-                usage[team, depth] += count * lane_usage[depth, lane]
-            acts_now[first + lane] = lane_usage[0, lane] > 0
+
+        for lane in range(n_lanes):
+            arm = first + lane
+            count = counts[arm]
+            subproblem = subproblems[arm]
+            set_aside = steps * (block.lowest_reward[lane] - reward_origin)
+            rewards[subproblem] += count * (lane_rewards[0, lane] + set_aside)
+            for step in range(steps):
+                usage[subproblem, step] += count * lane_usage[step, lane]
+            acts_now[arm] = lane_usage[0, lane] > 0
     return rewards, usage, acts_now

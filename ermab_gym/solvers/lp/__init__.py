@@ -1,1 +1,47 @@
-"""The relaxation's linear program, solved by column generation."""
+"""The relaxation's linear program, solved by column generation.
+
+The program
+-----------
+Let y[c, t, s, a] ≥ 0 be the chance that an arm of class c is in state s at step t, and gets action
+a. Its shape is (C, H, S, 2). Class c has n[c] arms, and group g has n[g]. The program is:
+
+    maximise    f(v), a concave and increasing welfare of the groups' values v, of shape (G,)
+    start       Σ_a y[c, 0, s, a] = 1 if s is the state of class c, and else 0       (C, S) rows
+    flow        Σ_a y[c, t+1, s', a] = Σ_s,a y[c, t, s, a] · P_c(s, a, s')           (C, H-1, S)
+    budget      Σ_c,s n[c] · y[c, t, s, act] ≤ B                                     (H,)
+    value       v[g] ≤ earned[g] + Σ_(c in g),t,s,a y[c, t, s, a] · R_c(s) · n[c] / n[g]    (G,)
+
+Also y[c, t, s, act] = 0 wherever acting is forbidden.
+
+Column generation
+-----------------
+That program is too large to hand to a solver, and is never built. Only its budget and value rows
+tie one class to another, so it is split as Dantzig and Wolfe did:
+
+1. The classes are divided among K *subproblems*, each within one group. A *policy* of a subproblem
+   is a deterministic policy for each of its classes. Every y that keeps the start and flow rows
+   earns and uses the same as some mix of policies.
+2. The *master* is a small LP that finds the best mix of the policies known so far. Its optimum can
+   be attained, so it is a lower bound.
+3. The master's duals are *prices*: a weight on each group's value, and a charge for an action at
+   each step. At given prices each arm is an MDP of its own, and backward induction finds its best
+   policy. That is a round of *pricing*. It also gives a Lagrangian upper bound.
+4. Policies that would improve the master become new columns of it. Steps 2 to 4 repeat until the
+   two bounds meet.
+
+Units
+-----
+The LP is scaled so that its numbers are near 1. Actions are counted per arm of the whole cohort,
+so the budget is B / N. A group's *value* v stands for a reward per arm of `origin + unit * v`. The
+unit is H times the range of rewards, so that what a group has yet to earn lies between 0 and 1.
+
+Modules
+-------
+    generation      the loop above
+    master          the master's rows, columns and prices
+    objectives      each welfare f, as further rows and columns of the master
+    subproblems     the division into subproblems, and pricing
+    price_guess     a quick guess at the final prices, which saves most rounds on a large cohort
+    budget_rows     P ≤ H budget rows, which keep the master small on a long horizon
+    linear_program  the calls to HiGHS
+"""

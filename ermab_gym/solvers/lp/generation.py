@@ -1,202 +1,363 @@
-"""Column generation: HiGHS mixes policies, and value iteration proposes better ones."""
+"""The loop of column generation: the master mixes policies, and pricing finds better ones.
 
-from collections.abc import Iterable
+The package's docstring states the program, the method and the units. Any feasible prices, not only
+the master's own, give this Lagrangian bound on the optimum:
+
+    max_v (f(v) - weights · v)  +  weights · earned  +  Σ_k best profit[k]  +  budget · Σ charges
+
+The lowest such bound so far is kept. The gap is its distance from the master's optimum.
+"""
+
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Floats, Ints
 from ..census import Census
+from .budget_rows import EXACT_STEPS
 from .master import Master, Prices
 from .objectives import Objective
-from .periods import EXACT_STEPS
-from .settling import SMOOTH_CLASSES, Guess, settle
-from .teams import Proposal, Teams
+from .price_guess import SMOOTH_CLASSES, Guess, guess_prices
+from .subproblems import Response, Subproblems
 
 # Pricing this far towards the best prices so far damps their swings (Wentges smoothing).
-_SMOOTHING, _MORE_SMOOTHING = 0.5, 0.8
-_IMPROVES = 2e-9
-# A guess is settled at this error, and worth starting from at a gap of `_NEAR`.
-_SETTLED, _NEAR = 1e-5, 5e-3
-_GUESSES, _SCATTER = 30, 0.04
+_SMOOTHING = 0.5
+_SMOOTHING_WITH_MANY_ROWS = 0.8
+# A round that finds nothing squares the smoothing, or ends it if it is no more than this.
+_LEAST_SMOOTHING = 0.3
+# A policy joins the master if it beats its subproblem's profit by more than the LP's rounding.
+_LEAST_IMPROVEMENT = 2e-9
+
+# The search for a guess stops at this error, or after this many rounds.
+_GUESS_TOLERANCE = 1e-5
+_GUESS_ROUNDS = 30
+# A guess within this error clears the budget.
+_CLEARING_ERROR = 10 * _GUESS_TOLERANCE
+# The policies of this many of the best guesses join the master.
+_GUESSES_ADDED = 3
+# So do policies at charges scattered around the best guess, with this standard deviation in logs.
+_SCATTER = 0.04
+# A guess's bound is worth starting from if it leaves a gap no wider than this.
+_USEFUL_GAP = 5e-3
+# Charges that differ by less than this share of the unit differ only by rounding.
+_SAME_CHARGE = 1e-13
 
 
 class Outcome(NamedTuple):
-    """The optimum lies between `attained` and `bound`, which `prices` certify."""
+    """The result of maximising one objective, in the LP's units.
+
+    Attributes:
+        attained: the welfare of the last solution. The optimum is no lower.
+        bound: the optimum is no higher than this.
+        prices: the prices that prove that bound.
+        converged: whether the gap between the two is within the tolerance.
+    """
 
     attained: float
     bound: float
     prices: Prices
     converged: bool
 
+    @property
+    def gap(self) -> float:
+        """How far `bound` is above `attained`."""
+        return self.bound - self.attained
+
 
 class Start(NamedTuple):
-    """What one step's solution tells the next step's solve."""
+    """A warm start: what one step's solution tells the next step's solve.
 
-    prices: Prices | None = None
-    charges: tuple[Floats, ...] = ()  # (G, H) behind each of the policies in use
+    Attributes:
+        prices: the prices from which to start guessing.
+        charges: for each response in that solution, (G, H) the charges that each group's arms
+            paid. The best responses to these are the next master's first policies.
+    """
+
+    prices: Prices
+    charges: tuple[Floats, ...]
+
+
+class _DualBound(NamedTuple):
+    """A Lagrangian bound on the optimum, and the prices that give it."""
+
+    value: float
+    prices: Prices
+
+
+class _AddedPolicies(NamedTuple):
+    """The policies of one response that joined the master: their subproblems and columns."""
+
+    response: Response
+    subproblems: Ints
+    columns: Ints
 
 
 class ColumnGeneration:
-    """The relaxation for one census, in the units of `Teams`.
+    """The relaxation for some arms, with the master and all the policies found so far.
+
+    Make an `Objective` on `master`, call `start_from_guess` if you wish, and then `maximise`. The
+    other methods read the last solution.
 
     Args:
-        periods: (P, H) the weights with which each budget row averages the steps.
-        earned: (G,) reward per arm that each group already has.
+        classes: the arms and their states.
+        row_weights: (P, H) the weights with which each budget row averages the steps.
+        budget: B, the expected actions allowed at each step.
+        earned: (G,) the reward per arm that each group already has.
+        start: a warm start from the step before, if there is one.
+
+    Attributes:
+        master: the restricted master problem.
+        shares: (G,) each group's share of the arms.
+        origin: the reward per arm that a value of 0 stands for.
+        unit: the further reward per arm that each unit of value stands for.
+        resting_values: (G,) each group's value if no arm is ever acted on.
     """
 
     def __init__(
-        self, census: Census, periods: Floats, budget: float, earned: Floats, start: Start
+        self,
+        classes: Census,
+        row_weights: Floats,
+        budget: float,
+        earned: Floats,
+        start: Start | None,
     ) -> None:
-        # A master with many rows needs more policies a round, and its prices swing more.
-        rows, steps = periods.shape
-        n_teams, self._smoothing = (
-            (rows, _MORE_SMOOTHING) if rows > EXACT_STEPS else (0, _SMOOTHING)
-        )
-        self.teams = teams = Teams(census, steps, n_teams)
-        self.shares, self.unit = teams.shares, teams.unit
-        self.origin = teams.steps * teams.low_reward + float(earned.min())
-        self._earned, self._budget = (earned - earned.min()) / self.unit, budget / teams.size
-        self.master = Master(periods, teams.groups, self._earned, self._budget)
-        self._added: list[tuple[Proposal, Ints, Ints]] = []
+        n_budget_rows, steps = row_weights.shape
+        if n_budget_rows > EXACT_STEPS:
+            # A master with many rows needs more policies a round, and its prices swing more.
+            subproblems = Subproblems(classes, steps, at_least=n_budget_rows)
+            self._smoothing = _SMOOTHING_WITH_MANY_ROWS
+        else:
+            subproblems = Subproblems(classes, steps)
+            self._smoothing = _SMOOTHING
+        self._subproblems = subproblems
+
+        self.shares = subproblems.shares
+        self.unit = subproblems.unit
+        self.origin = steps * subproblems.lowest_reward + float(earned.min())
+        self._earned = (earned - earned.min()) / self.unit
+        self._budget = budget / subproblems.n_arms
+
+        self.master = Master(row_weights, subproblems.groups, self._earned, self._budget)
+        self._added: list[_AddedPolicies] = []
         self._guess: Guess | None = None
-        self._prices = start.prices
+        self._latest_prices: Prices | None = None
+
         # Never acting fits every budget, so the master is feasible from the start.
-        resting = self._add_response(np.full((len(teams), teams.steps), np.inf))
-        self.resting_values = self._earned + teams.by_group(resting.values)
-        for charges in start.charges:
-            self._add_response(charges[teams.groups])
+        resting = subproblems.respond(np.full((len(subproblems), steps), np.inf))
+        self._add_all_policies(resting)
+        self.resting_values = self._earned + subproblems.sum_by_group(resting.values)
+
+        if start is not None:
+            self._latest_prices = start.prices
+            for group_charges in start.charges:
+                self._add_all_policies(subproblems.respond(group_charges[subproblems.groups]))
 
     @property
-    def settled(self) -> bool:
-        """Whether one set of prices clears the budget with no mixing, so that nothing ties."""
-        return self._guess is not None and self._guess.error <= 10 * _SETTLED
+    def n_rounds(self) -> int:
+        """How many rounds of pricing have been run on all the arms."""
+        return self._subproblems.n_rounds
+
+    @property
+    def guess_clears_budget(self) -> bool:
+        """Whether the guessed prices use up the budget with no mixing, so that nothing ties."""
+        return self._guess is not None and self._guess.error <= _CLEARING_ERROR
 
     def set_budget(self, budget: float) -> None:
-        """Change the budget. The policies found so far stay valid."""
-        self._budget = budget / self.teams.size
+        """Allow `budget` expected actions at each step. The policies found so far stay valid."""
+        self._budget = budget / self._subproblems.n_arms
         self.master.set_budget(self._budget)
 
-    def guess(self, objective: Objective, max_rounds: int) -> None:
-        """With enough different arms, guess the prices and add the policies around them."""
-        teams = self.teams
-        if len(teams.census) < SMOOTH_CLASSES or teams.steps == 1 or not self._budget:
-            return
-        limits = _SETTLED, min(max_rounds, _GUESSES)
-        guesses = settle(teams, objective, self._earned, self._budget, self._prices, *limits)
-        self._guess = guesses[0]
-        for guess in guesses[:3]:
-            self._add(guess.proposal, np.arange(len(teams)))
-        # To meet every budget exactly, the master needs policies on all sides of the guess.
-        noise = np.random.default_rng(0).normal(0, _SCATTER, (len(teams), teams.steps + 1))
-        for sign in (1, -1):
-            factors = np.exp(sign * (noise[:, 1:] + noise[:, :1]))
-            self._add_response(self._guess.proposal.charges * factors)
+    def start_from_guess(self, objective: Objective, max_rounds: int) -> None:
+        """Guess the optimal prices, and give the master the policies around them.
 
-    def next_start(self) -> Start:
-        """After `maximise`: its prices and, unless they settled, its policies, a step later."""
-        assert self._prices is not None
-        later = self._prices.charges[1:] * self.teams.steps / max(self.teams.steps - 1, 1)
-        leaders = np.searchsorted(self.teams.groups, np.arange(len(self.shares)))
-        in_use = () if self.settled else self._in_use()
-        charges = tuple(proposal.charges[leaders, 1:] for proposal, _ in in_use)
-        return Start(self._prices._replace(charges=later), charges)
+        This does nothing with too few classes, a single step or no budget.
+
+        Args:
+            objective: the welfare that is about to be maximised.
+            max_rounds: the most rounds of pricing to spend on the search.
+        """
+        subproblems = self._subproblems
+        if len(subproblems.classes) < SMOOTH_CLASSES or subproblems.steps == 1 or self._budget == 0:
+            return
+        guesses = guess_prices(
+            subproblems,
+            objective,
+            self._earned,
+            self._budget,
+            start=self._latest_prices,
+            tolerance=_GUESS_TOLERANCE,
+            max_rounds=min(max_rounds, _GUESS_ROUNDS),
+        )
+        self._guess = guesses[0]
+        for guess in guesses[:_GUESSES_ADDED]:
+            self._add_all_policies(guess.response)
+        self._add_policies_around(self._guess.response.arm_charges)
 
     def maximise(self, objective: Objective, tolerance: float, max_rounds: int) -> Outcome:
-        """Run until the gap is within `tolerance`, or for `max_rounds` rounds of pricing."""
-        attained, prices, to_beat = self.master.solve()
-        bound, centre = self._guessed_bound(objective, attained)
-        smoothing = 0.0 if centre is None else self._smoothing
+        """Add policies to the master until its optimum is close to the Lagrangian bound.
+
+        Args:
+            objective: the welfare, which is already in the master.
+            tolerance: the gap at which to stop.
+            max_rounds: the most rounds of pricing, which is at least 1.
+
+        Returns:
+            The welfare attained, and the bound.
+
+        Raises:
+            SolverError: if HiGHS fails.
+        """
+        subproblems = self._subproblems
+        solution = self.master.solve()
+        best = self._bound_from_guess(objective, solution.optimum)
+        smoothing = 0.0 if best is None else self._smoothing
         for _ in range(max_rounds):
-            if bound - attained <= tolerance:
+            if best is not None and best.value - solution.optimum <= tolerance:
                 break
-            trial = objective.feasible(prices)
-            if centre is not None:
-                mixed = (
-                    smoothing * c + (1 - smoothing) * t for c, t in zip(centre, trial, strict=True)
-                )
-                trial = Prices(*mixed)
-            proposal = self.teams.respond(self.teams.charges(trial))
-            lagrangian = self._lagrangian(objective, trial, proposal)
-            if centre is None or lagrangian < bound:
-                bound, centre = lagrangian, trial
-            if bound - attained <= tolerance:
+
+            # Price between the master's prices and the best ones so far.
+            prices = objective.feasible_prices(solution.prices)
+            if best is not None:
+                prices = _blend(best.prices, prices, smoothing)
+            response = subproblems.respond(subproblems.arm_charges(prices))
+            bound = self._lagrangian_bound(objective, prices, response)
+            if best is None or bound.value < best.value:
+                best = bound
+            if best.value - solution.optimum <= tolerance:
                 break
-            better = np.flatnonzero(self._profits(proposal, prices) > to_beat + _IMPROVES)
-            if len(better):
+
+            # Whether a policy improves the master is judged at the master's own prices.
+            profits = subproblems.profits(response, solution.prices)
+            improving = np.flatnonzero(profits > solution.profits_to_beat + _LEAST_IMPROVEMENT)
+            if len(improving) > 0:
                 self.master.prune()
-            if objective.refine(prices.weights) | (len(better) > 0):
-                self._add(proposal, better)
-                attained, prices, to_beat = self.master.solve()
-                smoothing = self._smoothing if len(better) else 0.0
+                objective.refine(solution.prices.weights)
+                self._add_policies(response, improving)
+                solution = self.master.solve()
+                smoothing = self._smoothing
+            elif objective.refine(solution.prices.weights):
+                solution = self.master.solve()
+                smoothing = 0.0
+            elif smoothing > _LEAST_SMOOTHING:
+                smoothing = smoothing**2
             elif smoothing > 0:
-                smoothing = smoothing**2 if smoothing > 0.3 else 0.0
+                smoothing = 0.0
             else:
                 break  # Nothing improves at the master's own prices: only rounding error is left.
-        assert centre is not None
-        self._prices = centre
-        return Outcome(attained, max(bound, attained), centre, bound - attained <= tolerance)
 
-    def group_values(self) -> Floats:
-        """(G,) each group's reward per arm under the last solution, with what it had earned."""
+        assert best is not None
+        self._latest_prices = best.prices
+        return Outcome(
+            attained=solution.optimum,
+            bound=max(best.value, solution.optimum),
+            prices=best.prices,
+            converged=best.value - solution.optimum <= tolerance,
+        )
+
+    def group_rewards(self) -> Floats:
+        """Return (G,) each group's reward per arm in the last solution, with what it had earned."""
         values = self._earned.copy()
-        for proposal, mix in self._in_use():
-            values += self.teams.by_group(mix * proposal.values)
+        for response, mix in self._responses_in_use():
+            values += self._subproblems.sum_by_group(mix * response.values)
         return self.origin + self.unit * values
 
     def group_actions(self) -> Floats:
-        """(G,) each group's actions over all steps in the last solution, per arm of the cohort."""
+        """Return (G,) each group's total actions in the last solution, per arm of the cohort."""
         actions = np.zeros(len(self.shares))
-        for proposal, mix in self._in_use():
-            actions += self.teams.by_group(mix * proposal.usage.sum(axis=1))
+        for response, mix in self._responses_in_use():
+            actions += self._subproblems.sum_by_group(mix * response.usage.sum(axis=1))
         return actions
 
-    def first_step(self) -> Floats:
-        """(C,) the chance that the last solution acts now on an arm of each class."""
-        chances = np.zeros(len(self.teams.census))
-        for proposal, mix in self._in_use():
-            chances += mix[self.teams.of_class] * self.teams.acting(proposal)
+    def first_action_chances(self) -> Floats:
+        """Return (C,) the chance that the last solution acts now on an arm of each class."""
+        subproblems = self._subproblems
+        chances = np.zeros(len(subproblems.classes))
+        for response, mix in self._responses_in_use():
+            chances += np.where(subproblems.acts_now(response), mix[subproblems.of_class], 0.0)
         return chances.clip(0, 1)
 
-    def _in_use(self) -> Iterable[tuple[Proposal, Floats]]:
-        """Each proposal that the last solution uses, with its (K,) weight for each team."""
-        solution = self.master.column_values()
-        for proposal, teams, columns in self._added:
-            if (weights := solution[columns]).any():
-                mix = np.zeros(len(self.teams))
-                mix[teams] = weights
-                yield proposal, mix
+    def next_start(self) -> Start:
+        """After `maximise`, return its prices and policies as they would be one step later."""
+        assert self._latest_prices is not None
+        steps = self._subproblems.steps
+        # The unit shrinks with the steps left, so the same charge becomes a larger number.
+        later_charges = self._latest_prices.charges[1:] * steps / max(steps - 1, 1)
+        prices = self._latest_prices._replace(charges=later_charges)
+        if self.guess_clears_budget:
+            return Start(prices, ())  # The next guess will find the policies.
 
-    def _guessed_bound(self, objective: Objective, attained: float) -> tuple[float, Prices | None]:
-        """The bound and prices of the guess, if it is any use for this objective."""
-        if self._guess is not None:
-            prices, proposal = objective.feasible(self._guess.prices), self._guess.proposal
-            # The response bounds nothing unless it is still the best one at these prices.
-            if np.abs(self.teams.charges(prices) - proposal.charges).max() <= 1e-13 * self.unit:
-                bound = self._lagrangian(objective, prices, proposal)
-                if bound - attained <= _NEAR:
-                    return bound, prices
-        return np.inf, None
+        # The next step has other subproblems, so each group's first stands for the whole group.
+        first_of_group = np.searchsorted(self._subproblems.groups, np.arange(len(self.shares)))
+        charges = []
+        for response, _ in self._responses_in_use():
+            charges.append(response.arm_charges[first_of_group, 1:])
+        return Start(prices, tuple(charges))
 
-    def _lagrangian(self, objective: Objective, prices: Prices, best: Proposal) -> float:
-        return float(
+    def _responses_in_use(self) -> Iterator[tuple[Response, Floats]]:
+        """Yield each response that the last solution uses, with (K,) its share of each mix."""
+        column_values = self.master.program.column_values()
+        for added in self._added:
+            own_values = column_values[added.columns]
+            if own_values.any():
+                mix = np.zeros(len(self._subproblems))
+                mix[added.subproblems] = own_values
+                yield added.response, mix
+
+    def _bound_from_guess(self, objective: Objective, attained: float) -> _DualBound | None:
+        """Return the bound of the guessed prices, if it is any use for this objective."""
+        if self._guess is None:
+            return None
+        prices = objective.feasible_prices(self._guess.prices)
+        response = self._guess.response
+        # The response bounds nothing unless it is still the best one at these prices.
+        shift = np.abs(self._subproblems.arm_charges(prices) - response.arm_charges).max()
+        if shift <= _SAME_CHARGE * self.unit:
+            bound = self._lagrangian_bound(objective, prices, response)
+            if bound.value - attained <= _USEFUL_GAP:
+                return bound
+        return None
+
+    def _lagrangian_bound(
+        self, objective: Objective, prices: Prices, best_response: Response
+    ) -> _DualBound:
+        """Evaluate the bound that this module's docstring states."""
+        value = (
             objective.surplus(prices)
             + prices.weights @ self._earned
-            + self._profits(best, prices).sum()
+            + self._subproblems.profits(best_response, prices).sum()
             + prices.charges.sum() * self._budget
         )
+        return _DualBound(float(value), prices)
 
-    def _profits(self, proposal: Proposal, prices: Prices) -> Floats:
-        groups, usage = self.teams.groups, proposal.usage
-        income = prices.weights[groups] * proposal.values + prices.subsidies[groups] * usage[:, 0]
-        return income - usage @ prices.charges
+    def _add_policies_around(self, arm_charges: Floats) -> None:
+        """Add the best responses to charges a little above and below (K, H) `arm_charges`.
 
-    def _add_response(self, charges: Floats) -> Proposal:
-        proposal = self.teams.respond(charges)
-        self._add(proposal, np.arange(len(self.teams)))
-        return proposal
+        To meet every budget exactly, the master needs policies on all sides of a guess.
+        """
+        n_subproblems, steps = arm_charges.shape
+        noise = np.random.default_rng(0).normal(0, _SCATTER, (n_subproblems, steps + 1))
+        at_all_steps = noise[:, :1]
+        at_each_step = noise[:, 1:]
+        for sign in (1, -1):
+            factors = np.exp(sign * (at_each_step + at_all_steps))
+            self._add_all_policies(self._subproblems.respond(arm_charges * factors))
 
-    def _add(self, proposal: Proposal, teams: Ints) -> None:
-        if len(teams):
-            columns = self.master.add_policies(teams, proposal.values[teams], proposal.usage[teams])
-            self._added.append((proposal, teams, columns))
+    def _add_all_policies(self, response: Response) -> None:
+        self._add_policies(response, np.arange(len(self._subproblems)))
+
+    def _add_policies(self, response: Response, subproblems: Ints) -> None:
+        """Give the master the policies that `response` has for these subproblems."""
+        values = response.values[subproblems]
+        usage = response.usage[subproblems]
+        columns = self.master.add_policies(subproblems, values, usage)
+        self._added.append(_AddedPolicies(response, subproblems, columns))
+
+
+def _blend(best: Prices, latest: Prices, smoothing: float) -> Prices:
+    """Return the prices that lie `smoothing` of the way from `latest` to `best`."""
+    return Prices(
+        weights=smoothing * best.weights + (1 - smoothing) * latest.weights,
+        charges=smoothing * best.charges + (1 - smoothing) * latest.charges,
+        subsidies=smoothing * best.subsidies + (1 - smoothing) * latest.subsidies,
+    )

@@ -1,189 +1,194 @@
-"""The restricted master problem, held in HiGHS so that each solve starts from the last basis."""
+"""The restricted master problem, which finds the best mix of the policies known so far.
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+Policy j belongs to one of K subproblems, and so to one of G groups. It adds r[j] to its group's
+value, and takes u[j, t] actions at step t. The variables are:
 
-import highspy
+    x[j] ≥ 0    (J,) the share of its subproblem's mix that each known policy has
+    v[g]        (G,) each group's value. An objective may give it a floor.
+    z[g] ≥ 0    (G,) how far each group falls short of that value
+
+The program is to maximise f(v) - SHORTFALL_PRICE · Σ z[g], subject to these rows:
+
+    Rows        Shape   Constraint                                       Dual
+    budget      (P,)    Σ_j,t W[p, t] · u[j, t] · x[j] ≤ budget          charges, once spread by W
+    convexity   (K,)    Σ_(j in k) x[j] = 1                              profits to beat
+    value       (G,)    v[g] - z[g] - Σ_(j in g) r[j] · x[j] ≤ earned[g]    weights
+    action      (G,)    -Σ_(j in g) u[j, 0] · x[j] ≤ 0                   subsidies
+
+W is the identity, unless steps share budget rows. The welfare f is not here: an `Objective` sets
+it, and may add rows and columns of its own. The action rows bind nothing until `EvenPace` adds its
+variables to them.
+"""
+
+from typing import NamedTuple
+
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ...arrays import Floats, Ints
-from ...errors import SolverError
+from .linear_program import LinearProgram
 
-_OPTIONS = {
-    "output_flag": False,
-    "presolve": "off",
-    "solver": "simplex",
-    # Primal simplex: new columns leave the last basis feasible.
-    "simplex_strategy": 4,
-    # Rows and columns are built near 1 already.
-    "simplex_scale_strategy": 0,
-    "primal_feasibility_tolerance": 1e-9,
-    "dual_feasibility_tolerance": 1e-9,
-}
-# Nearly parallel columns can stall a warm basis at those tolerances. The same LP is then solved
-# afresh by dual simplex, and if need be at HiGHS's usual tolerances. Bounds do not rest on either:
-# they are recomputed from the prices by value iteration.
-_AFRESH = {"simplex_strategy": 1, "simplex_scale_strategy": 2}
-_RETRIES = (
-    _AFRESH,
-    _AFRESH | {"primal_feasibility_tolerance": 1e-7, "dual_feasibility_tolerance": 1e-7},
-)
 # A floor that was only just attained leaves the LP no interior, where prices explode and the
 # simplex method stalls. So a group may fall short at this price: leximin gives up a unit of a worse
 # group's value only for this many of a better one's.
 SHORTFALL_PRICE = 1e5
-# Each pivot reads every column, so a master past this many keeps only a few for each row.
-_MANY_COLUMNS, _KEPT_PER_ROW = 1500, 3
+
+# Each pivot reads every column, so a master with this many keeps only a few for each row.
+_MANY_COLUMNS = 1500
+_KEPT_PER_ROW = 3
+# Pruning waits until there are this many times more columns than it would keep.
+_PRUNING_MARGIN = 1.5
+# A policy whose reduced cost is this close to 0 may be in use, and is never pruned.
+_ZERO_REDUCED_COST = 1e-9
 
 
 class Prices(NamedTuple):
-    """Dual values."""
+    """Multipliers for the rows that tie the subproblems together. None is negative.
 
-    weights: Floats  # (G,) of a unit of each group's value
-    charges: Floats  # (H,) of a unit of each step's budget: the multipliers of Eq. 4
-    subsidies: Floats  # (G,) of an action on each group now. Only `Pace` makes them positive.
+    Attributes:
+        weights: (G,) the worth of a unit of each group's value.
+        charges: (H,) the cost of a unit of each step's budget: the multipliers of Eq. 4.
+        subsidies: (G,) the worth of acting now on each group. Only `EvenPace` makes it positive.
+    """
+
+    weights: Floats
+    charges: Floats
+    subsidies: Floats
+
+
+class MasterSolution(NamedTuple):
+    """The result of solving the master.
+
+    Attributes:
+        optimum: the welfare of the best mix of the known policies.
+        prices: the duals of the value, budget and action rows.
+        profits_to_beat: (K,) the duals of the convexity rows. A new policy can improve the master
+            only if its profit at these prices is higher than its subproblem's entry.
+    """
+
+    optimum: float
+    prices: Prices
+    profits_to_beat: Floats
 
 
 class Master:
-    """Mix known policies for K teams of arms, within the budget in expectation at each step.
+    """The program that this module's docstring states. It starts with no policy and no welfare.
 
-    Rows: P budgets, K that make each team's mix sum to 1, G that keep each group's value variable
-    below what its teams earn, and G that count its actions at the first step. An objective adds
-    rows and columns of its own. `periods` (P, H) weigh the steps that each budget row averages.
+    Args:
+        row_weights: (P, H) W, the weights with which each budget row averages the steps.
+        subproblem_groups: (K,) each subproblem's group.
+        earned: (G,) the value that each group already has.
+        budget: the actions allowed at each step, per arm of the cohort.
+
+    Attributes:
+        program: the LP itself, to which an objective adds its rows and columns.
+        n_groups: G.
+        value_columns: (G,) the columns of v.
+        action_rows: (G,) the rows that count each group's actions at the first step.
     """
 
-    def __init__(self, periods: Floats, team_groups: Ints, earned: Floats, budget: float) -> None:
-        self._periods, self._team_groups = periods, team_groups
-        self._n_budgets = n_budgets = len(periods)
+    def __init__(
+        self, row_weights: Floats, subproblem_groups: Ints, earned: Floats, budget: float
+    ) -> None:
+        self._row_weights = row_weights
+        self._subproblem_groups = subproblem_groups
+        self._policy_columns: list[Ints] = []
         self.n_groups = len(earned)
-        self._first_group_row = n_budgets + len(team_groups)
-        self._highs = highspy.Highs()
-        self._configure(_OPTIONS)
-        self._highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
-        # Columns keep their numbers when others are dropped: these are the ones in HiGHS, in order.
-        self._live, self._n_columns = np.zeros(0, np.int64), 0
-        self._policies: list[Ints] = []
-        self.add_rows(np.full(n_budgets, -np.inf), np.full(n_budgets, budget))
-        self.add_rows(np.ones(len(team_groups)), np.ones(len(team_groups)))
-        rows = self.add_rows(np.full(self.n_groups, -np.inf), earned)
-        self.action_rows = self.add_rows(np.full(self.n_groups, -np.inf), np.zeros(self.n_groups))
-        self.value_columns = self.add_columns(0.0, rows[:, None], 1.0, lower=-np.inf)
-        self.add_columns(-SHORTFALL_PRICE, rows[:, None], -1.0)
-        self._solution: highspy.HighsSolution
+        self.program = LinearProgram()
 
-    def add_rows(self, lower: Floats, upper: Floats, columns: Ints | None = None) -> Ints:
-        """Add rows that are empty, or that each hold one of `columns`. Returns their numbers."""
-        first, count = self._highs.getNumRow(), len(lower)
-        entries = np.zeros(0, np.int32) if columns is None else columns.astype(np.int32)
-        starts = np.arange(count, dtype=np.int32) * (columns is not None)
-        ones = np.ones(len(entries))
-        self._check(self._highs.addRows(count, lower, upper, len(entries), starts, entries, ones))
-        return np.arange(first, first + count)
+        self._budget_rows = self._add_rows_at_most(np.full(len(row_weights), budget))
+        ones = np.ones(len(subproblem_groups))
+        self._convexity_rows = self.program.add_rows(lower=ones, upper=ones)
+        self._value_rows = self._add_rows_at_most(earned)
+        self.action_rows = self._add_rows_at_most(np.zeros(self.n_groups))
 
-    def add_columns(
-        self,
-        costs: ArrayLike,
-        rows: Ints,
-        entries: ArrayLike,
-        lower: float = 0.0,
-        upper: ArrayLike = np.inf,
-    ) -> Ints:
-        """Add a column for each line of `rows` (n, m) and `entries`. Returns their numbers."""
-        count, length = rows.shape
-        self._check(
-            self._highs.addCols(
-                count,
-                np.full(count, costs, dtype=np.float64),
-                np.full(count, lower),
-                np.full(count, upper, dtype=np.float64),
-                rows.size,
-                np.arange(0, rows.size, length, dtype=np.int32),
-                rows.astype(np.int32).ravel(),
-                np.full(rows.shape, entries, dtype=np.float64).ravel(),
-            )
+        # The columns of v, and then those of z. Each has one entry, in its group's value row.
+        own_row = self._value_rows[:, None]
+        self.value_columns = self.program.add_columns(
+            costs=0.0, rows=own_row, entries=1.0, lower=-np.inf
         )
-        numbers = np.arange(self._n_columns, self._n_columns + count)
-        self._live, self._n_columns = np.concatenate([self._live, numbers]), self._n_columns + count
-        return numbers
+        self.program.add_columns(costs=-SHORTFALL_PRICE, rows=own_row, entries=-1.0)
 
-    def add_policies(self, teams: Ints, values: Floats, usage: Floats) -> Ints:
-        """Add a policy for each of `teams`, with its `values` (n,) and `usage` (n, H)."""
-        groups = self._team_groups[teams]
-        rows = np.empty((len(teams), self._n_budgets + 3), dtype=np.int32)
+    def _add_rows_at_most(self, upper: Floats) -> Ints:
+        """Add empty rows that have these upper bounds and no lower ones."""
+        return self.program.add_rows(np.full(len(upper), -np.inf), upper)
+
+    def add_policies(self, subproblems: Ints, values: Floats, usage: Floats) -> Ints:
+        """Add n policies, as columns of x.
+
+        Args:
+            subproblems: (n,) the subproblem to which each belongs.
+            values: (n,) r, what each adds to its group's value.
+            usage: (n, H) u, the actions that each takes at each step.
+
+        Returns:
+            (n,) the columns' numbers.
+        """
+        groups = self._subproblem_groups[subproblems]
+        # A policy has an entry in every budget row, and then in one row of each other kind.
+        n_budget_rows = len(self._budget_rows)
+        convexity_entry = n_budget_rows
+        value_entry = n_budget_rows + 1
+        action_entry = n_budget_rows + 2
+        rows = np.empty((len(subproblems), n_budget_rows + 3), dtype=np.int32)
         entries = np.empty(rows.shape)
-        rows[:, :-3], entries[:, :-3] = np.arange(self._n_budgets), usage @ self._periods.T
-        rows[:, -3], entries[:, -3] = self._n_budgets + teams, 1.0
-        rows[:, -2], entries[:, -2] = self._first_group_row + groups, -values
-        rows[:, -1], entries[:, -1] = self.action_rows[groups], -usage[:, 0]
-        self._policies.append(self.add_columns(0.0, rows, entries))
-        return self._policies[-1]
+
+        rows[:, :n_budget_rows] = self._budget_rows
+        entries[:, :n_budget_rows] = usage @ self._row_weights.T
+        rows[:, convexity_entry] = self._convexity_rows[subproblems]
+        entries[:, convexity_entry] = 1.0
+        rows[:, value_entry] = self._value_rows[groups]
+        entries[:, value_entry] = -values
+        rows[:, action_entry] = self.action_rows[groups]
+        entries[:, action_entry] = -usage[:, 0]
+
+        columns = self.program.add_columns(costs=0.0, rows=rows, entries=entries)
+        self._policy_columns.append(columns)
+        return columns
 
     def prune(self) -> None:
         """Right after a solve, drop the least promising policies if there are very many.
 
-        Each team's first is kept, so that the program stays feasible whatever is changed.
+        Each subproblem's first is kept, so that the program stays feasible whatever is changed.
         """
-        keep = _KEPT_PER_ROW * self._first_group_row
-        if len(self._live) < max(_MANY_COLUMNS, 1.5 * keep):
+        n_subproblems = len(self._convexity_rows)
+        n_kept = _KEPT_PER_ROW * (len(self._budget_rows) + n_subproblems)
+        columns = self.program.columns
+        if len(columns) < max(_MANY_COLUMNS, _PRUNING_MARGIN * n_kept):
             return
-        policies = np.concatenate(self._policies)[len(self._team_groups) :]
-        places = np.flatnonzero(np.isin(self._live, policies))
-        losses = np.abs(self._solution.col_dual)[places]
-        places = places[losses > np.sort(losses)[:keep].max(initial=1e-9)]
-        self._check(self._highs.deleteCols(len(places), places.astype(np.int32)))
-        self._live = np.delete(self._live, places)
+        later_policies = np.concatenate(self._policy_columns)[n_subproblems:]
+        may_go = np.isin(columns, later_policies)
+        losses = np.abs(self.program.reduced_costs()[may_go])
+        largest_kept_loss = np.sort(losses)[:n_kept].max(initial=_ZERO_REDUCED_COST)
+        self.program.delete_columns(columns[may_go][losses > largest_kept_loss])
 
-    def set_costs(self, columns: Ints, costs: Floats) -> None:
-        places = self._live.searchsorted(columns).astype(np.int32)
-        self._check(self._highs.changeColsCost(len(places), places, costs))
+    def set_value_costs(self, costs: Floats) -> None:
+        """Put `costs` · v in the objective, where `costs` is (G,)."""
+        self.program.set_costs(self.value_columns, costs)
 
     def set_floors(self, floors: Floats) -> None:
-        """(G,) lower bounds on the groups' values."""
-        columns, unbounded = self.value_columns.astype(np.int32), np.full(len(floors), np.inf)
-        self._check(self._highs.changeColsBounds(len(floors), columns, floors, unbounded))
+        """Require v ≥ `floors`, which is (G,). An entry of -inf leaves a group with no floor."""
+        self.program.set_lower_bounds(self.value_columns, floors)
 
     def set_budget(self, budget: float) -> None:
-        for row in range(self._n_budgets):
-            self._check(self._highs.changeRowBounds(row, -np.inf, budget))
+        """Allow `budget` actions at each step, per arm of the cohort."""
+        self.program.limit_rows(self._budget_rows, budget)
 
-    def release_rows(self, rows: Ints) -> None:
-        for row in rows.tolist():
-            self._check(self._highs.changeRowBounds(row, -np.inf, np.inf))
+    def solve(self) -> MasterSolution:
+        """Find the best mix of the known policies.
 
-    def solve(self) -> tuple[float, Prices, Floats]:
-        """The optimum, the prices, and (K,) what a new policy must beat for each team."""
-        highs = self._highs
-        highs.run()
-        for options in _RETRIES:
-            if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
-                break
-            highs.clearSolver()
-            self._configure(options)
-            highs.run()
-            self._configure(_OPTIONS)
-        if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
-            raise SolverError(f"HiGHS stopped with status {highs.modelStatusToString(status)!r}.")
-        self._solution, self._solved = highs.getSolution(), self._live
-        duals = np.array(self._solution.row_dual)
-        signed = np.maximum(duals, 0)
-        weights = signed[self._first_group_row : self._first_group_row + self.n_groups]
+        Returns:
+            Its welfare and its prices.
+
+        Raises:
+            SolverError: if HiGHS fails.
+        """
+        optimum = self.program.solve()
+        duals = self.program.row_duals()
+        # The dual of an inequality can be below 0 only by rounding.
+        non_negative = np.maximum(duals, 0)
         prices = Prices(
-            weights, signed[: self._n_budgets] @ self._periods, signed[self.action_rows]
+            weights=non_negative[self._value_rows],
+            charges=non_negative[self._budget_rows] @ self._row_weights,
+            subsidies=non_negative[self.action_rows],
         )
-        return highs.getObjectiveValue(), prices, duals[self._n_budgets : self._first_group_row]
-
-    def column_values(self) -> Floats:
-        """The last solution. Columns added since then are 0."""
-        values = np.zeros(self._n_columns)
-        values[self._solved] = self._solution.col_value
-        return values
-
-    def _configure(self, options: Mapping[str, Any]) -> None:
-        for name, value in options.items():
-            self._check(self._highs.setOptionValue(name, value))
-
-    @staticmethod
-    def _check(status: highspy.HighsStatus) -> None:
-        if status == highspy.HighsStatus.kError:
-            raise SolverError("HiGHS refused a change to the linear program.")
+        return MasterSolution(optimum, prices, duals[self._convexity_rows])

@@ -1,4 +1,8 @@
-"""Welfare functions of the groups' values v, as parts of the master problem."""
+"""Welfare functions f of the groups' values v, as parts of the master problem.
+
+Making an objective puts it into the master at once, as costs, rows and columns. Each class's
+docstring states what it adds to the program in `master`. All values are in the LP's units.
+"""
 
 from abc import ABC, abstractmethod
 
@@ -7,147 +11,285 @@ import numpy as np
 from ...arrays import Floats
 from .master import Master, Prices
 
-# Keeps a group's charges, which are prices divided by its weight, finite.
-_MIN_WEIGHT = 1e-12
 # Lets a floor that was just attained stay feasible despite the solver's rounding.
 FLOOR_SLACK = 1e-8
+# Keeps a group's charges, which are prices divided by its weight, finite.
+_MIN_WEIGHT = 1e-12
+
+# A guess at the maximin weights moves this share of the way to equal values in each round.
+_MAXIMIN_DAMPING = 0.7
+# A group limits a level of leximin if its weight is at least this share of the highest.
+_LIMITING_WEIGHT = 0.02
+
+# Below this the logarithm follows its tangent. That keeps prices finite for a group that can earn
+# next to nothing, and can only raise the bound.
+_LOG_IS_LINEAR_BELOW = 1e-5
+# The logarithm starts with breakpoints this far above the value of never acting.
+_LIKELY_GAINS = (0.1, 0.3)
+# Breakpoints this close to the last ones add nothing.
+_SAME_BREAKPOINT = 1e-10
 
 
 class Objective(ABC):
-    """A concave, increasing welfare f(v)."""
-
-    def feasible(self, prices: Prices) -> Prices:
-        """The nearest prices at which `surplus` is finite."""
-        return prices._replace(weights=np.maximum(prices.weights, _MIN_WEIGHT))
+    """A concave, increasing welfare f(v), and what column generation needs to know of it."""
 
     @abstractmethod
     def surplus(self, prices: Prices) -> float:
-        """The most that f(v) - weights·v can be: f's term in the Lagrangian bound."""
+        """Find this objective's term in the Lagrangian bound.
+
+        Args:
+            prices: prices from `feasible_prices`, or a mix of such prices.
+
+        Returns:
+            The most that f(v) - weights · v can be, over every v that keeps its floors.
+        """
+
+    def feasible_prices(self, prices: Prices) -> Prices:
+        """Return prices near `prices` at which `surplus` is finite and every weight is above 0."""
+        return prices._replace(weights=np.maximum(prices.weights, _MIN_WEIGHT))
 
     def refine(self, weights: Floats) -> bool:
-        """Improve the master's picture of f at these weights. Returns whether it changed."""
+        """Improve the master's approximation of f, if it has only an approximation.
+
+        Args:
+            weights: (G,) the master's latest weights, near which f should be accurate.
+
+        Returns:
+            Whether the master changed.
+        """
         return False
 
-    def reweigh(self, weights: Floats, values: Floats, slopes: Floats) -> Floats:
-        """(G,) a change in the log of `weights` that moves `values` towards f's optimum.
+    def weight_moves(self, weights: Floats, values: Floats, slopes: Floats) -> Floats:
+        """Say how a guess at the groups' weights should change.
 
-        `slopes` are roughly how much each value follows the log of its own weight.
+        Args:
+            weights: (G,) the guessed weights.
+            values: (G,) the groups' values in the best response to them.
+            slopes: (G,) roughly how much each value follows the log of its own weight.
+
+        Returns:
+            (G,) a change in the log of each weight that moves the values towards f's optimum.
         """
         return np.zeros(len(weights))
 
 
 class Utility(Objective):
-    """The mean over arms, with an optional floor on every group."""
+    """The mean value over arms, with an optional floor on every group.
+
+        maximise    Σ_g shares[g] · v[g]
+        such that   v[g] ≥ floor    (G,) bounds
+
+    Args:
+        master: the program to put it in. It replaces any earlier costs and floors on v.
+        shares: (G,) each group's share of the arms.
+        floor: the least value that every group must have, if there is one.
+    """
 
     def __init__(self, master: Master, shares: Floats, floor: float | None = None) -> None:
-        self._shares, self._floor = shares, floor
-        master.set_costs(master.value_columns, shares)
-        master.set_floors(np.full(len(shares), -np.inf if floor is None else floor))
+        self._shares = shares
+        self._floor = floor
+        master.set_value_costs(shares)
+        lower_bound = -np.inf if floor is None else floor
+        master.set_floors(np.full(len(shares), lower_bound))
 
-    def feasible(self, prices: Prices) -> Prices:
-        raised = self._shares if self._floor is None else np.maximum(prices.weights, self._shares)
-        return prices._replace(weights=raised)
+    def feasible_prices(self, prices: Prices) -> Prices:
+        """Make each weight its group's share. A floor lets it be higher."""
+        if self._floor is None:
+            return prices._replace(weights=self._shares)
+        return prices._replace(weights=np.maximum(prices.weights, self._shares))
 
     def surplus(self, prices: Prices) -> float:
-        return float((self._shares - prices.weights).sum() * (self._floor or 0.0))
+        """Put every group at the floor, because no weight is below its group's share."""
+        if self._floor is None:
+            return 0.0
+        return float((self._shares - prices.weights).sum() * self._floor)
 
 
 class Maximin(Objective):
-    """The lowest value among the groups still free. The others are held at their floors."""
+    """One level of leximin: the lowest value among the groups that are still free.
+
+    It adds one variable, the level, and G rows.
+
+        maximise    level
+        such that   v[g] - level ≥ 0    a row for each free group
+                    v[g] ≥ floors[g]    a bound for each group that an earlier level held
+
+    Every group starts free. After a solve, `hold_limiting_groups` sets up the next level.
+
+    Args:
+        master: the program to put it in. It replaces any earlier costs on v.
+
+    Attributes:
+        is_free: (G,) whether each group is still free.
+    """
 
     def __init__(self, master: Master) -> None:
+        n_groups = master.n_groups
         self._master = master
-        master.set_costs(master.value_columns, np.zeros(master.n_groups))
-        self.free = np.ones(master.n_groups, dtype=bool)
-        self._floors = np.zeros(master.n_groups)
-        unbounded = np.full(master.n_groups, np.inf)
-        self._rows = master.add_rows(np.zeros(master.n_groups), unbounded, master.value_columns)
-        self._level = master.add_columns(1.0, self._rows[None], -1.0, lower=-np.inf)
+        self.is_free = np.ones(n_groups, dtype=bool)
+        self._floors = np.zeros(n_groups)
+        master.set_value_costs(np.zeros(n_groups))
+        self._level_rows = master.program.add_rows(
+            lower=np.zeros(n_groups), upper=np.full(n_groups, np.inf), columns=master.value_columns
+        )
+        self._level_column = master.program.add_columns(
+            costs=1.0, rows=self._level_rows[None], entries=-1.0, lower=-np.inf
+        )
 
-    def feasible(self, prices: Prices) -> Prices:
-        prices = super().feasible(prices)
-        return Prices(*(part / prices.weights[self.free].sum() for part in prices))
+    def feasible_prices(self, prices: Prices) -> Prices:
+        """Scale the prices so that the free groups' weights sum to 1."""
+        prices = super().feasible_prices(prices)
+        total = prices.weights[self.is_free].sum()
+        return Prices(prices.weights / total, prices.charges / total, prices.subsidies / total)
 
     def surplus(self, prices: Prices) -> float:
-        return -float(prices.weights[~self.free] @ self._floors[~self.free])
+        """Put the held groups at their floors. The free groups' terms cancel the level's."""
+        is_held = ~self.is_free
+        return -float(prices.weights[is_held] @ self._floors[is_held])
 
-    def reweigh(self, weights: Floats, values: Floats, slopes: Floats) -> Floats:
-        # A group that cannot reach the others' level, or is above it unaided, loses its slope.
-        return 0.7 * (slopes @ values / slopes.sum() - values) / slopes
+    def weight_moves(self, weights: Floats, values: Floats, slopes: Floats) -> Floats:
+        """Move every group towards a common level."""
+        # A group that cannot reach the others' level, or is above it unaided, loses its slope. It
+        # then has no say in this mean.
+        level = slopes @ values / slopes.sum()
+        return _MAXIMIN_DAMPING * (level - values) / slopes
 
-    def hold(self, weights: Floats) -> None:
-        """Fix the groups that limit the last solution: those with a positive price."""
-        # A price near 0 may be an artefact of stopping early. That group is tried again.
-        limiting = self.free & (weights >= 0.02 * weights[self.free].max())
-        self.free &= ~limiting
-        self._floors[limiting] = self._master.column_values()[self._level] - FLOOR_SLACK
-        self._master.set_floors(np.where(self.free, -np.inf, self._floors))
-        self._master.release_rows(self._rows[limiting])
+    def hold_limiting_groups(self, weights: Floats) -> None:
+        """Hold at the level just solved the groups that limit it: those with a positive weight.
+
+        Args:
+            weights: (G,) the weights of the prices that bound that level.
+        """
+        # A weight near 0 may be an artefact of stopping early. That group is tried again.
+        least_weight = _LIMITING_WEIGHT * weights[self.is_free].max()
+        is_limiting = self.is_free & (weights >= least_weight)
+        program = self._master.program
+        level = program.column_values()[self._level_column]
+        self.is_free[is_limiting] = False
+        self._floors[is_limiting] = level - FLOOR_SLACK
+        self._master.set_floors(np.where(self.is_free, -np.inf, self._floors))
+        program.release_rows(self._level_rows[is_limiting])
 
     def remove(self) -> None:
-        """Take this objective out of the master, keeping the policies found."""
-        self._master.release_rows(self._rows)
-        self._master.set_costs(self._level, np.zeros(1))
+        """Take the level out of the master. The policies found, and any floors, stay."""
+        self._master.program.release_rows(self._level_rows)
+        self._master.program.set_costs(self._level_column, np.zeros(1))
 
 
 class Nash(Objective):
-    """Σ share · log(v + offset), drawn through points that are added where they are needed."""
+    """Nash welfare, Σ_g shares[g] · log(v[g] + offset).
 
-    # Below this the logarithm follows its tangent. That keeps prices finite for a group that can
-    # earn next to nothing, and can only raise the bound.
-    _SMALL = 1e-5
+    The master sees each logarithm as chords between breakpoints b[g, i], and `refine` adds more of
+    those where they are needed. Each breakpoint has a variable m[g, i] ≥ 0.
 
-    def __init__(self, master: Master, shares: Floats, offset: float, resting: Floats) -> None:
-        """`resting` (G,) are the values that the groups reach with no action."""
-        self._master, self._shares, self._offset = master, shares, offset
-        ones = np.ones(len(shares))
-        # Each group's value is at least a mix of its points, whose logarithms are the objective.
-        above = master.add_rows(0 * ones, np.inf * ones, master.value_columns)
-        self._rows = np.column_stack([above, master.add_rows(ones, ones)])
-        # Acting cannot move a value by more than 1, in either direction.
-        self._range = np.maximum(resting - 1, -offset) - FLOOR_SLACK, resting + 1
-        for points in (*self._range, resting - FLOOR_SLACK, resting + 0.1, resting + 0.3):
-            self._add_points(points)
+        maximise    Σ_g,i shares[g] · log(b[g, i] + offset) · m[g, i]
+        such that   v[g] - Σ_i b[g, i] · m[g, i] ≥ 0    (G,) rows
+                    Σ_i m[g, i] = 1                     (G,) rows
+
+    Chords lie below the logarithm, so the master's optimum is still a lower bound.
+
+    Args:
+        master: the program to put it in.
+        shares: (G,) each group's share of the arms.
+        offset: what makes v[g] + offset proportional to the group's reward.
+        resting_values: (G,) the values that the groups reach with no action.
+    """
+
+    _last_breakpoints: Floats
+
+    def __init__(
+        self, master: Master, shares: Floats, offset: float, resting_values: Floats
+    ) -> None:
+        self._program = master.program
+        self._shares = shares
+        self._offset = offset
+
+        n_groups = len(shares)
+        above_mix_rows = self._program.add_rows(
+            lower=np.zeros(n_groups), upper=np.full(n_groups, np.inf), columns=master.value_columns
+        )
+        sum_to_one_rows = self._program.add_rows(lower=np.ones(n_groups), upper=np.ones(n_groups))
+        self._rows = np.column_stack([above_mix_rows, sum_to_one_rows])
+
+        # Acting cannot move a value by more than 1 in either direction, nor make a reward negative.
+        self._lowest_values = np.maximum(resting_values - 1, -offset) - FLOOR_SLACK
+        self._highest_values = resting_values + 1
+        self._add_breakpoints(self._lowest_values)
+        self._add_breakpoints(self._highest_values)
+        self._add_breakpoints(resting_values - FLOOR_SLACK)
+        for gain in _LIKELY_GAINS:
+            self._add_breakpoints(resting_values + gain)
 
     def surplus(self, prices: Prices) -> float:
+        """Use the logarithm itself, not its chords, so that the bound is valid."""
         best = self._best_values(prices.weights)
         return float(self._shares @ self._log(best) - prices.weights @ best)
 
     def refine(self, weights: Floats) -> bool:
+        """Add a breakpoint for each group, where the slope of its term equals its weight."""
         best = self._best_values(weights)
-        if np.allclose(best, self._last, rtol=0, atol=1e-10):
+        if np.allclose(best, self._last_breakpoints, rtol=0, atol=_SAME_BREAKPOINT):
             return False
-        self._add_points(best)
+        self._add_breakpoints(best)
         return True
 
-    def reweigh(self, weights: Floats, values: Floats, slopes: Floats) -> Floats:
-        return np.log(self._shares / np.maximum(values + self._offset, self._SMALL) / weights)
+    def weight_moves(self, weights: Floats, values: Floats, slopes: Floats) -> Floats:
+        """Move each weight to the slope of its group's term."""
+        gradient = self._shares / np.maximum(values + self._offset, _LOG_IS_LINEAR_BELOW)
+        return np.log(gradient / weights)
 
     def _log(self, values: Floats) -> Floats:
-        total = values + self._offset
-        return np.log(np.maximum(total, self._SMALL)) + np.minimum(total / self._SMALL - 1, 0)
+        """Return log(values + offset), continued along its tangent near 0."""
+        totals = values + self._offset
+        curved_part = np.log(np.maximum(totals, _LOG_IS_LINEAR_BELOW))
+        linear_part = np.minimum(totals / _LOG_IS_LINEAR_BELOW - 1, 0)
+        return curved_part + linear_part
 
     def _best_values(self, weights: Floats) -> Floats:
-        total = self._shares / np.maximum(weights, _MIN_WEIGHT)
-        return np.where(total < self._SMALL, -np.inf, total - self._offset).clip(*self._range)
+        """Find (G,) the v that maximises f(v) - weights · v, among those within reach."""
+        totals = self._shares / np.maximum(weights, _MIN_WEIGHT)
+        # If a weight is steeper than the tangent, then the lower the value the better.
+        best = np.where(totals < _LOG_IS_LINEAR_BELOW, -np.inf, totals - self._offset)
+        return best.clip(self._lowest_values, self._highest_values)
 
-    def _add_points(self, values: Floats) -> None:
+    def _add_breakpoints(self, values: Floats) -> None:
+        """Add one breakpoint for each group, at (G,) `values`."""
+        costs = self._shares * self._log(values)
         entries = np.column_stack([-values, np.ones(len(values))])
-        self._master.add_columns(self._shares * self._log(values), self._rows, entries)
-        self._last = values
+        self._program.add_columns(costs, self._rows, entries)
+        self._last_breakpoints = values
 
 
-class Pace(Objective):
-    """With every group held at a floor, the share of each one's `targets` that it gets now."""
+class EvenPace(Objective):
+    """With every group held at a floor, how much of a target number of actions each gets now.
+
+    It adds a variable a[g] to each of the master's action rows.
+
+        maximise    Σ_g WEIGHT · a[g] / shares[g]
+        such that   a[g] ≤ the group's actions at the first step    the (G,) action rows
+                    0 ≤ a[g] ≤ targets[g]                           (G,) bounds
+                    v[g] ≥ floors[g]                                (G,) bounds
+
+    Args:
+        master: the program to put it in.
+        shares: (G,) each group's share of the arms.
+        floors: (G,) the least value that each group must keep.
+        targets: (G,) the actions that each group should get now, per arm of the cohort.
+    """
 
     # Keeps prices near those of the other objectives.
     WEIGHT = 1e-3
 
     def __init__(self, master: Master, shares: Floats, floors: Floats, targets: Floats) -> None:
-        self._floors, self._targets, self._worth = floors, targets, self.WEIGHT / shares
+        self._floors = floors
+        self._targets = targets
+        self._action_worth = self.WEIGHT / shares
         master.set_floors(floors)
-        master.add_columns(self._worth, master.action_rows[:, None], 1.0, upper=targets)
+        master.program.add_columns(
+            costs=self._action_worth, rows=master.action_rows[:, None], entries=1.0, upper=targets
+        )
 
     def surplus(self, prices: Prices) -> float:
-        gains = np.maximum(self._worth - prices.subsidies, 0)
+        """Put every v at its floor, and each a at its target if it is worth its subsidy."""
+        gains = np.maximum(self._action_worth - prices.subsidies, 0)
         return float(gains @ self._targets - prices.weights @ self._floors)

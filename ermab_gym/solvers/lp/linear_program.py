@@ -1,0 +1,207 @@
+"""A linear program that is held in HiGHS, so that each solve starts from the last basis."""
+
+from collections.abc import Mapping
+
+import highspy
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ...arrays import Floats, Ints
+from ...errors import SolverError
+
+_Options = Mapping[str, bool | int | float | str]
+
+# HiGHS's codes for its options.
+_DUAL_SIMPLEX = 1
+_PRIMAL_SIMPLEX = 4
+_NO_SCALING = 0
+_EQUILIBRATION = 2
+
+_USUAL_OPTIONS: _Options = {
+    "output_flag": False,
+    "presolve": "off",
+    "solver": "simplex",
+    # New columns leave the last basis feasible.
+    "simplex_strategy": _PRIMAL_SIMPLEX,
+    # Rows and columns are built near 1 already.
+    "simplex_scale_strategy": _NO_SCALING,
+    "primal_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-9,
+}
+# Nearly parallel columns can stall a warm basis at those tolerances. The same LP is then solved
+# afresh by dual simplex, and if need be at HiGHS's own default tolerances. Bounds do not rest on
+# either: they are recomputed from the prices by value iteration.
+_RETRY_OPTIONS: tuple[_Options, ...] = (
+    {
+        "simplex_strategy": _DUAL_SIMPLEX,
+        "simplex_scale_strategy": _EQUILIBRATION,
+    },
+    {
+        "simplex_strategy": _DUAL_SIMPLEX,
+        "simplex_scale_strategy": _EQUILIBRATION,
+        "primal_feasibility_tolerance": 1e-7,
+        "dual_feasibility_tolerance": 1e-7,
+    },
+)
+
+
+class LinearProgram:
+    """Maximise costs · x, with bounds on each row of A x and on each x. It starts empty.
+
+    Rows and columns are numbered in the order in which they are added. A column keeps its number
+    when others are deleted, although its place in HiGHS changes. Any method that changes the
+    program raises `SolverError` if HiGHS refuses.
+
+    Attributes:
+        columns: the numbers of the columns that have not been deleted, in rising order.
+    """
+
+    # Set by `solve`: its solution, and the columns that there were then.
+    _solution: highspy.HighsSolution
+    _solved_columns: Ints
+
+    def __init__(self) -> None:
+        self._highs = highspy.Highs()
+        self._set_options(_USUAL_OPTIONS)
+        self._highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
+        self.columns: Ints = np.zeros(0, np.int64)
+        self._n_columns_added = 0
+
+    def add_rows(self, lower: Floats, upper: Floats, columns: Ints | None = None) -> Ints:
+        """Add n rows.
+
+        Args:
+            lower: (n,) each row's lower bound.
+            upper: (n,) each row's upper bound.
+            columns: (n,) the one column in which each row has an entry, which is 1. By default
+                the rows are empty.
+
+        Returns:
+            (n,) the rows' numbers.
+        """
+        first = self._highs.getNumRow()
+        n_rows = len(lower)
+        if columns is None:
+            places = np.zeros(0, np.int32)
+            row_starts = np.zeros(n_rows, np.int32)
+        else:
+            places = self._places(columns)
+            row_starts = np.arange(n_rows, dtype=np.int32)
+        entries = np.ones(len(places))
+        _check(self._highs.addRows(n_rows, lower, upper, len(places), row_starts, places, entries))
+        return np.arange(first, first + n_rows)
+
+    def add_columns(
+        self,
+        costs: ArrayLike,
+        rows: Ints,
+        entries: ArrayLike,
+        lower: float = 0.0,
+        upper: ArrayLike = np.inf,
+    ) -> Ints:
+        """Add n columns with m entries each. One number may stand for an array of floats.
+
+        Args:
+            costs: (n,) each column's coefficient in the objective.
+            rows: (n, m) the rows in which each column has entries.
+            entries: (n, m) those entries.
+            lower: the lower bound of every new variable.
+            upper: (n,) each one's upper bound.
+
+        Returns:
+            (n,) the columns' numbers.
+        """
+        n_columns, n_entries = rows.shape
+        column_starts = np.arange(0, rows.size, n_entries, dtype=np.int32)
+        status = self._highs.addCols(
+            n_columns,
+            np.full(n_columns, costs, dtype=np.float64),
+            np.full(n_columns, lower),
+            np.full(n_columns, upper, dtype=np.float64),
+            rows.size,
+            column_starts,
+            rows.astype(np.int32).ravel(),
+            np.full(rows.shape, entries, dtype=np.float64).ravel(),
+        )
+        _check(status)
+        numbers = np.arange(self._n_columns_added, self._n_columns_added + n_columns)
+        self._n_columns_added += n_columns
+        self.columns = np.concatenate([self.columns, numbers])
+        return numbers
+
+    def delete_columns(self, columns: Ints) -> None:
+        """Delete `columns`, which are given by number, in rising order."""
+        places = self._places(columns)
+        _check(self._highs.deleteCols(len(places), places))
+        self.columns = np.delete(self.columns, places)
+
+    def set_costs(self, columns: Ints, costs: Floats) -> None:
+        """Give each of `columns` its entry of `costs` as its coefficient in the objective."""
+        _check(self._highs.changeColsCost(len(columns), self._places(columns), costs))
+
+    def set_lower_bounds(self, columns: Ints, lower: Floats) -> None:
+        """Bound each of `columns` from below by its entry of `lower`, and not from above."""
+        upper = np.full(len(columns), np.inf)
+        _check(self._highs.changeColsBounds(len(columns), self._places(columns), lower, upper))
+
+    def limit_rows(self, rows: Ints, upper: float) -> None:
+        """Bound each of `rows` from above by `upper`, and not from below."""
+        for row in rows.tolist():
+            _check(self._highs.changeRowBounds(row, -np.inf, upper))
+
+    def release_rows(self, rows: Ints) -> None:
+        """Take away the bounds of `rows`, so that they constrain nothing."""
+        self.limit_rows(rows, np.inf)
+
+    def solve(self) -> float:
+        """Solve the program.
+
+        Returns:
+            The optimum.
+
+        Raises:
+            SolverError: if HiGHS finds no optimum, even when it starts afresh.
+        """
+        highs = self._highs
+        highs.run()
+        for options in _RETRY_OPTIONS:
+            if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+                break
+            highs.clearSolver()
+            self._set_options(options)
+            highs.run()
+            self._set_options(_USUAL_OPTIONS)
+        status = highs.getModelStatus()
+        if status != highspy.HighsModelStatus.kOptimal:
+            raise SolverError(f"HiGHS stopped with status {highs.modelStatusToString(status)!r}.")
+        self._solution = highs.getSolution()
+        self._solved_columns = self.columns
+        return highs.getObjectiveValue()
+
+    def column_values(self) -> Floats:
+        """Return the last solution, by column number. Columns that it did not have are 0."""
+        values = np.zeros(self._n_columns_added)
+        values[self._solved_columns] = self._solution.col_value
+        return values
+
+    def row_duals(self) -> Floats:
+        """Return the dual value of each row in the last solution."""
+        return np.array(self._solution.row_dual)
+
+    def reduced_costs(self) -> Floats:
+        """Return the reduced cost of each of `columns`, which must be as they were last solved."""
+        return np.array(self._solution.col_dual)
+
+    def _places(self, columns: Ints) -> NDArray[np.int32]:
+        """Find where HiGHS holds the columns with these numbers."""
+        return self.columns.searchsorted(columns).astype(np.int32)
+
+    def _set_options(self, options: _Options) -> None:
+        for name, value in options.items():
+            _check(self._highs.setOptionValue(name, value))
+
+
+def _check(status: highspy.HighsStatus) -> None:
+    """Raise `SolverError` if a call to HiGHS failed."""
+    if status == highspy.HighsStatus.kError:
+        raise SolverError("HiGHS refused a change to the linear program.")

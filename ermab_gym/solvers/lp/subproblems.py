@@ -1,0 +1,187 @@
+"""The subproblems of column generation, and each one's best response to prices.
+
+At given prices, the profit of a policy that adds r to the value of group g and takes u[t] actions
+at step t is:
+
+    weights[g] · r + subsidies[g] · u[0] - Σ_t charges[t] · u[t]
+
+That is a sum over arms, so each arm maximises its own part. Dividing by the weight makes that part
+the arm's reward less a charge for each action, which is an MDP for backward induction.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...arrays import Bools, Floats, Ints
+from ..census import Census
+from ..kernels import induction
+from ..kernels.chunks import in_chunks
+from ..kernels.tables import as_tables
+from .master import Prices
+
+# More subproblems mean fewer rounds but a larger master, which pays only when rounds are slow.
+_FEWEST_SUBPROBLEMS = 18
+_MOST_SUBPROBLEMS = 120
+_CLASSES_PER_SUBPROBLEM = 100
+
+
+class Response(NamedTuple):
+    """The best policy of each of K subproblems, at some charges.
+
+    Attributes:
+        arm_charges: (K, H) those charges, in the problem's own units of reward.
+        values: (K,) what each policy adds to its group's value.
+        usage: (K, H) each policy's expected actions at each step, per arm of the cohort.
+        packed_acts_now: whether each class acts now. `Subproblems.acts_now` unpacks these bits.
+    """
+
+    arm_charges: Floats
+    values: Floats
+    usage: Floats
+    packed_acts_now: NDArray[np.uint8]
+
+
+class Subproblems:
+    """The classes of arms, divided among K subproblems that each lie within one group.
+
+    Args:
+        classes: the arms and their states.
+        steps: H, the steps that remain.
+        at_least: aim for at least this many subproblems, within the usual upper limit.
+
+    Attributes:
+        classes: as given.
+        steps: as given.
+        n_arms: N, the size of the cohort.
+        shares: (G,) each group's share of the arms.
+        lowest_reward: the lowest reward of any arm, from which values are counted.
+        unit: the reward per arm that one unit of a group's value stands for.
+        of_class: (C,) each class's subproblem.
+        groups: (K,) each subproblem's group.
+        n_rounds: how many times `respond` has been called.
+    """
+
+    def __init__(self, classes: Census, steps: int, at_least: int = 0) -> None:
+        self.classes = classes
+        self.steps = steps
+        self.n_rounds = 0
+        group_sizes = classes.group_sizes
+        self.n_arms = group_sizes.sum()
+        self.shares = group_sizes / self.n_arms
+        self.lowest_reward, highest_reward = classes.models.reward_range
+        self.unit = steps * _reward_scale(self.lowest_reward, highest_reward)
+        self.of_class, self.groups = _divide(classes, at_least)
+
+        # (K,) the total reward of a subproblem's arms that adds 1 to its group's value.
+        self._reward_per_value = self.unit * group_sizes[self.groups]
+        self._tables = as_tables(classes.models)
+        # The kernel is fastest when equal states are adjacent.
+        self._by_state = np.argsort(classes.states, kind="stable")
+        self._sorted_types = classes.types[self._by_state]
+        self._sorted_states = classes.states[self._by_state]
+        self._sorted_counts = classes.counts[self._by_state]
+        self._sorted_subproblems = self.of_class[self._by_state]
+
+    def __len__(self) -> int:
+        """Return K, the number of subproblems."""
+        return len(self.groups)
+
+    def arm_charges(self, prices: Prices) -> Floats:
+        """Turn the master's prices into what an arm pays.
+
+        Args:
+            prices: prices whose weights are all above 0.
+
+        Returns:
+            (K, H) what an action costs an arm of each subproblem at each step, in the problem's
+            own units of reward.
+        """
+        by_group = prices.charges[None].repeat(len(self.shares), axis=0)
+        by_group[:, 0] -= prices.subsidies
+        reward_per_price = self.unit * self.shares / prices.weights
+        by_group *= reward_per_price[:, None]
+        return by_group[self.groups]
+
+    def respond(self, arm_charges: Floats) -> Response:
+        """Run one round of pricing: backward induction on every class.
+
+        Args:
+            arm_charges: (K, H) what an action costs an arm of each subproblem at each step.
+
+        Returns:
+            Each subproblem's best policy at those charges.
+        """
+        self.n_rounds += 1
+
+        def respond_for(chunk: slice) -> tuple[Floats, Floats, Bools]:
+            return induction.best_responses(
+                self._tables,
+                self._sorted_types[chunk],
+                self._sorted_states[chunk],
+                self._sorted_counts[chunk],
+                self._sorted_subproblems[chunk],
+                arm_charges,
+                self.lowest_reward,
+            )
+
+        rewards = np.zeros(len(self))
+        actions = np.zeros(arm_charges.shape)
+        acts_now = []
+        for chunk_rewards, chunk_actions, chunk_acts in in_chunks(respond_for, len(self.classes)):
+            rewards += chunk_rewards
+            actions += chunk_actions
+            acts_now.append(chunk_acts)
+        return Response(
+            arm_charges=arm_charges,
+            values=rewards / self._reward_per_value,
+            usage=actions / self.n_arms,
+            # Responses are kept for the whole solve, and there can be very many classes.
+            packed_acts_now=np.packbits(np.concatenate(acts_now)),
+        )
+
+    def profits(self, response: Response, prices: Prices) -> Floats:
+        """Return (K,) the profit that each policy of `response` makes at `prices`."""
+        for_value = prices.weights[self.groups] * response.values
+        for_acting_now = prices.subsidies[self.groups] * response.usage[:, 0]
+        return for_value + for_acting_now - response.usage @ prices.charges
+
+    def acts_now(self, response: Response) -> Bools:
+        """Return (C,) whether each class acts at the first step, under `response`."""
+        acts = np.empty(len(self.classes), dtype=bool)
+        acts[self._by_state] = np.unpackbits(response.packed_acts_now, count=len(acts))
+        return acts
+
+    def sum_by_group(self, amounts: Floats) -> Floats:
+        """Return (G,) the sums of `amounts`, which is (K,), over each group's subproblems."""
+        return np.asarray(np.bincount(self.groups, amounts), dtype=np.float64)
+
+
+def _reward_scale(lowest: float, highest: float) -> float:
+    """Return the range of rewards, or some other scale above 0 if they are all equal."""
+    if highest > lowest:
+        return highest - lowest
+    if lowest != 0:
+        return abs(lowest)
+    return 1.0
+
+
+def _divide(classes: Census, at_least: int) -> tuple[Ints, Ints]:
+    """Cut each group's classes into runs of about equal length, one for each subproblem.
+
+    Returns:
+        (C,) each class's subproblem, and (K,) each subproblem's group.
+    """
+    wanted = max(len(classes) // _CLASSES_PER_SUBPROBLEM, _FEWEST_SUBPROBLEMS, at_least)
+    wanted = min(wanted, _MOST_SUBPROBLEMS)
+    wanted_per_group = max(1, wanted // classes.n_groups)
+    of_class = np.zeros(len(classes), dtype=np.int64)
+    groups: list[int] = []
+    for group, own_classes in enumerate(classes.group_slices()):
+        n_classes = own_classes.stop - own_classes.start
+        n_subproblems = min(n_classes, wanted_per_group)
+        first_subproblem = len(groups)
+        of_class[own_classes] = first_subproblem + np.arange(n_classes) * n_subproblems // n_classes
+        groups += [group] * n_subproblems
+    return of_class, np.array(groups)
