@@ -1,15 +1,23 @@
-"""Users' tables in and out, and output folders. Nothing here knows about bandits."""
+"""Users' tables in and out, and output folders. Nothing here knows about bandits.
+
+`reading.read_sheet` turns a file, an upload or a DataFrame into a `Sheet`. A sheet hands out each
+`Column` by name, and a column reads its cells as text, numbers or yes and no. `writing` turns a
+DataFrame into a file's bytes.
+
+This module holds only the types of a table's source, so that importing it loads no pandas.
+"""
 
 import os
 from dataclasses import dataclass, field
-from typing import Any, Protocol, TypeAlias
+from typing import Protocol, TypeAlias
 
 
 class DataFrame(Protocol):
     """A pandas DataFrame, named without loading pandas."""
 
     @property
-    def columns(self) -> Any: ...
+    def columns(self) -> object:
+        """The labels of the columns."""
 
 
 @dataclass(frozen=True)

@@ -1,44 +1,63 @@
-"""Dates in their usual spellings. Day or month first is never guessed."""
+"""Dates in their usual spellings. Whether the day or the month is first is never guessed."""
 
 import re
 import warnings
-from contextlib import suppress
+from collections.abc import Sequence
 from datetime import date, datetime
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 from dateutil import parser
 from numpy.typing import NDArray
 
+from ..arrays import Ints
 from ..checks import one_of
-from ..errors import InputError, notify
-from .cells import Column, name_key, tidy
+from ..errors import InputError, Notice, notify
+from ..findings import Fix
+from .cells import Cell, Column, name_key, tidy
 
-Dates = NDArray[np.datetime64]
+Dates: TypeAlias = NDArray[np.datetime64]
 
+_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+
+# Each pattern matches a cell's `name_key`, which is in lower case. An example stands above it.
 _TIME = r"(?:[ t,]+\d{1,2}:\d\d.*)?"
-_YEAR_FIRST = re.compile(rf"(\d{{4}})[-/.](\d\d?)(?:[-/.](\d\d?))?{_TIME}")
-_COMPACT = re.compile(r"([12]\d{3})(\d\d)(\d\d)")
-_MONTH_YEAR = re.compile(r"(\d\d?)[-/.](\d{4})")
-_NUMERIC = re.compile(rf"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{{4}}|\d\d){_TIME}")
-_SERIAL = re.compile(r"([2-7]\d{4})(?:[.,]\d+)?")
-_SERIAL_ZERO = date(1899, 12, 30).toordinal()
-_SAVED = re.compile(r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d")  # How a workbook's date cell arrives.
-_YEAR_MONTH = re.compile(r"((?:19|20)\d\d) ?[-m年]? ?(\d\d?)月?")
-_NAMED_MONTH = re.compile(r"([^\W\d_]{3,})\.?[-/ ,'\u2019_]*(\d{4}|\d\d)")
-_YEAR_NAMED_MONTH = re.compile(r"(\d{4})[-/ _]*([^\W\d_]{3,})\.?")
+# 2025-01-31 or 2025/01
+_YEAR_FIRST = re.compile(rf"(?P<year>\d{{4}})[-/.](?P<month>\d\d?)(?:[-/.](?P<day>\d\d?))?{_TIME}")
+# 20250131
+_COMPACT = re.compile(r"(?P<year>[12]\d{3})(?P<month>\d\d)(?P<day>\d\d)")
+# 01/02/2025 or 1.2.25, which can be read only in a given order
+_NEEDS_ORDER = re.compile(
+    r"(?P<first>\d\d?)(?P<mark>[-/.]) ?(?P<second>\d\d?)(?P=mark) ?(?P<third>\d{4}|\d\d)" + _TIME
+)
+# 01/2025
+_MONTH_YEAR = re.compile(r"(?P<month>\d\d?)[-/.](?P<year>\d{4})")
+# 45720, which is a spreadsheet's count of days
+_SERIAL = re.compile(r"(?P<days>[2-7]\d{4})(?:[.,]\d+)?")
+# 2025-01-31 00:00:00, which is how a workbook's date cell arrives
+_WORKBOOK_DATE = re.compile(r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d")
+# 202501, 2025m1 or 2025年1月
+_YEAR_MONTH = re.compile(r"(?P<year>(?:19|20)\d\d) ?[-m年]? ?(?P<month>\d\d?)月?")
+# jan 2025 or jan-25
+_NAMED_MONTH_YEAR = re.compile(r"(?P<month>[^\W\d_]{3,})\.?[-/ ,'\u2019_]*(?P<year>\d{4}|\d\d)")
+# 2025 jan
+_YEAR_NAMED_MONTH = re.compile(r"(?P<year>\d{4})[-/ _]*(?P<month>[^\W\d_]{3,})\.?")
+# 2025, '25 or fy 2025/26
 _YEAR = r"(?:fy ?)?'?(?P<year>\d{4}|\d\d)(?:[-/]\d\d(?=\D|$))?"
+# 2025 q1, q1 2025 or 1st quarter 2025
 _QUARTERS = (
-    re.compile(rf"{_YEAR}[-/ ._]*(?:q|qtr|quarter) ?(?P<n>[1-4])"),
-    re.compile(rf"(?:q|qtr|quarter) ?(?P<n>[1-4])[-/ .,_]*{_YEAR}"),
-    re.compile(rf"(?P<n>[1-4])(?:st|nd|rd|th)? ?(?:q|qtr|quarter)[-/ .,_]*{_YEAR}"),
+    re.compile(rf"{_YEAR}[-/ ._]*(?:q|qtr|quarter) ?(?P<quarter>[1-4])"),
+    re.compile(rf"(?:q|qtr|quarter) ?(?P<quarter>[1-4])[-/ .,_]*{_YEAR}"),
+    re.compile(rf"(?P<quarter>[1-4])(?:st|nd|rd|th)? ?(?:q|qtr|quarter)[-/ .,_]*{_YEAR}"),
 )
+# 2025-w05 or week 5, 2025
 _WEEKS = (
-    re.compile(r"(?P<year>\d{4})[-/ _]*(?:w|wk|week) ?(?P<n>\d\d?)"),
-    re.compile(r"(?:w|wk|week) ?(?P<n>\d\d?)[-/ ,_]+(?P<year>\d{4})"),
+    re.compile(r"(?P<year>\d{4})[-/ _]*(?:w|wk|week) ?(?P<week>\d\d?)"),
+    re.compile(r"(?:w|wk|week) ?(?P<week>\d\d?)[-/ ,_]+(?P<year>\d{4})"),
 )
-# English, German, French, Spanish, Portuguese, Italian and Dutch. Any clear beginning will do.
-_MONTHS = (
+
+# In English, German, French, Spanish, Portuguese, Italian and Dutch.
+_MONTH_NAMES = (
     "january januar janvier enero janeiro gennaio januari",
     "february februar février febrero fevereiro febbraio februari",
     "march märz mrz mars marzo março maart mrt",
@@ -52,147 +71,277 @@ _MONTHS = (
     "november novembre noviembre novembro",
     "december dezember décembre diciembre dezembro dicembre",
 )
-_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_SHORTEST_MONTH_NAME = 3
+_LAST_MONTH = 12
+_LAST_DAY = 31
+_SERIAL_ZERO = date(1899, 12, 30).toordinal()
+# As in POSIX, a two-digit year from this one up is in the 1900s.
+_FIRST_YEAR_OF_1900S = 69
+# Two-digit years that skip this many others between them are more likely days.
+_SUSPECT_SKIPPED_YEARS = 4
 
 
 def read_dates(column: Column, order: str | None = None) -> Dates:
-    """Each cell's calendar day. A time of day is ignored."""
-    codes, texts = column.convert(lambda cell: name_key(tidy(cell)))
+    """Read a column of dates.
+
+    Args:
+        column: R cells, none of them empty.
+        order: "dmy", "mdy" or "ymd", for a date such as 01/02/2025. By default, it is the one
+            order in which every such date of the column exists.
+
+    Returns:
+        (R,) each cell's day. A time of day is ignored. A month, quarter or week is its first day.
+
+    Raises:
+        InputError: if a cell is no date or could be two, or if a spreadsheet has spoiled the dates.
+    """
+    codes, texts = column.convert(_date_text)
     if order is None:
         order = _find_order(column, codes, texts)
     one_of("date order", order, _ORDERS)
     _refuse_half_converted(column, codes, texts)
     _refuse_days_as_years(column, texts)
-    if serial := next(filter(_SERIAL.fullmatch, texts), None):
-        notify(
-            f"{column.source}: numbers in column {column.header!r} were read as spreadsheet dates, "
-            f"so {serial} is {_parse(serial, order)}."
-        )
-    return column.parsed(lambda cell: _parse(name_key(tidy(cell)), order), "datetime64[D]")
+    _note_serials(column, texts, order)
+    return column.parsed(lambda cell: _require_date(_date_text(cell), order), "datetime64[D]")
 
 
 def is_date(text: str) -> bool:
-    """Whether `text`, which is no plain number, is a date in some order."""
-    return any(_read(name_key(text), order) for order in _ORDERS)
+    """Tell whether `text`, which is no plain number, is a date in some order."""
+    key = name_key(text)
+    return any(_parse(key, order) is not None for order in _ORDERS)
 
 
 def month_number(text: str) -> int | None:
-    found = [
-        number
-        for number, names in enumerate(_MONTHS, 1)
-        if len(text) >= 3 and any(name.startswith(text.rstrip(".")) for name in names.split())
-    ]
-    return found[0] if len(found) == 1 else None
+    """Read the name of a month.
+
+    Args:
+        text: the name in lower case, or a beginning of three letters or more.
+
+    Returns:
+        The month from 1 to 12, or None unless exactly one month's name begins so.
+    """
+    if len(text) < _SHORTEST_MONTH_NAME:
+        return None
+    beginning = text.rstrip(".")
+    months = []
+    for month, names in enumerate(_MONTH_NAMES, start=1):
+        if any(name.startswith(beginning) for name in names.split()):
+            months.append(month)
+    return months[0] if len(months) == 1 else None
 
 
-def _refuse_half_converted(column: Column, codes: Any, texts: list[str]) -> None:
-    """A spreadsheet set to the other order converts the dates that it can, and leaves the rest."""
-    left = [m for text in texts if (m := _NUMERIC.fullmatch(text))]
-    if not left or any(max(int(m[1]), int(m[3])) <= 12 for m in left):
-        return
-    saved = {
-        code: day
-        for code, text in enumerate(texts)
-        if (_SAVED.fullmatch(text) or _SERIAL.fullmatch(text)) and (day := _read(text, "dmy"))
-    }
-    swapped = [code for code, day in saved.items() if day.day != day.month]
-    if swapped and all(day.day <= 12 for day in saved.values()):
-        raise column.error(
-            (codes == swapped[0]).argmax(),
-            f"{saved[swapped[0]]} probably has its day and month swapped. Dates up to the 12th "
-            f"were converted by a spreadsheet, and later ones such as {left[0][0]} were left as "
-            "text. Use the original export, or import it again with the dates as text.",
-        )
+def _date_text(cell: Cell) -> str:
+    return name_key(tidy(cell))
 
 
-def _refuse_days_as_years(column: Column, texts: list[str]) -> None:
-    """Jan-25 is a month of 2025, unless the numbers vary more than the months do."""
-    short = [m for text in texts if (m := _NAMED_MONTH.fullmatch(text)) and len(m[2]) == 2]
-    numbers = {int(m[2]) for m in short}
-    if not numbers or max(numbers) > 31:
-        return
-    if len(numbers) > len({m[1] for m in short}) or max(numbers) - min(numbers) >= len(numbers) + 3:
-        raise InputError(
-            f"{column.source}, column {column.header!r}: the number in {short[0][0]!r} could be a "
-            "day or a year. Write the years in full, as in 2025-01-31 or Jan 2025."
-        )
+def _matches(pattern: re.Pattern[str], texts: Sequence[str]) -> dict[int, re.Match[str]]:
+    """Return the match of each text that has this pattern, by the text's place."""
+    matches = {}
+    for place, text in enumerate(texts):
+        match = pattern.fullmatch(text)
+        if match:
+            matches[place] = match
+    return matches
 
 
-def _find_order(column: Column, codes: Any, texts: list[str]) -> str:
-    """The one order in which every date such as 01/02/2025 exists."""
-    matches = {code: m for code, text in enumerate(texts) if (m := _NUMERIC.fullmatch(text))}
-    short_iso = all(m[2] == "-" and len(m[4]) == 2 for m in matches.values())
-    orders = list(_ORDERS) if short_iso else ["dmy", "mdy"]
-    readings = {order: [_numeric(m, order) for m in matches.values()] for order in orders}
-    possible = [order for order in orders if None not in readings[order]]
-    if not possible:  # Reading in the order that fits most names the odd one out.
-        return min(orders, key=lambda order: readings[order].count(None))
-    for code, *days in zip(matches, *(readings[order] for order in possible), strict=True):
-        if len(set(days)) > 1:
-            choices = " or ".join(
-                f"--date-order {order} ({_ORDERS[order]}: {day})"
-                for order, day in zip(possible, days, strict=True)
-            )
-            message = f"{texts[code]} is ambiguous. Pass {choices}, or write dates as 2025-01-31."
-            raise column.error((codes == code).argmax(), message)
+def _find_order(column: Column, codes: Ints, texts: list[str]) -> str:
+    """Find the one order in which every date such as 01/02/2025 exists."""
+    matches = _matches(_NEEDS_ORDER, texts)
+    orders = ["dmy", "mdy"]
+    if all(match["mark"] == "-" and len(match["third"]) == 2 for match in matches.values()):
+        orders.append("ymd")  # As in 25-01-31.
+
+    days_by_order = {}
+    for order in orders:
+        days_by_order[order] = [_in_order(match, order) for match in matches.values()]
+    possible = [order for order in orders if None not in days_by_order[order]]
+    if not possible:
+        # Reading in the order that fits most dates names the odd one out.
+        return min(orders, key=lambda order: days_by_order[order].count(None))
+
+    for place, code in enumerate(matches):
+        readings = {order: days_by_order[order][place] for order in possible}
+        if len(set(readings.values())) > 1:
+            raise _ambiguous(column, int((codes == code).argmax()), texts[code], readings)
     return possible[0]
 
 
-def _numeric(match: re.Match[str], order: str) -> date | None:
-    parts = dict(zip(order, map(int, match.group(1, 3, 4)), strict=True))
-    return _day(_full_year(parts["y"]), parts["m"], parts["d"])
+def _ambiguous(
+    column: Column, place: int, text: str, readings: dict[str, date | None]
+) -> InputError:
+    """Word the error that shows a date as each order reads it."""
+    fixes = []
+    choices = []
+    for order, day in readings.items():
+        fix = Fix("date_order", [order])
+        fixes.append(fix)
+        choices.append(f"{fix} ({_ORDERS[order]}: {day})")
+    message = f"{text} is ambiguous. Pass {' or '.join(choices)}, or write dates as 2025-01-31."
+    return column.error(place, message, fixes=fixes)
 
 
-def _full_year(year: int | str) -> int:
-    return int(year) + (0 if int(year) >= 100 else 2000 if int(year) < 69 else 1900)
+def _refuse_half_converted(column: Column, codes: Ints, texts: list[str]) -> None:
+    """Refuse dates that went through a spreadsheet that was set to the other order.
+
+    It converts those up to the 12th, with day and month swapped, and leaves the rest as text.
+    """
+    left_as_text = list(_matches(_NEEDS_ORDER, texts).values())
+    if not left_as_text:
+        return
+    for match in left_as_text:
+        if int(match["first"]) <= _LAST_MONTH and int(match["second"]) <= _LAST_MONTH:
+            return  # The spreadsheet would have converted this one too.
+
+    converted = {}
+    for code, text in enumerate(texts):
+        if _WORKBOOK_DATE.fullmatch(text) or _SERIAL.fullmatch(text):
+            day = _parse(text, "dmy")
+            if day is not None:
+                converted[code] = day
+    if any(day.day > _LAST_MONTH for day in converted.values()):
+        return  # That day cannot have been a month.
+
+    for code, day in converted.items():
+        if day.day != day.month:
+            example = left_as_text[0].group()
+            raise column.error(
+                (codes == code).argmax(),
+                f"{day} probably has its day and month swapped. Dates up to the 12th were "
+                f"converted by a spreadsheet, and later ones such as {example} were left as text. "
+                "Use the original export, or import it again with the dates as text.",
+            )
 
 
-def _day(year: Any, month: Any, day: Any) -> date | None:
-    try:
-        return date(int(year), int(month), int(day or 1))
-    except ValueError:
-        return None
+def _refuse_days_as_years(column: Column, texts: list[str]) -> None:
+    """Jan-25 is a month of 2025, unless the numbers vary more than years would."""
+    matches = _matches(_NAMED_MONTH_YEAR, texts).values()
+    two_digit = [match for match in matches if len(match["year"]) == 2]
+    numbers = {int(match["year"]) for match in two_digit}
+    if not numbers or max(numbers) > _LAST_DAY:
+        return
+    months = {match["month"] for match in two_digit}
+    n_skipped = max(numbers) - min(numbers) + 1 - len(numbers)
+    if len(numbers) > len(months) or n_skipped >= _SUSPECT_SKIPPED_YEARS:
+        example = two_digit[0].group()
+        raise InputError(
+            f"{column.source}, column {column.header!r}: the number in {example!r} could be a day "
+            "or a year. Write the years in full, as in 2025-01-31 or Jan 2025.",
+            file=column.source,
+            column=column.header,
+        )
 
 
-def _parse(text: str, order: str) -> date:
-    if (day := _read(text, order)) is None:
-        hint = f" with the {_ORDERS[order]}" if _NUMERIC.fullmatch(text) else ""
-        raise InputError(f"{text!r} is not a date{hint}. Write it as 2025-01-31.")
-    return day
+def _note_serials(column: Column, texts: list[str], order: str) -> None:
+    """Give notice once if plain numbers are read as dates."""
+    for text in texts:
+        if _SERIAL.fullmatch(text):
+            message = (
+                f"{column.source}: numbers in column {column.header!r} were read as spreadsheet "
+                f"dates, so {text} is {_require_date(text, order)}."
+            )
+            notify(Notice(message, file=column.source, column=column.header))
+            return
 
 
-def _read(text: str, order: str) -> date | None:
-    """A month, a quarter or a week is its first day."""
-    if match := _YEAR_FIRST.fullmatch(text) or _COMPACT.fullmatch(text):
-        return _day(*match.groups())
-    if match := _NUMERIC.fullmatch(text):
-        return _numeric(match, order)
-    if match := _MONTH_YEAR.fullmatch(text):
-        return _day(match[2], match[1], 1)
-    if match := _SERIAL.fullmatch(text):
-        return date.fromordinal(_SERIAL_ZERO + int(match[1]))
-    if match := _YEAR_MONTH.fullmatch(text):
-        return _day(match[1], match[2], 1)
-    if (match := _NAMED_MONTH.fullmatch(text)) and (month := month_number(match[1])):
-        return _day(_full_year(match[2]), month, 1)
-    if (match := _YEAR_NAMED_MONTH.fullmatch(text)) and (month := month_number(match[2])):
-        return _day(match[1], month, 1)
-    for match in filter(None, (form.fullmatch(text) for form in _QUARTERS)):
-        return _day(_full_year(match["year"]), 3 * int(match["n"]) - 2, 1)
-    for match in filter(None, (form.fullmatch(text) for form in _WEEKS)):
-        with suppress(ValueError):
-            return date.fromisocalendar(int(match["year"]), int(match["n"]), 1)
-    return _with_month_name(text, order) if re.search("[a-z]{3}", text) else None
+def _require_date(text: str, order: str) -> date:
+    day = _parse(text, order)
+    if day is not None:
+        return day
+    if _NEEDS_ORDER.fullmatch(text):
+        fault = f"{text!r} is not a date with the {_ORDERS[order]}."
+    else:
+        fault = f"{text!r} is not a date."
+    raise InputError(f"{fault} Write it as 2025-01-31.")
 
 
-def _with_month_name(text: str, order: str) -> date | None:
-    """dateutil fills in what is missing, so two different fillings must agree."""
+def _parse(text: str, order: str) -> date | None:
+    """Read a date by the first pattern that it has. None if it has none, or there is no such day."""
+    match = _YEAR_FIRST.fullmatch(text) or _COMPACT.fullmatch(text)
+    if match:
+        return _day(int(match["year"]), int(match["month"]), int(match["day"] or "1"))
+
+    match = _NEEDS_ORDER.fullmatch(text)
+    if match:
+        return _in_order(match, order)
+
+    match = _SERIAL.fullmatch(text)
+    if match:
+        return date.fromordinal(_SERIAL_ZERO + int(match["days"]))
+
+    match = _MONTH_YEAR.fullmatch(text) or _YEAR_MONTH.fullmatch(text)
+    if match:
+        return _day(int(match["year"]), int(match["month"]))
+
+    return _parse_with_words(text, order)
+
+
+def _parse_with_words(text: str, order: str) -> date | None:
+    """Read a named month, a quarter, a week, or a day of a named month."""
+    match = _NAMED_MONTH_YEAR.fullmatch(text)
+    if match:
+        month = month_number(match["month"])
+        if month is not None:
+            return _day(_full_year(int(match["year"])), month)
+
+    match = _YEAR_NAMED_MONTH.fullmatch(text)
+    if match:
+        month = month_number(match["month"])
+        if month is not None:
+            return _day(int(match["year"]), month)
+
+    for pattern in _QUARTERS:
+        match = pattern.fullmatch(text)
+        if match:
+            first_month = 3 * int(match["quarter"]) - 2
+            return _day(_full_year(int(match["year"])), first_month)
+
+    for pattern in _WEEKS:
+        match = pattern.fullmatch(text)
+        if match:
+            try:
+                return date.fromisocalendar(int(match["year"]), int(match["week"]), 1)
+            except ValueError:
+                continue
+
+    if re.search("[a-z]{3}", text):
+        return _parse_with_dateutil(text, order)
+    return None
+
+
+def _parse_with_dateutil(text: str, order: str) -> date | None:
+    """dateutil fills in a missing year or month, so it must agree under two different defaults."""
+    day_first = order != "ymd"
     try:
         with warnings.catch_warnings(action="ignore"):
-            one, other = (
-                parser.parse(text, default=filling, ignoretz=True, dayfirst=order != "ymd").date()
-                for filling in (datetime(2000, 1, 1), datetime(2004, 3, 1))
+            one = parser.parse(text, default=datetime(2000, 1, 1), ignoretz=True, dayfirst=day_first)
+            other = parser.parse(
+                text, default=datetime(2004, 3, 1), ignoretz=True, dayfirst=day_first
             )
     except (ValueError, OverflowError):
         return None
-    return one if one == other else None
+    return one.date() if one.date() == other.date() else None
+
+
+def _in_order(match: re.Match[str], order: str) -> date | None:
+    """Read a match of `_NEEDS_ORDER` in one order. A day of 00 is the first of its month."""
+    numbers = match.group("first", "second", "third")
+    year = int(numbers[order.index("y")])
+    month = int(numbers[order.index("m")])
+    day = int(numbers[order.index("d")])
+    return _day(_full_year(year), month, max(day, 1))
+
+
+def _full_year(year: int) -> int:
+    if year >= 100:
+        return year
+    if year >= _FIRST_YEAR_OF_1900S:
+        return 1900 + year
+    return 2000 + year
+
+
+def _day(year: int, month: int, day: int = 1) -> date | None:
+    """Return that day, or None if the calendar lacks it."""
+    try:
+        return date(year, month, day)
+    except ValueError:
+        return None

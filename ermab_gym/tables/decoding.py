@@ -3,84 +3,175 @@
 import codecs
 import re
 
-from ..errors import InputError, notify
+from ..errors import InputError, Notice, notify
+from ..findings import Fix
 
 # UTF-32's little-endian mark begins with UTF-16's, so it goes first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_WIDE = ["cp932", "gbk", "cp949", "cp950"]
-_NON_LATIN = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", *_WIDE]
-_FIX = "Save it as CSV UTF-8 or xlsx, or name its encoding with --encoding."
-_SAMPLE = 2**20
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+# Windows' code pages for Japanese, simplified Chinese, Korean and traditional Chinese.
+_TWO_BYTE_CODE_PAGES = ["cp932", "gbk", "cp949", "cp950"]
+# Those for Cyrillic, Greek, Hebrew, Arabic and Thai, and then the four above.
+_NON_LATIN_CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", *_TWO_BYTE_CODE_PAGES]
+
+_UTF16_SAMPLE_BYTES = 2000
+# A code page is told from a sample that starts just before the first byte that is not ASCII.
+_SAMPLE_BYTES = 2**20
+_SAMPLE_LEAD_BYTES = 50
+_LONGEST_RUN_OF_ACCENTS = 2
+# GBK's punctuation and commonest characters, and the share of them that makes text look Chinese.
+_COMMON_CHINESE = re.compile(rb"[\xa1-\xd7][\xa1-\xfe]")
+_CHINESE_SHARE = 0.9
+_CHINESE_CHARACTER = re.compile("[\u4e00-\u9fff]")
+
+# A character that is not ASCII, with a little of its cell on each side.
+_NON_ASCII_EXCERPT = re.compile(r"[^,;\t\r\n]{0,12}[^\x00-\x7f][^,;\t\r\n]{0,12}")
+_LONGEST_EXAMPLE = 20
+_NAME_THE_ENCODING = Fix("encoding")
 
 
 def decode(content: bytes, name: str, encoding: str | None) -> str:
-    """A byte-order mark decides, then `encoding`, then UTF-8. A code page comes with a notice."""
-    marked = next((codec for mark, codec in _MARKS if content.startswith(mark)), None)
-    if known := marked or encoding or _unmarked_utf16(content):
-        return _decode(content, name, known)
+    """Turn a file's bytes into text.
+
+    A byte-order mark decides, then `encoding`, then the look of UTF-16, and then UTF-8. Failing
+    those, a Windows code page is chosen, and a notice says so.
+
+    Args:
+        content: the file's bytes.
+        name: what messages call the file.
+        encoding: the encoding that the user named, if any.
+
+    Returns:
+        The text, without a byte-order mark.
+
+    Raises:
+        InputError: if the encoding is unknown or cannot be told, or a byte is not valid in it.
+    """
+    known_encoding = _marked_encoding(content) or encoding or _unmarked_utf16(content)
+    if known_encoding:
+        return _decode_as(content, name, known_encoding)
     try:
-        return content.decode()
+        return content.decode("utf-8")
     except UnicodeDecodeError:
         pass
-    lenient = content.decode(errors="replace")
-    broken = lenient.count("\ufffd")
-    if len(lenient) - len(lenient.encode("ascii", "ignore")) - broken >= broken:
-        return _decode(content, name, "utf-8")  # Mostly UTF-8, so this names the stray byte.
-    code_page = _code_page(content, name)
-    text = _decode(content, name, code_page)
-    example = re.search(r"[^,;\t\r\n]{0,12}[^\x00-\x7f][^,;\t\r\n]{0,12}", text)
-    notify(
+    if _is_mostly_utf8(content):
+        return _decode_as(content, name, "utf-8")  # This fails, and names the stray byte's line.
+
+    code_page = _find_code_page(content, name)
+    text = _decode_as(content, name, code_page)
+    excerpt = _NON_ASCII_EXCERPT.search(text)
+    example = excerpt[0] if excerpt else ""
+    message = (
         f"{name} is not UTF-8, and was read as Windows {code_page}, giving for example "
-        f"{example[0] if example else ''!r}. Is that wrong? {_FIX}"
+        f"{example!r}. Is that wrong? {_advice()}"
     )
+    notify(Notice(message, file=name, fixes=[_NAME_THE_ENCODING]))
     return text
 
 
-def _decode(content: bytes, name: str, encoding: str) -> str:
+def _advice() -> str:
+    return f"Save it as CSV UTF-8 or xlsx, or name its encoding with {_NAME_THE_ENCODING}."
+
+
+def _decode_as(content: bytes, name: str, encoding: str) -> str:
     try:
         return content.decode(encoding)
     except LookupError:
-        raise InputError(f"Unknown encoding {encoding!r}. Try utf-8, utf-16 or cp1252.") from None
+        message = f"Unknown encoding {encoding!r}. Try utf-8, utf-16 or cp1252."
+        raise InputError(message, file=name) from None
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{name}, line {line}, is not valid {encoding} text. {_FIX}") from None
+        message = f"{name}, line {line}, is not valid {encoding} text. {_advice()}"
+        raise InputError(message, file=name, row=line, fixes=[_NAME_THE_ENCODING]) from None
 
 
-def _unmarked_utf16(content: bytes) -> str | None:
-    head = content[:2000]
-    for zeros, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
-        if zeros.count(0) > len(head) / 4:
+def _marked_encoding(content: bytes) -> str | None:
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if content.startswith(mark):
             return encoding
     return None
 
 
-def _code_page(content: bytes, name: str) -> str:
-    """Accents come one or two at a time. Longer runs of high bytes are another alphabet."""
-    first = re.search(rb"[\x80-\xff]", content)
-    sample = content[max(first.start() - 50, 0) if first else 0 :][:_SAMPLE]
-    runs = re.findall(rb"[\x80-\xff]+", sample)
-    if 2 * sum(len(run) for run in runs if len(run) > 2) < sum(map(len, runs)):
+def _unmarked_utf16(content: bytes) -> str | None:
+    """Recognise UTF-16 by the zero that fills every second byte of ASCII text."""
+    head = content[:_UTF16_SAMPLE_BYTES]
+    half_the_characters = len(head) / 4
+    if head[1::2].count(0) > half_the_characters:
+        return "utf-16-le"
+    if head[::2].count(0) > half_the_characters:
+        return "utf-16-be"
+    return None
+
+
+def _is_mostly_utf8(content: bytes) -> bool:
+    """Tell whether at least half of the characters beyond ASCII are valid UTF-8."""
+    text = content.decode("utf-8", errors="replace")
+    n_broken = text.count("\ufffd")
+    n_ascii = len(text.encode("ascii", "ignore"))
+    n_valid = len(text) - n_ascii - n_broken
+    return n_valid >= n_broken
+
+
+def _find_code_page(content: bytes, name: str) -> str:
+    """Choose the Windows code page of text that is not Unicode, or refuse to guess."""
+    sample = _sample(content)
+    if _looks_western(sample):
         return "cp1252"
+
     from charset_normalizer import from_bytes
 
-    cells = dict.fromkeys(cell for cell in re.split(rb"[,;\t\r\n]", sample) if not cell.isascii())
-    if (best := from_bytes(b" ".join(cells), cp_isolation=_NON_LATIN).best()) is None:
-        raise InputError(f"Cannot tell which encoding {name} is in. {_FIX}")
+    cells = [cell for cell in re.split(rb"[,;\t\r\n]", sample) if not cell.isascii()]
+    distinct_cells = list(dict.fromkeys(cells))
+    guess = from_bytes(b" ".join(distinct_cells), cp_isolation=_NON_LATIN_CODE_PAGES).best()
+    if guess is None:
+        message = f"Cannot tell which encoding {name} is in. {_advice()}"
+        raise InputError(message, file=name, fixes=[_NAME_THE_ENCODING])
+
     # Short Chinese text passes for Thai or Korean, but its bytes pair up into common characters.
+    if guess.encoding == "cp949":
+        could_be_chinese = _CHINESE_CHARACTER.search(str(guess)) is not None
+    else:
+        could_be_chinese = guess.encoding not in _TWO_BYTE_CODE_PAGES
+    if could_be_chinese and _looks_chinese(sample):
+        longest_cell = max(distinct_cells, key=len)
+        raise _unclear_code_page(name, ["gbk", "cp949", guess.encoding], longest_cell)
+    return guess.encoding
+
+
+def _sample(content: bytes) -> bytes:
+    first_high_byte = re.search(rb"[\x80-\xff]", content)
+    start = 0
+    if first_high_byte:
+        start = max(first_high_byte.start() - _SAMPLE_LEAD_BYTES, 0)
+    return content[start : start + _SAMPLE_BYTES]
+
+
+def _looks_western(sample: bytes) -> bool:
+    """Accents come one or two at a time. Longer runs of high bytes are another alphabet."""
+    run_lengths = [len(run) for run in re.findall(rb"[\x80-\xff]+", sample)]
+    in_long_runs = sum(length for length in run_lengths if length > _LONGEST_RUN_OF_ACCENTS)
+    return 2 * in_long_runs < sum(run_lengths)
+
+
+def _looks_chinese(sample: bytes) -> bool:
     pairs = re.findall(rb"[\x80-\xff].?", sample, re.DOTALL)
-    common = sum(bool(re.fullmatch(rb"[\xa1-\xd7][\xa1-\xfe]", pair)) for pair in pairs)
-    odd_korean = best.encoding == "cp949" and re.search("[\u4e00-\u9fff]", str(best))
-    if common > 0.9 * len(pairs) and (best.encoding not in _WIDE or odd_korean):
-        example = max(cells, key=len)
-        choices = " or ".join(
-            f"--encoding {page} ({example.decode(page, errors='replace')[:20]})"
-            for page in dict.fromkeys(["gbk", "cp949", best.encoding])
-        )
-        raise InputError(f"Cannot tell which encoding {name} is in. Pass {choices}.")
-    return best.encoding
+    common = [pair for pair in pairs if _COMMON_CHINESE.fullmatch(pair)]
+    return len(common) > _CHINESE_SHARE * len(pairs)
+
+
+def _unclear_code_page(name: str, code_pages: list[str], cell: bytes) -> InputError:
+    """Word the error that shows one cell in each code page, for the user to choose."""
+    fixes = []
+    choices = []
+    for code_page in dict.fromkeys(code_pages):
+        fix = Fix("encoding", [code_page])
+        example = cell.decode(code_page, errors="replace")[:_LONGEST_EXAMPLE]
+        fixes.append(fix)
+        choices.append(f"{fix} ({example})")
+    message = f"Cannot tell which encoding {name} is in. Pass {' or '.join(choices)}."
+    return InputError(message, file=name, fixes=fixes)

@@ -1,26 +1,31 @@
-"""The one reader: it finds the header among title rows, and hands out columns by name."""
+"""The one reader of tables: from a file, an upload or a DataFrame to a `Sheet`."""
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import chain, islice, pairwise, zip_longest
-from pathlib import Path
-from typing import Any
+from itertools import chain, islice, zip_longest
 
 import numpy as np
 import pandas as pd
 
-from ..arrays import Ints
-from ..errors import InputError, notify
-from . import Source, sources
-from .cells import Cells, tidy
+from ..errors import InputError, Notice, notify
+from . import Source, Upload, limits
+from .cells import Cell, Cells, tidy
+from .delimited import delimited_rows
+from .files import InputFile, input_file, is_workbook
 from .headers import Naming, Schema, header_key
+from .pasted_tables import split_at_headers
+from .rows import HeaderScore, RawTable, Row, count_filled
 from .sheet import Sheet
-from .sources import HEADER_SEARCH_ROWS, Row
-from .workbooks import SheetChoice, workbook_rows
+from .workbooks import SheetChoice, workbook_tables
 
-__all__ = ["Sheet", "header_key", "read_sheet", "read_sheets"]
+__all__ = ["Sheet", "read_sheet", "read_sheets"]
 
+# Rows are turned into columns about this many cells at a time.
 _CHUNK_CELLS = 2_000
+_MOST_CELLS_SCORED = 1000
+# A row above the header with this many cells may be data, and not a title.
+_FEWEST_CELLS_OF_DATA = 3
+_EXAMPLE_COLUMNS_SHOWN = 4
 
 
 def read_sheet(
@@ -35,125 +40,183 @@ def read_sheet(
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> Sheet:
-    """Read a `kind` of table (such as "roster") from a file or a DataFrame. See `Naming`."""
+    """Read one table. Exports that were pasted under each other are joined.
+
+    Args:
+        source: a path or an upload of delimited text, gzip or xlsx; or a DataFrame.
+        kind: what messages call such a table, such as "roster".
+        aliases: our name for each column, with its other names.
+        labels: our names of the columns that hold names, and not numbers.
+        columns: the headers that the user chose, by our name. None if no setting gives them.
+        usual: the headers that an earlier table had, by our name.
+        fallbacks: names that count only if a column has none of its `aliases`.
+        encoding: a text file's encoding, or None to find it out.
+        sheet: the title of a workbook's sheet, or None for the one that has the columns.
+
+    Returns:
+        The table's rows that are not empty.
+
+    Raises:
+        InputError: as `read_sheets` does, or if pasted exports have different columns.
+    """
     naming = Naming(kind, aliases, labels, columns, usual or {}, fallbacks or {})
-    choice = SheetChoice([] if sheet is None else [sheet])
+    choice = SheetChoice() if sheet is None else SheetChoice([sheet])
     return Sheet.stacked(read_sheets(source, naming, encoding, choice))
 
 
 def read_sheets(
     source: Source, naming: Naming, encoding: str | None, choice: SheetChoice
 ) -> list[Sheet]:
-    """Each table in `source`: its chosen sheets, and exports pasted under each other."""
+    """Read each table in a source: its chosen sheets, and exports pasted under each other.
+
+    Args:
+        source: a path or an upload of delimited text, gzip or xlsx; or a DataFrame.
+        naming: what the columns may be called. That also tells the header row from titles.
+        encoding: a text file's encoding, or None to find it out.
+        choice: which sheets of a workbook to read.
+
+    Returns:
+        A sheet for each header that has rows below it.
+
+    Raises:
+        InputError: if the source cannot be read, is too large, has no header, lacks a column that
+            the user chose, or has no rows where `naming` needs some.
+    """
     if isinstance(source, pd.DataFrame):
-        name, headers = f"The {naming.kind} DataFrame", list(map(tidy, source.columns))
-        if len(source) > sources.MAX_ROWS:
-            raise sources.too_many_rows(name)
-        cells = [c.astype(object).where(c.notna(), "").to_numpy() for _, c in source.items()]
-        sheets = list(_exports(name, "", headers, cells, np.arange(len(source)), naming))
-    elif isinstance(source, str | os.PathLike):
-        name, keys = str(path := Path(source)), naming.known_keys()
-
-        def score(row: Row) -> int:
-            return len(keys.intersection(map(header_key, row[:1000])))
-
-        if sources.is_workbook(path):
-            found = workbook_rows(path, score, choice)
-        else:
-            found = [(name, path.stem, sources.delimited_rows(path, score, encoding))]
-        sheets = []
-        for part, title, rows in found:
-            head = list(islice(rows, HEADER_SEARCH_ROWS))
-            top = _header_row(part, head, score, naming)
-            headers = [tidy(header) for header in head[top]]
-            while not headers[-1]:
-                headers.pop()
-            cells = _transpose(part, chain(head[top + 1 :], rows), len(headers), top + 2)
-            numbers = top + 2 + np.arange(len(cells[0]))
-            sheets += _exports(part, title, headers, cells, numbers, naming)
+        name = f"The {naming.kind} DataFrame"
+        sheets = _read_frame(name, source, naming)
+    elif isinstance(source, str | os.PathLike | Upload):
+        file = input_file(source)
+        name = file.name
+        sheets = _read_file(file, naming, encoding, choice)
     else:
         raise InputError(f"The {naming.kind} must be a file's path or a DataFrame, not {source!r}.")
     if not sheets and not naming.may_be_empty:
-        raise InputError(f"{name} has no rows below its header. `ermab template` writes examples.")
+        message = f"{name} has no rows below its header. `ermab template` writes examples."
+        raise InputError(message, file=name)
     return sheets
 
 
-def _exports(
-    name: str, title: str, headers: list[str], cells: list[Cells], numbers: Ints, naming: Naming
-) -> Iterator[Sheet]:
-    """The non-empty rows under each header row. A later header may order its columns anew."""
-    empty = np.arange(len(numbers))
-    for column in cells:
-        codes, distinct = pd.factorize(column[empty])
-        empty = empty[np.array([not tidy(cell) for cell in distinct], dtype=bool)[codes]]
-    cells, numbers = [np.delete(column, empty) for column in cells], np.delete(numbers, empty)
-    for top, end in pairwise([-1, *_repeated_headers(headers, cells), len(numbers)]):
-        own = headers if top < 0 else [tidy(column[top]) for column in cells]
-        last = end
-        while top + 1 < last < len(numbers) and _is_title([c[last - 1] for c in cells]):
-            last -= 1
-        if last < end:
-            notify(f"{name}: row {numbers[last]} was taken as the title of the table below it.")
-        if rows := range(top + 1, last):
-            part = slice(rows.start, rows.stop)
-            yield Sheet(name, title, own, [column[part] for column in cells], numbers[part], naming)
+def _read_frame(name: str, frame: pd.DataFrame, naming: Naming) -> list[Sheet]:
+    """Read a DataFrame. Its rows are numbered from 0, and a missing value is an empty cell."""
+    limits.check_rows(name, len(frame))
+    headers = [tidy(label) for label in frame.columns]
+    columns = []
+    for _, series in frame.items():
+        columns.append(series.astype(object).where(series.notna(), "").to_numpy())
+    row_numbers = np.arange(len(frame))
+    return split_at_headers(name, "", headers, columns, row_numbers, naming)
 
 
-def _is_title(row: Row) -> bool:
-    return len(row) > 2 and sum(bool(tidy(cell)) for cell in row) == 1
+def _read_file(
+    file: InputFile, naming: Naming, encoding: str | None, choice: SheetChoice
+) -> list[Sheet]:
+    score = _header_score(naming)
+    if is_workbook(file):
+        tables = workbook_tables(file, score, choice)
+    else:
+        tables = [RawTable(file.name, file.stem, delimited_rows(file, score, encoding))]
+    sheets = []
+    for table in tables:
+        sheets += _read_table(table, score, naming)
+    return sheets
 
 
-def _repeated_headers(headers: list[str], cells: list[Cells]) -> list[int]:
-    """The rows in which most cells are distinct headers."""
-    named = {header.casefold() for header in headers if any(map(str.isalpha, header))}
-    counts = np.zeros(len(cells[0]) if cells else 0, dtype=int)
-    for column in [cells[place] for place, header in enumerate(headers) if header][:2]:
-        codes, distinct = pd.factorize(column)
-        counts += np.array([tidy(cell).casefold() in named for cell in distinct], dtype=bool)[codes]
-    return [
-        row
-        for row in np.flatnonzero(counts).tolist()
-        if 2 * len(named & {tidy(column[row]).casefold() for column in cells}) > max(len(named), 2)
-    ]
+def _header_score(naming: Naming) -> HeaderScore:
+    """Make the function that counts the known column names in a row."""
+    known_keys = naming.known_keys()
+
+    def score(row: Row) -> int:
+        keys = {header_key(cell) for cell in row[:_MOST_CELLS_SCORED]}
+        return len(keys & known_keys)
+
+    return score
 
 
-def _header_row(name: str, head: list[Row], score: sources.HeaderScore, naming: Naming) -> int:
-    kind = naming.kind
-    filled = [sum(bool(tidy(cell)) for cell in row) for row in head]
-    if not any(filled):
-        raise InputError(f"{name} is empty. `ermab template` writes an example of a {kind}.")
-    top = int(np.argmax([score(row) for row in head]))
-    if not score(head[top]) and naming.columns is not None:
-        return int(np.argmax(filled))  # The error for a missing column then lists these.
-    if not score(head[top]):
-        raise InputError(
-            f"{name} has no header row of a {kind} in its first {HEADER_SEARCH_ROWS} rows. It "
-            f"needs columns such as {', '.join(list(naming.aliases)[:4])}. See `ermab template`."
-        )
-    if max(filled[:top], default=0) >= max(filled[top], 3):
-        notify(f"{name}: row {top + 1} is the header, so the rows above it were not read.")
-    return top
+def _read_table(table: RawTable, score: HeaderScore, naming: Naming) -> list[Sheet]:
+    """Find a table's header, and read the rows below it."""
+    top_rows = list(islice(table.rows, limits.HEADER_SEARCH_ROWS))
+    header_place = _find_header(table.name, top_rows, score, naming)
+    headers = [tidy(cell) for cell in top_rows[header_place]]
+    while not headers[-1]:
+        headers.pop()
+
+    body = chain(top_rows[header_place + 1 :], table.rows)
+    first_row_number = header_place + 2  # A spreadsheet numbers its rows from 1.
+    columns = _to_columns(table.name, body, len(headers), first_row_number)
+    row_numbers = first_row_number + np.arange(len(columns[0]))
+    return split_at_headers(table.name, table.title, headers, columns, row_numbers, naming)
 
 
-def _transpose(name: str, rows: Iterator[Row], width: int, first_number: int) -> list[Cells]:
-    """Columns from rows, a few at a time so that the rows are never all in memory."""
-    columns: list[list[Any]] = [[] for _ in range(width)]
-    # Equal cells share one object, which saves most of the memory.
-    shared: list[dict[Any, Any]] = [{} for _ in range(width)]
+def _find_header(name: str, top_rows: list[Row], score: HeaderScore, naming: Naming) -> int:
+    """Return the place of the row with the most known column names."""
+    n_filled = [count_filled(row) for row in top_rows]
+    if not any(n_filled):
+        message = f"{name} is empty. `ermab template` writes an example of a {naming.kind}."
+        raise InputError(message, file=name)
+
+    scores = [score(row) for row in top_rows]
+    if not any(scores):
+        if naming.columns is None:
+            raise _no_header(name, naming)
+        # The user can name the columns, so take the fullest row. The error for a missing column
+        # then lists its cells.
+        return n_filled.index(max(n_filled))
+
+    place = scores.index(max(scores))
+    fullest_above = max(n_filled[:place], default=0)
+    if fullest_above >= max(n_filled[place], _FEWEST_CELLS_OF_DATA):
+        row_number = place + 1
+        message = f"{name}: row {row_number} is the header, so the rows above it were not read."
+        notify(Notice(message, file=name, row=row_number))
+    return place
+
+
+def _no_header(name: str, naming: Naming) -> InputError:
+    examples = ", ".join(list(naming.aliases)[:_EXAMPLE_COLUMNS_SHOWN])
+    return InputError(
+        f"{name} has no header row of a {naming.kind} in its first {limits.HEADER_SEARCH_ROWS} "
+        f"rows. It needs columns such as {examples}. See `ermab template`.",
+        file=name,
+    )
+
+
+def _to_columns(name: str, rows: Iterator[Row], width: int, first_row_number: int) -> list[Cells]:
+    """Turn rows into `width` columns, a few at a time so that the rows are never all in memory."""
+    columns: list[list[Cell]] = [[] for _ in range(width)]
+    # Equal cells of a column share one object, which saves most of the memory.
+    seen_by_column: list[dict[Cell, Cell]] = [{} for _ in range(width)]
+    rows_per_chunk = max(_CHUNK_CELLS // width, 1)
+    n_rows = 0
     n_cells = 0
-    while chunk := list(islice(rows, max(_CHUNK_CELLS // width, 1))):
-        done, longest = len(columns[0]), max(width, *map(len, chunk))
-        n_cells += longest * len(chunk)
-        if done + len(chunk) > sources.MAX_ROWS or n_cells > sources.MAX_CELLS:
-            raise sources.too_many_rows(name)
-        for place, row in enumerate(chunk if longest > width else ()):
-            if extra := [cell for cell in row[width:] if cell != "" and tidy(cell)]:
-                raise InputError(
-                    f"{name}, row {first_number + done + place}: {extra[0]!r} stands beyond the "
-                    "last named column. Name its column, or put quotes around a cell that holds "
-                    "the separator, such as a decimal comma."
-                )
-        padded = zip_longest([""] * width, *chunk, fillvalue="")
-        for column, seen, cells in zip(columns, shared, padded, strict=False):
-            column.extend(map(seen.setdefault, cells[1:], cells[1:]))
+    while True:
+        chunk = list(islice(rows, rows_per_chunk))
+        if not chunk:
+            break
+        longest_row = max(map(len, chunk))
+        n_cells += max(width, longest_row) * len(chunk)
+        limits.check_rows(name, n_rows + len(chunk), n_cells)
+        if longest_row > width:
+            _refuse_cells_beyond(name, chunk, width, first_row_number + n_rows)
+        n_rows += len(chunk)
+
+        chunk_columns = zip_longest(*chunk, fillvalue="")
+        empty_cells = ("",) * len(chunk)  # For a column that no row of the chunk reaches.
+        for column, seen in zip(columns, seen_by_column, strict=True):
+            cells = next(chunk_columns, empty_cells)
+            column.extend(map(seen.setdefault, cells, cells))
     return [np.array(column, dtype=object) for column in columns]
+
+
+def _refuse_cells_beyond(name: str, rows: list[Row], width: int, first_row_number: int) -> None:
+    """Refuse a filled cell to the right of the last header."""
+    for row_number, row in enumerate(rows, start=first_row_number):
+        for cell in row[width:]:
+            if cell != "" and tidy(cell):  # The first test is only for speed.
+                raise InputError(
+                    f"{name}, row {row_number}: {cell!r} stands beyond the last named column. "
+                    "Name its column, or put quotes around a cell that holds the separator, such "
+                    "as a decimal comma.",
+                    file=name,
+                    row=row_number,
+                )

@@ -2,21 +2,43 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from difflib import get_close_matches
 from functools import cached_property
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
 from ..arrays import Ints
-from ..errors import InputError, notify
+from ..errors import InputError, Notice, notify
 from ..findings import Fix
-from .cells import Cells, Column, has_decimal_comma
-from .headers import Naming, full_key, header_key, option
+from .cells import Cells, Column, tidy
+from .column_finder import ANY_HEADER, ColumnFinder, choose_column, similar_headers
+from .headers import Naming, full_key, header_key
+from .numerals import needs_decimal_comma
+
+_MOST_HEADERS_SUGGESTED = 4
 
 
 class Sheet:
-    """A table's non-empty rows, with their numbers as a spreadsheet shows them."""
+    """A table's rows that are not empty.
+
+    A column's *name* is ours, such as "arm". Its *header* is what the user's file calls it, such
+    as "Patient ID". `sheet["arm"]` is the column, and `"arm" in sheet` tells whether there is one.
+
+    Args:
+        name: what messages call the table.
+        title: the title of its sheet, or its file's stem. It is "" for a DataFrame.
+        headers: its header row.
+        cells: the (R,) cells under each header.
+        rows: (R,) each row's number, as a spreadsheet shows it.
+        naming: what the columns may be called.
+
+    Attributes:
+        name, title, headers, rows: as given.
+
+    Raises:
+        InputError: if a header that the user chose is not there, or is there twice.
+    """
 
     def __init__(
         self,
@@ -27,187 +49,255 @@ class Sheet:
         rows: Ints,
         naming: Naming,
     ) -> None:
-        self.name, self.title, self.rows, self.headers = name, title, rows, list(headers)
-        self._cells, self._naming = list(cells), naming
-        self._keys = list(map(header_key, headers))
-        self._given = {ours: self._chosen(ours, theirs) for ours, theirs in naming.chosen.items()}
-        self._settled = set(self._given)
-        taken = {place for places in self._given.values() for place in places}
-        for ours, theirs in naming.usual.items():
-            found = [self._matches(header) for header in theirs]
-            if found and all(len(places) == 1 and places[0] not in taken for places in found):
-                self._given.setdefault(ours, [places[0] for places in found])
+        self.name = name
+        self.title = title
+        self.headers = list(headers)
+        self.rows = rows
+        self._cells = list(cells)
+        self._naming = naming
+        self._finder = ColumnFinder(name, headers, naming)
 
     @classmethod
     def stacked(cls, sheets: Sequence[Self]) -> Self:
-        """The parts of one file, which must have the same columns."""
-        first, *others = sheets
-        columns = [[cells] for cells in first._cells]
-        for other in others:
-            keys = [[full_key(header) for header in sheet.headers] for sheet in (first, other)]
-            if sorted(keys[0]) != sorted(keys[1]):
-                raise InputError(
-                    f"{first.name}: the header above row {other.rows[0]} has other columns than "
-                    "the first. Make them the same."
-                )
-            for ours, theirs in zip(*(np.argsort(k, kind="stable") for k in keys), strict=True):
-                columns[ours].append(other._cells[theirs])
-        rows, cells = np.concatenate([s.rows for s in sheets]), list(map(np.concatenate, columns))
+        """Join the parts of one file, one under another.
+
+        Args:
+            sheets: one or more sheets with the same headers, in any order.
+
+        Returns:
+            A sheet with the name and the headers of the first.
+
+        Raises:
+            InputError: if a part has other columns than the first.
+        """
+        first = sheets[0]
+        if len(sheets) == 1:
+            return first
+        pieces_by_column = [[cells] for cells in first._cells]
+        for other in sheets[1:]:
+            for place, other_place in _paired_places(first, other):
+                pieces_by_column[place].append(other._cells[other_place])
+        cells = [np.concatenate(pieces) for pieces in pieces_by_column]
+        rows = np.concatenate([sheet.rows for sheet in sheets])
         return cls(first.name, first.title, first.headers, cells, rows, first._naming)
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def __contains__(self, name: str) -> bool:
-        return bool(self._places(name))
+        return self.count(name) > 0
 
     def __getitem__(self, name: str) -> Column:
-        """The one column called `name`, or one of its other names."""
-        first, *others = self.columns(name)
-        if others:
-            raise self.unclear(name, [first, *others])
-        return first
+        """Return our column `name`, or raise `InputError` unless there is exactly one."""
+        columns = self.columns(name)
+        if len(columns) > 1:
+            raise self.unclear(name, columns)
+        return columns[0]
 
     def count(self, name: str) -> int:
-        """How many columns could be `name`."""
-        return len(self._places(name))
+        """Count the columns that could be our column `name`."""
+        return len(self._finder.places(name))
 
     def columns(self, name: str) -> list[Column]:
-        """Several only if the user named several."""
-        if not (found := [self._column(place) for place in self._places(name)]):
+        """Find a column that may be made of several, such as a group given by age and sex.
+
+        Args:
+            name: our name for the column.
+
+        Returns:
+            One column, or several if the user chose several or an earlier table had them.
+
+        Raises:
+            InputError: if there is no such column, or it is unclear which is meant.
+        """
+        columns = [self._column(place) for place in self._finder.places(name)]
+        if not columns:
             raise self.missing(name)
-        if len(found) > 1 and name not in self._given:
-            raise self.unclear(name, found)
-        return found
+        if len(columns) > 1 and not self._finder.is_assigned(name):
+            raise self.unclear(name, columns)
+        return columns
 
     def headed(self, header: str, fix_for: Callable[[str], Fix] | None = None) -> Column:
-        """The column with this very header. `fix_for` gives the Fix for a suggested header."""
-        if len(places := self._matches(header)) == 1:
-            return self._column(places[0])
-        near = [self.headers[place] for place in places] or self._near([header], self.headers)
-        problem = "more than one column" if places else "no column"
-        suggested = list(dict.fromkeys(near)) or ["HEADER"]
-        fixes = [fix_for(other) for other in suggested] if fix_for else []
-        guess = " or ".join(map(str, fixes) if fixes else map(repr, suggested))
-        guess = f"Did you mean {guess}?" if near else f"Check {guess}."
-        message = f"{self.name} has {problem} {header!r}. {guess} {self._listing()}"
-        raise InputError(message, file=self.name, fixes=fixes)
+        """Find a column by its own header, and not by a name of ours.
+
+        Args:
+            header: the header. Case and punctuation matter only if two headers differ by them.
+            fix_for: from a header to suggest in its place, to the Fix that would name that one.
+                Without it, the error only quotes the suggested headers.
+
+        Returns:
+            The column.
+
+        Raises:
+            InputError: if no column has the header, or several do.
+        """
+        return self._column(self._finder.place_of_header(header, fix_for))
 
     def has_header(self, header: str) -> bool:
-        return bool(self._matches(header))
+        """Tell whether some column has `header`, as `headed` matches it."""
+        return bool(self._finder.places_of_header(header))
 
     def other_columns(self) -> list[Column]:
-        """The named columns that the schema does not know."""
-        known = {place for name in self._naming.aliases for place in self._places(name)}
-        return [
-            self._column(i) for i, header in enumerate(self.headers) if header and i not in known
-        ]
+        """Return the columns that have a header, but are none of ours."""
+        known = self._places_of_all(list(self._naming.aliases))
+        columns = []
+        for place, header in enumerate(self.headers):
+            if header and place not in known:
+                columns.append(self._column(place))
+        return columns
 
     def rivals(self, name: str) -> list[Column]:
-        """The columns that could have been `name` too, unless the user chose."""
-        if name in self._settled or not (used := self._places(name)):
-            return []
-        alike = [place for place, key in enumerate(self._keys) if key == self._keys[used[0]]]
-        places = dict.fromkeys(place for tier in (*self._tiers(name), alike) for place in tier)
-        return [
-            self._column(place)
-            for place in places
-            if place not in used and not np.array_equal(self._cells[place], self._cells[used[0]])
-        ]
+        """Find the other columns that could have been taken for one of ours.
+
+        Args:
+            name: our name for the column.
+
+        Returns:
+            Those whose cells differ from the column that was taken. None if the user chose it.
+        """
+        rivals = []
+        for place in self._finder.rival_places(name):
+            taken = self._finder.places(name)[0]
+            if not np.array_equal(self._cells[place], self._cells[taken]):
+                rivals.append(self._column(place))
+        return rivals
 
     def note_rivals(self, *names: str) -> None:
+        """Give notice of which column was taken, for each of our `names` that has `rivals`."""
         for name in names:
-            if rivals := self.rivals(name):
-                used = " and ".join(repr(column.header) for column in self.columns(name))
-                notify(
-                    f"{self.name}: {used} was taken as the {name} column. If another is meant, "
-                    f"pass {_choices(name, rivals)}"
-                )
+            rivals = self.rivals(name)
+            if not rivals:
+                continue
+            taken = _headers_of(self.columns(name))
+            fix = choose_column(name, _headers_of(rivals))
+            message = (
+                f"{self.name}: {_quoted(taken)} was taken as the {name} column. If another is "
+                f"meant, pass {fix}"
+            )
+            notify(Notice(message, file=self.name, column=taken[0], fixes=[fix]))
 
     @contextmanager
     def suggesting_rivals(self, name: str) -> Iterator[None]:
-        """Cells that cannot be read may be those of the wrong column."""
+        """Add a column's `rivals` to an `InputError` from this block.
+
+        Cells that cannot be read may be those of the wrong column. An error that already suggests
+        a column is left as it is.
+
+        Args:
+            name: our name for the column that the block reads.
+        """
         try:
             yield
         except InputError as error:
-            if not (rivals := self.rivals(name)) or "--column" in str(error):
+            rivals = self.rivals(name)
+            suggests_a_column = any(fix.setting == "columns" for fix in error.finding.fixes)
+            if suggests_a_column or not rivals:
                 raise
-            raise InputError(f"{error} If another is meant: {_choices(name, rivals)}") from None
+            fix = choose_column(name, _headers_of(rivals))
+            raise error.reworded(f"{error} If another is meant: {fix}", fixes=[fix]) from None
 
     def unclear(self, name: str, columns: Sequence[Column]) -> InputError:
-        headers = [column.header for column in columns]
-        can_choose = self._naming.columns is not None and len(set(headers)) == len(headers)
-        fix = f"Choose with {_choices(name, columns)}" if can_choose else "Rename or remove one."
-        found = " and ".join(map(repr, headers))
-        return InputError(f"{self.name}: {found} could both be the {name} column. {fix}")
+        """Word the error for several columns that could each be one of ours.
+
+        Args:
+            name: our name for the column.
+            columns: the candidates.
+
+        Returns:
+            The error, for the caller to raise.
+        """
+        headers = _headers_of(columns)
+        fault = f"{self.name}: {_quoted(headers)} could both be the {name} column."
+        headers_differ = len(set(headers)) == len(headers)
+        if self._naming.columns is None or not headers_differ:
+            return InputError(f"{fault} Rename or remove one.", file=self.name)
+        fix = choose_column(name, headers)
+        return InputError(f"{fault} Choose with {fix}", file=self.name, fixes=[fix])
 
     def missing(self, name: str, likely: Sequence[str] = (), what: str = "") -> InputError:
-        """`likely` are words that such a column's header often holds."""
-        unused = [column.header for column in self.other_columns()]
-        near = self._near([name, *self._naming.aliases.get(name, ())], unused)
-        near += [h for h in unused if any(word in header_key(h) for word in likely)]
-        if self._naming.columns is None or name not in self._naming.aliases:
-            fix = f"Is it {near[0]!r}? Rename that" if near else "Add it, or rename one"
-            fix += f" to {name!r}."
-        elif near := list(dict.fromkeys(near))[:4]:
-            choices = " or ".join(option("--column", f"{name}={header}") for header in near)
-            fix = f"Is it {near[0]!r}? Pass {choices} if so."
+        """Word the error for a column that is not there, with the headers that might be it.
+
+        Args:
+            name: our name for the column.
+            likely: words that such a column's header often holds.
+            what: how the message names the column, if not by `name` in quotes.
+
+        Returns:
+            The error, for the caller to raise.
+        """
+        guesses = self._guess_headers(name, likely)
+        can_be_chosen = self._naming.columns is not None and name in self._naming.aliases
+        fixes = []
+        if can_be_chosen and guesses:
+            fixes.append(choose_column(name, guesses[:_MOST_HEADERS_SUGGESTED]))
+            advice = f"Is it {guesses[0]!r}? Pass {fixes[0]} if so."
+        elif can_be_chosen:
+            fixes.append(Fix("columns", example={name: ANY_HEADER}))
+            advice = f"Name it with {fixes[0]}."
+        elif guesses:
+            advice = f"Is it {guesses[0]!r}? Rename that to {name!r}."
         else:
-            fix = f"Name it with --column {name}=HEADER."
-        return InputError(
-            f"{self.name} has no column {what or repr(name)}. {fix} {self._listing()}"
-        )
+            advice = f"Add it, or rename one to {name!r}."
+        wanted = what or repr(name)
+        message = f"{self.name} has no column {wanted}. {advice} {self._finder.listing()}"
+        return InputError(message, file=self.name, fixes=fixes)
 
-    def _listing(self) -> str:
-        return f"Its columns are: {', '.join(header for header in self.headers[:40] if header)}."
+    def _guess_headers(self, name: str, likely: Sequence[str]) -> list[str]:
+        """Return the unused headers that look like a name of the column, or hold a likely word."""
+        unused = _headers_of(self.other_columns())
+        guesses = similar_headers([name, *self._naming.aliases.get(name, ())], unused)
+        for header in unused:
+            if any(word in header_key(header) for word in likely):
+                guesses.append(header)
+        return list(dict.fromkeys(guesses))
 
-    @staticmethod
-    def _near(names: Sequence[str], headers: Sequence[str]) -> list[str]:
-        keys = {full_key(header): header for header in headers}
-        return [keys[k] for name in names for k in get_close_matches(full_key(name), keys, 1, 0.75)]
-
-    def _chosen(self, ours: str, theirs: Sequence[str]) -> list[int]:
-        if len(theirs) == 1 and not self._matches(theirs[0]):
-            parts = [part.strip() for part in theirs[0].split(",")]
-            theirs = parts if all(map(self._matches, parts)) else theirs
-        headers = [
-            self.headed(header, lambda other: Fix("columns", [{ours: other}])).header
-            for header in theirs
-        ]
-        return list(dict.fromkeys(map(self.headers.index, headers)))
-
-    def _matches(self, header: str) -> list[int]:
-        """As typed, or else in any case. Only a name with no brackets stands for one with them."""
-        if header and header in self.headers:
-            return [place for place, own in enumerate(self.headers) if own == header]
-        key = full_key(header)
-        for keys in (map(full_key, self.headers), self._keys):
-            if key and (found := [place for place, own in enumerate(keys) if own == key]):
-                return found
-        return []
-
-    def _tiers(self, name: str) -> Iterator[list[int]]:
-        naming = self._naming
-        taken = {p for ours, places in self._given.items() if ours != name for p in places}
-        taken = taken if name in naming.aliases else set()
-        for names in ([name], naming.aliases.get(name, ()), naming.fallbacks.get(name, ())):
-            keys = set(map(header_key, names))
-            yield [i for i, key in enumerate(self._keys) if key in keys and i not in taken]
-
-    def _places(self, name: str) -> list[int]:
-        return self._given.get(name) or next(filter(None, self._tiers(name)), [])
+    def _places_of_all(self, names: Sequence[str]) -> set[int]:
+        places = set()
+        for name in names:
+            places.update(self._finder.places(name))
+        return places
 
     def _column(self, place: int) -> Column:
-        cells, header = self._cells[place], self.headers[place]
-        return Column(self.name, header, cells, self.rows, lambda: self._decimal_comma)
-
-    @cached_property
-    def _decimal_comma(self) -> bool:
-        names = {place for name in self._naming.labels for place in self._places(name)}
-        return any(
-            has_decimal_comma(c) for place, c in enumerate(self._cells) if place not in names
+        return Column(
+            source=self.name,
+            header=self.headers[place],
+            cells=self._cells[place],
+            rows=self.rows,
+            decimal_comma=lambda: self._has_decimal_comma,
         )
 
+    @cached_property
+    def _has_decimal_comma(self) -> bool:
+        """Whether some cell, outside the columns of names, can only have a decimal comma."""
+        label_places = self._places_of_all(self._naming.labels)
+        for place, cells in enumerate(self._cells):
+            if place in label_places:
+                continue
+            if any(needs_decimal_comma(tidy(cell)) for cell in pd.unique(cells)):
+                return True
+        return False
 
-def _choices(name: str, columns: Sequence[Column]) -> str:
-    return " or ".join(option("--column", f"{name}={column.header}") for column in columns)
+
+def _paired_places(first: Sheet, other: Sheet) -> list[tuple[int, int]]:
+    """Pair each column's place in one sheet with its place in another. Repeats pair in order."""
+    keys = [full_key(header) for header in first.headers]
+    other_keys = [full_key(header) for header in other.headers]
+    if sorted(keys) != sorted(other_keys):
+        row = int(other.rows[0])
+        raise InputError(
+            f"{first.name}: the header above row {row} has other columns than the first. Make "
+            "them the same.",
+            file=first.name,
+            row=row,
+        )
+    places = np.argsort(keys, kind="stable").tolist()
+    other_places = np.argsort(other_keys, kind="stable").tolist()
+    return list(zip(places, other_places, strict=True))
+
+
+def _headers_of(columns: Sequence[Column]) -> list[str]:
+    return [column.header for column in columns]
+
+
+def _quoted(headers: Sequence[str]) -> str:
+    return " and ".join(repr(header) for header in headers)

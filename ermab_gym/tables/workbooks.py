@@ -1,186 +1,251 @@
-"""Rows of cells from a workbook's sheets, as a spreadsheet shows them."""
+"""Choosing a workbook's sheets, and reading their rows as a spreadsheet shows them."""
 
-import datetime
 import io
 import re
 import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from decimal import Decimal
-from functools import lru_cache
-from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 from ..checks import one_of
-from ..errors import InputError, notify
+from ..errors import InputError, Notice, notify
 from ..findings import Fix
-from . import sources
-from .cells import UNCALCULATED
-from .sources import HeaderScore, Row
+from . import limits
+from .cells import UNCALCULATED, Cell
+from .files import InputFile, errors_about
+from .rows import HeaderScore, RawTable, Row, best_header_score
+from .workbook_cells import shown_value
 
-# openpyxl's streaming mode, which large files need, does not tell of these three.
-_MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
-_HIDDEN = re.compile(rb'<(?:\w+:)?row (?=[^>]*\bhidden="(?:1|true)")[^>]*?\br="(\d+)"')
-_UNCALCULATED = re.compile(
+if TYPE_CHECKING:  # openpyxl is slow to import, so it is loaded only when a workbook is read.
+    from openpyxl import Workbook
+    from openpyxl.worksheet._read_only import ReadOnlyWorksheet
+
+# openpyxl's streaming mode, which large files need, does not tell of these three. They are found
+# in a sheet's XML.
+_MERGED_RANGE = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
+_HIDDEN_ROW = re.compile(rb'<(?:\w+:)?row (?=[^>]*\bhidden="(?:1|true)")[^>]*?\br="(\d+)"')
+_UNCALCULATED_CELL = re.compile(
     rb'<c (?![^>]*t="str")[^>]*?\br="([A-Z]+\d+)"[^>]*><f\b[^>]*(?:/>|>[^<]*</f>)'
     rb"(?:<v ?/>|<v></v>)?</c>"
 )
-_FORMAT_PART = re.compile(r'"([^"]*)"|\\(.)|([-/ ()]|[A-Z](?!\+))|([0#])|(.)')
+# A sheet of notes may hold one known column name by chance.
+_FEWEST_KNOWN_HEADERS = 2
+_JOIN_SHEETS = Fix("all_sheets", [True])
 
 
 @dataclass(frozen=True)
 class SheetChoice:
-    """The sheets in `names`, or else `every` one that fits, or else the one that does."""
+    """Which sheets of a workbook to read. By default, the one whose header fits best.
+
+    Attributes:
+        names: the titles of the sheets that the user named.
+        every: with no names, whether to read every sheet that fits. None if the caller cannot
+            join sheets, so that no message suggests it.
+        setting: the setting that names a sheet, for messages to suggest.
+    """
 
     names: Sequence[str] = ()
-    every: bool | None = None  # None if sheets cannot be joined.
+    every: bool | None = None
     setting: str = "sheet"
 
 
-def workbook_rows(
-    path: Path, score: HeaderScore, choice: SheetChoice
-) -> list[tuple[str, str, Iterator[Row]]]:
-    """Each chosen sheet's name for messages, title and rows. Empty rows are kept."""
-    book = _open(path)
-    if not (titles := [sheet.title for sheet in book.worksheets]):
-        raise InputError(f"{path} has no sheet. Save it again as xlsx.")
-    chosen = [one_of(f"sheet of {path}", title, titles) for title in choice.names]
+def workbook_tables(file: InputFile, score: HeaderScore, choice: SheetChoice) -> list[RawTable]:
+    """Open a workbook and choose its sheets.
+
+    Args:
+        file: an xlsx file.
+        score: what tells the header row, and so which sheets have the wanted columns.
+        choice: which sheets the user asked for.
+
+    Returns:
+        A table for each chosen sheet.
+
+    Raises:
+        InputError: if the file is damaged, too large or not xlsx, if a named sheet is not in it,
+            or if several sheets fit equally well.
+    """
+    book = _open(file)
+    titles = [sheet.title for sheet in book.worksheets]
+    if not titles:
+        raise InputError(f"{file.name} has no sheet. Save it again as xlsx.", file=file.name)
+    with errors_about(file.name):
+        chosen = [one_of(f"sheet of {file.name}", title, titles) for title in choice.names]
     if len(titles) == 1:
-        return [(str(path), path.stem, _shown_rows(str(path), book[titles[0]]))]
-    names = {
-        title: f"{path} (sheet {title})" for title in chosen or _best(path, book, score, choice)
-    }
-    return [(name, title, _shown_rows(name, book[title])) for title, name in names.items()]
+        return [RawTable(file.name, file.stem, _shown_rows(file.name, book[titles[0]]))]
+
+    if not chosen:
+        chosen = _fitting_titles(file.name, book, score, choice)
+    tables = []
+    for title in dict.fromkeys(chosen):
+        name = f"{file.name} (sheet {title})"
+        tables.append(RawTable(name, title, _shown_rows(name, book[title])))
+    return tables
 
 
-def _damaged(name: object, error: Exception) -> InputError:
-    return InputError(f"{name} is not a readable xlsx file ({error}). Save it again as xlsx.")
+def _damaged(name: str, error: Exception) -> InputError:
+    message = f"{name} is not a readable xlsx file ({error}). Save it again as xlsx."
+    return InputError(message, file=name)
 
 
-def _open(path: Path) -> Any:
+def _open(file: InputFile) -> "Workbook":
     import openpyxl
 
     try:
-        with zipfile.ZipFile(path) as archive:
-            members = archive.infolist()
-        unpacked = sum(member.file_size for member in members)
-        sources.check_size(f"{path}, unpacked,", unpacked, sources.MAX_UNPACKED_BYTES)
-        if "[Content_Types].xml" not in (names := [member.filename for member in members]):
-            if "content.xml" in names:
-                raise InputError(f"{path} is an OpenDocument (.ods) file. Save it as xlsx or CSV.")
-            raise InputError(f"{path} is a zip archive. Unpack it, and give the files inside.")
+        _check_archive(file)
         with warnings.catch_warnings(action="ignore"):  # About styles and features that we skip.
-            content = io.BytesIO(path.read_bytes())
+            # From memory, because a streaming workbook would keep its file open.
+            content = io.BytesIO(file.read())
             return openpyxl.load_workbook(content, read_only=True, data_only=True)
     except InputError:
         raise
-    except Exception as error:
-        raise _damaged(path, error) from None
+    except Exception as error:  # openpyxl raises whatever its zip and XML readers do.
+        raise _damaged(file.name, error) from None
 
 
-def _best(path: Path, book: Any, score: HeaderScore, choice: SheetChoice) -> list[str]:
-    scores = {s.title: sources.best_score(_rows(str(path), s), score) for s in book.worksheets}
-    visible = {t: n for t, n in scores.items() if book[t].sheet_state == "visible" and n > 1}
-    most = max((visible or scores).values())
-    best = [title for title, n in (visible or scores).items() if n == most]
-    if choice.every:  # One month's sheet may have a column more than another's.
-        best = [title for title, n in visible.items() if n >= most - 1] or best
-    elif len(best) > 1 and most:
-        join = "Join them with --all-sheets, or choose" if choice.every is not None else "Choose"
-        fix = Fix(choice.setting, [best[0]])
-        raise InputError(
-            f"{path} has the columns on several sheets ({', '.join(best)}). {join} one, as in "
-            f"{fix}",
-            file=str(path),
-            fixes=[fix],
-        )
+def _check_archive(file: InputFile) -> None:
+    """Refuse a zip archive that is too large or is no workbook, before any of it is unpacked."""
+    with file.open() as stream, zipfile.ZipFile(stream) as archive:
+        members = archive.infolist()
+    unpacked_bytes = sum(member.file_size for member in members)
+    limits.check_bytes(file.name, unpacked_bytes, limits.MAX_UNPACKED_BYTES, "unpacked")
+
+    member_names = [member.filename for member in members]
+    if "[Content_Types].xml" in member_names:
+        return
+    if "content.xml" in member_names:
+        message = f"{file.name} is an OpenDocument (.ods) file. Save it as xlsx or CSV."
     else:
-        best = best[:1]
-    if len(best) < len(scores):
-        more = choice.every is False and len(visible) > 1
-        notify(
-            f"{path} has several sheets. Only {', '.join(map(repr, best))} was read."
-            + " --all-sheets joins those that have the columns." * more
-        )
-    return best
+        message = f"{file.name} is a zip archive. Unpack it, and give the files inside."
+    raise InputError(message, file=file.name)
 
 
-def _rows(name: str, sheet: Any) -> Iterator[list[Any]]:
+def _fitting_titles(
+    name: str, book: "Workbook", score: HeaderScore, choice: SheetChoice
+) -> list[str]:
+    """Choose among several sheets by their headers. A visible one is preferred."""
+    scores = {}
+    likely = []
+    for sheet in book.worksheets:
+        scores[sheet.title] = best_header_score(_rows(name, sheet), score)
+        if sheet.sheet_state == "visible" and scores[sheet.title] >= _FEWEST_KNOWN_HEADERS:
+            likely.append(sheet.title)
+    candidates = likely or list(scores)
+    top_score = max(scores[title] for title in candidates)
+    best = [title for title in candidates if scores[title] == top_score]
+
+    if choice.every:
+        # One month's sheet may have a column more than another's.
+        nearly_best = [title for title in likely if scores[title] >= top_score - 1]
+        chosen = nearly_best or best
+    elif len(best) > 1 and top_score > 0:
+        raise _several_sheets_fit(name, best, choice)
+    else:
+        chosen = best[:1]
+
+    if len(chosen) < len(scores):
+        could_join = choice.every is False and len(likely) > 1
+        _note_sheets_read(name, chosen, could_join)
+    return chosen
+
+
+def _several_sheets_fit(name: str, titles: list[str], choice: SheetChoice) -> InputError:
+    choose_one = Fix(choice.setting, [titles[0]])
+    if choice.every is None:
+        advice = f"Choose one, as in {choose_one}"
+        fixes = [choose_one]
+    else:
+        advice = f"Join them with {_JOIN_SHEETS}, or choose one, as in {choose_one}"
+        fixes = [_JOIN_SHEETS, choose_one]
+    message = f"{name} has the columns on several sheets ({', '.join(titles)}). {advice}"
+    return InputError(message, file=name, fixes=fixes)
+
+
+def _note_sheets_read(name: str, titles: list[str], could_join: bool) -> None:
+    quoted_titles = ", ".join(repr(title) for title in titles)
+    message = f"{name} has several sheets. Only {quoted_titles} was read."
+    fixes = []
+    if could_join:
+        message += f" {_JOIN_SHEETS} joins those that have the columns."
+        fixes.append(_JOIN_SHEETS)
+    notify(Notice(message, file=name, fixes=fixes))
+
+
+def _rows(name: str, sheet: "ReadOnlyWorksheet") -> Iterator[list[Cell]]:
+    """Yield a sheet's rows as they are stored."""
     sheet.reset_dimensions()  # Some programs record them wrongly, which would cut rows.
     try:
         for row in sheet.iter_rows():
-            yield [_cell_value(cell) for cell in row]
+            yield [shown_value(cell) for cell in row]
     except Exception as error:  # openpyxl raises whatever its XML parser does.
         raise _damaged(name, error) from None
 
 
-def _shown_rows(name: str, sheet: Any) -> Iterator[Row]:
-    """A merged cell holds for every row that it spans."""
-    from openpyxl.utils.cell import coordinate_to_tuple, range_boundaries
+class _SpecialCells(NamedTuple):
+    """The cells that streaming would give as empty. Rows and columns count from 1.
 
-    try:
-        with sheet._get_source() as file:
-            xml = file.read()
-    except Exception as error:
-        raise _damaged(name, error) from None
-    if hidden := _HIDDEN.findall(xml):
-        notify(
-            f"{name} has {len(hidden):,} hidden or filtered rows, from row {int(hidden[0])}. They "
-            "were read like the others. Delete any that should not count."
-        )
-    spans: dict[int, dict[int, int]] = {}
-    for left, top, _, bottom in (range_boundaries(ref.decode()) for ref in _MERGED.findall(xml)):
-        spans.setdefault(top, {})[left] = bottom
-    formulas: dict[int, dict[int, Any]] = {}
-    for top, left in (coordinate_to_tuple(ref.decode()) for ref in _UNCALCULATED.findall(xml)):
-        formulas.setdefault(top, {})[left] = UNCALCULATED
-    del xml
-    held: dict[int, tuple[int, Any]] = {}
-    for number, row in enumerate(_rows(name, sheet), 1):
-        above = {left: cell for left, (bottom, cell) in held.items() if number <= bottom}
-        for left, cell in (above | formulas.get(number, {})).items():
-            row += [""] * (left - len(row))
-            row[left - 1] = cell
-        for left, bottom in spans.get(number, {}).items():
-            held[left] = bottom, row[left - 1] if left <= len(row) else ""
+    Attributes:
+        merged: by a merged cell's first row and then its first column, its last row.
+        uncalculated: by row, the columns that hold a formula with no saved value.
+    """
+
+    merged: dict[int, dict[int, int]]
+    uncalculated: dict[int, list[int]]
+
+
+class _MergedCell(NamedTuple):
+    value: Cell
+    last_row: int
+
+
+def _shown_rows(name: str, sheet: "ReadOnlyWorksheet") -> Iterator[Row]:
+    """Yield a sheet's rows, with a merged cell's value in every row that it spans."""
+    special = _scan_xml(name, sheet)
+    latest_merged: dict[int, _MergedCell] = {}  # by column
+    for row_number, row in enumerate(_rows(name, sheet), start=1):
+        for column, merged in latest_merged.items():
+            if row_number <= merged.last_row:
+                _set_cell(row, column, merged.value)
+        for column in special.uncalculated.get(row_number, ()):
+            _set_cell(row, column, UNCALCULATED)
+        for column, last_row in special.merged.get(row_number, {}).items():
+            value = row[column - 1] if column <= len(row) else ""
+            latest_merged[column] = _MergedCell(value, last_row)
         yield row
 
 
-def _cell_value(cell: Any) -> Any:
-    """Text, or a number. A number shown as an id or a percentage becomes that text."""
-    value = cell.value
-    if isinstance(value, str):
-        return re.sub(r"_x(00[01][0-9A-F])_", lambda code: chr(int(code[1], 16)), value)
-    if value is None:
-        return ""
-    if isinstance(value, bool | datetime.date | datetime.time | datetime.timedelta):
-        return str(value)
-    if (style := cell.number_format) != "General":
-        if (parts := _id_format(style)) and value == int(value) and value >= 0:
-            return _as_id(int(value), parts)
-        if style.endswith("%") and not style.endswith("\\%"):
-            return f"{Decimal(repr(value)).scaleb(2):f}%"
-    return value
+def _set_cell(row: list[Cell], column: int, value: Cell) -> None:
+    while len(row) < column:
+        row.append("")
+    row[column - 1] = value
 
 
-@lru_cache(maxsize=256)
-def _id_format(style: str) -> list[tuple[str, str]] | None:
-    """(Text, digit) pairs of a format such as 000-000 or "P"0000, and not of one such as 0 "kg"."""
-    found = _FORMAT_PART.findall(style.removesuffix(";@"))
-    parts = [(quoted + escaped + bare, digit) for quoted, escaped, bare, digit, _ in found]
-    shape = "".join(text or digit for text, digit in parts)
-    is_id = re.search(r"00|[0#][-/][0#]|^[A-Za-z]+-?[0#]", shape)
-    return parts if is_id and not any(part[-1] for part in found) else None
+def _scan_xml(name: str, sheet: "ReadOnlyWorksheet") -> _SpecialCells:
+    """Find a sheet's merged and uncalculated cells, and give notice of its hidden rows."""
+    from openpyxl.utils.cell import coordinate_to_tuple, range_boundaries
 
+    try:
+        with sheet._get_source() as stream:
+            xml = stream.read()
+    except Exception as error:
+        raise _damaged(name, error) from None
 
-def _as_id(value: int, parts: list[tuple[str, str]]) -> str:
-    digits, shown = list(str(value)), []
-    first = next((place for place, (_, digit) in enumerate(parts) if digit), 0)
-    for place, (text, digit) in reversed(list(enumerate(parts))):
-        if digit and digits:
-            text = "".join(digits) if place == first else digits.pop()
-        elif digit:
-            text = digit.strip("#")
-        shown.append(text)
-    return "".join(reversed(shown))
+    hidden_rows = _HIDDEN_ROW.findall(xml)
+    if hidden_rows:
+        first_hidden = int(hidden_rows[0])
+        message = (
+            f"{name} has {len(hidden_rows):,} hidden or filtered rows, from row {first_hidden}. "
+            "They were read like the others. Delete any that should not count."
+        )
+        notify(Notice(message, file=name, row=first_hidden))
+
+    merged: dict[int, dict[int, int]] = {}
+    for reference in _MERGED_RANGE.findall(xml):
+        first_column, first_row, _, last_row = range_boundaries(reference.decode())
+        merged.setdefault(first_row, {})[first_column] = last_row
+
+    uncalculated: dict[int, list[int]] = {}
+    for reference in _UNCALCULATED_CELL.findall(xml):
+        row, column = coordinate_to_tuple(reference.decode())
+        uncalculated.setdefault(row, []).append(column)
+    return _SpecialCells(merged, uncalculated)
