@@ -1,8 +1,10 @@
-"""From a tidy `Log` to a model, with what the data can and cannot support."""
+"""From a tidy `Log` to a model, with what the data can and cannot support.
+
+In the shapes here, G counts the groups and S the states.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,10 +12,11 @@ import pandas as pd
 from ..arms import ArmModels
 from ..arrays import Floats, Ints
 from ..checks import one_of, real_number, require_memory
-from ..errors import InputError, notify
+from ..errors import InputError, Notice, notify
 from ..estimation.effects import effect_intervals, effect_p_value
 from ..estimation.evidence import SIGNIFICANCE, Evidence
 from ..estimation.features import Design, Values
+from ..estimation.moves import Moves
 from ..estimation.rates import estimate
 from ..estimation.regression import fit_tilts
 from ..estimation.validation import Validation, validate
@@ -23,6 +26,8 @@ from ..model_files.loading import load_problem
 from ..problem import Problem
 from ..tables.cells import name_key, tidy
 from .inputs.logs import UNKNOWN, Log
+from .inputs.logs.column_names import name_a_header
+from .inputs.logs.log import CONTACT, NO_CONTACT
 
 BIAS_WARNING = (
     "The estimated effect of acting is biased unless past contacts were chosen at random, or on "
@@ -30,26 +35,44 @@ BIAS_WARNING = (
     "their choice for the contact's effect."
 )
 
+# The memory that a fit needs for each group, state and next state.
+_BYTES_PER_TRANSITION = 800
+# A 95% interval reaches this many standard errors to each side.
+_STANDARD_ERRORS_95 = 1.96
+
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """An estimated model.
+    """A model that was estimated from a log, and how far it can be trusted.
+
+    A move is one person's change of state from one step to the next.
 
     Attributes:
         model: the rows of the model file. `plan` and `model_file=` take it as it is.
-        transitions: a row for each group, state, action and next state, with its `count` of
-            moves and estimated `probability`.
-        thin: each group, state and action with too few `moves`, and what its estimate `rests_on`.
-        n_gaps: consecutive records of one arm that are no move, as when over a step apart.
-        caveat: when the effect of acting cannot be trusted.
-        effects: each group and state's `effect` of a contact on the next step's reward, from
-            `low` to `high` at 95%. With no rewards, it is on the chance of staying in that state.
+        transitions: a row for each `group`, `state`, `action` and `next_state`, with its `count` of
+            moves and its estimated `probability`.
+        thin: a row for each `group`, `state` and `action` that has too few `moves`, with what its
+            estimate `rests_on`.
+        period: how long one step is, such as "month".
+        n_rows: how many rows of the log were read.
+        n_moves: how many moves they hold.
+        n_gaps: how many pairs of a person's consecutive states are no move, as when they are more
+            than a step apart.
+        has_rewards: whether each state's reward is known. If not, the model's reward cells are
+            empty.
+        caveat: sentences that say when the effect of acting cannot be trusted.
+        effects: a row for each `group` and `state`, with the `effect` of a contact on the next
+            step's reward, its 95% interval from `low` to `high`, and the counts
+            `moves_with_contact` and `moves_without`. With no rewards, the effect is on the chance
+            of staying in that state.
         p_value: the chance of data like these if a contact does nothing.
-        prediction: each `model`'s mean `log_likelihood` of held-out people's moves, and its `gain`
-            over the fitted one, from `gain_low` to `gain_high`.
-        history_helps: whether a second step of history predicts clearly better.
-        features: those that the model uses. They are left out if they predict no better.
-        understood: how the log was read.
+        prediction: a row for each `model` that was tried, with whether it is the `fitted` one, its
+            mean `log_likelihood` of held-out people's moves, and its `gain` over the fitted one,
+            with a 95% interval from `gain_low` to `gain_high`.
+        history_helps: whether a second step of history predicts clearly better than one.
+        features: the features that the model uses. They are left out if they predict no better
+            than the groups do.
+        understood: sentences that say how the log was read.
     """
 
     model: pd.DataFrame
@@ -70,12 +93,16 @@ class Fit:
 
     @property
     def has_effect(self) -> bool:
-        """Whether any effect of a contact can be told from none, at 5%."""
+        """Whether the effect of a contact is statistically significant, at 5%."""
         return self.p_value <= SIGNIFICANCE
 
     @property
     def problem(self) -> Problem:
-        """The logged arms in their last recorded states, with the log's usual budget."""
+        """The logged people in their last recorded states, with the log's usual budget.
+
+        Raises:
+            InputError: if the model has no rewards.
+        """
         if not self.has_rewards:
             raise InputError("The model has no rewards yet. Call fit with rewards={state: value}.")
         return load_problem(self.model)
@@ -88,129 +115,271 @@ def fit_log(
     shrinkage: float,
     min_count: int,
 ) -> Fit:
-    """`rewards` are in the order of the log's states."""
-    n_groups, n_states = len(log.group_names), len(log.state_names)
-    require_memory(800 * n_groups * n_states**2, f"A model of {n_groups:,} groups")
-    moves, values = log.moves(), feature_values(log, {})
-    counts, given = moves.counts(), _state_rewards(log, rewards)
-    state_rewards = np.zeros(n_states) if given is None else given
+    """Estimate each group's transitions from a log, and check the estimate on held-out people.
+
+    Args:
+        log: the log. Its features are used if they predict better than the groups alone.
+        rewards: each state's reward, in the order of the log's states. With None, it is the mean
+            of the log's `reward` column, if that covers every state.
+        high_risk: the names of the states that count as high risk.
+        shrinkage: how many moves the estimate pooled over all groups counts for in each group.
+        min_count: estimates from fewer moves than this are listed in `Fit.thin`.
+
+    Returns:
+        The model, with the evidence for it.
+
+    Raises:
+        InputError: if the log has no move, a reward or a feature cannot be read, a high-risk state
+            is unknown, or the model would not fit in memory.
+    """
+    _require_moves(log)
+    n_groups = len(log.group_names)
+    n_states = len(log.state_names)
+    n_bytes = _BYTES_PER_TRANSITION * n_groups * n_states**2
+    require_memory(n_bytes, f"A model of {n_groups:,} groups")
+
+    moves = log.moves()
+    values = feature_values(log, {})
+    counts = moves.counts()
+    known_rewards = _state_rewards(log, rewards)
+    state_rewards = np.zeros(n_states) if known_rewards is None else known_rewards
+
     evidence = Evidence(counts, shrinkage, effect_p_value(moves, state_rewards))
+    evidence, validation = _try_features(log, moves, values, evidence)
+    features = [] if evidence.design is None else list(evidence.design.is_numeric)
 
-    at_start = {name: column[log.move_starts()] for name, column in values.items()}
-    design = Design.of(at_start, moves.groups, n_groups) if values else None
-    rows = design.rows(at_start, moves.groups) if design and design.terms else None
-    checked = validate(moves, shrinkage, rows)
-    if rows is not None and checked.variance is not None:
-        (tilt,) = fit_tilts(moves, rows, [checked.variance])
-        evidence = replace(evidence, design=design, tilt=tilt)
-    elif values:
-        notify(
-            f"The features ({', '.join(values)}) predict held-out people no better than their "
-            "groups do, so the model leaves them out."
-        )
-
-    latest, rates = _latest(log), estimate(counts, shrinkage)
-    problem = Problem(
-        models=ArmModels.from_dense(rates, np.tile(state_rewards, (n_groups, 1))),
-        arm_types=log["group"][latest],
-        groups=log["group"][latest],
-        initial_states=log["state"][latest].clip(0),
-        budget=round(log["action"][log["action"] != UNKNOWN].mean() * len(latest)),
-        group_names=log.group_names,
-        state_names=log.state_names,
-        high_risk_states=[_state_number(name, log.state_names) for name in _listed(high_risk)],
-    )
-    used = evidence.design.is_numeric if evidence.design else {}
-    people = {name: values[name][latest] for name in used}
-    model = fitted_table(problem, evidence, people, log.bands, log.headers, log.period)
-    if given is None:
+    rates = estimate(counts, shrinkage)
+    latest = _latest_records(log)
+    problem = _logged_problem(log, latest, rates, state_rewards, high_risk)
+    latest_values = {feature: values[feature][latest] for feature in features}
+    model = fitted_table(problem, evidence, latest_values, log.bands, log.headers, log.period)
+    if known_rewards is None:
         model.loc[model["item"] == "reward", "value"] = None
-    states, worth = log.state_names, np.eye(n_states) if given is None else given[None]
-    axes = {"group": log.group_names, "state": states, "action": [0, 1], "next_state": states}
-    effect, low, high = effect_intervals(counts, shrinkage, worth)
-    without, with_contact = np.moveaxis(counts.sum(axis=-1), -1, 0)
+
     return Fit(
         model=model,
-        transitions=_long_table(axes, count=counts, probability=rates),
-        thin=_thin(axes, counts, min_count),
+        transitions=_transitions_table(log, counts, rates),
+        thin=_thin_table(log, counts, min_count),
         period=log.period,
         n_rows=log.n_rows,
         n_moves=len(moves),
-        n_gaps=int((np.diff(log["arm"][log["state"] != UNKNOWN]) == 0).sum()) - len(moves),
-        has_rewards=given is not None,
-        effects=_long_table(
-            {"group": log.group_names, "state": states},
-            **{"effect": effect, "low": low, "high": high},
-            **{"moves_with_contact": with_contact, "moves_without": without},
-        ),
+        n_gaps=_count_consecutive_states(log) - len(moves),
+        has_rewards=known_rewards is not None,
+        effects=_effects_table(log, counts, shrinkage, known_rewards),
         p_value=evidence.p_value,
-        prediction=_prediction(checked),
-        history_helps=checked.history_helps,
-        features=list(used),
+        prediction=_prediction_table(validation),
+        history_helps=validation.history_helps,
+        features=features,
         understood=log.understood,
     )
 
 
-def _state_rewards(log: Log, rewards: Mapping[str, float] | None) -> Floats | None:
-    if rewards is not None:
-        return np.array([real_number(f"The reward of {s!r}", r) for s, r in rewards.items()])
-    if "reward" not in log.records:
-        return None
-    means = log.records.groupby("state")["reward"].mean().reindex(range(len(log.state_names)))
-    return None if means.isna().any() else means.to_numpy()
-
-
 def feature_values(log: Log, numeric: Mapping[str, bool]) -> Values:
-    """A missing value is the person's last known one, or else their first."""
+    """Read a log's features. A missing value is the person's last known one, or else their first.
+
+    Args:
+        log: the log, whose `features` hold the cells.
+        numeric: by feature, whether it is a number. Any other feature is judged by its cells.
+
+    Returns:
+        By feature, its value in each record. It is NaN or "" if the person never has one.
+
+    Raises:
+        InputError: if a cell of a numeric feature is no number.
+    """
+    arms = log["arm"]
     values = {}
-    for name, column in log.features.items():
-        cells = pd.Series(own := read_feature(column, numeric.get(name)), dtype=own.dtype)
-        filled = cells.mask(cells == "").groupby(log["arm"]).ffill().groupby(log["arm"]).bfill()
-        values[name] = np.where(filled.isna(), own, filled.to_numpy(own.dtype))
+    for feature, column in log.features.items():
+        as_read = read_feature(column, numeric.get(feature))
+        known = pd.Series(as_read, dtype=as_read.dtype)
+        known = known.mask(known == "")
+        carried_forward = known.groupby(arms).ffill()
+        filled = carried_forward.groupby(arms).bfill()
+        values[feature] = np.where(filled.isna(), as_read, filled.to_numpy(as_read.dtype))
     return values
 
 
-def _latest(log: Log) -> Ints:
-    """Each arm's last record with a state, by group and state. A group that all left keeps one."""
-    records = log.records[["arm", "group", "state"]]
-    last = records[records["state"] != UNKNOWN].drop_duplicates("arm", keep="last")
-    left = records[~records["group"].isin(last["group"])].drop_duplicates("group", keep="last")
-    return pd.concat([last, left]).sort_values(["group", "state", "arm"]).index.to_numpy()  # type: ignore[no-any-return]
-
-
-def _prediction(checked: Validation) -> pd.DataFrame:
-    rows = []
-    for model, scores in checked.scores.items():
-        gain, error = checked.gain(model, checked.fitted)
-        margin = 1.96 * error
-        rows.append(
-            (model, model == checked.fitted, scores.mean(), gain, gain - margin, gain + margin)
-        )
-    columns = ["model", "fitted", "log_likelihood", "gain", "gain_low", "gain_high"]
-    return pd.DataFrame(rows, columns=columns)
-
-
-def _listed(names: Sequence[str]) -> Sequence[str]:
-    return [names] if isinstance(names, str) else names
-
-
-def _state_number(name: Any, names: Sequence[str]) -> int:
-    same = [known for known in names if name_key(known) == name_key(tidy(name))]
-    return names.index(same[0] if same else one_of("high-risk state", name, names))
-
-
-def _long_table(axes: Mapping[str, Any], **arrays: Any) -> pd.DataFrame:
-    index = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
-    return pd.DataFrame({name: np.ravel(a) for name, a in arrays.items()}, index).reset_index()
-
-
-def _thin(axes: Mapping[str, Any], counts: Ints, min_count: int) -> pd.DataFrame:
-    moves = counts.sum(axis=-1)
-    pooled = np.broadcast_to(moves.sum(axis=0), moves.shape)
-    rests_on = np.select(
-        [(moves > 0) & (pooled > moves), moves > 0, pooled > 0, pooled[..., ::-1] > 0],
-        ["these and other groups", "these alone", "other groups", "no data: no effect assumed"],
-        "no data: assumed to stay",
+def _require_moves(log: Log) -> None:
+    """Refuse a log that has nothing to estimate from, with the settings that might give it some."""
+    if len(log.move_starts()) > 0:
+        return
+    advice = log.advice
+    fixes = log.advice_fixes
+    if not advice:
+        fix = name_a_header("arm")
+        advice = f"If the ids are in another column, name it with {fix}."
+        fixes = (fix,)
+    raise InputError(
+        f"{log.name} has no arm with rows for two consecutive steps, with both states and the "
+        f"contact between them, so there is nothing to estimate. {advice}",
+        file=log.name,
+        fixes=fixes,
     )
-    table = _long_table(dict(list(axes.items())[:3]), moves=moves, rests_on=rests_on)
+
+
+def _state_rewards(log: Log, rewards: Mapping[str, float] | None) -> Floats | None:
+    """Give the (S,) rewards, from the user or else from the log, or None if any is not known."""
+    if rewards is not None:
+        numbers = []
+        for state, reward in rewards.items():
+            numbers.append(real_number(f"The reward of {state!r}", reward))
+        return np.array(numbers)
+
+    if "reward" not in log.records:
+        return None
+    means = log.records.groupby("state")["reward"].mean()
+    means = means.reindex(range(len(log.state_names)))
+    if means.isna().any():
+        return None
+    return means.to_numpy()
+
+
+def _try_features(
+    log: Log, moves: Moves, values: Values, evidence: Evidence
+) -> tuple[Evidence, Validation]:
+    """Score the models on held-out people, and add the features to `evidence` if they help."""
+    if not values:
+        return evidence, validate(moves, evidence.shrinkage, None)
+
+    starts = log.move_starts()
+    values_at_start = {feature: column[starts] for feature, column in values.items()}
+    design = Design.of(values_at_start, moves.groups, moves.n_groups)
+    design_rows = design.rows(values_at_start, moves.groups) if design.terms else None
+    validation = validate(moves, evidence.shrinkage, design_rows)
+
+    if design_rows is None or validation.variance is None:
+        message = (
+            f"The features ({', '.join(values)}) predict held-out people no better than their "
+            "groups do, so the model leaves them out."
+        )
+        notify(Notice(message, file=log.name))
+        return evidence, validation
+    (tilt,) = fit_tilts(moves, design_rows, [validation.variance])
+    return replace(evidence, design=design, tilt=tilt), validation
+
+
+def _latest_records(log: Log) -> Ints:
+    """Find each person's last record with a state, in order of group and then state.
+
+    A group that everyone has left keeps its last record, so that the model still has that group.
+    """
+    records = log.records[["arm", "group", "state"]]
+    with_state = records[records["state"] != UNKNOWN]
+    of_people = with_state.drop_duplicates("arm", keep="last")
+    in_emptied_groups = records[~records["group"].isin(of_people["group"])]
+    of_emptied_groups = in_emptied_groups.drop_duplicates("group", keep="last")
+    latest = pd.concat([of_people, of_emptied_groups])
+    return latest.sort_values(["group", "state", "arm"]).index.to_numpy()
+
+
+def _logged_problem(
+    log: Log, latest: Ints, rates: Floats, state_rewards: Floats, high_risk: Sequence[str]
+) -> Problem:
+    """Build the problem that has an arm for each of the `latest` records."""
+    if isinstance(high_risk, str):
+        high_risk = [high_risk]
+    group_rewards = np.tile(state_rewards, (len(log.group_names), 1))
+    groups = log["group"][latest]
+    actions = log["action"]
+    contact_rate = actions[actions != UNKNOWN].mean()
+    return Problem(
+        models=ArmModels.from_dense(rates, group_rewards),
+        arm_types=groups,
+        groups=groups,
+        # The record of an emptied group may have no state. Its arm then starts in the first.
+        initial_states=log["state"][latest].clip(0),
+        budget=round(contact_rate * len(latest)),
+        group_names=log.group_names,
+        state_names=log.state_names,
+        high_risk_states=[_high_risk_state(name, log.state_names) for name in high_risk],
+    )
+
+
+def _high_risk_state(name: str, state_names: Sequence[str]) -> int:
+    """Find a state by its name, whatever its case and spacing."""
+    key = name_key(tidy(name))
+    for place, state_name in enumerate(state_names):
+        if name_key(state_name) == key:
+            return place
+    # No state has that name, so this raises the error that lists the choices.
+    return state_names.index(one_of("high-risk state", name, state_names))
+
+
+def _count_consecutive_states(log: Log) -> int:
+    """Count the pairs of one person's consecutive states, however far apart they are."""
+    arms = log["arm"][log["state"] != UNKNOWN]
+    return int((np.diff(arms) == 0).sum())
+
+
+def _long_table(log: Log, axes: Sequence[str], arrays: Mapping[str, np.ndarray]) -> pd.DataFrame:
+    """Lay out arrays of one shape with a row for each entry, and a column to name each axis."""
+    labels: dict[str, Sequence[object]] = {
+        "group": log.group_names,
+        "state": log.state_names,
+        "action": [NO_CONTACT, CONTACT],
+        "next_state": log.state_names,
+    }
+    index = pd.MultiIndex.from_product([labels[axis] for axis in axes], names=axes)
+    columns = {name: array.ravel() for name, array in arrays.items()}
+    return pd.DataFrame(columns, index).reset_index()
+
+
+def _transitions_table(log: Log, counts: Ints, rates: Floats) -> pd.DataFrame:
+    """Make `Fit.transitions`, from arrays of shape (G, S, 2, S)."""
+    axes = ["group", "state", "action", "next_state"]
+    return _long_table(log, axes, {"count": counts, "probability": rates})
+
+
+def _thin_table(log: Log, counts: Ints, min_count: int) -> pd.DataFrame:
+    """Make `Fit.thin`, from the (G, S, 2, S) counts."""
+    in_group = counts.sum(axis=-1)
+    in_all_groups = np.broadcast_to(in_group.sum(axis=0), in_group.shape)
+    under_other_action = in_all_groups[..., ::-1]
+    # The first of these that holds is the one shown.
+    cases = {
+        "these and other groups": (in_group > 0) & (in_all_groups > in_group),
+        "these alone": in_group > 0,
+        "other groups": in_all_groups > 0,
+        "no data: no effect assumed": under_other_action > 0,
+    }
+    rests_on = np.select(list(cases.values()), list(cases), default="no data: assumed to stay")
+    axes = ["group", "state", "action"]
+    table = _long_table(log, axes, {"moves": in_group, "rests_on": rests_on})
     return table[table["moves"] < min_count].reset_index(drop=True)
+
+
+def _effects_table(
+    log: Log, counts: Ints, shrinkage: float, rewards: Floats | None
+) -> pd.DataFrame:
+    """Make `Fit.effects`, from the (G, S, 2, S) counts and the (S,) rewards if they are known."""
+    # The worth of each next state, from each state. With no rewards, staying is what is counted.
+    worth = np.eye(len(log.state_names)) if rewards is None else rewards[None]
+    effect, low, high = effect_intervals(counts, shrinkage, worth)
+    n_moves = counts.sum(axis=-1)
+    columns = {
+        "effect": effect,
+        "low": low,
+        "high": high,
+        "moves_with_contact": n_moves[..., CONTACT],
+        "moves_without": n_moves[..., NO_CONTACT],
+    }
+    return _long_table(log, ["group", "state"], columns)
+
+
+def _prediction_table(validation: Validation) -> pd.DataFrame:
+    """Make `Fit.prediction`."""
+    rows = []
+    for model, scores in validation.scores.items():
+        gain, standard_error = validation.gain(model, validation.fitted)
+        margin = _STANDARD_ERRORS_95 * standard_error
+        rows.append(
+            {
+                "model": model,
+                "fitted": model == validation.fitted,
+                "log_likelihood": scores.mean(),
+                "gain": gain,
+                "gain_low": gain - margin,
+                "gain_high": gain + margin,
+            }
+        )
+    return pd.DataFrame(rows)

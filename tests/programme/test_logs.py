@@ -13,7 +13,10 @@ import pytest
 
 from ermab_gym import InputError, Notice, fit
 from ermab_gym.cli.programme_options import READING
+from ermab_gym.errors import collect_notices
+from ermab_gym.programme.fitting import fit_log
 from ermab_gym.programme.inputs.logs import LogOptions, read_log
+from ermab_gym.tables import Upload
 
 pytestmark = pytest.mark.filterwarnings("ignore::ermab_gym.Notice")
 HEAD = "id,step,state,called"
@@ -177,7 +180,7 @@ def test_a_contact_of_its_own_follows_the_last_state_before_it(calls, period):
     assert moves(read(log, contacts=contacts, period=period)) == MOVES
 
 
-def test_contacts_by_month_or_on_a_sheet_and_those_with_no_state():
+def test_contacts_by_month_or_on_a_sheet_and_those_with_no_state(flags):
     visits = "id,date,state|a,2025-01-15,Ill|a,2025-02-15,Well|a,2025-03-15,Well"
     book(Visits=visits, Calls="id,month|a,2025-01|a,2025-05")
     log = read("log.xlsx", contacts="log.xlsx", contacts_sheet="Calls")
@@ -256,7 +259,7 @@ def test_a_workbook_is_read_as_it_is_shown():
         (f"{DATED}|a,2025-01-31,Ill,y|a,2025-02-01,Ill,n", {"period": "month"}, "under half"),
     ],
 )
-def test_a_doubtful_reading_is_pointed_out(text, options, message):
+def test_a_doubtful_reading_is_pointed_out(text, options, message, flags):
     with pytest.warns(Notice, match=message):
         read(text, **options)
 
@@ -329,3 +332,150 @@ def test_an_output_never_replaces_the_contacts():
     log = pd.DataFrame({"id": "a", "step": [1, 2], "state": "Ill"})
     with pytest.raises(InputError, match="one of the inputs"):
         fit([log], contacts=write("id,step|a,1"), out="log.csv", overwrite=True)
+
+
+def place_of(finding):
+    return finding.file, finding.row, finding.column
+
+
+def fixes_of(finding):
+    """Spell a finding's fixes, and check that its message has each of them and no flag."""
+    spelled = [str(fix) for fix in finding.fixes]
+    assert all(text in finding.message for text in spelled)
+    assert not re.search("--[a-z]", finding.message)
+    return spelled
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "row", "column", "fixes"),
+    [
+        (f"{HEAD}|a,1,Ill,y|,2,Well,n", {}, 3, "id", ["fill_down=True"]),
+        (f"{HEAD}|a,1,Ill,y|Total,,,1", {}, 3, "id", []),
+        (
+            timed("step", "1;1;2"),
+            {},
+            3,
+            "step",
+            ["same_step='first' or same_step='last'", "columns={'arm': 'HEADER'}"],
+        ),
+        (timed("time", "0;0.5;1"), {}, 3, "time", ["period='0.5'", "period='visit'"]),
+        (
+            timed("step", "1;2;3"),
+            {"period": "week"},
+            None,
+            "step",
+            ["period='1'", "period='visit'"],
+        ),
+        (timed("month", "11;12;1"), {}, None, "month", ["columns={'year': 'HEADER'}"]),
+        (timed("visit", "week 1;week 2;month 3"), {}, 4, "visit", ["columns={'date': 'HEADER'}"]),
+        (
+            timed("step,date", "1,2025-01-01;3,2025-02-01;2,2025-03-01"),
+            {},
+            None,
+            "step",
+            ["columns={'date': 'date'}", "columns={'step': 'step'}"],
+        ),
+        (f"{HEAD}|a,1,Ill,usual|a,2,Ill,coach", {}, 2, "called", ["contact_values=['coach']"]),
+        (f"{HEAD}|a,1,8.4,y|a,2,7.9,n", {}, None, "state", ["bands=[8.4]", "rewards"]),
+        (
+            "id,step,state|a,1,Ill",
+            {},
+            None,
+            None,
+            ["columns={'action': 'HEADER'}", "contacts='FILE'"],
+        ),
+        ("id,called,s1,s2|a,y,Ill,Well", {}, None, None, ["wide=['s1', 's2']"]),
+        (
+            "id,called,s1,s2|a,y,Ill,Well",
+            {"wide": "s1,s2", "period": 2},
+            None,
+            None,
+            ["wide", "period"],
+        ),
+    ],
+)
+def test_a_refusal_carries_its_place_and_names_arguments(text, options, row, column, fixes):
+    with pytest.raises(InputError) as refusal:
+        read(text, **options)
+    assert place_of(refusal.value.finding) == ("log.csv", row, column)
+    assert fixes_of(refusal.value.finding) == fixes
+
+
+@pytest.mark.parametrize(
+    ("text", "row", "column", "fixes"),
+    [
+        (f"{HEAD}|007,1,Ill,y|7,2,Ill,n", None, "id", []),
+        (f"{HEAD}|a,1,Ill,y|a,2,NA,n", 3, "state", ["rewards={'NA': 0}"]),
+        (f"{HEAD}|a,1,Ill,x|a,2,Ill,", 3, "called", []),
+        (f"{HEAD}|a,1,Ill,|a,2,Ill,n", None, "called", ["blank_is_no=True"]),
+        (f"{HEAD},gruop|a,1,Ill,y,N", None, "gruop", ["columns={'group': 'gruop'}"]),
+        (f"{HEAD},group|a,1,Ill,y,N|a,2,Ill,n,S", 3, "group", []),
+        (timed("date", "2025-01-01;2025-02-01;2025-03-01"), None, "date", ["period"]),
+    ],
+)
+def test_a_notice_carries_its_place_and_names_arguments(text, row, column, fixes):
+    with collect_notices() as notices:
+        log = read(text)
+    (notice,) = notices
+    assert place_of(notice.finding) == ("log.csv", row, column)
+    assert fixes_of(notice.finding) == fixes
+    assert "--" not in " ".join(log.understood)
+
+
+@pytest.mark.parametrize(
+    ("calls", "columns", "fix"),
+    [
+        ("who,step|a,1", {}, "columns={'contact_arm': 'HEADER'}"),
+        ("who,step|a,1", {"contact_arm": "whom"}, "columns={'contact_arm': 'who'}"),
+        ("id,step|b,1", {}, "columns={'contact_arm': 'HEADER'}"),
+        ("id,when|a,1", {}, "columns={'contact_time': 'when'}"),
+        ("id,date|a,2025-01-01", {}, "columns={'contact_time': 'HEADER'}"),
+    ],
+)
+def test_a_contacts_files_fixes_name_its_own_columns(calls, columns, fix):
+    contacts = write(calls, "calls.csv")
+    with pytest.raises(InputError) as refusal:
+        read("id,step,state|a,1,Ill|a,2,Well", contacts=contacts, columns=columns)
+    assert refusal.value.finding.file == "calls.csv"
+    assert fixes_of(refusal.value.finding) == [fix]
+
+
+def test_a_log_with_no_moves_is_refused_with_the_periods_that_give_some():
+    with pytest.raises(InputError, match="nothing to estimate") as refusal:
+        fit_log(read(timed("week", "0;2;4")), None, (), shrinkage=5.0, min_count=20)
+    assert fixes_of(refusal.value.finding) == ["period='2'", "period='visit'"]
+
+
+@pytest.mark.parametrize(
+    ("header", "times", "columns"),
+    [
+        ("Week", "1;2;3", {"step": ("Week",)}),
+        ("date,step", "2025-01-01,1;2025-02-01,2;2025-03-01,3", {"step": ("step",)}),
+        ("date,month", "2024-11-15,11;2024-12-15,12;2025-01-15,1", {"date": ("date",)}),
+        ("Year,month", "2024,11;2024,12;2025,1", {"step": ("month",), "year": ("Year",)}),
+    ],
+)
+def test_a_log_shows_the_columns_that_it_used(header, times, columns):
+    others = {"arm": ("id",), "state": ("state",), "action": ("called",)}
+    assert read(timed(header, times)).columns == others | columns
+
+
+def test_a_wide_log_shows_each_visits_columns():
+    text, options = LAYOUTS["wide"]
+    columns = read(text, **options).columns
+    assert columns == {"arm": ("id",), "state": ("s1", "s2", "s3"), "action": ("c1", "c2")}
+
+
+def test_uploads_are_read_as_files_and_their_names_can_be_the_time():
+    states = {"Jan": "Ill", "Feb": "Well", "Mar": "Well"}
+    logs = [
+        Upload(f"{name}.csv", f"id,state\na,{state}".encode()) for name, state in states.items()
+    ]
+    log = read(logs, contacts=Upload("calls.csv", b"Patient,Month\na,1"))
+    assert moves(log) == MOVES
+    assert log.columns == {
+        "arm": ("id",),
+        "state": ("state",),
+        "contact_arm": ("Patient",),
+        "contact_time": ("Month",),
+    }

@@ -5,8 +5,10 @@ import pandas as pd
 import pytest
 
 from ermab_gym import InputError, Notice, fit
+from ermab_gym.errors import collect_notices
 from ermab_gym.programme.inputs.models import open_model
 from ermab_gym.programme.inputs.roster import read_roster
+from ermab_gym.tables import Upload
 
 pytestmark = pytest.mark.filterwarnings("ignore::ermab_gym.Notice")
 
@@ -43,7 +45,7 @@ def test_raw_values_and_the_logs_headers_need_no_options(banded, text):
     assert (roster.groups.tolist(), roster.states.tolist()) == ([0, 1, 0], [0, 1, -1])
 
 
-def test_a_named_column_is_obeyed_exactly(plain):
+def test_a_named_column_is_obeyed_exactly(plain, flags):
     both, february = table("id,Status (Jan),Status (Feb)|a,Ill,Well"), {"state": "Status (Feb)"}
     assert read_roster(both, plain, february).states.tolist() == [1]
     with pytest.raises(InputError, match=r'--column "state=Status \(Feb\)"'):
@@ -79,7 +81,7 @@ def test_diabetes_a1c_may_be_censored_or_in_mmol_per_mol(values):
     assert ["A1c>=8" in name for name in names] == [True, False]
 
 
-def test_a_features_column_can_be_named():
+def test_a_features_column_can_be_named(flags):
     rows = [
         (arm, step, "Ill" if step == 0 or arm % 2 else "Well", 0, arm % 2)
         for arm in range(200)
@@ -91,3 +93,40 @@ def test_a_features_column_can_be_named():
     assert read_roster(people, model, {"smokes": "tobacco"}).features["smokes"].tolist() == [1]
     with pytest.raises(InputError, match="--column smokes="):
         read_roster(people, model)
+
+
+def test_a_roster_shows_the_columns_that_it_used(banded, plain):
+    upload = Upload("roster.csv", b"No,sex,site,HbA1c (%),DNC,phone\nx,F,E,8,,1")
+    assert read_roster(upload, banded, keep=["phone"]).columns == {
+        "arm": ("No",),
+        "group": ("site", "sex"),
+        "state": ("HbA1c (%)",),
+        "opted_out": ("DNC",),
+    }
+    ungrouped = read_roster(table("id,group,state|a,N,Ill"), plain)
+    assert ungrouped.columns == {"arm": ("id",), "state": ("state",)}
+    people = table("id,group,engagement,HbA1c|a,0,Engaged,9")
+    diabetes = read_roster(people, open_model("ERMAB-Diabetes-v0"))
+    assert list(diabetes.columns) == ["arm", "group", "engagement", "a1c"]
+
+
+def test_a_new_group_is_pointed_out_at_its_first_row(banded):
+    upload = Upload("roster.csv", b"id,group,state\nx,E / F,8\ny,North,8\nz,North,8")
+    with collect_notices() as notices:
+        read_roster(upload, banded)
+    (finding,) = [notice.finding for notice in notices]
+    assert (finding.file, finding.row, finding.column) == ("roster.csv", 3, "group")
+
+
+def test_a_rosters_refusals_name_its_own_settings(plain):
+    with pytest.raises(InputError, match=r"Did you mean keep=\['phone'\]"):
+        read_roster(table("id,state,phone|a,Ill,1"), plain, keep=["phon"])
+
+    book = openpyxl.Workbook()
+    for sheet in (book.active, book.create_sheet("Other")):
+        sheet.append(["id", "state"])
+        sheet.append(["a", "Ill"])
+    book.save("roster.xlsx")
+    with pytest.raises(InputError) as refusal:
+        read_roster("roster.xlsx", plain)
+    assert {fix.setting for fix in refusal.value.finding.fixes} == {"roster_sheet"}

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -13,22 +14,49 @@ from ....tables.dates import is_date
 from .times import event_number, read_times
 
 # Each calendar period's mean length in days, longest first.
-CALENDAR = {"year": 365.25, "quarter": 91.3125, "month": 30.4375, "week": 7.0, "day": 1.0}
-_SPELLINGS = {"daily": "day", "annual": "year", "visits": "visit"} | {
-    period + ending: period for period in CALENDAR for ending in ("s", "ly")
+CALENDAR_DAYS = {"year": 365.25, "quarter": 91.3125, "month": 30.4375, "week": 7.0, "day": 1.0}
+# The calendar periods that are made of whole months, and how many each has.
+CALENDAR_MONTHS = {"year": 12, "quarter": 3, "month": 1}
+# Added before rounding down, so that float error cannot put a step's start in the step before.
+ROUNDING_SLACK = 1e-9
+
+_FIRST_YEAR = 1970
+# Day 0 is a Thursday, and weeks start on Monday.
+_DAYS_SINCE_MONDAY = 3
+
+_OTHER_SPELLINGS = {
+    "years": "year",
+    "yearly": "year",
+    "annual": "year",
+    "quarters": "quarter",
+    "quarterly": "quarter",
+    "months": "month",
+    "monthly": "month",
+    "weeks": "week",
+    "weekly": "week",
+    "days": "day",
+    "daily": "day",
+    "dayly": "day",
+    "visits": "visit",
 }
+# Such as "14d" or "6 months".
+_COUNT_AND_UNIT = re.compile(r"(?P<count>[1-9]\d{0,4}) ?(?P<unit>[a-z]+?)s?")
+_PLAIN_NUMBER = re.compile(r"\d{1,15}(\.\d+)?")
 
 
 @dataclass(frozen=True)
 class Clock:
-    """Times are days since 1970 if `dated`, and otherwise the log's own numbers.
+    """The rule that turns a log's times into steps.
 
     Attributes:
-        period: a calendar period, a length such as "14d" or "2", "step" or "visit".
-        length: of a step, in those units.
+        period: a calendar period such as "month"; a length such as "14d" or "2"; "step", if the
+            log's own whole numbers are the steps; or "visit", if each of a person's rows is one.
+        dated: whether times are days since 1970. Otherwise they are the log's own numbers.
+        length: the length of a step, in the units of the times.
         origin: the time of step 0, unless the calendar sets it.
         rounds: whether a time goes to the nearest step, and not to the one that it falls in.
-        labels: a wide log's headers, from step 1.
+        date_order: how to read a date such as 01/02/2025, if the user said.
+        labels: a wide log's headers, which name the steps from 1.
     """
 
     period: str = "step"
@@ -40,19 +68,32 @@ class Clock:
     labels: Sequence[str] = ()
 
     @classmethod
-    def of(cls, period: str | float) -> "Clock":
-        key = _SPELLINGS.get(key := value_key(period), key)
-        if key in CALENDAR or key == "visit":
-            return cls(key, key != "visit", CALENDAR.get(key, 1.0))
-        if match := re.fullmatch(r"([1-9]\d{0,4}) ?([a-z]+?)s?", key):
-            for name in (name for name in CALENDAR if name.startswith(match[2])):
-                days = int(match[1]) * CALENDAR[name]
-                return cls(f"{round(days)}d", True, days, rounds=True)
-        if re.fullmatch(r"\d{1,15}(\.\d+)?", key) and float(key) > 0:
-            return cls(key, False, float(key), rounds=True)
+    def of(cls, period: str | float) -> Self:
+        """Make the clock for a period as a user gives it.
+
+        Args:
+            period: a calendar period, a length such as "14d" or "6 months", "visit", or a number.
+
+        Returns:
+            A clock whose origin is 0.
+
+        Raises:
+            InputError: if the period is none of those.
+        """
+        key = value_key(period)
+        key = _OTHER_SPELLINGS.get(key, key)
+        if key == "visit":
+            return cls(key)
+        if key in CALENDAR_DAYS:
+            return cls(key, dated=True, length=CALENDAR_DAYS[key])
+        days = _length_in_days(key)
+        if days is not None:
+            return cls(f"{round(days)}d", dated=True, length=days, rounds=True)
+        if _PLAIN_NUMBER.fullmatch(key) and float(key) > 0:
+            return cls(key, length=float(key), rounds=True)
         raise InputError(
-            f"Unknown period {period!r}. Use {', '.join(CALENDAR)}, days as in 14d, visit, or for "
-            "numbered time a number."
+            f"Unknown period {period!r}. Use {', '.join(CALENDAR_DAYS)}, days as in 14d, visit, or "
+            "for numbered time a number."
         )
 
     @property
@@ -61,48 +102,95 @@ class Clock:
         return self.period != "visit"
 
     def steps(self, times: Floats) -> Ints:
-        if self.period not in CALENDAR:
-            steps = (times - self.origin) / self.length + (0.5 if self.rounds else 1e-9)
-            return np.floor(steps).astype(np.int64)  # type: ignore[no-any-return]
-        days = times.astype(np.int64)
-        if self.period in ("day", "week"):  # Day 0 is a Thursday, and weeks start on Monday.
-            return days if self.period == "day" else (days + 3) // 7
-        months = days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
-        return months // round(self.length / CALENDAR["month"])
+        """Give the step of each of `times`, taking each time by itself."""
+        if self.period in CALENDAR_DAYS:
+            return self._calendar_steps(times.astype(np.int64))
+        lengths = (times - self.origin) / self.length
+        nudge = 0.5 if self.rounds else ROUNDING_SLACK
+        return np.floor(lengths + nudge).astype(np.int64)
 
     def step_of(self, text: object) -> int:
-        """The step that a user means by "2025-03", "7" or a wide log's header."""
-        text, labels = tidy(text), list(map(name_key, self.labels))
-        if name_key(text) in labels:
-            return labels.index(name_key(text)) + 1
+        """Find the step that a user means.
+
+        Args:
+            text: a date such as "2025-03", a number such as "7", or a wide log's header.
+
+        Returns:
+            The step.
+
+        Raises:
+            InputError: if it is not a time of the kind that the log has.
+        """
+        typed = tidy(text)
+        label_keys = [name_key(label) for label in self.labels]
+        if name_key(typed) in label_keys:
+            return label_keys.index(name_key(typed)) + 1
         if self.dated and self.shared:
-            if self.period == "year" and re.fullmatch(r"\d{4}", text):
-                text += "-01"
-            cell = Column("The step", "", np.array([text], dtype=object), np.ones(1, int), bool)
-            try:
-                if (times := read_times(cell, self.date_order)).dated:
-                    return int(self.steps(times.values)[0])
-            except InputError:
-                pass
-            raise InputError(
-                f"Cannot read {text!r} as one date. Write it as 2025-03-31 or 2025-03."
-            )
-        if is_date(text) or (number := event_number(text)) is None:
-            raise InputError(f"Cannot read {text!r} as a step. This log numbers them, as in 7.")
+            return self._step_of_date(typed)
+
+        number = None if is_date(typed) else event_number(typed)
+        if number is None:
+            raise InputError(f"Cannot read {typed!r} as a step. This log numbers them, as in 7.")
         return int(self.steps(np.array([number]))[0])
 
     def text(self, step: int) -> str:
-        """A step as `step_of` reads it."""
+        """Name a step for the user, in a way that `step_of` reads back."""
+        step = int(step)
         if 1 <= step <= len(self.labels):
             return self.labels[step - 1]
-        time = self.origin + int(step) * self.length
+        time = self.origin + step * self.length
         if not (self.dated and self.shared):
+            # Rounded, to hide float error.
             return tidy(round(time, 9))
-        year, quarter = divmod(int(step), 4)
-        return {
-            "year": str(1970 + step),
-            "quarter": f"{1970 + year}-Q{quarter + 1}",
-            "month": str(np.datetime64(int(step), "M")),
-        }.get(self.period) or str(
-            np.datetime64(int(np.ceil(time)) - 3 * (self.period == "week"), "D")
+
+        if self.period == "year":
+            return str(_FIRST_YEAR + step)
+        if self.period == "quarter":
+            years, quarters = divmod(step, 4)
+            return f"{_FIRST_YEAR + years}-Q{quarters + 1}"
+        if self.period == "month":
+            return str(np.datetime64(step, "M"))
+        day = int(np.ceil(time))
+        if self.period == "week":
+            day -= _DAYS_SINCE_MONDAY
+        return str(np.datetime64(day, "D"))
+
+    def _calendar_steps(self, days: Ints) -> Ints:
+        """Count whole calendar periods since the one that holds day 0."""
+        if self.period == "day":
+            return days
+        if self.period == "week":
+            return (days + _DAYS_SINCE_MONDAY) // 7
+        months = days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
+        return months // CALENDAR_MONTHS[self.period]
+
+    def _step_of_date(self, text: str) -> int:
+        """Read one date as a log's time column would be read."""
+        if self.period == "year" and re.fullmatch(r"\d{4}", text):
+            text += "-01"
+        column = Column(
+            source="The step",
+            header="",
+            cells=np.array([text], dtype=object),
+            rows=np.ones(1, dtype=int),
+            decimal_comma=lambda: False,
         )
+        message = f"Cannot read {text!r} as one date. Write it as 2025-03-31 or 2025-03."
+        try:
+            times = read_times(column, self.date_order)
+        except InputError:
+            raise InputError(message) from None
+        if not times.dated:
+            raise InputError(message)
+        return int(self.steps(times.values)[0])
+
+
+def _length_in_days(key: str) -> float | None:
+    """Read a length such as "14d" or "6 months". Any beginning of a unit's name will do."""
+    match = _COUNT_AND_UNIT.fullmatch(key)
+    if match is None:
+        return None
+    for unit, days in CALENDAR_DAYS.items():
+        if unit.startswith(match["unit"]):
+            return int(match["count"]) * days
+    return None

@@ -1,287 +1,252 @@
-"""From files, sheets and columns in any layout, to cells with a row for each visit."""
+"""From a log's files and sheets, in any layout, to the cells of each of our columns."""
 
-import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from itertools import takewhile
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from ....errors import InputError, notify
+from ....errors import InputError, Notice, notify
 from ....findings import Fix
-from ....model_files.vocabulary import ACTIONS, LABELS
+from ....tables import Source
 from ....tables.cells import Column
-from ....tables.dates import is_date, month_number
-from ....tables.headers import Naming, Schema, full_key, header_key, listed, option
+from ....tables.headers import Naming, Schema, header_key, listed
 from ....tables.reading import read_sheets
 from ....tables.sheet import Sheet
 from ....tables.workbooks import SheetChoice
+from ...settings import LogOptions
+from .actions import find_action_columns
 from .clock import Clock
-from .names import ACTION_NAMES, ARM_NAMES, GROUP_NAMES, OTHER_ARM_NAMES, STATE_NAMES, joined
-from .options import LogOptions, Sources
+from .column_names import (
+    CONTACT_COLUMNS,
+    FALLBACK_NAMES,
+    LIKELY_WORDS,
+    LOG_COLUMNS,
+    NAME_COLUMNS,
+    TIME_COLUMNS,
+    use_header,
+)
+from .raw_log import Part, RawLog, feature_key
+from .time_columns import find_time_columns, missing_time_column, times_in_titles
+from .wide import likely_visit_headers, wide_parts
 
-COLUMNS = {
-    "arm": ARM_NAMES,
-    "group": GROUP_NAMES,
-    "state": STATE_NAMES,
-    "action": ACTION_NAMES,
-    "step": ("t", "time", "time step", "period", "round", "day", "week", "month"),
-    "date": ("timestamp", "datetime", "visit date", "contact date"),
-    "year": (),
-    "reward": (),
-}
-FALLBACKS = {
-    "arm": OTHER_ARM_NAMES,
-    "step": ("visit", "visit number", "wave", "quarter", "year month", "redcap event name"),
-}
-# Words in a header that are worth a suggestion, and no more.
-LIKELY = {
-    "arm": ("id", "subject", "patient", "number", "name"),
-    "state": ("state", "status", "outcome", "stage", "result", "level", "score", "a1c"),
-    "action": ("treat", "trt", "contact", "call", "sms", "interven", "reach", "sent"),
-    "step": ("date", "time", "visit", "month", "week", "day", "event", "when"),
-}
-# Our names for the contacts file's columns, where they differ from the log's.
-CONTACT_COLUMNS = ("contact_arm", "contact_time")
+# One table, or several that are read as one.
+Sources: TypeAlias = Source | Sequence[Source]
 
-# Each of our columns' cells. A group, an action or an id may be spread over several.
-Part = dict[str, list[Column]]
+_NEVER_FEATURES = ("arm", "state", "action", "step", "date")
 
 
-@dataclass(frozen=True)
-class Visits:
-    """`parts` are files, sheets, or the columns of a wide log."""
+def open_log(
+    logs: Sources, options: LogOptions, features: Sequence[str], usual_headers: Schema
+) -> RawLog:
+    """Read a log's files, and find our columns in each.
 
-    name: str
-    sheets: Sequence[Sheet]
-    parts: Sequence[Part]
+    Args:
+        logs: one source, or several to be read as one.
+        options: what the user said of the layout.
+        features: the headers of the columns that tell people apart.
+        usual_headers: by our name for a column, the headers to try before the built-in ones.
 
-    def __contains__(self, name: str) -> bool:
-        return any(name in part for part in self.parts)
+    Returns:
+        The cells, with a row for each visit even if the log has a column for each.
 
-    def __getitem__(self, name: str) -> Column:
-        return joined(self.columns(name))
-
-    def columns(self, name: str) -> list[Column]:
-        """Empty in the parts that lack them."""
-        some = next((part[name] for part in self.parts if name in part), [])
-        parts = [
-            p.get(name) or [p["arm"][0].holding("", c.header) for c in some] for p in self.parts
-        ]
-        if any(len(part) != len(some) for part in parts):
-            raise InputError(f"{self.name}: the files differ in their {name} columns.")
-        return [Column.stacked(columns) for columns in zip(*parts, strict=True)]
-
-    def headers(self, name: str) -> list[str]:
-        return list(dict.fromkeys(c.header for part in self.parts for c in part.get(name, ())))
-
-
-def read_visits(
-    logs: Sources, options: LogOptions, features: Sequence[str], usual: Schema
-) -> Visits:
-    columns = {k: v for k, v in (options.columns or {}).items() if k not in CONTACT_COLUMNS}
-    usual = {**usual, "visits": options.visits}
-    if listed(options.contacts) and "action" in columns:  # It may be the contacts file's.
-        usual["action"] = listed(columns.pop("action"))
-    naming = Naming("log", COLUMNS, LABELS[:2], columns, usual, FALLBACKS)
-    choice = SheetChoice(listed(options.sheet), options.all_sheets)
-    sheets = [s for log in listed(logs) for s in read_sheets(log, naming, options.encoding, choice)]
+    Raises:
+        InputError: if a file cannot be read, or a column is missing or could be one of several.
+    """
+    naming = _log_naming(options, usual_headers)
+    choice = SheetChoice(options.sheet, options.all_sheets)
+    sheets: list[Sheet] = []
+    for source in listed(logs):
+        sheets += read_sheets(source, naming, options.encoding, choice)
     if not sheets:
         raise InputError("No log was given. Give a file's path or a DataFrame.")
-    parts = []
-    for sheet, title in zip(sheets, titles(sheets), strict=True):
-        part = _people(sheet, options)
-        own = _wide(sheet, options) if options.visits else [_long(sheet, options, title)]
-        used = [visit | part for visit in own]
-        parts += [visit | _features(sheet, features, used) for visit in used]
-    names = list(dict.fromkeys(sheet.name for sheet in sheets))
-    name = names[0] if len(names) == 1 else f"{names[0]} and {len(names) - 1} more"
-    return Visits(name, sheets, parts)
+
+    parts: list[Part] = []
+    for sheet, title_time in zip(sheets, times_in_titles(sheets), strict=True):
+        parts += _sheet_parts(sheet, title_time, options, features)
+    return RawLog(_shared_name(sheets), sheets, parts)
 
 
-def shared_start(texts: Sequence[str]) -> str:
-    same = takewhile(lambda letters: len(set(letters)) == 1, zip(*texts, strict=False))
-    return "".join(letters[0] for letters in same)
+def note_likely_group(raw: RawLog) -> None:
+    """Point out a column that may be the group, in a log that was read as one group.
+
+    A log needs no groups, but a misspelt header should not pass for that.
+    """
+    if "group" in raw:
+        return
+    for column in raw.sheets[0].other_columns():
+        key = header_key(column.header)
+        is_jumbled = sorted(key) == sorted("group")
+        if "group" in key or is_jumbled:
+            fix = use_header("group", column.header)
+            message = f"{raw.name} was read as one group. To use {column.header!r}, pass {fix}"
+            notify(Notice(message, file=column.source, column=column.header, fixes=[fix]))
 
 
-def titles(sheets: Sequence[Sheet]) -> list[str]:
-    """What tells the files or sheets apart, if it could be a time, as in log_2025-01."""
-    names = [sheet.title for sheet in sheets]
-    prefix = re.match(r"(\D*[-_ ])?", shared_start(names))
-    if not all(map(is_date, names)):
-        names = [name[prefix.end() if prefix else 0 :].replace("_", "-") for name in names]
-    dated = all(is_date(name) or month_number(name.casefold()) for name in names)
-    # "Sheet2" and "export (2)" say nothing of time.
-    counted = r"(?i).*(step|week|month|visit|wave|round|day|quarter|year)[-_ ]?\d+"
-    numbered = all(re.fullmatch(counted, sheet.title) for sheet in sheets)
-    return names if dated or numbered else [""] * len(names)
+def _log_naming(options: LogOptions, usual_headers: Schema) -> Naming:
+    """Say where to look for each of the log's columns."""
+    chosen = dict(options.columns)
+    for name in CONTACT_COLUMNS:
+        chosen.pop(name, None)
 
+    usual = dict(usual_headers)
+    # A wide log's headers are listed only so that they help to find the header row.
+    usual["visits"] = options.wide
+    if options.contacts and "action" in chosen:
+        # The column may be in the contacts file, so the log need not have it.
+        usual["action"] = chosen.pop("action")
 
-def time_columns(sheet: Sheet, title: str, chosen: Mapping[str, object], dated: bool) -> Part:
-    """Naming one of step and date rules out the other. So does a period that needs dates."""
-    names = [name for name in ("step", "date") if name in chosen]
-    if not names:
-        names = [name for name in ("step", "date") if name in sheet]
-        if len(names) == 2 and (dated or _is_fallback(sheet)):
-            names = ["date"]
-        elif len(names) == 2 and sheet.count("date") > 1:  # The dates would only check the steps.
-            names = ["step"]
-    part = {name: [sheet[name]] for name in names}
-    if sheet.count("year") == 1:
-        part["year" if part else "step"] = [sheet["year"]]
-    if not part and title:
-        part["step"] = [sheet.columns("arm")[0].holding(title, "the file's or sheet's name")]
-    return part
-
-
-def _is_fallback(sheet: Sheet) -> bool:
-    return not {*map(header_key, sheet.headers)} & {*map(header_key, ("step", *COLUMNS["step"]))}
-
-
-def _people(sheet: Sheet, options: LogOptions) -> Part:
-    if "arm" not in sheet:
-        raise sheet.missing("arm", LIKELY["arm"])
-    ids = [_filled_down(column, options.fill_down) for column in sheet.columns("arm")]
-    for rival in sheet.rivals("arm"):
-        # A trial's arm has fewer values than its people, and a row's number never repeats.
-        ours, theirs = (len(pd.unique(column.cells)) for column in (ids[0], rival))
-        repeats = theirs < len(sheet) or bool(options.visits)
-        if repeats and (theirs > ours or (ours == len(sheet) and not options.visits)):
-            raise sheet.unclear("arm", [rival, *ids])
-    sheet.note_rivals("arm", "group")
-    if "group" in sheet:
-        return {"arm": ids, "group": sheet.columns("group")}
-    return {"arm": ids}
-
-
-def _filled_down(column: Column, wanted: bool) -> Column:
-    if not wanted:
-        return column
-    above = np.maximum.accumulate(np.where(column.filled(), np.arange(len(column.rows)), 0))
-    return replace(column, cells=column.cells[above])
-
-
-def _long(sheet: Sheet, options: LogOptions, title: str) -> Part:
-    dated = options.period is not None and Clock.of(options.period).dated
-    part = time_columns(sheet, title, options.columns or {}, dated)
-    if not part and (visits := _visit_columns(sheet)):
-        raise InputError(
-            f"{sheet.name} has no column 'step' or 'date'. If it has a column for each visit, "
-            f"pass {option('--wide', ','.join(visits))}"
-        )
-    if not part:
-        raise sheet.missing("step", LIKELY["step"], "'step' or 'date'")
-    if "state" not in sheet:
-        raise sheet.missing("state", LIKELY["state"])
-    part["state"] = [state := sheet["state"]]
-    for rival in sheet.rivals("state"):
-        # Where a person lives changes less often than how they are.
-        ids = sheet.columns("arm")[0].cells
-        ours, theirs = (
-            pd.Series(c.cells).groupby(ids, sort=False).nunique().sum() for c in (state, rival)
-        )
-        if theirs > ours or ours == len(pd.unique(ids)):
-            raise sheet.unclear("state", [rival, state])
-    sheet.note_rivals("state", "action", *(name for name in ("step", "date") if name in part))
-    if "reward" in sheet:
-        part["reward"] = [sheet["reward"]]
-    return part | _actions(sheet, options)
-
-
-def _actions(sheet: Sheet, options: LogOptions) -> Part:
-    columns = sheet.columns("action") if "action" in sheet else []
-    if listed(options.contacts) and columns:
-        named = listed((options.columns or {}).get("action"))
-        plain = all(key in ACTIONS or not key for key in columns[0].keys()[1])
-        if not (sheet.has_header(named[0]) if named else plain):
-            notify(f"{sheet.name}: {columns[0].header!r} was not read, since --contacts is given.")
-            return {}
-    if columns or listed(options.contacts):
-        return {"action": columns} if columns else {}
-    raise InputError(
-        f"{sheet.missing('action', LIKELY['action'])} If contacts are kept in a file of their "
-        "own, give it with --contacts FILE."
+    return Naming(
+        kind="log",
+        aliases=LOG_COLUMNS,
+        labels=NAME_COLUMNS,
+        columns=chosen,
+        usual=usual,
+        fallbacks=FALLBACK_NAMES,
     )
 
 
-def _wide(sheet: Sheet, options: LogOptions) -> list[Part]:
-    states = [sheet.headed(header) for header in options.visits]
-    if len({column.header for column in states}) < len(states):
-        raise InputError("--wide names a column twice. Name each visit's once, in order.")
-    if options.period not in (None, "visit", 1, "1"):
-        raise InputError("With --wide, each column is one step. Leave out --period.")
-    each = [] if "action" in (options.columns or {}) else _visit_actions(sheet, states)
-    if each and "action" in sheet:
-        both = [",".join(column.header for column in each), sheet["action"].header]
-        raise sheet.unclear("action", [replace(each[0], header=header) for header in both])
-    actions = each or _actions(sheet, options).get("action", [])
-    if len(actions) == 1 and not each:
-        actions *= len(states)
-    elif len(actions) == len(states) - 1:
-        absent = [states[0].holding("NA", actions[0].header)] if actions else []
-        actions = absent + actions if options.state_follows_contact else actions + absent
-    elif actions and len(actions) != len(states):
-        raise InputError(
-            f"{sheet.name}: {len(actions)} action columns do not fit {len(states)} visits. Give "
-            "--column action=HEADER once, or once for each visit."
-        )
-    return [
-        {"state": [state], "step": [state.holding(step + 1, state.header)]}
-        | ({"action": [actions[step]]} if actions else {})
-        for step, state in enumerate(states)
-    ]
+def _shared_name(sheets: Sequence[Sheet]) -> str:
+    """Name all the sheets at once, for messages."""
+    first, *others = dict.fromkeys(sheet.name for sheet in sheets)
+    if not others:
+        return first
+    return f"{first} and {len(others)} more"
 
 
-def _visit_actions(sheet: Sheet, states: Sequence[Column]) -> list[Column]:
-    """Such as called_1 and called_2, beside state_1 and state_2."""
-    keys = [full_key(column.header) for column in states]
-    stem = shared_start(keys).rstrip("0123456789")
-    stems = {stem, *(key for key in ("state", "status") if key in stem or keys[0].endswith(key))}
-    found = {}
-    for name in map(header_key, ("action", *ACTION_NAMES, "call")):
-        for old in sorted(stems):
-            headers = [key.replace(old, name, 1) for key in keys]
-            own = [sheet.headed(h) for h in headers if h not in keys and sheet.has_header(h)]
-            if len(own) >= max(len(states) - 1, 1):
-                found[",".join(column.header for column in own)] = own
-    if len(found) > 1:
-        raise sheet.unclear("action", [replace(states[0], header=header) for header in found])
-    return next(iter(found.values()), [])
+def _sheet_parts(
+    sheet: Sheet, title_time: str, options: LogOptions, features: Sequence[str]
+) -> list[Part]:
+    """Find one sheet's columns. They make one part, or in a wide sheet one for each visit."""
+    person_columns = _person_columns(sheet, options)
+    parts = wide_parts(sheet, options) if options.wide else [_long_part(sheet, title_time, options)]
+    for part in parts:
+        part.update(person_columns)
+
+    feature_columns = _feature_columns(sheet, features, parts)
+    for part in parts:
+        part.update(feature_columns)
+    return parts
 
 
-def _visit_columns(sheet: Sheet) -> list[str]:
-    """The largest family of headers that differ by a time."""
-    families: dict[str, list[str]] = {}
-    for header in filter(None, sheet.headers):
-        stem = re.split(r"[\W_\d]", header.casefold())[0]
-        if stem not in ("action", "call", *ACTION_NAMES):
-            families.setdefault("" if is_date(header) or month_number(stem) else stem, []).append(
-                header
-            )
-    best = max(families.values(), key=len, default=[])
-    return best if len(best) > 1 else []
+def _person_columns(sheet: Sheet, options: LogOptions) -> Part:
+    """Find the id's columns, and the group's if there are any."""
+    if "arm" not in sheet:
+        raise sheet.missing("arm", LIKELY_WORDS["arm"])
+    ids = sheet.columns("arm")
+    if options.fill_down:
+        ids = [_filled_down(column) for column in ids]
+    for rival in sheet.rivals("arm"):
+        if _is_likelier_id(rival, ids[0], is_wide=bool(options.wide)):
+            raise sheet.unclear("arm", [rival, *ids])
+    sheet.note_rivals("arm", "group")
 
-
-def _features(sheet: Sheet, features: Sequence[str], used: Sequence[Part]) -> Part:
-    part = {}
-    for name in features:
-        column = sheet.headed(name, lambda other: Fix("features", [[other]]))
-        for ours in ("arm", "state", "action", "step", "date"):
-            if any(column.header == c.header for visit in used for c in visit.get(ours, ())):
-                raise InputError(
-                    f"{sheet.name}: {column.header!r} is the {ours} column, so it cannot be a "
-                    f"feature too. Leave out {option('--feature', name)}"
-                )
-        part[f"feature {name}"] = [column]
+    part = {"arm": ids}
+    if "group" in sheet:
+        part["group"] = sheet.columns("group")
     return part
 
 
-def note_likely_group(visits: Visits) -> None:
-    """No group is fine, but a misspelt header should not pass for that."""
-    for column in visits.sheets[0].other_columns() if "group" not in visits else ():
-        if "group" in (key := header_key(column.header)) or sorted(key) == sorted("group"):
-            notify(
-                f"{visits.name} was read as one group. To use {column.header!r}, pass "
-                f"{option('--column', f'group={column.header}')}"
+def _filled_down(column: Column) -> Column:
+    """Give each empty cell the value of the nearest filled one above it."""
+    places = np.arange(len(column.rows))
+    last_filled = np.maximum.accumulate(np.where(column.filled(), places, 0))
+    return replace(column, cells=column.cells[last_filled])
+
+
+def _is_likelier_id(rival: Column, chosen: Column, *, is_wide: bool) -> bool:
+    """Say whether another column's cells look more like people's ids than the chosen one's."""
+    n_rows = len(chosen.rows)
+    n_chosen = len(pd.unique(chosen.cells))
+    n_rival = len(pd.unique(rival.cells))
+    if not is_wide:
+        # With a row for each visit, a column that never repeats only numbers the rows.
+        if n_rival == n_rows:
+            return False
+        if n_chosen == n_rows:
+            return True
+    # A column called "arm" may be a trial's arm, which has fewer values than it has people.
+    return n_rival > n_chosen
+
+
+def _long_part(sheet: Sheet, title_time: str, options: LogOptions) -> Part:
+    """Find the time, state, reward and action of a sheet that has a row for each visit."""
+    needs_dates = options.period is not None and Clock.of(options.period).dated
+    part = find_time_columns(sheet, title_time, options.columns, needs_dates=needs_dates)
+    if not part:
+        raise _no_time_error(sheet)
+    part["state"] = [_state_column(sheet)]
+
+    time_names = [name for name in TIME_COLUMNS if name in part]
+    sheet.note_rivals("state", "action", *time_names)
+    if "reward" in sheet:
+        part["reward"] = [sheet["reward"]]
+    actions = find_action_columns(sheet, options)
+    if actions:
+        part["action"] = actions
+    return part
+
+
+def _no_time_error(sheet: Sheet) -> InputError:
+    """Word the error for a log with no time column, which may be because it is wide."""
+    visits = likely_visit_headers(sheet)
+    if not visits:
+        return missing_time_column(sheet)
+    fix = Fix("wide", [visits])
+    return InputError(
+        f"{sheet.name} has no column 'step' or 'date'. If it has a column for each visit, "
+        f"pass {fix}",
+        file=sheet.name,
+        fixes=[fix],
+    )
+
+
+def _state_column(sheet: Sheet) -> Column:
+    """Find the state's column, and refuse to guess if another is as likely."""
+    if "state" not in sheet:
+        raise sheet.missing("state", LIKELY_WORDS["state"])
+    state = sheet["state"]
+    for rival in sheet.rivals("state"):
+        # "State" may be where a person lives, which changes less often than how they are.
+        ids = sheet.columns("arm")[0]
+        n_own = _count_values_within_people(state, ids)
+        n_rival = _count_values_within_people(rival, ids)
+        never_changes = n_own == len(pd.unique(ids.cells))
+        if n_rival > n_own or never_changes:
+            raise sheet.unclear("state", [rival, state])
+    return state
+
+
+def _count_values_within_people(column: Column, ids: Column) -> int:
+    """Add up how many different values each person has in the column."""
+    by_person = pd.Series(column.cells).groupby(ids.cells, sort=False)
+    return int(by_person.nunique().sum())
+
+
+def _feature_columns(sheet: Sheet, features: Sequence[str], parts: Sequence[Part]) -> Part:
+    """Find each feature's column, which must not be one that the `parts` already use."""
+    found = {}
+    for feature in features:
+        column = sheet.headed(feature, lambda header: Fix("features", [[header]]))
+        used_as = _used_as(column.header, parts)
+        if used_as is not None:
+            fix = Fix("features", example=[feature])
+            raise InputError(
+                f"{sheet.name}: {column.header!r} is the {used_as} column, so it cannot be a "
+                f"feature too. Leave out {fix}",
+                file=sheet.name,
+                column=column.header,
+                fixes=[fix],
             )
+        found[feature_key(feature)] = [column]
+    return found
+
+
+def _used_as(header: str, parts: Sequence[Part]) -> str | None:
+    """Give our name for the column with this header, if that rules it out as a feature."""
+    for name in _NEVER_FEATURES:
+        for part in parts:
+            if any(column.header == header for column in part.get(name, [])):
+                return name
+    return None

@@ -1,27 +1,36 @@
-"""The one pass from a log's files to its records."""
+"""`read_log`: the one pass from a log's files to its records.
 
-import re
+The stages are:
+
+1. `layout` and `contacts` find our columns in the files, whatever their layout (a `RawLog`).
+2. `rows` interprets each row's id, state, action, time and group (`Rows`).
+3. `periods` chooses how long a step is (a `Clock`), which gives each row its step.
+4. `records` merges rows and contacts into one record for each person and step (a `Log`).
+5. `summary` says what was understood.
+"""
+
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from ....arrays import Bools, Ints
-from ....errors import InputError, notify
+from ....arrays import Bools, Floats, Ints
 from ....tables.cells import Cells, Column
-from ....tables.headers import Schema, listed
+from ....tables.headers import Schema
+from ...settings import LogOptions
 from .clock import Clock
-from .contacts import open_contacts, read_contacts
-from .layout import Visits, note_likely_group, read_visits, shared_start
-from .log import UNKNOWN, Log
-from .names import ONE_GROUP, joined, note_twins, or_not_given, refuse_totals, sorted_categories
-from .options import LogOptions, Sources
-from .records import merged, nearest_given, one_state_a_step
-from .summary import summary
-from .timeline import Timeline, find_clock, note_odd_gaps, place_contacts
-from .times import Times, is_known_time, is_numbered, read_times, step_or_date, with_year
-from .values import read_actions, read_states
+from .contacts import contact_headers, contact_steps, open_contacts, read_contacts
+from .layout import Sources, note_likely_group, open_log
+from .log import CONTACT, UNKNOWN, Log
+from .periods import Advice, advise_period, find_clock, note_odd_gaps
+from .raw_log import RawLog, feature_key
+from .records import action_entries, choose_state_rows, find_visits, merge_entries, row_entries
+from .rows import Rows, read_groups, read_rows
+from .summary import summarise
+from .time_columns import TITLE_HEADER
+from .timeline import Timeline
+from .wide import roster_state_headers
 
 
 def read_log(
@@ -35,179 +44,172 @@ def read_log(
     """Read one log, or several as one.
 
     Args:
+        logs: a path, an upload or a DataFrame, or a list of them.
+        options: what the user said of the layout. By default, all of it is worked out.
         states: the known states' names, in order. By default they are found in the log.
+        features: the headers of columns that tell people apart, such as age.
         headers: an earlier log's `headers`, which are used where this one has them.
+
+    Returns:
+        The log, with one record for each person and step.
+
+    Raises:
+        InputError: if the log cannot be read without a guess. Its finding has the settings that
+            would read it, if any would.
     """
-    options, headers, told = options or LogOptions(), headers or {}, list[str]()
-    visits = read_visits(logs, options, features, headers)
-    contacts = open_contacts(options, visits) if listed(options.contacts) else None
-    note_likely_group(visits)
-    people, arms, ids = _people(visits)
+    if options is None:
+        options = LogOptions()
+    if headers is None:
+        headers = {}
+    remarks: list[str] = []
+
+    raw = open_log(logs, options, features, headers)
+    contacts = open_contacts(options, raw)
+    note_likely_group(raw)
+
     measure = " ".join(headers.get("state", ()))
-    parts = [part["state"][0] for part in visits.parts]
-    with visits.sheets[0].suggesting_rivals("state"):
-        codes, states = read_states(parts, states, options.edges, measure)
-    rows = pd.DataFrame({"arm": arms, "state": codes, "action": _actions(visits, options, told)})
-    times, timed = _times(visits, contacts, rows, options)
-    if not timed.all():
-        told.append(f"Rows set aside with no time, state or contact: {(~timed).sum():,}.")
-    rows["time"] = -np.inf
-    rows.loc[timed, "time"] = times.values
-    order = np.lexsort((rows["time"], arms))
+    rows = read_rows(raw, contacts, options, remarks, state_names=states, measure=measure)
+    groups, group_names = read_groups(raw, rows)
+    table = _timed_rows(rows, groups)
 
-    def held(column: Column) -> Column:
-        """What is given once holds for that person."""
-        if column.filled().all():
-            return column
-        places = np.empty_like(order)
-        places[order] = order[nearest_given(arms[order], column.filled()[order])]
-        return column[places]
-
-    kept, groups = order[timed[order]], np.zeros(len(rows), dtype=np.int64)
-    groups[kept], group_names = _groups(
-        [held(c)[kept] for c in visits.columns("group")], arms[kept]
+    timeline = Timeline.of(table)
+    time_column = rows.when.times.column
+    clock = _log_clock(rows, table, options)
+    table["step"] = timeline.steps(clock)
+    gives_state = choose_state_rows(
+        table,
+        options.same_step,
+        remarks,
+        id_cells=rows.id_cells,
+        time_cells=rows.when.cell_of_every_row(),
+        period=clock.period,
     )
-    rows = rows.assign(group=groups, row=np.arange(len(rows))).iloc[kept]
-    line, seen = Timeline(rows["arm"].to_numpy(), rows["time"].to_numpy()), rows["state"] != UNKNOWN
-    clock = find_clock(times, line[seen.to_numpy()], None if options.visits else options.period)
-    clock = replace(clock, date_order=options.date_order, labels=options.visits)
-    rows["step"] = line.steps(clock)
-    when = times.column[np.maximum(timed.cumsum() - 1, 0)]
-    stated = one_state_a_step(rows, options.same_step, people, when, clock.period, told)
-    note_odd_gaps(visits.name, line[stated], rows["step"].to_numpy()[stated], clock)
-    records = merged(_entries(rows, stated, contacts, ids, clock, options, told))
+    with_state = timeline[gives_state]
+    note_odd_gaps(raw.name, time_column, with_state, table["step"].to_numpy()[gives_state], clock)
 
-    present, records["arm"] = np.unique(records["arm"], return_inverse=True)
-    source = records.pop("row").to_numpy()
-    records.insert(1, "group", groups[source])
-    if "reward" in visits:
-        records["reward"] = _rewards(visits["reward"][source], records["state"].to_numpy())
-    own = {"arm": visits.parts[0]["arm"], "group": visits.columns("group"), "state": parts[:1]}
+    records = _records(table, gives_state, rows.ids, contacts, clock, options, remarks)
+    # People whose every row was set aside leave no gap in the numbering.
+    present, arms = np.unique(records["arm"], return_inverse=True)
+    records["arm"] = arms
+    raw_rows = records.pop("row").to_numpy()
+    records.insert(1, "group", groups[raw_rows])
+    if "reward" in raw:
+        records["reward"] = _rewards(raw["reward"][raw_rows], records["state"].to_numpy())
+
+    feature_columns = {}
+    for feature in features:
+        feature_columns[feature] = rows.filled_by_person(raw[feature_key(feature)])[raw_rows]
+    advice = Advice("") if options.wide else advise_period(with_state, dated=clock.dated)
+
     log = Log(
-        visits.name,
-        records,
-        ids[present],
-        group_names,
-        states,
-        clock.period,
-        n_rows=sum(map(len, visits.sheets)),
-        features={name: held(visits[f"feature {name}"])[source] for name in features},
-        bands=options.edges,
-        headers={ours: [column.header for column in columns] for ours, columns in own.items()},
+        name=raw.name,
+        records=records,
+        ids=rows.ids[present],
+        group_names=group_names,
+        state_names=rows.state_names,
+        period=clock.period,
+        n_rows=sum(len(sheet) for sheet in raw.sheets),
+        features=feature_columns,
+        bands=options.bands,
+        columns=_columns_used(raw, rows, contacts, clock, options),
+        headers=_headers_to_remember(raw, options),
         clock=clock,
-        advice=line[stated].advice(clock.dated) if not options.visits else "",
+        advice=advice.text,
+        advice_fixes=advice.fixes,
     )
-    if options.visits:  # A roster would call the state what the visits' headers share.
-        stem = re.sub(r"[\W_]+\w?\d*$|[\W_]*\($", "", shared_start(visits.headers("state")))
-        log = replace(log, headers={**log.headers, "state": [stem] if len(stem) > 2 else []})
-    return replace(log, understood=summary(log, visits, times.column.header, options, told))
+    return replace(log, understood=summarise(log, raw, time_column.header, options, remarks))
 
 
-def _people(visits: Visits) -> tuple[Column, Ints, Cells]:
-    for column in visits.columns("arm"):
-        if not (filled := column.filled()).all():
-            fix = "Fill it in, or delete the row. If it means the id above, pass --fill-down"
-            raise column.error(filled.argmin(), f"the cell is empty. {fix}")
-    people = visits["arm"]
-    refuse_totals(people, [visits["state"], visits["step" if "step" in visits else "date"]])
-    arms, ids = pd.factorize(people.text(), sort=True)
-    note_twins(visits.name, ids)
-    return people, arms, ids
+def _timed_rows(rows: Rows, groups: Ints) -> pd.DataFrame:
+    """Tabulate the rows that have a time, in order of person and then time."""
+    places = rows.timed_places()
+    return pd.DataFrame(
+        {
+            "arm": rows.arms[places],
+            "group": groups[places],
+            "state": rows.states[places],
+            "action": rows.actions[places],
+            "time": rows.when.of_every_row()[places],
+            "row": places,
+        },
+        copy=False,
+    )
 
 
-def _actions(visits: Visits, options: LogOptions, told: list[str]) -> Ints | int:
-    if "action" not in visits:
-        return 0
-    if listed(options.contacts):  # Unless it was named, the log's column is a plain yes or no.
-        values = options.contact_values if "action" in (options.columns or {}) else None
-        options = replace(options, blank_is_no=True, contact_values=values)
-    with visits.sheets[0].suggesting_rivals("action"):
-        return read_actions(visits.columns("action"), options, told)
+def _log_clock(rows: Rows, table: pd.DataFrame, options: LogOptions) -> Clock:
+    """Make the log's clock. In a wide log, each column is one step and lends it its name."""
+    has_state = table["state"].to_numpy() != UNKNOWN
+    period = None if options.wide else options.period
+    clock = find_clock(rows.when.times, Timeline.of(table)[has_state], period)
+    return replace(clock, date_order=options.date_order, labels=options.wide)
 
 
-def _times(
-    visits: Visits, contacts: Visits | None, rows: pd.DataFrame, options: LogOptions
-) -> tuple[Times, Bools]:
-    """The times of the rows that have one, and which those are."""
-    names = [name for name in ("step", "date") if all(name in part for part in visits.parts)]
-    if not names:  # One file calls it a month, and another a date.
-        parts = [part | {"step": part.get("date") or part["step"]} for part in visits.parts]
-        visits, names = replace(visits, parts=parts), ["step"]
-    period = None if options.period is None else Clock.of(options.period)
-    if (contacts and "step" not in contacts) or not is_numbered(visits[names[0]]):
-        names = names[-1:]
-    elif period and period.shared and not period.dated:
-        names = names[:1]
-    column, arms = visits[names[0]], rows["arm"].to_numpy()
-    timed = (rows["state"] != UNKNOWN).to_numpy() | (rows["action"] == 1).to_numpy()
-    timed |= is_known_time(column)
-    if not timed.any():
-        raise InputError(f"{visits.name} has no row with a state or a contact. Check its columns.")
-    times = read_times(column[timed], options.date_order)
-    if len(names) == 2 and not times.dated:
-        times = step_or_date(times, visits["date"][timed], arms[timed], options.date_order)
-    if options.visits or (period and period.shared and not period.dated):
-        return times, timed
-    return with_year(times, arms[timed], visits["year"][timed] if "year" in visits else None), timed
-
-
-def _groups(columns: Sequence[Column], arms: Ints) -> tuple[Ints, list[str]]:
-    """For rows in order of arm and time."""
-    if not columns:
-        return np.zeros(len(arms), dtype=np.int64), [ONE_GROUP]
-    for column in columns:
-        if (lacking := ~column.filled()).any():
-            notify(
-                f"{column.source}: {len(np.unique(arms[lacking])):,} people have no "
-                f"{column.header!r}, and were grouped as not given."
-            )
-    groups, names = sorted_categories(column := joined(list(map(or_not_given, columns))))
-    if (changed := (np.diff(arms) == 0) & (np.diff(groups) != 0)).any():
-        place = changed.argmax() + 1
-        notify(
-            f"{column.origin(place)[0]}, row {column.rows[place]}: an arm changes group "
-            f"({changed.sum():,} such changes). Each move counts for the group that it starts in."
-        )
-    return groups, names
-
-
-def _entries(
-    rows: pd.DataFrame,
-    stated: Bools,
-    files: Visits | None,
+def _records(
+    table: pd.DataFrame,
+    gives_state: Bools,
     ids: Cells,
+    contacts: RawLog | None,
     clock: Clock,
     options: LogOptions,
-    told: list[str],
+    remarks: list[str],
 ) -> pd.DataFrame:
-    """Each state and each action, at the step that it belongs to."""
-    follows, names = options.state_follows_contact, ["arm", "state", "action", "step", "row"]
-    anchors = rows[stated] if clock.shared else rows.drop_duplicates(["arm", "step"])
-    line = Timeline(anchors["arm"].to_numpy(), anchors["time"].to_numpy())
-
-    def placed(contacts: Timeline) -> Ints:
-        return place_contacts(contacts, line, anchors["step"].to_numpy(), clock, follows)
-
-    def acts(arms: Ints, steps: Ints, actions: Ints | int) -> pd.DataFrame:
-        return pd.DataFrame(dict(zip(names, (arms, UNKNOWN, actions, steps, UNKNOWN), strict=True)))
-
-    arms, actions = rows["arm"].to_numpy(), rows["action"].to_numpy()
-    steps = rows["step"].to_numpy() - follows
-    # A call in a row of its own may come before its step's visit, and so after the last one.
-    calls = (rows["state"] == UNKNOWN).to_numpy() & (actions == 1)
-    if calls.any():
-        calls &= pd.Series(stated).groupby([arms, steps]).transform("any").to_numpy()
-        steps[calls] = placed(Timeline(arms[calls], rows["time"].to_numpy()[calls]))
-    states = rows[names].assign(state=np.where(stated, rows["state"], UNKNOWN), action=UNKNOWN)
-    entries = [states, acts(arms, steps, actions)[actions != UNKNOWN]]
-    if files is not None:
-        known = np.where(np.isin(np.arange(len(ids)), arms), ids, np.arange(len(ids)))
-        contacts, named = read_contacts(files, known, clock, options, told)
-        entries.append(acts(contacts.arms, placed(contacts) if named is None else named, 1))
-    return pd.concat(entries, ignore_index=True)
+    """Merge the log's rows and its contacts files into one record for each person and step."""
+    visits = find_visits(
+        table, gives_state, clock, state_follows_contact=options.state_follows_contact
+    )
+    entries = row_entries(table, gives_state, visits)
+    if contacts is not None:
+        known_ids = _ids_with_rows(ids, table["arm"].to_numpy())
+        made = read_contacts(contacts, known_ids, clock, options, remarks)
+        entries.append(action_entries(made.arms, contact_steps(made, visits), CONTACT))
+    return merge_entries(pd.concat(entries, ignore_index=True))
 
 
-def _rewards(column: Column, states: Ints) -> np.ndarray:
-    rewards, given = np.full(len(states), np.nan), (states != UNKNOWN) & column.known()
+def _ids_with_rows(ids: Cells, arms: Ints) -> Cells:
+    """Hide the ids that none of `arms` has, and keep the others in their places.
+
+    A hidden id becomes its own place. That is a number, and so matches no id, which is text.
+    """
+    places = np.arange(len(ids))
+    return np.where(np.isin(places, arms), ids, places)
+
+
+def _rewards(column: Column, states: Ints) -> Floats:
+    """Read each record's reward. It is NaN if the record has no state, or the cell no value."""
+    given = (states != UNKNOWN) & column.known()
+    rewards = np.full(len(states), np.nan)
     rewards[given] = column[given].numbers()
     return rewards
+
+
+def _columns_used(
+    raw: RawLog, rows: Rows, contacts: RawLog | None, clock: Clock, options: LogOptions
+) -> dict[str, tuple[str, ...]]:
+    """Collect the user's headers for each of our columns that was read."""
+    found = {name: raw.headers(name) for name in ("arm", "group", "state", "action", "reward")}
+    if not options.wide:
+        found.update(rows.when.headers)
+    if contacts is not None:
+        for name, headers in contact_headers(contacts, clock).items():
+            found[name] = found.get(name, []) + headers
+
+    columns = {}
+    for name, headers in found.items():
+        real_headers = [header for header in headers if header != TITLE_HEADER]
+        if real_headers:
+            columns[name] = tuple(dict.fromkeys(real_headers))
+    return columns
+
+
+def _headers_to_remember(raw: RawLog, options: LogOptions) -> dict[str, list[str]]:
+    """Choose the headers under which a roster is likely to have its id, group and state."""
+    first_part = raw.parts[0]
+    if options.wide:
+        state_headers = roster_state_headers(raw.headers("state"))
+    else:
+        state_headers = [first_part["state"][0].header]
+    return {
+        "arm": [column.header for column in first_part["arm"]],
+        "group": [column.header for column in raw.columns("group")],
+        "state": state_headers,
+    }

@@ -4,45 +4,101 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ....errors import notify
-from .layout import Visits
+from ....errors import Notice, notify
+from ....findings import Fix
+from ...settings import LogOptions
+from .column_names import name_a_header
 from .log import UNKNOWN, Log
-from .options import LogOptions
+from .raw_log import RawLog
+
+_MOST_NAMES_SHOWN = 12
+_PERIOD_WORDS = {"step": "one number of the time column", "visit": "one visit"}
 
 
-def summary(
-    log: Log, visits: Visits, time: str, options: LogOptions, told: Sequence[str]
+def summarise(
+    log: Log, raw: RawLog, time_header: str, options: LogOptions, remarks: Sequence[str]
 ) -> list[str]:
-    """`told` is what the reading had to say on its way."""
-    used = {name: visits.headers(name) for name in ("arm", "group", "state", "action", "reward")}
-    used |= {"time": [] if options.visits else [time], "features": list(log.features)}
-    columns = "; ".join(f"{name} = {_some(found)}" for name, found in used.items() if found)
-    first, last = (log.clock.text(step) for step in (log["step"].min(), log["step"].max()))
-    period = {"step": "one number of the time column", "visit": "one visit"}.get(log.period)
-    period = "one column" if options.visits else period or log.period
-    groups = _some(log.group_names) + ". --column group=HEADER splits it" * ("group" not in visits)
+    """Say how a log was read, and give a notice if moves were lost to blank contacts.
+
+    Args:
+        log: the finished log.
+        raw: the cells that it was read from.
+        time_header: the header of the column that gave the times.
+        options: what the user said of the layout.
+        remarks: what the reading had to say on its way. A repeated remark is shown once.
+
+    Returns:
+        The sentences for `Log.understood`.
+    """
     sentences = [
         f"Read {log.n_rows:,} rows of {len(log.ids):,} people from {log.name}.",
-        f"Columns: {columns}.",
-        f"Step: {period}, from {first} to {last}.",
-        f"States: {_some(log.state_names)}.",
-        f"Groups: {groups}.",
-        "A row's contact came before its state."
-        if options.state_follows_contact
-        else "A row's contact came after its state. If before, pass --state-follows-contact.",
-        *dict.fromkeys(told),
+        _describe_columns(log, raw, time_header, options),
+        _describe_step(log, options),
+        f"States: {_list_names(log.state_names)}.",
+        _describe_groups(log, raw),
+        _describe_contact_order(options),
+        *dict.fromkeys(remarks),
     ]
-    seen = log["state"] != UNKNOWN
-    # A contact that came before a person's first state makes a record, and was no visit.
-    lead = options.state_follows_contact & (np.diff(log["arm"], prepend=-1) != 0)
-    if missed := (~seen & ~lead).sum():
-        sentences.append(f"Missed visits, with no state, which start and end no move: {missed:,}.")
-    pairs = (np.diff(log["arm"]) == 0) & (np.diff(log["step"]) == 1) & seen[:-1] & seen[1:]
-    if lost := (pairs & (log["action"][:-1] == UNKNOWN)).sum():
-        sentences.append(f"Moves set aside because their contact is not known: {lost:,}.")
-        notify(f"{log.name}: {sentences[-1]} If a blank means no, pass --blank-is-no")
+
+    n_missed = _count_missed_visits(log, options)
+    if n_missed > 0:
+        sentences.append(
+            f"Missed visits, with no state, which start and end no move: {n_missed:,}."
+        )
+
+    n_lost = (log.has_both_states() & (log["action"][:-1] == UNKNOWN)).sum()
+    if n_lost > 0:
+        sentence = f"Moves set aside because their contact is not known: {n_lost:,}."
+        sentences.append(sentence)
+        fix = Fix("blank_is_no", [True])
+        message = f"{log.name}: {sentence} If a blank means no, pass {fix}"
+        header = next(iter(raw.headers("action")), None)
+        notify(Notice(message, file=log.name, column=header, fixes=[fix]))
     return sentences
 
 
-def _some(names: Sequence[str]) -> str:
-    return ", ".join(names[:12]) + f" and {len(names) - 12:,} more" * (len(names) > 12)
+def _describe_columns(log: Log, raw: RawLog, time_header: str, options: LogOptions) -> str:
+    used = {name: raw.headers(name) for name in ("arm", "group", "state", "action", "reward")}
+    if not options.wide:
+        used["time"] = [time_header]
+    used["features"] = list(log.features)
+    pairs = [f"{name} = {_list_names(headers)}" for name, headers in used.items() if headers]
+    return f"Columns: {'; '.join(pairs)}."
+
+
+def _describe_step(log: Log, options: LogOptions) -> str:
+    period = "one column" if options.wide else _PERIOD_WORDS.get(log.period, log.period)
+    first = log.clock.text(log["step"].min())
+    last = log.clock.text(log["step"].max())
+    return f"Step: {period}, from {first} to {last}."
+
+
+def _describe_groups(log: Log, raw: RawLog) -> str:
+    sentence = f"Groups: {_list_names(log.group_names)}."
+    if "group" not in raw:
+        sentence += f" {name_a_header('group')} splits it."
+    return sentence
+
+
+def _describe_contact_order(options: LogOptions) -> str:
+    if options.state_follows_contact:
+        return "A row's contact came before its state."
+    fix = Fix("state_follows_contact", [True])
+    return f"A row's contact came after its state. If before, pass {fix}."
+
+
+def _count_missed_visits(log: Log, options: LogOptions) -> int:
+    is_missed = log["state"] == UNKNOWN
+    if options.state_follows_contact:
+        # A contact that came before a person's first state makes a record, but was no visit.
+        is_first = np.diff(log["arm"], prepend=-1) != 0
+        is_missed &= ~is_first
+    return int(is_missed.sum())
+
+
+def _list_names(names: Sequence[str]) -> str:
+    """List the first few names, and count the rest."""
+    shown = ", ".join(names[:_MOST_NAMES_SHOWN])
+    if len(names) > _MOST_NAMES_SHOWN:
+        shown += f" and {len(names) - _MOST_NAMES_SHOWN:,} more"
+    return shown

@@ -1,168 +1,168 @@
-"""From each row's time to its step."""
+"""`Timeline`: who each row is about and when, and the steps that follow from that."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from ....arrays import Bools, Floats, Ints
-from ....errors import InputError, notify
-from ....tables.cells import tidy
-from .clock import CALENDAR, Clock
-from .times import Times
+from .clock import ROUNDING_SLACK, Clock
 
 
 @dataclass(frozen=True)
 class Timeline:
-    """Rows in order of arm and then time."""
+    """The person and the time of R rows. The methods need them in order of person and then time.
+
+    Attributes:
+        arms: (R,) each row's person.
+        times: (R,) each row's time, in the units of the log's clock.
+    """
 
     arms: Ints
     times: Floats
 
+    @classmethod
+    def of(cls, rows: pd.DataFrame) -> Self:
+        """Take the `arm` and `time` columns of `rows`."""
+        return cls(rows["arm"].to_numpy(), rows["time"].to_numpy())
+
     def __getitem__(self, which: Bools | Ints) -> "Timeline":
+        """Select some of the rows."""
         return Timeline(self.arms[which], self.times[which])
 
-    def gaps(self, values: Floats | Ints | None = None) -> Floats:
-        """How much `values` or the time grow from each of a person's times to their next."""
-        later = (np.diff(self.arms) == 0) & (np.diff(self.times) > 0)
-        return np.diff(self.times if values is None else values)[later]  # type: ignore[no-any-return]
+    def gaps(self) -> Floats:
+        """Give the time from each of a person's times to their next different one."""
+        return np.diff(self.times)[self._is_gap()]
 
-    def fitted(self, clock: Clock) -> Clock:
-        """`clock`, started at the first row."""
-        if not clock.rounds or not len(self.times):
+    def gaps_in_steps(self, steps: Ints) -> Ints:
+        """Give how many steps each of `gaps` spans, from each row's step in `steps` (R,)."""
+        return np.diff(steps)[self._is_gap()]
+
+    def fit_clock(self, clock: Clock) -> Clock:
+        """Return `clock` started at the earliest row, if its period is a length such as "14d"."""
+        if not clock.rounds or len(self.times) == 0:
             return clock
         gaps = self.gaps()
         # Where a step spans several rows, rounding each gap would never reach the next step.
-        rounds = not len(gaps) or bool(np.median(gaps) > clock.length / 2)
+        rounds = len(gaps) == 0 or bool(np.median(gaps) > clock.length / 2)
         return replace(clock, origin=float(self.times.min()), rounds=rounds)
 
     def steps(self, clock: Clock) -> Ints:
+        """Give the (R,) step of each row by `clock`.
+
+        If the clock rounds, each gap between a person's rows is rounded to whole steps, so visits
+        that slowly drift late stay one step apart.
+        """
         if clock.shared and not clock.rounds:
             return clock.steps(self.times)
-        first = np.diff(self.arms, prepend=-1) != 0
-        start = np.flatnonzero(first)[first.cumsum() - 1]
-        gaps = np.where(first, 0, np.diff(self.times, prepend=0))
-        whole = np.floor(gaps / clock.length + 0.5) if clock.shared else gaps > 0
-        since = (total := whole.astype(np.int64).cumsum()) - total[start]
+
+        is_first = np.diff(self.arms, prepend=-1) != 0
+        person_numbers = is_first.cumsum() - 1
+        first_rows = np.flatnonzero(is_first)[person_numbers]
+        gaps = np.where(is_first, 0, np.diff(self.times, prepend=0))
         if not clock.shared:
-            return since + 1
+            is_new_visit = gaps > 0
+            return 1 + _sum_since(is_new_visit.astype(np.int64), first_rows)
+
+        first_times = self.times[first_rows]
+        rounded_gaps = _nearest_whole(gaps / clock.length)
+        gap_by_gap = _sum_since(rounded_gaps, first_rows)
         # Short gaps add up, so a person who has one is counted from their first row.
-        crowded = np.isin(self.arms, self.arms[(gaps > 0) & (whole == 0)])
-        direct = np.floor((self.times - self.times[start]) / clock.length + 0.5).astype(np.int64)
-        return clock.steps(self.times[start]) + np.where(crowded, direct, since)
+        is_short = (gaps > 0) & (rounded_gaps == 0)
+        has_short_gap = np.isin(self.arms, self.arms[is_short])
+        from_first_row = _nearest_whole((self.times - first_times) / clock.length)
+        return clock.steps(first_times) + np.where(has_short_gap, from_first_row, gap_by_gap)
 
-    def advice(self, dated: bool) -> str:
-        """The options that would make moves of these rows."""
-        if not len(gaps := self.gaps()):
-            return ""
-        usual = float(np.median(gaps))
-        lengths, counts = np.unique(gaps, return_counts=True)
-        usual = float(lengths[counts.argmax()]) if counts.max() >= len(gaps) / 2 else usual
-        period = (
-            f"{round(usual)}d"
-            if dated
-            else tidy(usual if usual % 1 == 0 else float(f"{usual:.1g}"))
+    def _is_gap(self) -> Bools:
+        """Say of each row but the last whether the next is the same person's, and later."""
+        return (np.diff(self.arms) == 0) & (np.diff(self.times) > 0)
+
+
+def _nearest_whole(values: Floats) -> Ints:
+    """Round to whole numbers, with halves going up."""
+    return np.floor(values + 0.5).astype(np.int64)
+
+
+def _sum_since(counts: Ints, first_rows: Ints) -> Ints:
+    """Give the running total of `counts`, starting again at each person's first row."""
+    totals = counts.cumsum()
+    return totals - totals[first_rows]
+
+
+class _Neighbours(NamedTuple):
+    """The time and step of one visit for each contact, or NaN where there is none."""
+
+    times: Floats
+    steps: Floats
+
+
+@dataclass(frozen=True)
+class Visits:
+    """The V rows that give a step its state, among which a contact is placed by its time.
+
+    Attributes:
+        timeline: whose each visit is, and when.
+        steps: (V,) each visit's step.
+        clock: the log's clock.
+        state_follows_contact: whether a state was recorded after a contact of the same time.
+    """
+
+    timeline: Timeline
+    steps: Ints
+    clock: Clock
+    state_follows_contact: bool
+
+    def place(self, contacts: Timeline) -> Ints:
+        """Give the step of the state that each of `contacts` came after. They may be unsorted."""
+        if len(contacts.arms) == 0:
+            return np.zeros(0, dtype=np.int64)
+        before = self._neighbours(contacts, "backward", same_time=not self.state_follows_contact)
+        after = self._neighbours(contacts, "forward", same_time=self.state_follows_contact)
+        steps = self._steps_by_clock(contacts, before, after)
+        # A contact that came before a visit belongs to an earlier step. `fmin` passes over NaN.
+        return np.fmin(steps, after.steps - 1).astype(np.int64)
+
+    def _steps_by_clock(
+        self, contacts: Timeline, before: _Neighbours, after: _Neighbours
+    ) -> Floats | Ints:
+        """Give each contact's step, as if no later visit could share it."""
+        has_before = ~np.isnan(before.steps)
+        if not self.clock.shared:
+            # Visits are numbered from 1.
+            return np.where(has_before, before.steps, 0)
+
+        steps = self.clock.steps(contacts.times)
+        if self.clock.rounds:
+            # Steps drift with each person's visits, so they are counted from the nearest.
+            visit_times = np.where(has_before, before.times, after.times)
+            visit_steps = np.where(has_before, before.steps, after.steps)
+            offsets = np.floor((contacts.times - visit_times) / self.clock.length + ROUNDING_SLACK)
+            return np.where(np.isnan(offsets), steps, visit_steps + offsets)
+        if self.state_follows_contact:
+            # A contact leads to its own step's state, unless that was recorded already.
+            return np.where(before.steps == steps, steps, steps - 1)
+        return steps
+
+    def _neighbours(self, contacts: Timeline, direction: str, *, same_time: bool) -> _Neighbours:
+        """Find the person's nearest visit "backward" or "forward" in time from each contact."""
+        by_time = np.argsort(contacts.times, kind="stable")
+        contact_table = pd.DataFrame({"arm": contacts.arms, "time": contacts.times})
+        visit_table = pd.DataFrame(
+            {
+                "arm": self.timeline.arms,
+                "time": self.timeline.times,
+                "visit_time": self.timeline.times,
+                "step": self.steps,
+            }
         )
-        for name, days in CALENDAR.items() if dated else ():
-            period = name if abs(usual / days - 1) < 0.2 else period
-        steps = self.gaps(self.steps(self.fitted(Clock.of(period))))
-        each = "--period visit to make each visit a step"
-        merge = " --same-step first" * bool((steps == 0).any())
-        return (
-            f"Pass --period {period}{merge} or {each}." if (steps == 1).any() else f"Pass {each}."
-        )
-
-
-def find_clock(times: Times, seen: Timeline, period: str | float | None) -> Clock:
-    """`seen` are the rows with a state."""
-    column = times.column
-    where = f"{column.source}, column {column.header!r}"
-    if period is not None:
-        clock = Clock.of(period)
-        if clock.shared and clock.dated != times.dated:
-            holds = "holds dates" if times.dated else "numbers its steps"
-            advice = seen.advice(times.dated) or "Leave it out."
-            raise InputError(f"{where}, {holds}, so the period cannot be {period}. {advice}")
-        return seen.fitted(replace(clock, dated=times.dated))
-    if not times.dated:
-        if (broken := times.values % 1 != 0).any():
-            message = f"{tidy(column.cells[broken.argmax()])} must be a whole number of steps."
-            raise column.error(
-                broken.argmax(), f"{message} {seen.advice(False) or 'Pass --period 1'}"
-            )
-        return Clock()
-    if times.period:
-        return Clock.of(times.period)
-    clock, regular = _spacing(seen)
-    if not regular:
-        raise InputError(
-            f"{where}: the dates keep to no regular spacing, so say how long a step is. "
-            f"{seen.advice(True)}"
-        )
-    notify(f"{column.source}: one step was taken to be one {clock.period}. --period sets another.")
-    return seen.fitted(clock)
-
-
-def _spacing(seen: Timeline) -> tuple[Clock, bool]:
-    """The spacing of the dates, and whether they plainly keep to it."""
-    if not len(days := seen.gaps().astype(np.int64)):  # Nobody has two dates.
-        monthly = (pd.DatetimeIndex(seen.times.astype("datetime64[D]")).day == 1).all()
-        return Clock.of("month" if monthly else "day"), True
-    clock = next(
-        clock
-        for clock in map(Clock.of, CALENDAR)
-        # December to January is no year.
-        if seen.gaps(clock.steps(seen.times)).all() and days.max() >= clock.length / 2
-    )
-    gaps, spacing = seen.gaps(clock.steps(seen.times)).astype(np.int64), int(np.gcd.reduce(days))
-    if spacing > 1 and (days == spacing).any() and (gaps != days // spacing).any():
-        clock, gaps = Clock.of(f"{spacing}d"), days // spacing
-    return clock, bool((gaps == 1).mean() >= 1 / 3)
-
-
-def note_odd_gaps(source: str, seen: Timeline, steps: Ints, clock: Clock) -> None:
-    """Say so if the steps tell another story than the times do."""
-    gaps, counted = seen.gaps() / clock.length, seen.gaps(steps)
-    if clock.period == "step" and 0 < (counted == 1).sum() < len(counted) / 3:
-        notify(f"{source}: few of a person's rows are one step apart. {seen.advice(False)}")
-    short, lost = (counted == 1) & (gaps < 0.5), (counted > 1) & (gaps < 1.25)
-    if clock.period in CALENDAR and (short.any() or lost.any()):
-        notify(
-            f"{source}: by calendar {clock.period}s, {short.sum():,} moves span under half a "
-            f"{clock.period}, and {lost.sum():,} pairs of rows about one {clock.period} apart are "
-            f"no move. To go by the days between rows, pass --period {round(clock.length)}d"
-            + " --same-step first"
-            * bool((gaps < 0.5).any())
-        )
-
-
-def place_contacts(
-    contacts: Timeline, seen: Timeline, steps: Ints, clock: Clock, state_follows: bool
-) -> Ints:
-    """The step of the state that each contact came after. `seen` are the rows at `steps`."""
-    if not len(contacts.arms):
-        return np.zeros(0, dtype=np.int64)
-    order = np.argsort(contacts.times, kind="stable")
-    left = pd.DataFrame({"arm": contacts.arms, "time": contacts.times}).iloc[order]
-    right = pd.DataFrame({"arm": seen.arms, "time": seen.times, "at": seen.times, "step": steps})
-    before, after = (
-        pd.merge_asof(
-            left,
-            right.sort_values("time"),
-            "time",
+        matched = pd.merge_asof(
+            contact_table.iloc[by_time],
+            visit_table.sort_values("time"),
+            on="time",
             by="arm",
-            direction=way,
-            allow_exact_matches=tie,
-        ).iloc[np.argsort(order)]
-        for way, tie in (("backward", not state_follows), ("forward", state_follows))
-    )
-    own = clock.steps(contacts.times)
-    if not clock.shared:
-        own = before["step"].fillna(0).to_numpy()
-    elif clock.rounds:
-        nearest = before.where(before["step"].notna(), after)
-        offset = np.floor((contacts.times - nearest["at"]) / clock.length + 1e-9)
-        own = np.where(offset.isna(), own, nearest["step"] + offset)
-    elif state_follows:
-        own = own - (before["step"].to_numpy() != own)
-    return np.fmin(own, after["step"].to_numpy() - 1).astype(np.int64)  # type: ignore[no-any-return]
+            direction=direction,
+            allow_exact_matches=same_time,
+        )
+        matched = matched.iloc[np.argsort(by_time)]
+        return _Neighbours(matched["visit_time"].to_numpy(), matched["step"].to_numpy())

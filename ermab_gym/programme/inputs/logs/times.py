@@ -1,178 +1,220 @@
-"""When each row was: as days since 1970, or in the log's own numbers."""
+"""Reading one column of times: as days since 1970, or in the log's own numbers."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ....arrays import Floats, Ints
-from ....errors import InputError, collect_notices, notify
-from ....tables.cells import Column, name_key, tidy, value_key
+from ....arrays import Bools, Floats, Ints
+from ....errors import InputError
+from ....tables.cells import Column, tidy, value_key
 from ....tables.dates import is_date, month_number, read_dates
-from ....tables.headers import header_key, option
+from ....tables.headers import header_key
+from .column_names import name_a_header
 
 _NUMBER = re.compile(r"-?\d+(\.\d+)?(e-?\d+)?")
-_LABELLED = re.compile(r"(\D*?)((?:(?<!\S)-)?\d+(?:\.\d+)?)(\D*)")
-_START = re.compile(r"base ?line|bl|enroll?ment|screening|intake|pre|start")
-# The numbers that begin again each year.
-_CYCLES = {"month": 12, "quarter": 4, "week": 52}
+# A name with one number in it. A hyphen is a minus sign only at the start of a word.
+_NUMBERED_NAME = re.compile(r"(?P<before>\D*?)(?P<number>(?:(?<!\S)-)?\d+(?:\.\d+)?)(?P<after>\D*)")
+# The names of a first visit, which is step 0.
+_BASELINE = re.compile(r"base ?line|bl|enroll?ment|screening|intake|pre|start")
+# REDCap ends an event's name with the trial's arm.
+_REDCAP_ARM = re.compile(r"[ _]arm[ _]\d+$")
+# Trying a cell as a date is slow, so only this many distinct cells are tried.
+_MOST_CELLS_TRIED = 50
+
+# The ways of writing a date that also pass for a number.
+_YEAR = r"(19|20)\d\d"
+_MONTH = r"(0[1-9]|1[0-2])"
+_YEAR_MONTH = re.compile(rf"{_YEAR}{_MONTH}")  # 202503
+_YEAR_WEEK = re.compile(rf"{_YEAR}([0-4]\d|5[0-3])")  # 202551
+_YEAR_QUARTER = re.compile(r"20[0-4]\d[1-4]")  # 20253
+_YEAR_DOT_QUARTER = re.compile(rf"{_YEAR}\.[1-4]")  # 2025.3
+_DOTTED_MONTH = re.compile(rf"{_YEAR}\.{_MONTH}|{_MONTH}\.{_YEAR}")  # 2025.03 or 03.2025
+_YEAR_MONTH_DAY = re.compile(rf"{_YEAR}{_MONTH}[0-3]\d")  # 20250331
+_SPREADSHEET_DAY = re.compile(r"[345]\d{4}(\.\d+)?")  # 45747
+_YEAR_DIGITS = 4
+# Under these headers, a number such as 45747 is a count and no spreadsheet's date.
+_COUNTING_HEADERS = ("step", "t", "timestep", "round")
 
 
 @dataclass(frozen=True)
 class Times:
+    """The time of each cell of a column.
+
+    Attributes:
+        column: the cells that were read.
+        values: days since 1970 if `dated`, and otherwise the log's own numbers.
+        dated: whether the cells are dates.
+        period: the calendar period that they count in, if the header or their spelling says.
+    """
+
     column: Column
     values: Floats
     dated: bool
-    period: str | None = None  # If the header or the spelling says.
+    period: str | None = None
+
+    @property
+    def unit(self) -> str:
+        """What the times count, such as "month": their period if known, or else their header."""
+        return self.period or header_key(self.column.header)
 
 
-def read_times(column: Column, order: str | None) -> Times:
-    """By what the cells hold, whatever the column is called."""
+class _Event(NamedTuple):
+    """A visit's name, such as "Month 3", split into what it counts and its number."""
+
+    unit: str
+    number: float
+
+
+def read_times(column: Column, date_order: str | None) -> Times:
+    """Read a time column by what its cells hold, whichever of `step` and `date` it is called.
+
+    Args:
+        column: dates, numbers, months' names, or names with one number, such as "Visit 2".
+        date_order: how to read a date such as 01/02/2025, or None to tell from the dates.
+
+    Returns:
+        Each cell's time.
+
+    Raises:
+        InputError: if a cell is empty, is no time, or could be more than one.
+    """
     codes, keys = column.convert(value_key)
-    unit = header_key(column.header)
     if is_numbered(column):
-        if (dates := _numbers_as_dates(column, codes, keys, unit)) is not None:
-            return _dated(dates, order)
-        if not any(_START.fullmatch(key) for key in keys):
-            return Times(column, column.numbers(), False)
-    elif all(months := [month_number(key) for key in keys]):
-        return Times(column, np.array(months, dtype=float)[codes], False, "month")
-    elif any(map(is_date, keys[:50])) or not any(map(_event, keys)):
-        return _dated(column, order)
-    return _events(column)
+        dates = _numbers_as_dates(column, codes, keys)
+        if dates is not None:
+            return read_as_dates(dates, date_order)
+        if any(_BASELINE.fullmatch(key) for key in keys):
+            return _read_events(column)
+        return Times(column, column.numbers(), dated=False)
+
+    months = [month_number(key) for key in keys]
+    if None not in months:
+        return Times(column, np.array(months, dtype=float)[codes], dated=False, period="month")
+
+    has_dates = any(is_date(key) for key in keys[:_MOST_CELLS_TRIED])
+    if not has_dates and any(_parse_event(key) is not None for key in keys):
+        return _read_events(column)
+    return read_as_dates(column, date_order)
+
+
+def read_as_dates(column: Column, date_order: str | None) -> Times:
+    """Read a column that must hold dates. The arguments and errors are those of `read_times`."""
+    days = read_dates(column, date_order).astype(np.int64)
+    return Times(column, days.astype(float), dated=True)
 
 
 def is_numbered(column: Column) -> bool:
+    """Say whether most of a column's cells are plain numbers."""
     codes, keys = column.keys()
-    return bool(np.array([bool(_NUMBER.fullmatch(key)) for key in keys])[codes].mean() > 0.5)
+    is_number = np.array([_NUMBER.fullmatch(key) is not None for key in keys])
+    return bool(is_number[codes].mean() > 0.5)
 
 
-def _dated(column: Column, order: str | None) -> Times:
-    return Times(column, read_dates(column, order).astype(np.int64).astype(float), True)
-
-
-def _numbers_as_dates(column: Column, codes: Ints, keys: list[str], unit: str) -> Column | None:
-    def every(pattern: str, texts: list[str] = keys) -> bool:
-        return all(re.fullmatch(pattern, text) for text in texts)
-
-    def marked(mark: str) -> Column:
-        cells = [f"{key[:4]}-{mark}{key[4:].lstrip('.')}" for key in keys]
-        return replace(column, cells=np.array(cells, dtype=object)[codes])
-
-    year, month = r"(19|20)\d\d", r"(0[1-9]|1[0-2])"
-    if every(rf"{year}{month}") and "week" not in unit:
-        return marked("")
-    if every(rf"{year}([0-4]\d|5[0-3])"):
-        return marked("w")
-    if every(r"20[0-4]\d[1-4]") or (every(rf"{year}\.[1-4]") and "quarter" in unit):
-        return marked("q")
-    typed = column.convert(tidy)[1]
-    serials = every(r"[345]\d{4}(\.\d+)?") and unit not in ("step", "t", "timestep", "round")
-    spelled = every(rf"{year}\.{month}|{month}\.{year}", typed) or every(rf"{year}{month}[0-3]\d")
-    long = re.search("date|stamp", unit) and any(len(key) > 4 for key in keys)
-    return column if serials or spelled or long else None
-
-
-def _event(key: str) -> tuple[str, float] | None:
-    """An event's name without its number, and the number. REDCap adds the trial's arm."""
-    key = re.sub(r"[ _]arm[ _]\d+$", "", key).replace("_", " ")
-    if match := _LABELLED.fullmatch(key):
-        return re.sub(r"\W|s\b", "", f"{match[1]} {match[3]}"), float(match[2])
-    return ("", 0.0) if _START.match(key) else None
+def could_be_time(column: Column) -> Bools:
+    """Say which of a column's cells could be a time at all: those with a digit, and months."""
+    codes, keys = column.keys()
+    possible = [re.search(r"\d", key) is not None or month_number(key) is not None for key in keys]
+    return np.array(possible, dtype=bool)[codes]
 
 
 def event_number(text: str) -> float | None:
-    event = _event(value_key(text))
-    return None if event is None else event[1]
+    """Give the number in a visit's name such as "Month 3", or None unless it has just one."""
+    event = _parse_event(value_key(text))
+    if event is None:
+        return None
+    return event.number
 
 
-def _events(column: Column) -> Times:
-    kinds: dict[str, str] = {}
+def as_calendar(days: Floats) -> pd.DatetimeIndex:
+    """Turn `days` since 1970 into dates that can give their day, month and quarter."""
+    return pd.DatetimeIndex(days.astype("datetime64[D]"))
 
-    def number(cell: Any) -> float:
-        if (event := _event(value_key(cell))) is None:
+
+def all_start_a_month(days: Floats) -> bool:
+    """Say whether each of `days` is the 1st, as it is when dates were given by month alone."""
+    return bool((as_calendar(days).day == 1).all())
+
+
+def _numbers_as_dates(column: Column, codes: Ints, keys: Sequence[str]) -> Column | None:
+    """Return a column of numbers ready for `read_dates`, or None if they are no dates."""
+    header = header_key(column.header)
+    if _all_match(_YEAR_MONTH, keys) and "week" not in header:
+        return _with_mark_after_year(column, codes, keys, "-")
+    if _all_match(_YEAR_WEEK, keys):
+        return _with_mark_after_year(column, codes, keys, "-w")
+    if _all_match(_YEAR_QUARTER, keys):
+        return _with_mark_after_year(column, codes, keys, "-q")
+    if _all_match(_YEAR_DOT_QUARTER, keys) and "quarter" in header:
+        return _with_mark_after_year(column, codes, keys, "-q")
+
+    if _all_match(_SPREADSHEET_DAY, keys) and header not in _COUNTING_HEADERS:
+        return column
+    # These are matched as typed, because the key of 2024.10 has lost its last zero.
+    _, typed = column.convert(tidy)
+    if _all_match(_DOTTED_MONTH, typed) or _all_match(_YEAR_MONTH_DAY, keys):
+        return column
+    is_headed_as_dates = "date" in header or "stamp" in header
+    if is_headed_as_dates and any(len(key) > _YEAR_DIGITS for key in keys):
+        return column
+    return None
+
+
+def _all_match(pattern: re.Pattern[str], texts: Sequence[str]) -> bool:
+    return all(pattern.fullmatch(text) for text in texts)
+
+
+def _with_mark_after_year(column: Column, codes: Ints, keys: Sequence[str], mark: str) -> Column:
+    """Respell numbers so that they plainly are dates: with the mark "-w", 202551 is 2025-w51."""
+    dates = []
+    for key in keys:
+        year = key[:_YEAR_DIGITS]
+        rest = key[_YEAR_DIGITS:].lstrip(".")
+        dates.append(year + mark + rest)
+    return replace(column, cells=np.array(dates, dtype=object)[codes])
+
+
+def _parse_event(key: str) -> _Event | None:
+    """Split a visit's name, or return None if it is neither a baseline nor has one number."""
+    name = _REDCAP_ARM.sub("", key).replace("_", " ")
+    match = _NUMBERED_NAME.fullmatch(name)
+    if match is not None:
+        # Without punctuation or a plural, "month 1" and "3 months" have the same unit.
+        unit = re.sub(r"\W|s\b", "", f"{match['before']} {match['after']}")
+        return _Event(unit, float(match["number"]))
+    if _BASELINE.match(name):
+        return _Event("", 0.0)
+    return None
+
+
+def _read_events(column: Column) -> Times:
+    """Read visits' names as their numbers, which must all count the same thing."""
+    example_by_unit: dict[str, str] = {}
+
+    def number_of(cell: object) -> float:
+        event = _parse_event(value_key(cell))
+        if event is None:
+            fix = name_a_header("step")
             raise InputError(
                 f"{tidy(cell)!r} is neither a date nor a name with one number, such as Month 3. "
-                "Correct it, or name another column with --column step=HEADER."
+                f"Correct it, or name another column with {fix}.",
+                fixes=[fix],
             )
-        if event[0] and kinds.setdefault(event[0], tidy(cell)) and len(kinds) > 1:
+        if event.unit:
+            example_by_unit.setdefault(event.unit, tidy(cell))
+        if len(example_by_unit) > 1:
+            examples = " and ".join(repr(example) for example in example_by_unit.values())
+            fix = name_a_header("date")
             raise InputError(
-                f"{' and '.join(map(repr, kinds.values()))} may count in different units. Number "
-                "them alike, or name a column of dates with --column date=HEADER."
+                f"{examples} may count in different units. Number them alike, or name a column of "
+                f"dates with {fix}.",
+                fixes=[fix],
             )
-        return event[1]
+        return event.number
 
-    values = column.parsed(number, np.float64)
-    return Times(column, values, False, "quarter" if set(kinds) == {"q"} else None)
-
-
-def is_known_time(column: Column) -> Any:
-    """Which cells could be a time at all."""
-    codes, keys = column.keys()
-    known = [bool(re.search(r"\d", key) or month_number(key)) for key in keys]
-    return np.array(known, dtype=bool)[codes]
-
-
-def with_year(times: Times, arms: Ints | None, year: Column | None) -> Times:
-    """Months, quarters and weeks that begin again each year, as dates. `arms` help to tell."""
-    unit = times.period or header_key(times.column.header)
-    values, cycle = times.values, _CYCLES.get(unit, 0)
-    top = cycle + (unit == "week")
-    if times.dated or not cycle or not np.isin(values, np.arange(1, top + 1)).all():
-        return times
-    years = None if year is None or not year.filled().all() else year.text()
-    if years is None or not all(re.fullmatch(r"\d{4}", text) for text in pd.unique(years)):
-        if arms is not None and _begins_again(values, arms, cycle):
-            raise InputError(
-                f"{times.column.source}, column {times.column.header!r}: the {unit}s begin again "
-                "with a new year. Add a column of years, or name it with --column year=HEADER."
-            )
-        return times
-    if arms is not None and len(pd.unique(years)) > 1:
-        order = np.lexsort((values, years.astype(int), arms))
-        new_year = (np.diff(arms[order]) == 0) & (np.diff(years.astype(int)[order]) > 0)
-        if (np.diff(values[order])[new_year] > 0).all():
-            return times  # They count on through the new year, or it is a year of birth.
-    cells = years + {"month": "-", "quarter": "-q", "week": "-w"}[unit]
-    cells = cells + values.astype(int).astype(str).astype(object)
-    return replace(_dated(replace(times.column, cells=cells), None), period=unit)
-
-
-def _begins_again(values: Floats, arms: Ints, cycle: int) -> bool:
-    """Whether each person's rows are in order, but for falling from the last number to 1."""
-    order = np.argsort(arms, kind="stable")
-    changes = np.diff(values[order])[np.diff(arms[order]) == 0]
-    return bool(0 < (changes < 0).sum() == (changes <= 1 - cycle).sum() <= (changes > 0).sum())
-
-
-def step_or_date(steps: Times, date: Column, arms: Ints, order: str | None) -> Times:
-    """The step, unless the dates show that it does not put a person's rows in order."""
-    readings = []
-    for each in [order] if order else ["dmy", "mdy"]:
-        try:
-            with collect_notices():
-                readings.append(read_times(date, each))
-        except InputError:
-            continue
-    readings = [dates for dates in readings if dates.dated]
-    unit = steps.period or header_key(steps.column.header)
-    for dates in readings:
-        days = pd.DatetimeIndex(dates.values.astype("datetime64[D]"))
-        if unit in ("month", "quarter") and (getattr(days, unit) == steps.values).all():
-            return replace(dates, period=unit)
-    for dates in readings:
-        by_date = np.lexsort((steps.values, dates.values, arms))
-        if not (np.diff(steps.values[by_date])[np.diff(arms[by_date]) == 0] < 0).any():
-            return steps
-    if not readings:
-        return steps
-    if name_key(unit) in (*_CYCLES, "day"):
-        notify(f"{date.source}: {steps.column.header!r} begins again, so the dates were used.")
-        return read_times(date, order)
-    raise InputError(
-        f"{date.source}: {steps.column.header!r} and {date.header!r} put a person's rows in "
-        f"different orders. Choose with {option('--column', f'date={date.header}')} or "
-        f"{option('--column', f'step={steps.column.header}')}"
-    )
+    values = column.parsed(number_of, np.float64)
+    period = "quarter" if "q" in example_by_unit else None
+    return Times(column, values, dated=False, period=period)

@@ -1,0 +1,181 @@
+"""A log's actions: which columns hold them, and which of their cells are contacts."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from ....arrays import Bools, Ints
+from ....errors import InputError
+from ....findings import Fix
+from ....model_files.vocabulary import ACTIONS
+from ....tables.cells import NOT_KNOWN, Column, tidy, value_key
+from ....tables.sheet import Sheet
+from ...settings import LogOptions
+from .column_names import LIKELY_WORDS
+from .log import NO_CONTACT, UNKNOWN
+from .notices import notify_cell, notify_column
+
+# How the name of a trial's control arm tends to begin.
+_CONTROL_WORDS = ("usual", "control", "placebo", "standard", "tau", "wait", "no ", "not ")
+# An empty cell, a hyphen, an en dash or an em dash.
+_BLANKS = ("", "-", "\u2013", "\u2014")
+_MOST_VALUES_SHOWN = 12
+
+# From a value's `value_key` to the way that the user spelled it.
+_Spellings = Mapping[str, str]
+
+
+def find_action_columns(sheet: Sheet, options: LogOptions) -> list[Column]:
+    """Find the columns of a log's sheet that say who was contacted.
+
+    Args:
+        sheet: one sheet of the log.
+        options: what the user said of the layout.
+
+    Returns:
+        The columns. There may be none if the contacts have files of their own.
+
+    Raises:
+        InputError: if nothing says who was contacted, or several columns could.
+    """
+    if "action" not in sheet:
+        if options.contacts:
+            return []
+        error = sheet.missing("action", LIKELY_WORDS["action"])
+        fix = Fix("contacts", example="FILE")
+        message = f"{error} If contacts are kept in a file of their own, give it with {fix}."
+        raise error.reworded(message, fixes=[fix])
+
+    columns = sheet.columns("action")
+    if options.contacts and not _adds_to_contacts_files(sheet, columns[0], options):
+        fix = Fix("contacts")
+        message = f"{sheet.name}: {columns[0].header!r} was not read, since {fix} is given."
+        notify_column(columns[0], message, [fix])
+        return []
+    return columns
+
+
+def read_actions(
+    columns: Sequence[Column],
+    contact_values: Sequence[object],
+    remarks: list[str],
+    *,
+    blank_is_no: bool,
+) -> Ints:
+    """Read the action in each row. A contact in any of the columns is a contact.
+
+    Args:
+        columns: the action columns, side by side.
+        contact_values: the values that are a contact. With none, the cells must say yes or no.
+        remarks: sentences for the log's summary, which this adds to.
+        blank_is_no: whether a blank cell is no contact even if other cells say no.
+
+    Returns:
+        `CONTACT`, `NO_CONTACT` or `UNKNOWN` for each row.
+
+    Raises:
+        InputError: if a cell cannot be read, or none of `contact_values` is ever there.
+    """
+    column = Column.stacked(columns)
+    wanted = {value_key(value): tidy(value) for value in contact_values}
+    found = _values_found(column, wanted)
+    meanings: Mapping[str, bool] = ACTIONS
+    if wanted:
+        _check_contact_values(column, wanted, found)
+        remarks.append(_describe_contact_values(wanted, found))
+        meanings = {key: key in wanted for key in found}
+
+    def is_contact(cell: object) -> bool:
+        key = value_key(cell)
+        if key not in meanings:
+            advice, fix = _advise_contact_values(found)
+            raise InputError(f"cannot read {tidy(cell)!r}. {advice}", fixes=[fix])
+        return meanings[key]
+
+    codes, keys = column.keys()
+    has_value = np.array([key in found for key in keys], dtype=bool)[codes]
+    actions = np.full(len(codes), UNKNOWN)
+    actions[has_value] = column[has_value].parsed(is_contact, bool)
+
+    is_blank = np.array([key in _BLANKS for key in keys], dtype=bool)[codes] & ~has_value
+    if blank_is_no:
+        actions[is_blank] = NO_CONTACT
+    elif is_blank.any() and not (actions == NO_CONTACT).any():
+        actions[is_blank] = NO_CONTACT
+        _note_blanks_taken_as_no(column, is_blank)
+
+    # CONTACT is the largest of the three values, and UNKNOWN the smallest.
+    return actions.reshape(len(columns), -1).max(axis=0)
+
+
+def _adds_to_contacts_files(sheet: Sheet, column: Column, options: LogOptions) -> bool:
+    """Say whether the log's own action column is read too: if it was named, or is yes and no."""
+    named = options.columns.get("action")
+    if named:
+        return sheet.has_header(named[0])
+    _, keys = column.keys()
+    return all(key in ACTIONS for key in keys if key)
+
+
+def _values_found(column: Column, wanted: _Spellings) -> _Spellings:
+    """Collect the column's values. A word such as NA counts only if it is a `wanted` one."""
+    _, keys = column.keys()
+    not_known = NOT_KNOWN - wanted.keys()
+    found = {}
+    for key, cell in zip(keys, pd.unique(column.cells), strict=True):
+        if key and key not in not_known:
+            found[key] = tidy(cell)
+    return found
+
+
+def _check_contact_values(column: Column, wanted: _Spellings, found: _Spellings) -> None:
+    """Point out a contact value that the column never holds, or refuse it if it looks mistyped."""
+    absent = [text for key, text in wanted.items() if key not in found]
+    if not absent:
+        return
+    message = f"{column.source}, column {column.header!r}, never holds {absent[0]!r}."
+    only_says_no = all(key in ACTIONS and not ACTIONS[key] for key in found)
+    if len(absent) < len(wanted) or only_says_no:
+        notify_column(column, message)
+        return
+    advice, fix = _advise_contact_values(found)
+    raise InputError(f"{message} {advice}", file=column.source, column=column.header, fixes=[fix])
+
+
+def _describe_contact_values(wanted: _Spellings, found: _Spellings) -> str:
+    """Say which values were taken as a contact, and which as none."""
+    others = [text for key, text in sorted(found.items()) if key not in wanted]
+    shown = ", ".join(others[:_MOST_VALUES_SHOWN])
+    if not others:
+        shown = "no other value"
+    elif len(others) > _MOST_VALUES_SHOWN:
+        shown += ", ..."
+    return f"A contact is {' or '.join(wanted.values())}. No contact: {shown}."
+
+
+def _advise_contact_values(found: _Spellings) -> tuple[str, Fix]:
+    """Suggest the values that could be a contact. Returns the sentence, and the fix in it."""
+    likely = [text for key, text in sorted(found.items()) if _could_be_contact(key)]
+    if not likely:
+        fix = Fix("contact_values", example=["VALUE"])
+    elif len(found) == 2 and len(likely) == 2:
+        # One of the two must be no contact, but nothing says which.
+        fix = Fix("contact_values", [[text] for text in likely])
+    else:
+        fix = Fix("contact_values", [likely[:_MOST_VALUES_SHOWN]])
+    return f"Write yes or no, or name each value that is a contact, as in {fix}", fix
+
+
+def _could_be_contact(key: str) -> bool:
+    if key in ACTIONS:
+        return ACTIONS[key]
+    return not key.startswith(_CONTROL_WORDS)
+
+
+def _note_blanks_taken_as_no(column: Column, is_blank: Bools) -> None:
+    message = (
+        f"{column.source}: column {column.header!r} only marks contacts, so its "
+        f"{is_blank.sum():,} blank cells were taken as no."
+    )
+    notify_cell(column, int(is_blank.argmax()), message)
