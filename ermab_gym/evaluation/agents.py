@@ -5,228 +5,377 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from copy import copy, deepcopy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from importlib import import_module
 from importlib.metadata import EntryPoint, entry_points
-from typing import Any, Protocol, TypeAlias, runtime_checkable
+from typing import Any, NamedTuple, Protocol, TypeAlias, cast, runtime_checkable
 
 from ..checks import known_arguments
 from ..errors import InputError, collect_notices, unknown_name
 from ..problem import Problem
 from ..text import parse_assignment
-from .digests import OURS
-from .fingerprints import describe, file_digest, fingerprint
+from .fingerprints import describe, file_digest, fingerprint, require_unchanged
+from .user_code import OUR_PACKAGES, package_of, top_package
 
+_AGENT_GROUP = "ermab_gym.agents"
+_POLICY_LOADER_GROUP = "ermab_gym.policy_loaders"
 # An agent may derive from their classes, which are too large to follow.
 _FRAMEWORKS = {"torch", "jax", "flax", "keras", "sklearn", "gymnasium", "stable_baselines3"}
 
 
 @runtime_checkable
 class Agent(Protocol):
-    """Any object with these two methods is an agent."""
+    """Any object with these two methods is an agent. It needs no base class."""
 
     def reset(self, problem: Problem, seed: int | None) -> None:
-        """Start an episode. All of the agent's randomness should come from `seed`."""
+        """Start an episode.
+
+        Args:
+            problem: the model to plan on, with its budget and horizon.
+            seed: where all of the agent's randomness should come from.
+        """
 
     def act(self, obs: Any) -> Any:
-        """(N,) zeros and ones, with at most `problem.budget` ones."""
+        """Choose the arms to act on.
+
+        Args:
+            obs: (N + 1,) the env's observation, which is each arm's state and then the step.
+
+        Returns:
+            (N,) zeros and ones, with at most `problem.budget` ones.
+        """
 
 
-# A name, `module:Class`, a trained policy's folder, a class, either with options, or an agent.
-_Maker: TypeAlias = str | os.PathLike[str] | type
-AgentLike: TypeAlias = _Maker | tuple[_Maker, Mapping[str, Any]] | Agent
+@runtime_checkable
+class _Predictor(Protocol):
+    """A trained model in the style of Stable-Baselines3, which is not yet an agent."""
+
+    def predict(self, observation: Any) -> Any:
+        """Choose an action for `observation`."""
+
+
+# A name, `module:Class`, a trained policy's folder, or a class.
+_NameOrClass: TypeAlias = str | os.PathLike[str] | type
+# One of those, alone or with its options, or an agent object.
+AgentLike: TypeAlias = _NameOrClass | tuple[_NameOrClass, Mapping[str, Any]] | Agent
 # Several, with or without labels; or one; or names with commas between them.
 Agents: TypeAlias = Sequence[AgentLike] | Mapping[str, AgentLike] | AgentLike
+# It takes an agent's options as keywords.
+AgentFactory: TypeAlias = Callable[..., Agent]
 
 
 @cache
-def _registered(group: str = "ermab_gym.agents") -> dict[str, EntryPoint]:
+def _registered(group: str = _AGENT_GROUP) -> dict[str, EntryPoint]:
     return {entry.name: entry for entry in entry_points(group=group)}
 
 
 def agent_names() -> list[str]:
-    """The names in the entry-point group `ermab_gym.agents`."""
+    """List the agents that can be given by name.
+
+    Returns:
+        The sorted names in the entry-point group `ermab_gym.agents`, other packages' included.
+    """
     return sorted(_registered())
 
 
 def make_agent(name: str | os.PathLike[str], **options: Any) -> Agent:
-    """An agent from its name, `module:Class`, or the folder of a trained policy.
+    """Make an agent.
 
-    Options may also follow the name, as in `"mmr:index_cap=1.0"`.
+    Args:
+        name: one of `agent_names()`, `module:Class`, or the folder of a trained policy. Options
+            may follow it, as in `"mmr:index_cap=1.0"`.
+        **options: the agent's own arguments. They take the place of any that follow the name.
+
+    Returns:
+        A new agent. Call its `reset` before each episode.
+
+    Raises:
+        InputError: if the name or an option is unknown, or what it names is not an agent.
     """
     return AgentSpec.parse((name, options)).build()
 
 
-def agent_factory(name: str) -> Callable[..., Any]:
-    """What makes the agent called `name`."""
+def agent_factory(name: str) -> AgentFactory:
+    """Find the class or function that makes an agent.
+
+    Args:
+        name: one of `agent_names()`, `module:Class`, or the folder of a trained policy.
+
+    Returns:
+        What makes the agent from its options.
+
+    Raises:
+        InputError: if there is no such agent, module or class.
+    """
     if name in _registered():
-        return _registered()[name].load()  # type: ignore[no-any-return]
+        return _registered()[name].load()
     if _is_path(name):
-        load = _registered("ermab_gym.policy_loaders")["sb3"].load()
-        return lambda deterministic=None: load(name, deterministic=deterministic)
-    module, colon, attribute = name.partition(":")
-    if not colon:
+        load_policy = _registered(_POLICY_LOADER_GROUP)["sb3"].load()
+        return lambda deterministic=None: load_policy(name, deterministic=deterministic)
+    if ":" not in name:
         raise unknown_name("agent", name, _registered())
-    if module in _registered():
-        raise InputError(f"Write an agent's options as name=value, as in {module}:index_cap=1.0.")
+    return _imported_factory(name)
+
+
+def _imported_factory(name: str) -> AgentFactory:
+    """Import what `module:Class` names."""
+    module_name, _, class_name = name.partition(":")
+    if module_name in _registered():
+        raise InputError(
+            f"Write an agent's options as name=value, as in {module_name}:index_cap=1.0."
+        )
     try:
-        found = import_module(module)
+        module = import_module(module_name)
     except (ImportError, ValueError, TypeError) as error:
         raise InputError(
             f"Cannot import the module of agent {name!r}: {error}. Install it, or run from the "
             "folder that holds it."
         ) from error
-    if not callable(getattr(found, attribute, None)):
-        classes = [name for name, _ in inspect.getmembers(found, inspect.isclass)]
-        raise unknown_name(f"class in {module}", attribute, classes)
-    return getattr(found, attribute)  # type: ignore[no-any-return]
+    factory = getattr(module, class_name, None)
+    if not callable(factory):
+        classes = dict(inspect.getmembers(module, inspect.isclass))
+        raise unknown_name(f"class in {module_name}", class_name, classes)
+    return factory
 
 
 def _is_path(name: str) -> bool:
-    return name not in _registered() and ("/" in name or os.sep in name or os.path.exists(name))
+    if name in _registered():
+        return False
+    return "/" in name or os.sep in name or os.path.exists(name)
+
+
+class _LoadedAgent(NamedTuple):
+    """An agent that was read from disk, and the digest of what was read."""
+
+    agent: Agent
+    digest: str
 
 
 @dataclass(frozen=True)
 class AgentSpec:
-    """An agent's label in the results, and how to get the agent in any process."""
+    """An agent's label in the results, and how to get the agent in any process.
+
+    Attributes:
+        label: its name in the results.
+        source: a name or a class, made anew for each episode; or an agent, used as it is.
+        options: the arguments that go with a name or a class.
+    """
 
     label: str
-    source: Any  # A name or a class, made anew for each episode; or an agent, used as it is.
+    source: str | type | Agent
     options: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
-    def parse(cls, given: Any, label: str | None = None) -> "AgentSpec":
-        """From a name, a class, an agent, or a pair of a name or class and its options."""
+    def parse(cls, given: AgentLike, label: str | None = None) -> "AgentSpec":
+        """Make a spec from an agent as a user gives it. A name is not looked up yet.
+
+        Args:
+            given: a name, a folder, a class, a pair of one of those and its options, or an agent.
+            label: its name in the results. By default that is its own name, with its options.
+
+        Returns:
+            The spec.
+
+        Raises:
+            InputError: if an object is given that is not an agent, or is given with options.
+        """
+        source: Any = given
         options: dict[str, Any] = {}
         if isinstance(given, tuple | list) and len(given) == 2 and isinstance(given[1], Mapping):
-            given, options = given[0], dict(given[1])
-        if isinstance(given, os.PathLike):
-            name = given = os.path.join(".", given)
-        elif isinstance(given, str):
-            parts = given.strip().split(":")
-            while len(parts) > 1 and "=" in parts[-1]:
-                options = dict([parse_assignment(parts.pop())]) | options
-            name = given = ":".join(parts)
-        elif inspect.isclass(given):
-            name = given.__name__
+            source = given[0]
+            options = dict(given[1])
+
+        if isinstance(source, os.PathLike):
+            source = os.path.join(".", source)  # With "./" it cannot be taken for a name.
+            name = source
+        elif isinstance(source, str):
+            source, options_in_name = _split_options(source)
+            options = options_in_name | options
+            name = source
+        elif inspect.isclass(source):
+            name = source.__name__
+        elif options:
+            raise InputError("Options go with an agent's name or class, not with an object.")
         else:
-            if options:
-                raise InputError("Options go with an agent's name or class, not with an object.")
-            name = _check_agent(given)
-        shown = "".join(f":{key}={_shown(v)}" for key, v in options.items())
-        return cls(name + shown if label is None else str(label), given, options)
+            _require_agent(source)
+            name = _own_name(source)
+
+        if label is None:
+            label = name
+            for option, value in options.items():
+                label += f":{option}={_short_text(value)}"
+        return cls(str(label), source, options)
 
     @property
     def is_object(self) -> bool:
-        return not (isinstance(self.source, str) or inspect.isclass(self.source))
+        """Whether the source is an agent already, and not a name or a class."""
+        return not isinstance(self.source, str | type)
 
     @property
     def is_built_in(self) -> bool:
         """Whether this names one of our agents, with nothing in a file."""
-        entry = _registered().get(self.source) if isinstance(self.source, str) else None
-        return entry is not None and entry.module.partition(".")[0] in OURS and not self._files
+        if not isinstance(self.source, str) or self.source not in _registered():
+            return False
+        package = top_package(_registered()[self.source].module)
+        return package in OUR_PACKAGES and self._path is None
 
     @property
     def packages(self) -> set[str]:
         """Where the agent's code is. That counts as the user's own even if it is installed."""
-        made = type(self.source) if self.is_object else self.factory
-        classes = made.__mro__ if inspect.isclass(made) else [made]
-        theirs = [str(getattr(code, "__module__", "")).partition(".")[0] for code in classes]
-        return set(theirs) - _FRAMEWORKS
+        maker = type(self.source) if self.is_object else self.factory
+        definitions = maker.__mro__ if isinstance(maker, type) else [maker]
+        return {package_of(definition) for definition in definitions} - _FRAMEWORKS
 
     @cached_property
-    def factory(self) -> Callable[..., Any]:
-        return agent_factory(self.source) if isinstance(self.source, str) else self.source
+    def factory(self) -> AgentFactory:
+        """What makes the agent from its options. A spec of an object has no use for it."""
+        if isinstance(self.source, str):
+            return agent_factory(self.source)
+        return cast(AgentFactory, self.source)
 
     def build(self) -> Agent:
+        """Get the agent for one episode.
+
+        Returns:
+            A new agent, or the user's own object if that is the source.
+
+        Raises:
+            InputError: if the name or an option is unknown, or what it names is not an agent.
+        """
         if self.is_object:
-            return self.source  # type: ignore[no-any-return]
-        return copy(self._policy[1]) if self._is_folder or self._files else self._make()
+            return cast(Agent, self.source)
+        if self._path is not None:
+            return copy(self._loaded.agent)
+        return self._make()
 
     def describe(self, problem: Problem) -> dict[str, Any]:
-        """What must be the same for a run to be resumed."""
-        if self._is_folder:
-            source = f"policy {self._policy[0]}"
+        """Describe what must be the same for a run to be resumed.
+
+        Args:
+            problem: one of the run's problems, to reset a copy of the user's agent on.
+
+        Returns:
+            The agent's label, source and options, as JSON can hold them.
+        """
+        if self._is_policy_folder:
+            source = f"policy {self._loaded.digest}"
         elif self.is_built_in:
-            source = self.source
+            source = str(self.source)
         else:
-            source = fingerprint(self._at_the_start(problem), self.packages)
+            source = fingerprint(self._just_after_reset(problem), self.packages)
         return {"label": self.label, "source": source, "options": describe(self.options)}
 
-    def _at_the_start(self, problem: Problem) -> Agent:
-        """A twin just after `reset`, which clears the last episode and may load weights."""
+    def _just_after_reset(self, problem: Problem) -> Agent:
+        """Copy the agent and reset it, which clears the last episode and may load weights."""
         agent = self.build()
         if self.is_object:
-            with suppress(Exception):  # What cannot be copied is taken as it stands.
+            with suppress(Exception):
                 agent = deepcopy(agent)
-        if not (self.is_object and agent is self.source):
-            with collect_notices():
-                agent.reset(problem, 0)
+            if agent is self.source:  # What cannot be copied is taken as it stands.
+                return agent
+        with collect_notices():
+            agent.reset(problem, 0)
         return agent
 
     @cached_property
-    def _is_folder(self) -> bool:
+    def _is_policy_folder(self) -> bool:
         return isinstance(self.source, str) and _is_path(self.source)
 
     @cached_property
-    def _files(self) -> list[str]:
-        """The files that a learning agent starts from."""
-        path = self.options.get("model") if str(self.source).startswith("learning-") else None
-        return [os.fspath(path)] if isinstance(path, str | os.PathLike) else []
+    def _path(self) -> str | None:
+        """The model file that a learning agent starts from, or a policy's folder, or None."""
+        if not isinstance(self.source, str):
+            return None
+        model = self.options.get("model")
+        if self.source.startswith("learning-") and isinstance(model, str | os.PathLike):
+            return os.fspath(model)
+        return self.source if self._is_policy_folder else None
 
     @cached_property
-    def _policy(self) -> tuple[str, Agent]:
-        """The agent, and the digest of its folder or file, read once since that may change."""
-        (path,) = self._files or [self.source]
-        before, agent = file_digest(path), self._make()
-        if file_digest(path) != before:
-            raise InputError(f"{path} changed while it was being read. Repeat the command.")
-        return before, agent
+    def _loaded(self) -> _LoadedAgent:
+        """The agent at `_path`. It is read once, because its files may change during a run."""
+        assert self._path is not None
+        digest = file_digest(self._path)
+        agent = self._make()
+        require_unchanged(self._path, digest)
+        return _LoadedAgent(agent, digest)
 
     def _make(self) -> Agent:
-        known_arguments(self.label.split(":")[0], self.factory, self.options)
-        _check_agent(agent := self.factory(**self.options))
-        return agent  # type: ignore[no-any-return]
+        name = self.label.partition(":")[0]
+        known_arguments(name, self.factory, self.options)
+        agent = self.factory(**self.options)
+        _require_agent(agent)
+        return agent
 
 
 def parse_agents(agents: Agents) -> list[AgentSpec]:
-    """Specs from a list, a comma-separated string, one agent, or a mapping of label to agent."""
+    """Make specs from agents as a user gives them.
+
+    Args:
+        agents: a list, names with commas between them, one agent, or a dict of agents by label.
+
+    Returns:
+        The specs, in order. Objects that would share a label are numbered from the second on.
+
+    Raises:
+        InputError: if there is no agent, or a name or class is listed twice.
+    """
     if isinstance(agents, Mapping):
         specs = [AgentSpec.parse(agent, label) for label, agent in agents.items()]
     elif isinstance(agents, str):
         specs = [AgentSpec.parse(name) for name in agents.split(",") if name.strip()]
+    elif isinstance(agents, Sequence):
+        specs = [AgentSpec.parse(cast(AgentLike, agent)) for agent in agents]
     else:
-        listed = agents if isinstance(agents, Sequence) else [agents]
-        specs = [AgentSpec.parse(agent) for agent in listed]
+        specs = [AgentSpec.parse(agents)]
     if not specs:
         raise InputError("No agents were given. Name at least one, such as whittle.")
-    labelled: dict[str, AgentSpec] = {}
+
+    by_label: dict[str, AgentSpec] = {}
     for spec in specs:
-        label, count = spec.label, 1
-        if label in labelled and not spec.is_object:
-            raise InputError(f"Agent {label!r} is listed twice. List it once.")
-        while label in labelled:
-            label = f"{spec.label} {(count := count + 1)}"
-        labelled[label] = AgentSpec(label, spec.source, spec.options)
-    return list(labelled.values())
+        if spec.label in by_label and not spec.is_object:
+            raise InputError(f"Agent {spec.label!r} is listed twice. List it once.")
+        label = spec.label
+        number = 1
+        while label in by_label:
+            number += 1
+            label = f"{spec.label} {number}"
+        by_label[label] = replace(spec, label=label)
+    return list(by_label.values())
 
 
-def _shown(option: Any) -> Any:
-    """Short enough for a label."""
-    text = str(getattr(option, "__name__", option))
-    return type(option).__name__ if "\n" in text else text
+def _split_options(text: str) -> tuple[str, dict[str, Any]]:
+    """Split `name:a=1:b=2` into the name, which may have colons of its own, and the options."""
+    parts = text.strip().split(":")
+    options: dict[str, Any] = {}
+    while len(parts) > 1 and "=" in parts[-1]:
+        option, value = parse_assignment(parts.pop())
+        options = {option: value} | options
+    return ":".join(parts), options
 
 
-def _check_agent(agent: Any) -> str:
-    """The agent's own name."""
-    if not isinstance(agent, Agent):
-        hint = " Wrap a function in ermab_agents.PolicyAgent(policy)." * callable(agent)
-        if hasattr(agent, "predict"):
-            hint = " Wrap a model in ermab_agents.SB3Agent(model)."
-        raise InputError(
-            f"An agent needs the methods reset(problem, seed) and act(obs), and this "
-            f"{type(agent).__name__} lacks one.{hint}"
-        )
+def _short_text(value: object) -> str:
+    """Word an option's value briefly enough for a label."""
+    text = str(getattr(value, "__name__", value))
+    return type(value).__name__ if "\n" in text else text
+
+
+def _own_name(agent: Agent) -> str:
     name = getattr(agent, "name", None)
     return name if isinstance(name, str) else type(agent).__name__
+
+
+def _require_agent(candidate: object) -> None:
+    """Refuse what is not an agent, and say how to wrap it if it is a model or a function."""
+    if isinstance(candidate, Agent):
+        return
+    message = (
+        "An agent needs the methods reset(problem, seed) and act(obs), and this "
+        f"{type(candidate).__name__} lacks one."
+    )
+    if isinstance(candidate, _Predictor):
+        message += " Wrap a model in ermab_agents.SB3Agent(model)."
+    elif callable(candidate):
+        message += " Wrap a function in ermab_agents.PolicyAgent(policy)."
+    raise InputError(message)

@@ -1,4 +1,4 @@
-"""Bounds on what an evaluation measures."""
+"""Upper bounds on what an evaluation measures."""
 
 from collections.abc import Sequence
 
@@ -13,28 +13,57 @@ _TOLERANCE = 1e-6
 
 
 def pooled_relaxation(setting: Setting, seeds: Sequence[int], remove_luck: bool) -> Relaxation:
-    """The relaxation of all the seeds' cohorts and start states as one population.
+    """Build the relaxation of all the seeds' cohorts and start states as one population.
 
     Results average each group over seeds before taking the worst. An average of each seed's own
-    bound would not bound that, but this does. Without luck, results no longer depend on the start
-    states that were drawn, and so neither does their bound.
+    bound would not bound that, but this does.
+
+    Args:
+        setting: what the agents played on.
+        seeds: the seeds that they played.
+        remove_luck: whether the results have their luck removed. They then do not depend on the
+            start states that were drawn, and so neither does their bound.
+
+    Returns:
+        The relaxation, whose budget is that of all the seeds together.
+
+    Raises:
+        InputError: if the seeds' problems do not all have the same states.
     """
-    censuses, names = [], tuple[str, ...]()
-    remove_luck = remove_luck and len(seeds) >= FEWEST_SEEDS
+    luck_is_removed = remove_luck and len(seeds) >= FEWEST_SEEDS
+    populations = []
+    state_names = None
     for seed in seeds:
         env = setting.env(seed)
-        if remove_luck:
-            censuses.append(Census.expected(env.problem))
+        problem = env.problem
+        if luck_is_removed:
+            population = Census.expected(problem)
         else:
-            censuses.append(Census.take(env.problem, env.reset(seed=seed)[0][:-1])[0])
-        if env.problem.state_names != (names := names or env.problem.state_names):
+            obs, _ = env.reset(seed=seed)
+            population, _ = Census.take(problem, obs[:-1])
+        populations.append(population)
+        if state_names is not None and problem.state_names != state_names:
             raise InputError("A bound needs the same states on every seed. Pin cohort_seed.")
-    budget = env.problem.usable_budget * len(seeds)
-    return Relaxation(Census.pool(censuses), env.problem.horizon, budget, tolerance=_TOLERANCE)
+        state_names = problem.state_names
+    budget = problem.usable_budget * len(seeds)
+    return Relaxation(Census.pool(populations), problem.horizon, budget, tolerance=_TOLERANCE)
 
 
 def setting_bounds(setting: Setting, seeds: Sequence[int], remove_luck: bool) -> dict[str, float]:
-    """Upper bounds on the expected `mean_reward` and `worst_group` over these seeds."""
+    """Bound what any agent can expect on these seeds.
+
+    Args:
+        setting: what the agents played on.
+        seeds: the seeds that they played.
+        remove_luck: whether the results have their luck removed.
+
+    Returns:
+        The setting's entry in `bounds.json`: upper bounds on "mean_reward" and "worst_group", and
+        the largest "gap" if a solve did not converge.
+
+    Raises:
+        InputError: if the seeds' problems do not all have the same states.
+    """
     relaxation = pooled_relaxation(setting, seeds, remove_luck)
     with collect_notices() as notices:
         bounds = {
@@ -42,4 +71,6 @@ def setting_bounds(setting: Setting, seeds: Sequence[int], remove_luck: bool) ->
             "worst_group": relaxation.worst_group_bound(),
         }
     gaps = [notice.gap for notice in notices if isinstance(notice, Unconverged)]
-    return bounds | ({"gap": max(gaps)} if gaps else {})
+    if gaps:
+        bounds["gap"] = max(gaps)
+    return bounds

@@ -1,29 +1,59 @@
-"""One agent, one setting, one seed."""
+"""Playing one episode: one agent, on one setting, with one seed."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
 
-from ..arrays import Action, Floats, Ints
+from ..arrays import Action, Bools, Floats, Ints
 from ..checks import whole_number
 from ..envs import ERMABEnv
 from ..envs.lookup import bare
-from ..errors import Unconverged, collect_notices
+from ..errors import Notice, Unconverged, collect_notices
 from ..problem import Problem
 from ..solvers.luck import surprises
 from .agents import Agent, AgentLike, AgentSpec
 from .setting import EnvLike, Setting
 
-Key = tuple[str, str, int]
+# Totals that are summed in another order differ by less than this share.
+_ROUNDING_ERROR = 1e-12
+
+
+class EpisodeKey(NamedTuple):
+    """What tells an episode from the others of its run: two labels and a seed."""
+
+    setting: str
+    agent: str
+    seed: int
 
 
 @dataclass(frozen=True)
 class Episode:
-    """What is kept of an episode. Rewards are totals over the steps, per arm."""
+    """What is kept of an episode. Rewards are totals over the steps, per arm.
+
+    The fields are the keys of a line in `episodes.jsonl`.
+
+    Attributes:
+        setting: the setting's label.
+        agent: the agent's label.
+        seed: the seed of the env and of the agent.
+        swept: the descriptions of the arguments that set the setting apart in a sweep.
+        reward: the total over all arms.
+        group_names: (G,) each group's name.
+        group_sizes: (G,) the arms in each group.
+        group_rewards: (G,) each group's total.
+        group_actions: (G,) how many times an arm of each group was acted on.
+        parts: the total of each of the problem's `reward_parts`.
+        never_contacted: the share of arms that were never acted on. Format 1 did not keep it.
+        notices: what the setting and the agent had to say, if anything.
+        gaps: the gap of each solve that did not converge, if any.
+        step_rewards: (H, G) each step's mean reward in each group, if steps were kept.
+        step_actions: (H, G) each step's actions in each group, if steps were kept.
+        luck: (G,) each group's surprises, if luck is to be removed.
+        part_luck: the surprises in each of `parts`, if luck is to be removed.
+    """
 
     setting: str
     agent: str
@@ -35,25 +65,41 @@ class Episode:
     group_rewards: list[float]
     group_actions: list[int]
     parts: dict[str, float]
-    never_contacted: float | None = None  # the share of arms. Format 1 did not keep it.
+    never_contacted: float | None = None
     notices: list[str] | None = None
-    gaps: list[float] | None = None  # of each solve that did not converge
-    step_rewards: list[list[float]] | None = None  # (H, G), if asked for
+    gaps: list[float] | None = None
+    step_rewards: list[list[float]] | None = None
     step_actions: list[list[int]] | None = None
-    luck: list[float] | None = None  # (G,) each group's surprises, if asked for
+    luck: list[float] | None = None
     part_luck: dict[str, float] | None = None
 
     @property
-    def key(self) -> Key:
-        return self.setting, self.agent, self.seed
+    def key(self) -> EpisodeKey:
+        """What tells this episode from the others of its run."""
+        return EpisodeKey(self.setting, self.agent, self.seed)
 
     def repeats(self, other: "Episode") -> bool:
-        return self.group_actions == other.group_actions and np.allclose(
-            self.group_rewards, other.group_rewards, rtol=1e-12, atol=0
-        )
+        """Say whether this has the same groups, actions and totals as the episode `other`."""
+        if self.group_names != other.group_names or self.group_sizes != other.group_sizes:
+            return False
+        if self.group_actions != other.group_actions or self.parts.keys() != other.parts.keys():
+            return False
+        totals = self.group_rewards + [self.parts[name] for name in self.parts]
+        other_totals = other.group_rewards + [other.parts[name] for name in self.parts]
+        return np.allclose(totals, other_totals, rtol=_ROUNDING_ERROR, atol=0)
 
 
 class Task(NamedTuple):
+    """An episode that is yet to be played.
+
+    Attributes:
+        setting: what to play on.
+        agent: who plays.
+        seed: the seed of the env and of the agent.
+        keep_steps: whether to keep each step's rewards and actions by group.
+        keep_luck: whether to measure the episode's luck, so that it can be removed.
+    """
+
     setting: Setting
     agent: AgentSpec
     seed: int
@@ -61,11 +107,15 @@ class Task(NamedTuple):
     keep_luck: bool = False
 
     @property
-    def key(self) -> Key:
-        return self.setting.label, self.agent.label, self.seed
+    def key(self) -> EpisodeKey:
+        """The key that its episode will have."""
+        return EpisodeKey(self.setting.label, self.agent.label, self.seed)
 
-    def build(self) -> Agent:
-        return self.setting.routine(self.agent) if self.setting.routine else self.agent.build()  # type: ignore[no-any-return]
+    def build_agent(self) -> Agent:
+        """Make the agent as it is run, which is inside the setting's routine if it has one."""
+        if self.setting.routine is None:
+            return self.agent.build()
+        return self.setting.routine(self.agent)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,8 +136,10 @@ class Rollout:
 
 
 class _Step(NamedTuple):
+    """One step of an env. Each array is (N,)."""
+
     states: Ints
-    acted: Any
+    acted: Bools
     reward: float
     info: dict[str, Any]
     next_states: Ints
@@ -96,74 +148,138 @@ class _Step(NamedTuple):
 def rollout(env: EnvLike | gym.Env[Any, Any], agent: AgentLike, seed: int = 0) -> Rollout:
     """Play one episode and keep all of it.
 
-    An env from `gym.make` is played as it is. Anything else gives `evaluate`'s episode for `seed`.
+    Args:
+        env: an env from `gym.make`, which is played as it is. Or else an env id, a `Problem` or a
+            function that makes one, which gives the episode that `evaluate` plays for `seed`.
+        agent: a name such as `"mmr:index_cap=1.0"`, `"module:Class"`, a trained policy's folder,
+            a class, a pair of one of those and its options, or an agent object.
+        seed: the seed of the env and of the agent.
+
+    Returns:
+        The episode's `states` (H + 1, N), `actions` (H, N), `rewards` (H,) and `group_rewards`
+        (H, G).
+
+    Raises:
+        InputError: if the env or the agent is unknown, or the env has a wrapper that changes it.
     """
     seed = whole_number("seed", seed)
-    made = env if isinstance(env, gym.Env) else Setting.of(env).env(seed)
-    steps = list(_play(made, AgentSpec.parse(agent).build(), bare(made).problem, seed))
+    if not isinstance(env, gym.Env):
+        env = Setting.of(env).env(seed)
+    player = AgentSpec.parse(agent).build()
+    steps = list(_play(env, player, bare(env).problem, seed))
+    states = [steps[0].states] + [step.next_states for step in steps]
     return Rollout(
-        np.array([steps[0].states, *(step.next_states for step in steps)]),
-        np.array([step.acted for step in steps], dtype=np.int8),
-        np.array([step.reward for step in steps]),
-        np.array([step.info["group_rewards"] for step in steps]),
+        states=np.array(states),
+        actions=np.array([step.acted for step in steps], dtype=np.int8),
+        rewards=np.array([step.reward for step in steps]),
+        group_rewards=np.array([step.info["group_rewards"] for step in steps]),
     )
 
 
-def _play(env: gym.Env[Any, Any], agent: Agent, known: Problem, seed: int) -> Iterator[_Step]:
-    """The agent plans on `known`, which need not be the env's own problem."""
-    core = bare(env)
+def _play(env: gym.Env[Any, Any], agent: Agent, problem: Problem, seed: int) -> Iterator[_Step]:
+    """Yield each step. The agent plans on `problem`, which need not be the env's own."""
+    inner_env = bare(env)
     obs, _ = env.reset(seed=seed)
-    agent.reset(known, seed)
+    agent.reset(problem, seed)
     states = obs[:-1].copy()  # The agent may write into its observation.
-    for _ in range(core.problem.horizon):
+    for _ in range(inner_env.problem.horizon):
         obs, reward, _, _, info = env.step(agent.act(obs))
-        yield _Step(states, core._acted, float(reward), info, states := obs[:-1].copy())
+        next_states = obs[:-1].copy()
+        yield _Step(states, inner_env._acted, float(reward), info, next_states)
+        states = next_states
+
+
+class _Tally:
+    """What an episode has added up to so far. Each arm's history is kept only to measure luck."""
+
+    def __init__(self, problem: Problem, keep_history: bool) -> None:
+        self._problem = problem
+        self._keep_history = keep_history
+        self.reward = 0.0
+        self.parts = dict.fromkeys(problem.reward_parts, 0.0)
+        self.contacted = np.zeros(problem.n_arms, dtype=bool)
+        self.step_rewards: list[list[float]] = []
+        self.step_actions: list[list[int]] = []
+        self.arm_states: list[Ints] = []
+        self.arm_actions: list[Bools] = []
+
+    def add(self, step: _Step) -> None:
+        """Count one more step."""
+        self.reward += step.reward
+        for name in self.parts:
+            self.parts[name] += float(step.info[name])
+        self.contacted |= step.acted
+        self.step_rewards.append(step.info["group_rewards"].tolist())
+        self.step_actions.append(self._problem.group_sums(step.acted).astype(int).tolist())
+        if self._keep_history:
+            self.arm_states.append(step.states.astype(np.int16))
+            self.arm_actions.append(step.acted)
 
 
 def run_episode(task: Task) -> Episode:
-    """Play one episode. It depends on the task alone, so on no order, worker or other agent."""
+    """Play one episode. It depends on the task alone, so on no order, worker or other agent.
+
+    Args:
+        task: what to play.
+
+    Returns:
+        What is kept of the episode.
+
+    Raises:
+        InputError: if the agent goes over the budget. That, and any error of the agent's own,
+            gains a note that names the agent, the setting and the seed.
+    """
     problem, world = task.setting.problems(task.seed)
     env = ERMABEnv(world, on_over_budget="raise")
-    total, rewards, actions, moves = 0.0, [], [], []
-    parts = dict.fromkeys(problem.reward_parts, 0.0)
-    contacted = np.zeros(problem.n_arms, dtype=bool)
+    tally = _Tally(problem, keep_history=task.keep_luck)
     try:
         with collect_notices() as notices:
-            for step in _play(env, task.build(), problem, task.seed):
-                total += step.reward
-                contacted |= step.acted
-                rewards.append(step.info["group_rewards"].tolist())
-                actions.append(problem.group_sums(step.acted).astype(int).tolist())
-                if task.keep_luck:
-                    moves.append((step.states.astype(np.int16), step.acted))
-                for name in parts:
-                    parts[name] += float(step.info[name])
+            for step in _play(env, task.build_agent(), problem, task.seed):
+                tally.add(step)
     except Exception as error:
         error.add_note(f"(Agent {task.agent.label}, {task.setting.label}, seed {task.seed}.)")
         raise
-    said = [str(notice) for notice in notices if not isinstance(notice, Unconverged)]
-    return Episode(
-        *task.key,
+
+    gaps = [notice.gap for notice in notices if isinstance(notice, Unconverged)]
+    episode = Episode(
+        setting=task.setting.label,
+        agent=task.agent.label,
+        seed=task.seed,
         swept=dict(task.setting.swept),
-        reward=total,
+        reward=tally.reward,
         group_names=list(problem.group_names),
         group_sizes=problem.group_sizes.tolist(),
         group_rewards=env.situation.earned.tolist(),
-        group_actions=np.sum(actions, axis=0).tolist(),
-        parts=parts,
-        never_contacted=float(1 - contacted.mean()),
-        notices=list(dict.fromkeys([*task.setting.notices, *said])) or None,
-        gaps=[notice.gap for notice in notices if isinstance(notice, Unconverged)] or None,
-        step_rewards=rewards if task.keep_steps else None,
-        step_actions=actions if task.keep_steps else None,
-        **(_luck(world, moves) if task.keep_luck else {}),
+        group_actions=np.sum(tally.step_actions, axis=0).tolist(),
+        parts=tally.parts,
+        never_contacted=float(1 - tally.contacted.mean()),
+        notices=_distinct_sentences(task.setting, notices) or None,
+        gaps=gaps or None,
+        step_rewards=tally.step_rewards if task.keep_steps else None,
+        step_actions=tally.step_actions if task.keep_steps else None,
     )
+    if task.keep_luck:
+        return _with_luck(episode, world, tally)
+    return episode
 
 
-def _luck(world: Problem, moves: list[tuple[Any, Any]]) -> dict[str, Any]:
-    """Under the rates that really applied. The last move earns nothing, so is no surprise."""
-    states, actions = map(np.array, zip(*moves, strict=True))
-    of = partial(surprises, world, states, actions[:-1], world.horizon, at_start=True)
-    shares = world.group_sizes / world.n_arms
-    parts = {name: float(of(rewards=part) @ shares) for name, part in world.reward_parts.items()}
-    return {"luck": of().tolist(), "part_luck": parts}
+def _distinct_sentences(setting: Setting, notices: Sequence[Notice]) -> list[str]:
+    """List the setting's notices and the agent's, once each. Gaps are kept apart, as numbers."""
+    sentences = list(setting.notices)
+    for notice in notices:
+        if not isinstance(notice, Unconverged):
+            sentences.append(str(notice))
+    return list(dict.fromkeys(sentences))
+
+
+def _with_luck(episode: Episode, world: Problem, tally: _Tally) -> Episode:
+    """Add the episode's surprises, under the rates that really applied."""
+    states = np.array(tally.arm_states)
+    actions = np.array(tally.arm_actions)[:-1]  # The last move earns nothing, so is no surprise.
+    group_shares = world.group_sizes / world.n_arms
+    part_luck = {}
+    for name, rewards in world.reward_parts.items():
+        by_group = surprises(world, states, actions, world.horizon, at_start=True, rewards=rewards)
+        part_luck[name] = float(by_group @ group_shares)
+    luck = surprises(world, states, actions, world.horizon, at_start=True)
+    return replace(episode, luck=luck.tolist(), part_luck=part_luck)

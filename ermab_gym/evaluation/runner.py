@@ -6,24 +6,36 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, collect_notices, notify
+from ..findings import Fix
 from ..progress import note, progress_bar
 from ..tables import PathLike
 from .agents import AgentSpec
-from .episode import Episode, Key, Task
+from .episode import Episode, EpisodeKey, Task
 from .results import episode_notices
 from .setting import Setting
 from .store import Journal, open_journal
 from .workers import Workers, open_workers
 
+# One agent on one setting. It is played once for each seed.
 Trial = tuple[Setting, AgentSpec]
-# A folder for the results, or a function from the run's settings to one.
+# A folder for the results, or a function from the run's settings to one, or None to save nothing.
 Out = PathLike | Callable[[Mapping[str, Any]], Path] | None
 
 
 class Runner:
-    """Plays each episode once, and remembers it.
+    """Plays each episode once, and remembers it. Get one from `open_runner`.
+
+    Args:
+        settings: the attribute of that name.
+        workers: where episodes are played.
+        journal: where they are saved, or None.
+        folder: the attribute of that name.
+        progress: whether to show a progress bar.
 
     Attributes:
+        settings: everything that decides the run's results. Its keys "steps" and "remove_luck"
+            say what each episode keeps.
+        folder: the result folder, or None if nothing is saved.
         replayed: whether the folder's episodes had to be played again to show that they hold.
     """
 
@@ -35,91 +47,153 @@ class Runner:
         folder: Path | None,
         progress: bool,
     ) -> None:
-        self.settings, self.folder = settings, folder
-        self._workers, self._journal, self._progress = workers, journal, progress
-        saved = {episode.key: episode for episode in journal.read()} if journal else {}
+        self.settings = settings
+        self.folder = folder
         self.replayed = journal is not None and not journal.proven
-        self._known, self._doubted = ({}, saved) if self.replayed else (saved, {})
-        self._planned: dict[Key, None] = {}
-        self._resuming = bool(self._known)
+        self._workers = workers
+        self._journal = journal
+        self._progress = progress
+
+        self._requested: list[EpisodeKey] = []
+        self._finished: dict[EpisodeKey, Episode] = {}
+        self._unconfirmed: dict[EpisodeKey, Episode] = {}  # Saved, but perhaps by another run.
+        if journal is not None:
+            saved = {episode.key: episode for episode in journal.read()}
+            if journal.proven:
+                self._finished = saved
+            else:
+                self._unconfirmed = saved
+        self._must_mention_reuse = progress and bool(self._finished)
 
     def run(
         self, trials: Iterable[Trial], seeds: Sequence[int], title: str = "Episodes"
     ) -> list[Episode]:
-        """The episodes of each trial on each seed, in that order."""
-        keep = [bool(self.settings.get(name)) for name in ("steps", "remove_luck")]
-        tasks = [Task(*trial, seed, *keep) for trial in trials for seed in seeds]
-        self._planned |= dict.fromkeys(task.key for task in tasks)
-        if self._progress and self._resuming:
-            self._resuming = False
-            note(f"Reusing the {len(self._known):,} episodes already saved in {self.folder}.")
-        self._confirm([task for task in tasks if task.key in self._doubted])
-        missing = [task for task in tasks if task.key not in self._known]
+        """Play and save whichever of these episodes are not finished already.
+
+        Args:
+            trials: pairs of a setting and an agent.
+            seeds: the seeds to play each of them on.
+            title: the progress bar's title.
+
+        Returns:
+            The episodes of the first trial on each seed, then those of the second, and so on.
+
+        Raises:
+            InputError: if a saved episode has to be played again, and comes out differently.
+        """
+        tasks = self._tasks(trials, seeds)
+        self._requested += [task.key for task in tasks]
+        if self._must_mention_reuse:
+            self._must_mention_reuse = False
+            note(f"Reusing the {len(self._finished):,} episodes already saved in {self.folder}.")
+        self._confirm([task for task in tasks if task.key in self._unconfirmed])
+
+        missing = [task for task in tasks if task.key not in self._finished]
         with closing(self._play(missing, title, len(tasks))) as episodes:
             for episode in episodes:
-                if self._journal:
+                if self._journal is not None:
                     self._journal.append(episode)
-                self._known[episode.key] = episode
-        return [self._known[task.key] for task in tasks]
+                self._finished[episode.key] = episode
+        return [self._finished[task.key] for task in tasks]
+
+    def episodes(self) -> list[Episode]:
+        """Return every episode asked for so far, once each, in the order first asked for."""
+        return [self._finished[key] for key in dict.fromkeys(self._requested)]
+
+    def _tasks(self, trials: Iterable[Trial], seeds: Sequence[int]) -> list[Task]:
+        keep_steps = bool(self.settings.get("steps"))
+        keep_luck = bool(self.settings.get("remove_luck"))
+        tasks = []
+        for setting, agent in trials:
+            for seed in seeds:
+                tasks.append(Task(setting, agent, seed, keep_steps, keep_luck))
+        return tasks
 
     def _confirm(self, tasks: list[Task]) -> None:
+        """Play saved episodes again, and accept the folder once all have come out the same."""
         with closing(self._play(tasks, "Checking saved episodes", len(tasks))) as episodes:
             for episode in episodes:
-                if not episode.repeats(self._doubted.pop(episode.key)):
+                saved = self._unconfirmed.pop(episode.key)
+                if not episode.repeats(saved):
+                    out = Fix("out")
                     raise InputError(
                         f"{self.folder} holds other results than agent {episode.agent} now gives "
-                        f"on seed {episode.seed}, so the agent or the env has changed. Give --out "
-                        "a new folder."
+                        f"on seed {episode.seed}, so the agent or the env has changed. Give {out} "
+                        "a new folder.",
+                        file=str(self.folder),
+                        fixes=[out],
                     )
-                self._known[episode.key] = episode
-        if self._journal and self.replayed and not self._doubted:
+                self._finished[episode.key] = episode
+        if self._journal is not None and self.replayed and not self._unconfirmed:
             self._journal.accept()
 
     def _play(self, tasks: list[Task], title: str, total: int) -> Generator[Episode, None, None]:
+        """Yield the tasks' episodes, under a progress bar on which they are the last of `total`."""
         if not tasks:
             return
         # Seed by seed, so that a faulty agent shows at once and a partial run is balanced.
         tasks = sorted(tasks, key=lambda task: task.seed)
         with (
             progress_bar(title, total, self._progress) as advance,
-            closing(self._workers(tasks)) as episodes,
+            closing(self._workers.play(tasks)) as episodes,
         ):
             advance(total - len(tasks))
             for episode in episodes:
                 yield episode
                 advance(1)
 
-    def episodes(self) -> list[Episode]:
-        """Every episode asked for so far."""
-        return [self._known[key] for key in self._planned]
-
 
 @contextmanager
 def open_runner(
     settings: Mapping[str, Any], out: Out, jobs: int, scheduler: str | None, progress: bool
 ) -> Iterator[Runner]:
-    """A runner that saves to `out`, and resumes a run there with the same `settings`."""
+    """Start a run, or resume the one in `out`. Its episodes' notices are given when it ends.
+
+    Args:
+        settings: everything that decides the run's results, as JSON can hold it.
+        out: the result folder, a function from `settings` to one, or None to save nothing.
+        jobs: how many local processes to use, or -1 for one on each core.
+        scheduler: the address of a Dask scheduler to use instead, or None.
+        progress: whether to show a progress bar.
+
+    Yields:
+        The runner, which holds the folder until the block ends.
+
+    Raises:
+        InputError: if the folder holds anything but this run, or the workers cannot be had.
+    """
     with ExitStack() as stack:
-        folder = journal = None
+        folder = None
+        journal = None
         if out is not None:
             folder = out(settings) if callable(out) else Path(out)
             journal = stack.enter_context(open_journal(folder, settings))
         workers = stack.enter_context(open_workers(jobs, scheduler))
         runner = Runner(settings, workers, journal, folder, progress)
         yield runner
-        if journal:
-            journal.tidy(runner.episodes())
+        if journal is not None:
+            # Episodes finish in any order, and equal runs should leave equal files.
+            journal.rewrite(runner.episodes())
     for sentence in episode_notices(runner.episodes()):
         notify(sentence)
 
 
 def check_trials(trials: Iterable[Trial]) -> None:
-    """Raise now, before any work or output, what a setting or an agent would raise later."""
-    problems = {}
-    for setting, agent in trials:
-        if setting.label not in problems:
-            problems = {setting.label: setting.problem(0)}
-        if not agent.is_object:  # The user's own object is reset once an episode and no more.
-            built = Task(setting, agent, 0).build()
-            with collect_notices():  # The episodes will raise them again.
-                built.reset(problems[setting.label], 0)
+    """Raise now, before any work or output, what a setting or an agent would raise later.
+
+    Args:
+        trials: pairs of a setting and an agent.
+
+    Raises:
+        InputError: if a setting's problem cannot be made, or an agent cannot be used on it.
+    """
+    label = None
+    for setting, spec in trials:
+        if setting.label != label:
+            label = setting.label
+            problem = setting.problem(0)
+        if spec.is_object:  # The user's own object is reset once an episode and no more.
+            continue
+        agent = Task(setting, spec, seed=0).build_agent()
+        with collect_notices():  # The episodes will give them again.
+            agent.reset(problem, 0)

@@ -1,4 +1,4 @@
-"""A setting: one env with its arguments."""
+"""A setting, which is one env with its arguments, and the seeds that it is played on."""
 
 import inspect
 import os
@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import product
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -16,17 +16,19 @@ from ..envs.lookup import lookup
 from ..envs.registration import ENV_OPTIONS, Domain, domain_function, make_base, make_problem, takes
 from ..errors import InputError
 from ..estimation.evidence import NO_EFFECT
-from ..model_files.loading import read_model_of
+from ..model_files.custom_reading import CustomModel
 from ..problem import Problem
 from ..randomness import Stream, stream
 from ..worlds import harder
 from ..worlds.building import with_edges_of
-from .digests import digest
-from .fingerprints import describe, file_digest, fingerprint
+from .agents import Agent, AgentSpec
+from .fingerprints import describe, fingerprint
+from .setting_cache import Cohort, Model, PlayedProblem, SettingCache
 
 # An env id, `module:Id`, `module:function`, a `Problem`, or a function that makes one.
 EnvLike: TypeAlias = str | Problem | Callable[..., Problem]
 
+# From the problem that agents plan on to one world that they may really meet.
 Draw: TypeAlias = Callable[[Problem, np.random.Generator], Problem]
 
 # Training draws its seeds from here up, so that no policy is evaluated on luck it has met.
@@ -34,192 +36,309 @@ FIRST_TRAINING_SEED = 2**31
 _MAX_SEEDS = 1_000_000
 
 
+class EpisodeProblems(NamedTuple):
+    """The two problems of an episode. They differ only in a setting that has a `draw`.
+
+    Attributes:
+        planned: what the agent plans on.
+        world: what really happens.
+    """
+
+    planned: Problem
+    world: Problem
+
+
 @dataclass(frozen=True)
 class Setting:
-    """What the agents are compared on. `swept` holds the arguments that set it apart."""
+    """What the agents are compared on. `Setting.of` makes one from what a user gives.
+
+    Attributes:
+        label: its name in the results, which no other setting of the run has.
+        env_name: the env's id, or the name of its function.
+        domain: a built-in domain's name, a `Problem`, or a function that makes one.
+        arguments: the env's arguments.
+        swept: the descriptions of the arguments that set it apart in a sweep.
+        draw: draws each seed's real world from the posterior, or None if the problem is exact.
+        rules: makes a harder world of the setting's own, after any draw.
+        routine: makes the agent as it is run from its spec, or None to run it as it is.
+        about: what decides `draw`, `rules` and `routine`, as JSON can hold it.
+        notices: sentences that go with every episode.
+    """
 
     label: str
     env_name: str
     domain: Domain
     arguments: Mapping[str, Any]
     swept: Mapping[str, Any] = field(default_factory=dict)
-    # From the problem that agents plan on to one world that they may really meet.
     draw: Draw | None = None
-    rules: Callable[[Problem], Problem] = harder  # a world of the setting's own, after any draw
-    routine: Callable[[Any], Any] | None = None  # from an agent's spec to the agent as it is run
-    about: Mapping[str, Any] = field(default_factory=dict)  # what decides those three
-    notices: Sequence[str] = ()  # for every episode
-    # Shared with the settings made from this one, so that a whole run sees one model.
-    _read: dict[Any, Any] = field(default_factory=dict, compare=False, repr=False)
+    rules: Callable[[Problem], Problem] = harder  # With no arguments, it changes nothing.
+    routine: Callable[[AgentSpec], Agent] | None = None
+    about: Mapping[str, Any] = field(default_factory=dict)
+    notices: Sequence[str] = ()
+    # `replace` passes it on to the settings made from this one, so a whole run sees one model.
+    _cache: SettingCache = field(default_factory=SettingCache, compare=False, repr=False)
 
     @classmethod
     def of(cls, env: EnvLike, arguments: Mapping[str, Any] | None = None) -> "Setting":
-        if not isinstance(arguments or {}, Mapping):
+        """Make a setting from an env as a user gives it.
+
+        Args:
+            env: an env id, `module:Id`, `module:function`, a `Problem`, or a function that makes
+                one.
+            arguments: the env's arguments, which take the place of any registered with its id.
+
+        Returns:
+            The setting, labelled with the env's name.
+
+        Raises:
+            InputError: if the env is unknown, or an argument is one that the harness chooses.
+        """
+        arguments = arguments or {}
+        if not isinstance(arguments, Mapping):
             raise InputError(f"env_kwargs must be a dict of env arguments, not {arguments!r}.")
-        arguments = dict(arguments or {})
+        arguments = dict(arguments)
         for name in ENV_OPTIONS:
             if name in arguments:
                 raise InputError(f"{name} cannot be set here: it is chosen for you. Leave it out.")
+
         if isinstance(env, Problem):
             return cls("problem", "Problem", env, arguments)
         if isinstance(env, str):
-            name, domain, registered = lookup(env)
-            return cls(name, name, domain, registered | arguments)
+            name, domain, registered_arguments = lookup(env)
+            return cls(name, name, domain, registered_arguments | arguments)
         if not callable(env):
             raise InputError(
                 "Give an env id, a Problem (env.unwrapped.problem) or a function that makes one, "
                 f"not {env!r}."
             )
-        name = getattr(getattr(env, "func", env), "__name__", type(env).__name__).strip("<>")
+        function = getattr(env, "func", env)  # A partial is named for what it wraps.
+        name = getattr(function, "__name__", type(env).__name__).strip("<>")
         return cls(name, name, env, arguments)
 
-    def varied(self, **values: Any) -> "Setting":
-        """This setting with other values for some arguments, and labelled by them."""
+    def varied(self, **values: object) -> "Setting":
+        """Return this setting with other `values` for some env arguments, labelled by them."""
         swept = {**self.swept, **describe(values)}
-        label = " ".join(f"{name}={value}" for name, value in swept.items())
-        return replace(self, label=label, arguments={**self.arguments, **values}, swept=swept)
+        arguments = {**self.arguments, **values}
+        return replace(self, label=sweep_label(swept), arguments=arguments, swept=swept)
 
     def sweep(self, values: Mapping[str, Sequence[Any]] | None) -> list["Setting"]:
-        """A setting for each combination of `values`."""
+        """Make a setting for each combination of some arguments' values.
+
+        Args:
+            values: for each env argument to sweep, a list of its values.
+
+        Returns:
+            The settings, with the last argument changing fastest. With no values, this one alone.
+
+        Raises:
+            InputError: if a list is empty or repeats a value, or its argument cannot be swept.
+        """
         if not values:
             return [self]
         for name, choices in values.items():
-            if isinstance(choices, str) or not np.iterable(choices) or not len(choices):
+            if isinstance(choices, str) or not np.iterable(choices) or len(choices) == 0:
                 raise InputError(f"The sweep over {name} needs a list of values, not {choices!r}.")
             if name in ENV_OPTIONS:
                 raise InputError(f"{name} cannot be swept. Leave it out.")
-        settings = [
-            self.varied(**dict(zip(values, combination, strict=True)))
-            for combination in product(*values.values())
-        ]
-        if len({setting.label for setting in settings}) < len(settings):
+        settings = []
+        for combination in product(*values.values()):
+            chosen = dict(zip(values, combination, strict=True))
+            settings.append(self.varied(**chosen))
+        labels = {setting.label for setting in settings}
+        if len(labels) < len(settings):
             raise InputError("The sweep lists a value twice. List each once.")
         return settings
 
-    def problem(self, seed: int) -> Problem:
-        """The cohort for `seed`: a new one for each, unless `cohort_seed` is pinned."""
-        arguments = self._arguments(seed)
-        if not callable(self.domain):
-            base, worlds = make_base(self.domain, arguments)
-            return harder(self.rules(base), **worlds)
-        # The user's function may be slow, random, or read a file that changes.
-        cohort, last = repr(self._fresh(seed)), self._read.get(("last", self.label))
-        if last is None or last[0] != cohort:
-            problem = make_problem(self.domain, arguments)
-            if self._read.setdefault((self.label, cohort), made := digest(problem)) != made:
-                raise InputError(
-                    f"{self.env_name} gave two different problems for the same arguments. Draw its "
-                    "randomness from cohort_seed alone, and leave its files alone during a run."
-                )
-            self._read["last", self.label] = last = cohort, problem
-        return last[1]  # type: ignore[no-any-return]
-
-    def env(self, seed: int) -> ERMABEnv:
-        return ERMABEnv(self.problems(seed)[1], on_over_budget="raise")
-
-    def problems(self, seed: int) -> tuple[Problem, Problem]:
-        """What agents plan on, and what really happens. They differ only with a `draw`."""
-        if self.draw is None:
-            if self._read.get("played", (None,))[0] != (
-                self.label,
-                seed,
-            ):  # Agents take turns on it.
-                self._read["played"] = (self.label, seed), self.problem(seed)
-            return self._read["played"][1], self._read["played"][1]
-        base, worlds = make_base(self.domain, self._arguments(seed))
-        drawn = self.draw(base, stream(seed, Stream.POSTERIOR))
-        if (world := harder(self.rules(drawn), **worlds)) is drawn:
-            return base, drawn
-        return harder(self.rules(with_edges_of(base, drawn)), **worlds), world
-
     def with_evidence(self, uncertainty: bool = False) -> "Setting":
-        """This setting with what a fitted model says of itself, and if asked with its posterior."""
+        """Add what a fitted model says of itself.
+
+        Args:
+            uncertainty: whether to draw each seed's world from the model's posterior.
+
+        Returns:
+            The setting, with a notice if the model's evidence shows no effect of a contact.
+
+        Raises:
+            InputError: if `uncertainty` is asked of a model that carries no evidence.
+        """
         if self.about:  # A roster's setting has all that already.
             return self
-        is_file = self.domain == "Custom" and self.arguments.get("model_file") is not None
-        model = self._model()[1] if is_file else None
-        if model is None or model.evidence is None:
-            if uncertainty:
-                raise InputError(
-                    "uncertainty needs a model that carries its evidence. Give ERMAB-Custom-v0 a "
-                    "model_file that this release's `ermab fit` wrote."
-                )
-            return self
-        notices = [] if model.evidence.has_effect else [NO_EFFECT]
-        return replace(self, draw=model.drawn if uncertainty else None, notices=notices)
+        model = self._model() if self.domain == "Custom" else None
+        if isinstance(model, CustomModel) and model.evidence is not None:
+            draw = model.drawn if uncertainty else None
+            notices = [] if model.evidence.has_effect else [NO_EFFECT]
+            return replace(self, draw=draw, notices=notices)
+        if uncertainty:
+            raise InputError(
+                "uncertainty needs a model that carries its evidence. Give ERMAB-Custom-v0 a "
+                "model_file that this release's `ermab fit` wrote."
+            )
+        return self
+
+    def problem(self, seed: int) -> Problem:
+        """Make the problem of one seed, before any draw from the posterior.
+
+        Args:
+            seed: each seed has a new cohort, unless `cohort_seed` is pinned.
+
+        Returns:
+            The problem, under the setting's rules and in any harder world that it asks for.
+
+        Raises:
+            InputError: if the arguments are invalid, or the user's function is not repeatable.
+        """
+        arguments = self._env_arguments(seed)
+        if callable(self.domain):
+            make = partial(make_problem, self.domain, arguments)
+            return self._cache.function.problem(self._cohort(seed), self.env_name, make)
+        base, world_arguments = make_base(self.domain, arguments)
+        return harder(self.rules(base), **world_arguments)
+
+    def problems(self, seed: int) -> EpisodeProblems:
+        """Return what agents plan on, and what really happens, in the episode of `seed`."""
+        if self.draw is None:
+            played = self._cache.last_played
+            if played is None or played.label != self.label or played.seed != seed:
+                played = PlayedProblem(self.label, seed, self.problem(seed))
+                self._cache.last_played = played
+            return EpisodeProblems(played.problem, played.problem)
+
+        base, world_arguments = make_base(self.domain, self._env_arguments(seed))
+        drawn = self.draw(base, stream(seed, Stream.POSTERIOR))
+        world = harder(self.rules(drawn), **world_arguments)
+        if world is drawn:
+            return EpisodeProblems(base, world)
+        # A harder world's states follow from the possible moves, so both need the same ones.
+        planned = harder(self.rules(with_edges_of(base, drawn)), **world_arguments)
+        return EpisodeProblems(planned, world)
+
+    def env(self, seed: int) -> ERMABEnv:
+        """Make the env for the episode of `seed`. It refuses an action over the budget."""
+        return ERMABEnv(self.problems(seed).world, on_over_budget="raise")
 
     def portable(self, seed: int) -> "Setting":
-        """This setting on one seed, needing none of the user's files or code."""
-        if not (isinstance(self.domain, str) and takes(self.domain, "cohort_seed")):
-            known, world = self.problems(seed)
-            draw = self.draw and partial(_always, world)
-            return replace(self, domain=known, arguments={}, draw=draw, rules=harder, _read={})
-        model = {"model_file": self._model()[1]} if self._model_path() else {}
-        return replace(self, arguments={**self.arguments, **model}, _read={})
+        """Return this setting for `seed` alone, needing none of the user's files or code."""
+        if isinstance(self.domain, str) and takes(self.domain, "cohort_seed"):
+            # A worker can make a built-in domain's cohort for itself.
+            arguments = dict(self.arguments)
+            if self._model_path():
+                arguments["model_file"] = self._model()
+            return replace(self, arguments=arguments, _cache=SettingCache())
+        planned, world = self.problems(seed)
+        draw = None if self.draw is None else partial(_already_drawn, world)
+        return replace(
+            self, domain=planned, arguments={}, draw=draw, rules=harder, _cache=SettingCache()
+        )
 
     def describe(self, variants: Sequence["Setting"], seeds: Sequence[int]) -> dict[str, Any]:
-        """What must be the same for a run of these variants and seeds to be resumed."""
+        """Describe what must be the same for a run to be resumed.
+
+        Args:
+            variants: the settings that the run plays, which were made from this one.
+            seeds: the seeds that it plays them on.
+
+        Returns:
+            The env's part of the run's settings, as JSON can hold it.
+        """
         description = {"env": self.env_name, "arguments": describe(self.arguments)}
-        if callable(self.domain):  # It is known by what it makes.
-            made = [variant._made(seed) for seed in seeds for variant in variants]
-            description["domain"] = fingerprint(made)
+        if callable(self.domain):  # A function is known by what it makes.
+            digests = []
+            for seed in seeds:
+                for variant in variants:
+                    digests.append(variant._problem_digest(seed))
+            description["domain"] = fingerprint(digests)
         elif isinstance(self.domain, Problem):
             description["domain"] = describe(self.domain)
-        description |= {"programme": dict(self.about)} if self.about else {}
-        return description | {"model_file_contents": self.file_digest()}
+        if self.about:
+            description["programme"] = dict(self.about)
+        description["model_file_contents"] = self.file_digest()
+        return description
 
     def file_digest(self) -> str | None:
-        return self._model()[0] if self._model_path() else None
+        """Return the digest of the model file as the run first read it, or None with no file."""
+        path = self._model_path()
+        if not path:
+            return None
+        return self._cache.models.read_file(self.domain, path).digest
 
-    def _arguments(self, seed: int) -> dict[str, Any]:
-        arguments = {**self._fresh(seed), **self.arguments}
-        if isinstance(self.domain, str) and arguments.get("model_file") is not None:
-            arguments["model_file"] = self._model()[1]
+    def _problem_digest(self, seed: int) -> str:
+        """Return the digest of what the user's function makes for this seed."""
+        cohort = self._cohort(seed)
+        if cohort not in self._cache.function.digests:
+            self.problem(seed)
+        return self._cache.function.digests[cohort]
+
+    def _env_arguments(self, seed: int) -> dict[str, Any]:
+        """Return the arguments for this seed, with the model in place of its file."""
+        arguments = dict(self.arguments)
+        if self._cohort_follows_seed(seed):
+            arguments = {"cohort_seed": seed, **arguments}
+        model = self._model()
+        if model is not None:
+            arguments["model_file"] = model
         return arguments
 
-    def _made(self, seed: int) -> str:
-        if (key := (self.label, repr(self._fresh(seed)))) not in self._read:
-            self.problem(seed)
-        return str(self._read[key])
+    def _cohort(self, seed: int) -> Cohort:
+        return Cohort(self.label, seed if self._cohort_follows_seed(seed) else None)
 
-    def _fresh(self, seed: int) -> dict[str, int]:
-        pinned = self.domain.keywords if isinstance(self.domain, partial) else {}
-        if "cohort_seed" in {**pinned, **self.arguments} or not takes(self.domain, "cohort_seed"):
-            return {}
-        if "seeded" not in self._read:
-            self._read["seeded"] = True
-            if "cohort_seed" not in inspect.signature(domain_function(self.domain)).parameters:
-                try:  # It takes any argument, and may pass them on to something that does not.
-                    make_problem(self.domain, {"cohort_seed": seed, **self.arguments})
-                except TypeError:
-                    self._read["seeded"] = False
-        return {"cohort_seed": seed} if self._read["seeded"] else {}
+    def _cohort_follows_seed(self, seed: int) -> bool:
+        """Say whether the domain is given each episode's seed as its `cohort_seed`."""
+        if "cohort_seed" in self.arguments:
+            return False
+        if isinstance(self.domain, partial) and "cohort_seed" in self.domain.keywords:
+            return False
+        if not takes(self.domain, "cohort_seed"):
+            return False
+        if self._cache.accepts_cohort_seed is None:
+            self._cache.accepts_cohort_seed = self._accepts_cohort_seed(seed)
+        return self._cache.accepts_cohort_seed
+
+    def _accepts_cohort_seed(self, seed: int) -> bool:
+        if "cohort_seed" in inspect.signature(domain_function(self.domain)).parameters:
+            return True
+        # It takes any argument, and may pass them on to something that does not.
+        try:
+            make_problem(self.domain, {"cohort_seed": seed, **self.arguments})
+        except TypeError:
+            return False
+        return True
 
     def _model_path(self) -> str | None:
-        path = self.arguments.get("model_file")
-        return os.fspath(path) if isinstance(path, str | os.PathLike) else None
+        source = self.arguments.get("model_file")
+        return os.fspath(source) if isinstance(source, str | os.PathLike) else None
 
-    def _model(self) -> tuple[str, Any]:
-        """The model file's digest and contents, as they were when the run first looked."""
-        if (path := self._model_path()) is None:  # A DataFrame, or what has been read already.
-            if (key := id(source := self.arguments["model_file"])) not in self._read:
-                self._read[key] = "", read_model_of(str(self.domain), source), source
-            return self._read[key][:2]  # type: ignore[no-any-return]
-        if path not in self._read:
-            before = file_digest(path)
-            model = read_model_of(self.domain, path) if isinstance(self.domain, str) else None
-            if file_digest(path) != before:
-                raise InputError(f"{path} changed while it was being read. Repeat the command.")
-            self._read[path] = before, model
-        return self._read[path]  # type: ignore[no-any-return]
+    def _model(self) -> Model | None:
+        """Return a built-in domain's `model_file` as the run first read it, if it has one."""
+        source = self.arguments.get("model_file")
+        if source is None or not isinstance(self.domain, str):
+            return None
+        path = self._model_path()
+        if path is None:
+            return self._cache.models.read_table(self.domain, source)
+        return self._cache.models.read_file(self.domain, path).model
 
 
-def _always(world: Problem, *_: Any) -> Problem:
+def _already_drawn(world: Problem, planned: Problem, rng: np.random.Generator) -> Problem:
     return world
 
 
+def sweep_label(swept: Mapping[str, object]) -> str:
+    """Label a setting by the descriptions in `swept`, as in "budget=30 alpha=0.5"."""
+    return " ".join(f"{name}={value}" for name, value in swept.items())
+
+
 def parse_seeds(seeds: int | Iterable[int]) -> list[int]:
-    """Seeds 0 to n - 1 for a count n, or the seeds listed."""
+    """List the seeds that a user asks for.
+
+    Args:
+        seeds: a count n, for seeds 0 to n - 1, or the seeds themselves.
+
+    Returns:
+        The seeds, in the order given.
+
+    Raises:
+        InputError: if there are none, or one is repeated, invalid or kept for training.
+    """
     if isinstance(seeds, str) or not isinstance(seeds, Iterable):
         return list(range(whole_number("seeds", seeds, 1, _MAX_SEEDS)))
     listed = [whole_number("A seed", seed) for seed in seeds]

@@ -1,7 +1,6 @@
 """The result folder: `run.json`, and a journal with one finished episode a line."""
 
 import json
-import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict
@@ -10,108 +9,227 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..tables.atomic import write_text
+from ..findings import Fix
 from ..tables.folders import claim_folder, read_manifest, write_json
+from ..tables.saving import save_files
 from .episode import Episode
-from .fingerprints import OPAQUE, may_be_same
+from .fingerprints import find_opaque, has_drifted
+from .older_formats import is_older_form, with_current_labels, with_current_people
 
-FORMAT, FORMAT_VERSION = "ermab-gym results", 2
-MANIFEST, JOURNAL, BOUNDS = "run.json", "episodes.jsonl", "bounds.json"
+FORMAT = "ermab-gym results"
+FORMAT_VERSION = 3
+
+MANIFEST = "run.json"
+JOURNAL = "episodes.jsonl"
+BOUNDS = "bounds.json"
+
+_FIRST_FORMAT_BY_CONTENTS = 3
 _FINGERPRINT_ADVICE = (
     " An agent's code, weights and other state all count, unless it has a method fingerprint() "
     "that returns whatever decides its actions."
 )
 
 
+def read_settings(folder: Path) -> dict[str, Any]:
+    """Read what was run.
+
+    Args:
+        folder: a result folder.
+
+    Returns:
+        The settings in its `run.json`.
+
+    Raises:
+        InputError: if that file is missing, damaged, or from a later release.
+    """
+    return dict(_read_run_file(folder)["settings"])
+
+
+def _stored_format(folder: Path) -> int:
+    return int(_read_run_file(folder)["format_version"])
+
+
+def _read_run_file(folder: Path) -> Mapping[str, Any]:
+    return read_manifest(folder / MANIFEST, FORMAT, FORMAT_VERSION)
+
+
+def read_episodes(folder: Path) -> list[Episode]:
+    """Read the finished episodes of a run.
+
+    Args:
+        folder: a result folder.
+
+    Returns:
+        The episodes in its journal, without a last line that a crash cut short.
+
+    Raises:
+        InputError: if any other line is damaged.
+    """
+    path = folder / JOURNAL
+    episodes = []
+    for number, line in enumerate(_whole_lines(path).splitlines(), start=1):
+        try:
+            episodes.append(Episode(**json.loads(line)))
+        except (ValueError, TypeError):
+            raise InputError(
+                f"{path}, line {number} is damaged. Delete that line and repeat the command, "
+                "which runs the episode again.",
+                file=str(path),
+                row=number,
+            ) from None
+    return episodes
+
+
+def _whole_lines(path: Path) -> bytes:
+    """Read a file up to its last newline. A missing file is empty."""
+    if not path.exists():
+        return b""
+    content = path.read_bytes()
+    return content[: content.rfind(b"\n") + 1]
+
+
+def _as_line(episode: Episode) -> bytes:
+    fields = {name: value for name, value in asdict(episode).items() if value is not None}
+    return (json.dumps(fields) + "\n").encode()
+
+
 class Journal:
-    """Episodes saved as they arrive. A crash can tear only the last line, which is dropped.
+    """A run's episodes, saved as they arrive. A crash can cut short only the last line.
+
+    Args:
+        folder: the result folder, which this run holds.
+        manifest: what this run would write to `run.json`.
+        proven: the attribute of that name.
 
     Attributes:
         proven: whether the stored settings show that the saved episodes are this run's. If not,
             they must be played again, and come out the same, before `accept` is called.
     """
 
-    def __init__(
-        self, folder: Path, manifest: Mapping[str, Any] | None = None, proven: bool = True
-    ) -> None:
-        self._path, self._manifest, self.proven = folder / JOURNAL, manifest, proven
+    def __init__(self, folder: Path, manifest: Mapping[str, Any], proven: bool) -> None:
+        self.proven = proven
+        self._folder = folder
+        self._path = folder / JOURNAL
+        self._manifest = manifest
+
+    def read(self) -> list[Episode]:
+        """Read the saved episodes, labelled as this run labels them."""
+        episodes = read_episodes(self._folder)
+        if self.proven:
+            return episodes
+        stored_sweep = read_settings(self._folder).get("sweep", {})
+        current_sweep = self._manifest["settings"].get("sweep", {})
+        return [with_current_labels(episode, stored_sweep, current_sweep) for episode in episodes]
 
     def accept(self) -> None:
         """Bring an older folder up to this format, so that it need not be played again."""
-        path = self._path.with_name(MANIFEST)
-        if read_manifest(path, FORMAT, FORMAT_VERSION)["format_version"] < FORMAT_VERSION:
-            write_json(path, self._manifest)
+        if _stored_format(self._folder) < FORMAT_VERSION:
+            # The labels go first. If the run stops between the two, the next one only replays.
+            self.rewrite(self.read())
+            write_json(self._folder / MANIFEST, self._manifest)
 
-    def read(self) -> list[Episode]:
-        episodes = []
-        for number, line in enumerate(self._whole_lines().splitlines(), 1):
-            try:
-                episodes.append(Episode(**json.loads(line)))
-            except (ValueError, TypeError):
-                raise InputError(
-                    f"{self._path}, line {number} is damaged. Delete that line and repeat the "
-                    "command, which runs the episode again."
-                ) from None
-        return episodes
-
-    def repair(self) -> None:
-        if self._path.exists() and self._path.stat().st_size > (size := len(self._whole_lines())):
+    def drop_unfinished_line(self) -> None:
+        """Remove a last line that a crash cut short, so that the next episode starts its own."""
+        size = len(_whole_lines(self._path))
+        if self._path.exists() and self._path.stat().st_size > size:
             with open(self._path, "r+b") as file:
                 file.truncate(size)
 
     def append(self, episode: Episode) -> None:
+        """Save `episode` at the end of the journal."""
         with open(self._path, "ab") as file:
-            file.write(_line(episode).encode())
+            file.write(_as_line(episode))
 
-    def tidy(self, episodes: Iterable[Episode]) -> None:
-        """Put the episodes in their planned order, so that equal runs leave equal files."""
-        text = "".join(map(_line, episodes))
-        if text.encode() != self._whole_lines():
-            write_text(self._path, text)
-
-    def _whole_lines(self) -> bytes:
-        content = self._path.read_bytes() if self._path.exists() else b""
-        return content[: content.rfind(b"\n") + 1]
-
-
-def _line(episode: Episode) -> str:
-    kept = {name: value for name, value in asdict(episode).items() if value is not None}
-    return json.dumps(kept) + "\n"
+    def rewrite(self, episodes: Iterable[Episode]) -> None:
+        """Make the journal hold just `episodes`, in order. If it does already, leave it alone."""
+        content = b"".join(_as_line(episode) for episode in episodes)
+        if content != _whole_lines(self._path):
+            save_files({self._path: content}, overwrite=True)
 
 
 @contextmanager
 def open_journal(folder: Path, settings: Mapping[str, Any]) -> Iterator[Journal]:
-    """The journal of the run with these settings, new or to be resumed."""
+    """Hold a result folder for one run, to start it or to resume it.
+
+    Args:
+        folder: a new or empty folder, or one that holds a run with the same settings.
+        settings: everything that decides the run's results, as JSON can hold it.
+
+    Yields:
+        The folder's journal, ready for more episodes.
+
+    Raises:
+        InputError: if the folder holds another run or other files, or is in use.
+    """
     manifest = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
         "ermab_gym_version": version("ermab-gym"),
         "settings": settings,
     }
-    with claim_folder(folder / MANIFEST, manifest, check_settings) as proven:
+    with claim_folder(folder / MANIFEST, manifest, _check_result_settings) as proven:
         journal = Journal(folder, manifest, proven)
-        journal.repair()
+        journal.drop_unfinished_line()
         yield journal
 
 
-def check_settings(path: Path, stored: Mapping[str, Any], now: Mapping[str, Any]) -> bool:
-    """Refuse different settings. Returns whether they are shown to be the same."""
-    changed = [name for name in {**now, **stored} if stored.get(name) != now.get(name)]
-    if not (different := [n for n in changed if not may_be_same(stored.get(n), now.get(n))]):
+def _check_result_settings(
+    path: Path, stored: Mapping[str, Any], current: Mapping[str, Any]
+) -> bool:
+    """Do as `check_settings`, but leave the people of an older roster study to the replay."""
+    if "programme" in stored and _stored_format(path.parent) < _FIRST_FORMAT_BY_CONTENTS:
+        check_settings(path, with_current_people(stored, current), current)
+        return False
+    return check_settings(path, stored, current)
+
+
+def check_settings(path: Path, stored: Mapping[str, Any], current: Mapping[str, Any]) -> bool:
+    """Refuse to resume a folder that was made with different settings.
+
+    Args:
+        path: the file that holds the stored settings.
+        stored: those settings.
+        current: this run's settings, as they would be read back from JSON.
+
+    Returns:
+        True if the settings are the same. False if they differ only where the stored ones prove
+        nothing: an earlier release described a value in another way, or a run in this process
+        changed an agent.
+
+    Raises:
+        InputError: if they differ anywhere else, or hold something that cannot be compared.
+    """
+    names = {**current, **stored}
+    changed = [name for name in names if stored.get(name) != current.get(name)]
+    different = [name for name in changed if not _may_be_same(stored.get(name), current.get(name))]
+    if not different:
         return not changed
-    if opaque := re.search(f'"([^"]*?) [^" ]*{OPAQUE}([^"]*)', json.dumps(now)):
-        raise InputError(
-            f"Cannot tell whether {opaque[1]} is what made {path.parent}, because it holds "
-            f"{opaque[2]}. Give it a method fingerprint() that returns whatever decides its "
-            "actions, and give --out a new folder."
+
+    out = Fix("out")
+    opaque = find_opaque(current)
+    if opaque is not None:
+        message = (
+            f"Cannot tell whether {opaque.name} is what made {path.parent}, because it holds "
+            f"{opaque.holds}. Give it a method fingerprint() that returns whatever decides its "
+            f"actions, and give {out} a new folder."
         )
-    raise InputError(
-        f"{path.parent} holds a run with different settings ({', '.join(different)}; see "
-        f"{path.name}). Give --out another folder, or repeat that run's command to resume it."
-        + _FINGERPRINT_ADVICE
-        * ("agents" in different)
-    )
+    else:
+        message = (
+            f"{path.parent} holds a run with different settings ({', '.join(different)}; see "
+            f"{path.name}). Give {out} another folder, or repeat that run's command to resume it."
+        )
+        if "agents" in different:
+            message += _FINGERPRINT_ADVICE
+    raise InputError(message, file=str(path), fixes=[out])
 
 
-def read_settings(folder: Path) -> dict[str, Any]:
-    return dict(read_manifest(folder / MANIFEST, FORMAT, FORMAT_VERSION)["settings"])
+def _may_be_same(stored: object, current: object) -> bool:
+    """Say whether two descriptions differ at most where the stored one proves nothing."""
+    if stored == current or has_drifted(stored, current):
+        return True
+    if isinstance(stored, dict) and isinstance(current, dict):
+        keys = stored.keys() | current.keys()
+        return all(_may_be_same(stored.get(key), current.get(key)) for key in keys)
+    if isinstance(stored, list) and isinstance(current, list):
+        return len(stored) == len(current) and all(map(_may_be_same, stored, current))
+    return is_older_form(stored, current)

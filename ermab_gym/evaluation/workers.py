@@ -7,11 +7,10 @@ import signal
 import threading
 import time
 import warnings
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
-from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Protocol
 
 import joblib
 import psutil
@@ -19,65 +18,152 @@ import psutil
 from ..checks import whole_number
 from ..errors import InputError
 from .episode import Episode, Task, run_episode
-from .parcels import Packer
+from .packing import PackedTask, Packer
 
-# Yields each task's episode, in any order.
-Workers = Callable[[Sequence[Task]], Generator[Episode, None, None]]
+if TYPE_CHECKING:
+    from distributed import Client
 
-_CONNECT_SECONDS, _WORKER_WAIT_SECONDS = 10, 120
+_ONE_ON_EACH_CORE = -1
+_CONNECT_SECONDS = 10
+_WORKER_WAIT_SECONDS = 120
+_PARENT_CHECK_SECONDS = 0.5
+_NOISY_DASK_LOGGERS = ("distributed.client", "distributed.batched", "distributed.utils")
+
+
+class Workers(Protocol):
+    """Somewhere to play episodes."""
+
+    def play(self, tasks: Sequence[Task]) -> Generator[Episode, None, None]:
+        """Yield the episode of each of `tasks`, in any order. Closing this cancels the rest."""
 
 
 @contextmanager
 def open_workers(jobs: int, scheduler: str | None) -> Iterator[Workers]:
-    if (jobs := whole_number("jobs", jobs, -1)) == 0:
+    """Choose where one run's episodes are played.
+
+    Args:
+        jobs: how many local processes to use, or -1 for one on each core. There is never more
+            than one a core, and with one the episodes are played in this process.
+        scheduler: the address of a Dask scheduler to use instead, or None.
+
+    Yields:
+        The workers.
+
+    Raises:
+        InputError: if `jobs` is invalid, or the scheduler cannot be reached or has no worker.
+    """
+    jobs = whole_number("jobs", jobs, _ONE_ON_EACH_CORE)
+    if jobs == 0:
         raise InputError("jobs must be at least 1, or -1 for one on each core.")
-    if scheduler is None:
-        cores = joblib.cpu_count()
-        jobs = cores if jobs == -1 else min(jobs, cores)
-        # joblib would reuse an earlier run's workers, with the modules and variables they had then.
-        yield partial(_locally, jobs, secrets.token_hex(8), Packer())
-    else:
+    if scheduler is not None:
         client = _connect(scheduler)
         with _dask_logs_muted(), client:
-            yield partial(_on_cluster, client, Packer())
-
-
-def _locally(
-    jobs: int, run: str, pack: Packer, tasks: Sequence[Task]
-) -> Generator[Episode, None, None]:
-    if jobs == 1:
-        yield from map(run_episode, tasks)
+            yield _ClusterWorkers(client)
         return
-    # Each worker's kernels, BLAS and PyTorch get their share of the cores and no more.
-    threads = joblib.cpu_count() // jobs
-    start = {"initializer": _follow_parent, "initargs": (os.getpid(), run)}
-    with joblib.parallel_config("loky", inner_max_num_threads=threads, **start):
-        parallel = joblib.Parallel(jobs, return_as="generator_unordered")
-    episodes = parallel(joblib.delayed(_call)(pack(task)) for task in tasks)
-    try:
-        for episode in episodes:  # noqa: UP028  # `yield from` would close it before the filter.
-            yield episode
-    finally:
-        with warnings.catch_warnings(action="ignore"):  # It warns that tasks were cancelled.
-            episodes.close()
+    cores = joblib.cpu_count()
+    if jobs == _ONE_ON_EACH_CORE or jobs > cores:
+        jobs = cores
+    if jobs == 1:
+        yield _ThisProcess()
+    else:
+        yield _LocalWorkers(jobs)
 
 
-def _follow_parent(pid: int, run: str) -> None:
+class _ThisProcess:
+    """Plays episodes one after another, with no packing."""
+
+    def play(self, tasks: Sequence[Task]) -> Generator[Episode, None, None]:
+        """Yield the episode of each of `tasks`, in order."""
+        for task in tasks:
+            yield run_episode(task)
+
+
+class _LocalWorkers:
+    """Plays episodes in joblib's processes on this machine."""
+
+    def __init__(self, jobs: int) -> None:
+        self._jobs = jobs
+        self._packer = Packer()
+        # joblib would reuse an earlier run's workers, with the modules and variables they had
+        # then. It starts new ones when their initializer's arguments differ.
+        self._run_id = secrets.token_hex(8)
+
+    def play(self, tasks: Sequence[Task]) -> Generator[Episode, None, None]:
+        """Yield the episode of each of `tasks` as it finishes."""
+        # Each worker's kernels, BLAS and PyTorch get their share of the cores and no more.
+        threads = joblib.cpu_count() // self._jobs
+        with joblib.parallel_config(
+            "loky",
+            inner_max_num_threads=threads,
+            initializer=_start_worker,
+            initargs=(os.getpid(), self._run_id),
+        ):
+            parallel = joblib.Parallel(self._jobs, return_as="generator_unordered")
+        run_later = joblib.delayed(_run_packed)
+        episodes = parallel(run_later(self._packer.pack(task)) for task in tasks)
+        try:
+            # `yield from` would close the episodes before the warning below is filtered.
+            for episode in episodes:  # noqa: UP028
+                yield episode
+        finally:
+            with warnings.catch_warnings(action="ignore"):  # It warns that tasks were cancelled.
+                episodes.close()
+
+
+def _run_packed(task: PackedTask) -> Episode:
+    return task.run()
+
+
+def _start_worker(parent_pid: int, run_id: str) -> None:
     """In a worker: leave Ctrl-C to the parent, and do not outlive it if it is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-    def watch() -> None:
-        # Windows gives an orphan no new parent, so the process itself is watched.
-        with suppress(psutil.NoSuchProcess):
-            parent = psutil.Process(pid)
-            while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
-                time.sleep(0.5)
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=_exit_with_parent, args=(parent_pid,), daemon=True).start()
 
 
-def _connect(scheduler: str) -> Any:
+def _exit_with_parent(parent_pid: int) -> None:
+    # Windows gives an orphan no new parent, so the process itself is watched.
+    with suppress(psutil.NoSuchProcess):
+        parent = psutil.Process(parent_pid)
+        while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(_PARENT_CHECK_SECONDS)
+    os._exit(1)
+
+
+class _ClusterWorkers:
+    """Plays episodes on a Dask cluster, which runs a lost worker's tasks again elsewhere."""
+
+    def __init__(self, client: "Client") -> None:
+        self._client = client
+        self._packer = Packer()
+
+    def play(self, tasks: Sequence[Task]) -> Generator[Episode, None, None]:
+        """Yield the episode of each of `tasks` as it finishes.
+
+        Raises:
+            ConnectionError: if the scheduler is lost.
+        """
+        from distributed import as_completed
+
+        client = self._client
+        address = client.scheduler.address
+        packed_tasks = [self._packer.pack(task) for task in tasks]
+        futures = []
+        try:
+            futures = client.map(_run_packed, packed_tasks, pure=False)
+            for future in as_completed(futures, loop=client.loop):
+                yield future.result()
+        except Exception as error:
+            if client.status == "running" and not isinstance(error, CancelledError):
+                raise
+            raise ConnectionError(f"The Dask scheduler at {address} was lost") from None
+        finally:
+            if client.status == "running":
+                with suppress(OSError, CancelledError):
+                    client.cancel(futures)
+
+
+def _connect(scheduler: str) -> "Client":
+    """Connect to a Dask scheduler, and wait until it has a worker."""
     try:
         from distributed import Client
     except ImportError:
@@ -101,40 +187,18 @@ def _connect(scheduler: str) -> Any:
     return client
 
 
-def _on_cluster(client: Any, pack: Packer, tasks: Sequence[Task]) -> Generator[Episode, None, None]:
-    from distributed import as_completed
-
-    address, parcels, futures = client.scheduler.address, list(map(pack, tasks)), []
-    try:
-        futures = client.map(_call, parcels, pure=False)
-        for future in as_completed(futures, loop=client.loop):
-            yield future.result()  # Dask runs a lost worker's tasks again elsewhere.
-    except Exception as error:
-        if client.status == "running" and not isinstance(error, CancelledError):
-            raise
-        raise ConnectionError(f"The Dask scheduler at {address} was lost") from None
-    finally:
-        if client.status == "running":
-            with suppress(OSError, CancelledError):
-                client.cancel(futures)
-
-
-def _call(function: Callable[[], Episode]) -> Episode:
-    return function()
-
-
 @contextmanager
 def _dask_logs_muted() -> Iterator[None]:
     """Dask logs a traceback for each thing that fails once its scheduler is gone."""
-    loggers = [logging.getLogger(f"distributed.{part}") for part in ("client", "batched", "utils")]
+    loggers = [logging.getLogger(name) for name in _NOISY_DASK_LOGGERS]
     for logger in loggers:
-        logger.addFilter(_nothing)
+        logger.addFilter(_drop_record)
     try:
         yield
     finally:
         for logger in loggers:
-            logger.removeFilter(_nothing)
+            logger.removeFilter(_drop_record)
 
 
-def _nothing(record: logging.LogRecord) -> bool:
+def _drop_record(record: logging.LogRecord) -> bool:
     return False

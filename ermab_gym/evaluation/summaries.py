@@ -1,0 +1,230 @@
+"""The rows of the tables in `Results`. docs/evaluation.md says what each column means."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Floats
+from ..errors import InputError
+from ..findings import Fix
+from ..welfare import nash_welfare
+from . import metrics
+from .episode import Episode
+from .luck import FEWEST_SEEDS
+
+# One row of a table, by column name and in the columns' order.
+Row = dict[str, object]
+
+
+class TrialEpisodes(NamedTuple):
+    """One agent's episodes in one setting, one for each seed.
+
+    Attributes:
+        adjusted: with their luck removed, if the run was asked to and has enough seeds.
+        plain: as they were played.
+    """
+
+    adjusted: Sequence[Episode]
+    plain: Sequence[Episode]
+
+    @property
+    def kept_luck(self) -> bool:
+        """Whether the run was asked to remove luck. Its tables then have plain columns too."""
+        return self.plain[0].luck is not None
+
+    @property
+    def luck_removed(self) -> bool:
+        """Whether the adjusted episodes really have their luck removed."""
+        return self.kept_luck and len(self.plain) >= FEWEST_SEEDS
+
+
+def summary_row(
+    trial: TrialEpisodes, whittle: Sequence[Episode], bounds: Mapping[str, float]
+) -> Row:
+    """Make a trial's row of `Results.summary()`.
+
+    Args:
+        trial: the episodes to summarise.
+        whittle: the adjusted episodes of the agent labelled "whittle" in the same setting, if any.
+        bounds: the setting's bounds, if any.
+
+    Returns:
+        The row.
+    """
+    episodes = trial.adjusted
+    first = episodes[0]
+    rewards = _rewards(episodes)
+    group_rewards = group_rewards_of(episodes)
+    group_means = group_rewards.mean(axis=0)
+    mean_reward = metrics.mean_interval(rewards)
+    worst_group = metrics.worst_group_interval(group_rewards)
+    never_contacted = np.array([episode.never_contacted for episode in episodes], dtype=float)
+
+    row = {
+        **_label_columns(first),
+        "seeds": len(episodes),
+        **_interval_columns("mean_reward", mean_reward),
+        "standard_error": metrics.standard_error(rewards),
+        **_interval_columns("gini", metrics.bootstrap_interval(metrics.gini, group_rewards)),
+        **_interval_columns("worst_group", worst_group),
+        "worst_group_name": first.group_names[group_means.argmin()],
+        "worst_group_per_episode": float(group_rewards_of(trial.plain).min(axis=1).mean()),
+        "never_contacted": never_contacted.mean(),
+        "nash_welfare": float(nash_welfare(group_means, first.group_sizes)),
+        **_interval_columns("vs_whittle", _paired_difference(episodes, whittle)),
+        **_gap_columns(episodes),
+        **_bound_columns("mean_reward", mean_reward.estimate, bounds),
+        **_bound_columns("worst_group", worst_group.estimate, bounds),
+    }
+    if "gap" in bounds:
+        row["bound_gap"] = bounds["gap"]
+    for part in first.parts:
+        totals = np.array([episode.parts[part] for episode in episodes])
+        row.update(_interval_columns(part, metrics.mean_interval(totals)))
+    row.update(_group_columns("reward", first.group_names, group_means))
+    row.update(_group_columns("budget_share", first.group_names, _budget_shares(episodes)))
+    if trial.kept_luck:
+        row.update(_plain_summary_columns(trial))
+    return row
+
+
+def _paired_difference(episodes: Sequence[Episode], others: Sequence[Episode]) -> metrics.Interval:
+    """Estimate how much more `episodes` earn than `others`, on the seeds that both have."""
+    other_rewards = {episode.seed: episode.reward for episode in others}
+    differences = []
+    for episode in episodes:
+        if episode.seed in other_rewards:
+            differences.append(episode.reward - other_rewards[episode.seed])
+    if not differences:
+        return metrics.Interval(np.nan, np.nan, np.nan)
+    return metrics.mean_interval(np.array(differences))
+
+
+def _gap_columns(episodes: Sequence[Episode]) -> Row:
+    gaps: list[float] = []
+    for episode in episodes:
+        gaps += episode.gaps or []
+    if not gaps:
+        return {}
+    return {"unconverged_solves": len(gaps), "largest_gap": max(gaps)}
+
+
+def _bound_columns(measure: str, value: float, bounds: Mapping[str, float]) -> Row:
+    if measure not in bounds:
+        return {}
+    bound = bounds[measure]
+    share = value / bound if bound > 0 else np.nan
+    return {f"{measure}_bound": bound, f"{measure}_of_bound": share}
+
+
+def _plain_summary_columns(trial: TrialEpisodes) -> Row:
+    group_means = group_rewards_of(trial.plain).mean(axis=0)
+    return {
+        "luck_removed": trial.luck_removed,
+        **_interval_columns("mean_reward_plain", metrics.mean_interval(_rewards(trial.plain))),
+        "worst_group_plain": group_means.min(),
+        "gini_plain": float(metrics.gini(group_means)),
+    }
+
+
+def group_rows(trial: TrialEpisodes) -> list[Row]:
+    """Make the rows of `Results.groups()` for `trial`, one for each group."""
+    first = trial.adjusted[0]
+    adjusted_rewards = group_rewards_of(trial.adjusted)
+    plain_rewards = group_rewards_of(trial.plain)
+    budget_shares = _budget_shares(trial.adjusted)
+    rows = []
+    for group, name in enumerate(first.group_names):
+        one_run = metrics.outcome_range(plain_rewards[:, group])  # A real run keeps its luck.
+        row = {
+            **_label_columns(first),
+            "group": name,
+            "arms": first.group_sizes[group],
+            **_interval_columns("reward", metrics.mean_interval(adjusted_rewards[:, group])),
+            "budget_share": budget_shares[group],
+            "outcome_low": one_run.low,
+            "outcome_high": one_run.high,
+        }
+        if trial.kept_luck:
+            row["luck_removed"] = trial.luck_removed
+            row["reward_plain"] = one_run.estimate
+        rows.append(row)
+    return rows
+
+
+def episode_rows(trial: TrialEpisodes) -> list[Row]:
+    """Make the rows of `Results.episodes()` for `trial`, one for each seed."""
+    rows = []
+    for episode, plain in zip(trial.adjusted, trial.plain, strict=True):
+        row = {
+            **_label_columns(episode),
+            "seed": episode.seed,
+            "reward": episode.reward,
+            **episode.parts,
+            **_group_columns("reward", episode.group_names, episode.group_rewards),
+            **_group_columns("actions", episode.group_names, episode.group_actions),
+        }
+        if trial.kept_luck:
+            row["luck_removed"] = trial.luck_removed
+            row["reward_plain"] = plain.reward
+            row.update(_group_columns("reward_plain", plain.group_names, plain.group_rewards))
+        rows.append(row)
+    return rows
+
+
+def step_table(episode: Episode) -> pd.DataFrame:
+    """Make one episode's part of `Results.steps()`.
+
+    Args:
+        episode: an episode that kept its steps.
+
+    Returns:
+        A row for each step and group.
+
+    Raises:
+        InputError: if it did not keep them.
+    """
+    if episode.step_rewards is None or episode.step_actions is None:
+        fix = Fix("steps", [True])
+        raise InputError(f"These results keep no steps. Evaluate with {fix}.", fixes=[fix])
+    n_steps = len(episode.step_rewards)
+    n_groups = len(episode.group_names)
+    labels = {**_label_columns(episode), "seed": episode.seed}
+    table = pd.DataFrame([labels] * (n_steps * n_groups))
+    table["step"] = np.repeat(np.arange(n_steps), n_groups)
+    table["group"] = np.tile(np.array(episode.group_names, dtype=object), n_steps)
+    table["reward"] = np.ravel(episode.step_rewards)
+    table["actions"] = np.ravel(episode.step_actions)
+    return table
+
+
+def group_rewards_of(episodes: Sequence[Episode]) -> Floats:
+    """Return (seeds, G) the total of each group in each of `episodes`."""
+    return np.array([episode.group_rewards for episode in episodes])
+
+
+def _rewards(episodes: Sequence[Episode]) -> Floats:
+    return np.array([episode.reward for episode in episodes])
+
+
+def _budget_shares(episodes: Sequence[Episode]) -> Floats:
+    """Return (G,) each group's share of the actions taken, or zeros if none was."""
+    actions = np.sum([episode.group_actions for episode in episodes], axis=0)
+    return actions / max(actions.sum(), 1)
+
+
+def _label_columns(episode: Episode) -> Row:
+    """Say whose row this is. The setting is shown only in a sweep."""
+    if not episode.swept:
+        return {"agent": episode.agent}
+    return {"setting": episode.setting, **episode.swept, "agent": episode.agent}
+
+
+def _interval_columns(name: str, interval: metrics.Interval) -> Row:
+    return {name: interval.estimate, f"{name}_low": interval.low, f"{name}_high": interval.high}
+
+
+def _group_columns(measure: str, names: Sequence[str], values: Iterable[float]) -> Row:
+    return {f"{measure}[{name}]": value for name, value in zip(names, values, strict=True)}
