@@ -1,4 +1,16 @@
-"""Policies for ermab-gym. Each has `reset(problem, seed)` and `act(obs)`."""
+"""Policies for ermab-gym. Each has `reset(problem, seed)` and `act(obs)`.
+
+Where to look:
+    base: `BaseAgent`, to start an agent of your own from.
+    baselines: rules that use no model, such as random choice and round robin.
+    whittle: the Whittle index policy. It is the shortest example of an agent that plans.
+    equitable: the paper's agents. Their two algorithms are in `allocation`.
+    lp: agents that solve a linear relaxation again at each step.
+    learning: agents that learn the transition rates within an episode.
+    policy, sb3: a plain function, or a stable-baselines3 model, as an agent.
+
+Shapes are written with N for the number of arms, G for groups and S for states.
+"""
 
 from .allocation import greedy_nash, water_filling
 from .base import BaseAgent

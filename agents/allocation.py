@@ -1,7 +1,10 @@
 """Splitting a budget across groups: the paper's Algorithms 1 and 2.
 
-Both take InnerOpt as `value(group, budget)`, the group's total value with that budget at each
-step. No group gets more than its size. Ties go to the earlier group, or at random with `rng`.
+Paper: Killian, Jain, Jia, Amar, Huang and Tambe, "Equitable Restless Multi-Armed Bandits: A
+General Framework Inspired By Digital Health" (2023).
+
+Both algorithms hand out the budget one unit at a time, and differ only in which group gets the
+next unit. They know nothing of arms: the paper's InnerOpt is given to them as a function.
 """
 
 import heapq
@@ -14,6 +17,8 @@ import numpy as np
 from ermab_gym import InputError
 from ermab_gym.arrays import Ints
 
+# The paper's InnerOpt. `value(group, budget)` is the group's total value, over all of its arms,
+# when it has that budget at each step.
 GroupValue = Callable[[int, int], float]
 
 
@@ -25,44 +30,89 @@ def water_filling(
     *,
     caps: Sequence[int] | None = None,
 ) -> Ints:
-    """Algorithm 1: each unit goes to the group whose value per arm is lowest, up to `caps`."""
-    caps = sizes if caps is None else caps
-    return _one_unit_at_a_time(lambda g, b: value(g, b) / sizes[g], caps, budget, rng)
+    """Give each unit of budget to the group whose value per arm is lowest (Algorithm 1).
+
+    Args:
+        value: `value(group, budget)` is that group's total value with that budget at each step.
+        sizes: (G,) the number of arms in each group.
+        budget: the number of units to hand out.
+        rng: breaks ties at random. Without it, a tie goes to the earlier group.
+        caps: (G,) the most that each group may get. By default that is its size.
+
+    Returns:
+        (G,) each group's budget. They add up to `budget`, unless every group reaches its cap.
+    """
+
+    def value_per_arm(group: int, group_budget: int) -> float:
+        return value(group, group_budget) / sizes[group]
+
+    if caps is None:
+        caps = sizes
+    return _one_unit_at_a_time(value_per_arm, caps, budget, rng)
 
 
 def greedy_nash(
     value: GroupValue, sizes: Sequence[int], budget: int, rng: np.random.Generator | None = None
 ) -> Ints:
-    """Algorithm 2's loop: each unit goes to the group whose log value it raises most."""
-    return _one_unit_at_a_time(
-        lambda g, b: _log(value(g, b)) - _log(value(g, b + 1)), sizes, budget, rng
-    )
+    """Give each unit of budget to the group whose log value it raises most.
+
+    This is the loop of Algorithm 2. `MNWEGAgent` adds the upsampling before it and the rescaling
+    after it.
+
+    Args:
+        value: `value(group, budget)` is that group's total value with that budget at each step.
+        sizes: (G,) the number of arms in each group, which is the most that it may get.
+        budget: the number of units to hand out.
+        rng: breaks ties at random. Without it, a tie goes to the earlier group.
+
+    Returns:
+        (G,) each group's budget. They add up to `budget`, unless that is more than all the arms.
+
+    Raises:
+        InputError: if a group's value is negative.
+    """
+
+    def negated_log_gain(group: int, group_budget: int) -> float:
+        return _log(value(group, group_budget)) - _log(value(group, group_budget + 1))
+
+    return _one_unit_at_a_time(negated_log_gain, sizes, budget, rng)
 
 
 def _one_unit_at_a_time(
-    key: GroupValue, sizes: Sequence[int], budget: int, rng: np.random.Generator | None
+    key: Callable[[int, int], float],
+    caps: Sequence[int],
+    budget: int,
+    rng: np.random.Generator | None,
 ) -> Ints:
-    """Give each unit to the group with the lowest `key(group, its budget so far)`."""
-    budgets = [0] * len(sizes)
-    tie_order = range(len(sizes)) if rng is None else rng.permutation(len(sizes)).tolist()
-    queue = [
-        (key(group, 0), turn, group)
-        for turn, group in enumerate(tie_order)
-        if budget > 0 and sizes[group]
-    ]
+    """Give each unit to the group with the lowest `key(group, its budget so far)`.
+
+    A key can be costly to work out, so a group's is asked for only while it can get another unit.
+    """
+    n_groups = len(caps)
+    tie_order = list(range(n_groups)) if rng is None else rng.permutation(n_groups).tolist()
+
+    # A heap of the groups that have room, ordered by key and then by place in `tie_order`.
+    queue = []
+    for place, group in enumerate(tie_order):
+        if budget > 0 and caps[group] != 0:
+            queue.append((key(group, 0), place, group))
     heapq.heapify(queue)
-    for remaining in reversed(range(min(budget, sum(sizes)))):
-        _, turn, group = queue[0]
+
+    budgets = [0] * n_groups
+    for units_left in reversed(range(min(budget, sum(caps)))):
+        _, place, group = queue[0]
         budgets[group] += 1
-        if remaining and budgets[group] < sizes[group]:
-            heapq.heapreplace(queue, (key(group, budgets[group]), turn, group))
+        if units_left > 0 and budgets[group] < caps[group]:
+            heapq.heapreplace(queue, (key(group, budgets[group]), place, group))
         else:
             heapq.heappop(queue)
     return np.array(budgets)
 
 
 def _log(value: float) -> float:
+    """Take the logarithm of a group's value, and keep it finite at 0."""
     if value < 0:
         raise InputError(f"Nash welfare is undefined for the negative group value {value:g}.")
-    # With a floor, a rise from 0 beats any other and no rise from 0 counts for nothing.
+    # With 0 read as the smallest float, a rise from 0 beats any other rise, and a group that
+    # stays at 0 gains nothing.
     return math.log(max(value, sys.float_info.min))

@@ -1,6 +1,7 @@
-"""What the built-in agents share."""
+"""`BaseAgent`, from which every agent here derives, and a record of each group's reward."""
 
 from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,10 +13,16 @@ from ermab_gym.randomness import Stream, stream
 
 
 class BaseAgent(ABC):
-    """An optional base class that checks observations and seeds `rng`. Implement `choose`.
+    """An optional base class for agents. A subclass implements `choose`.
+
+    It checks each observation, splits it into the arms' states and the steps left, and seeds a
+    random generator for the subclass to use.
 
     Attributes:
-        group_budgets: (G,) how many arms of each group the last decision acted on.
+        problem: the problem of this episode.
+        rng: the generator from which all of the agent's randomness should come.
+        group_budgets: (G,) how many arms of each group the last decision acted on. It is None
+            before an episode's first decision.
     """
 
     problem: Problem
@@ -23,7 +30,15 @@ class BaseAgent(ABC):
     group_budgets: Ints | None = None
 
     def reset(self, problem: Problem, seed: int | None = None) -> None:
-        """Start an episode."""
+        """Start an episode.
+
+        Args:
+            problem: the problem to be played, such as `env.unwrapped.problem`.
+            seed: the seed of `rng`. With None, the agent's choices cannot be repeated.
+
+        Raises:
+            InputError: if `problem` is not a `Problem`, or `seed` is not a whole number.
+        """
         if not isinstance(problem, Problem):
             raise InputError(f"reset needs a Problem, such as env.unwrapped.problem: {problem!r}.")
         self.problem = problem
@@ -31,40 +46,87 @@ class BaseAgent(ABC):
         self.group_budgets = None
 
     def act(self, obs: ArrayLike) -> Action:
-        """(N,) zeros and ones for the env's observation: each arm's state, then the step."""
+        """Decide which arms to act on at this step.
+
+        Args:
+            obs: (N + 1,) the observation of the env without wrappers. It holds each arm's state,
+                and then the step number.
+
+        Returns:
+            (N,) a 1 for each arm to act on, and a 0 for each other arm.
+
+        Raises:
+            InputError: if `reset` has not been called, if `obs` does not fit the problem, or if
+                the episode is over.
+        """
         if not hasattr(self, "problem"):
             raise InputError("Call agent.reset(env.unwrapped.problem, seed) before agent.act(obs).")
         problem = self.problem
-        array = obs if isinstance(obs, np.ndarray) else real_array("obs", obs)
-        if array.shape != (problem.n_arms + 1,):
+        if not isinstance(obs, np.ndarray):
+            obs = real_array("obs", obs)
+        if obs.shape != (problem.n_arms + 1,):
             raise InputError(
                 f"obs must have shape ({problem.n_arms + 1},), each arm's state and then the step "
-                f"number, not {array.shape}. Pass the observation of the env without wrappers."
+                f"number, not {obs.shape}. Pass the observation of the env without wrappers."
             )
-        steps_left = problem.horizon - whole_number("The step number", array[-1])
+
+        steps_left = problem.horizon - whole_number("The step number", obs[-1])
         if steps_left < 1:
             raise InputError("The episode is over. Reset the env and the agent.")
-        action = np.asarray(self.choose(problem.check_states(array[:-1]), steps_left), np.int8)
+        states = problem.check_states(obs[:-1])
+
+        action = np.asarray(self.choose(states, steps_left), np.int8)
         self.group_budgets = problem.group_sums(action).astype(np.int64)
         return action
 
     @abstractmethod
     def choose(self, states: Ints, steps_left: int) -> Bools:
-        """(N,) which arms to act on. `steps_left` includes this step."""
+        """Choose the arms to act on.
+
+        Args:
+            states: (N,) each arm's state.
+            steps_left: the steps left in the episode, counting this one.
+
+        Returns:
+            (N,) True for each arm to act on. At most `problem.budget` arms may be chosen.
+        """
+
+
+class _RunningTotal(NamedTuple):
+    """Each group's reward per arm, up to and including the step that had `steps_left`."""
+
+    steps_left: float
+    rewards: Floats
 
 
 class RewardLedger:
-    """Each group's reward so far, worked out from the states that an agent is shown."""
+    """Each group's reward so far, worked out from the states that an agent is shown.
+
+    Args:
+        problem: the problem of this episode.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        # (steps left, the total once that step is paid), in the order seen.
-        self._totals: list[tuple[float, Floats]] = [(np.inf, np.zeros(problem.n_groups))]
+        # In the order seen. The first entry stands for the time before the episode.
+        self._totals = [_RunningTotal(np.inf, np.zeros(problem.n_groups))]
 
     def earned(self, states: Ints, steps_left: int) -> Floats:
-        """(G,) reward per arm before this step. Notes this step's for later."""
-        while self._totals[-1][0] <= steps_left:  # A step that is asked about again counts once.
+        """Give the reward earned before this step, and note this step's for later.
+
+        A step that is asked about again counts once: what was noted from it onwards is dropped.
+
+        Args:
+            states: (N,) each arm's state.
+            steps_left: the steps left in the episode, counting this one.
+
+        Returns:
+            (G,) each group's reward per arm before this step.
+        """
+        steps_left_then, before = self._totals[-1]
+        while steps_left_then <= steps_left:
             self._totals.pop()
-        before = self._totals[-1][1]
-        self._totals.append((steps_left, before + self._problem.group_rewards(states)))
+            steps_left_then, before = self._totals[-1]
+        after = before + self._problem.group_rewards(states)
+        self._totals.append(_RunningTotal(steps_left, after))
         return before

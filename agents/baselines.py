@@ -1,4 +1,4 @@
-"""Rules that use no model of the arms' transitions."""
+"""Baselines: rules that use no model of the arms' transitions."""
 
 import numpy as np
 
@@ -6,23 +6,40 @@ from ermab_gym import InputError, Problem
 from ermab_gym.arrays import Bools, Floats, Ints
 from ermab_gym.randomness import top_k
 
-from .planner import Planner
+from .built_in import BuiltInAgent
+
+# No arm that can be picked has a priority below 0.
+_NEVER_PICKED = -1
 
 
-class NoActionAgent(Planner):
-    """Never acts."""
+class NoActionAgent(BuiltInAgent):
+    """Never acts, except to keep a floor. Its name is `no-action`.
+
+    Args:
+        floor: every allowed arm has at least this chance of an action at each step.
+    """
 
     def pick(self, states: Ints, steps_left: int, budget: int) -> Bools:
+        """Pick no arm. The arguments are those of `BuiltInAgent.pick`."""
         return np.zeros(len(states), dtype=bool)
 
 
-class _RuleAgent(Planner):
-    """Acts on the arms of highest priority, with ties at random."""
+class _RuleAgent(BuiltInAgent):
+    """Acts on the arms of highest priority, with ties at random.
+
+    A subclass turns on either rule below, or both. With both, risk counts before waiting.
+    """
 
     _high_risk_first = False
     _longest_wait_first = False
 
     def reset(self, problem: Problem, seed: int | None = None) -> None:
+        """Start an episode, as in `BuiltInAgent.reset`.
+
+        Raises:
+            InputError: if the rule serves high-risk arms first, and the problem names no
+                high-risk states.
+        """
         super().reset(problem, seed)
         if self._high_risk_first and not problem.high_risk_states:
             raise InputError(
@@ -30,19 +47,28 @@ class _RuleAgent(Planner):
                 "round-robin or random, or set high_risk_states on ERMAB-Custom-v0."
             )
         self._is_high_risk = np.isin(np.arange(problem.n_states), problem.high_risk_states)
+        # (N,) the steps since each arm's last action. It stays at 0 if waiting does not count.
         self._waited: Floats = np.zeros(problem.n_arms)
 
     def brief(self, earned: Floats, waited: Ints, wanted: Bools) -> None:
+        """Tell the agent what happened before this step, as in `BuiltInAgent.brief`."""
         super().brief(earned, waited, wanted)
-        self._waited = waited.astype(np.float64) * self._longest_wait_first
+        if self._longest_wait_first:
+            self._waited = waited.astype(np.float64)
 
     def pick(self, states: Ints, steps_left: int, budget: int) -> Bools:
-        priorities, allowed = self._waited.copy(), self.problem.allowed[states] & self._wanted
+        """Pick the arms of highest priority. The arguments are those of `BuiltInAgent.pick`."""
+        priorities = self._waited
         if self._high_risk_first:
-            priorities += self._is_high_risk[states] * (self._waited.max() + 1)
-        return allowed & top_k(np.where(allowed, priorities, -1), budget, self.rng)
+            above_any_wait = self._waited.max() + 1
+            bonus_by_state = np.where(self._is_high_risk, above_any_wait, 0.0)
+            priorities = priorities + bonus_by_state[states]
+        eligible = self.problem.allowed[states] & self._wanted
+        priorities = np.where(eligible, priorities, _NEVER_PICKED)
+        return eligible & top_k(priorities, budget, self.rng)
 
     def choose(self, states: Ints, steps_left: int) -> Bools:
+        """Choose as in `BuiltInAgent.choose`, and note how long each arm has waited."""
         chosen = super().choose(states, steps_left)
         if self._longest_wait_first:
             self._waited = np.where(chosen, 0.0, self._waited + 1)
@@ -50,22 +76,44 @@ class _RuleAgent(Planner):
 
 
 class RandomAgent(_RuleAgent):
-    """Acts on a uniformly random set of arms."""
+    """Acts on a uniformly random set of arms. Its name is `random`.
+
+    Args:
+        floor: every allowed arm has at least this chance of an action at each step.
+    """
 
 
 class RoundRobinAgent(_RuleAgent):
-    """Acts on the arms acted on least recently."""
+    """Acts on the arms that have waited longest for an action. Its name is `round-robin`.
+
+    Args:
+        floor: every allowed arm has at least this chance of an action at each step.
+    """
 
     _longest_wait_first = True
 
 
 class HighRiskRoundRobinAgent(_RuleAgent):
-    """High-risk arms first, then the rest; within each, least recently acted on first."""
+    """Acts on high-risk arms first, and then on the rest. Its name is `hr-rr`.
 
-    _high_risk_first = _longest_wait_first = True
+    Within each kind, the arms that have waited longest go first. The problem must have
+    `high_risk_states`.
+
+    Args:
+        floor: every allowed arm has at least this chance of an action at each step.
+    """
+
+    _high_risk_first = True
+    _longest_wait_first = True
 
 
 class HighRiskRandomAgent(_RuleAgent):
-    """High-risk arms first, then the rest; within each, at random."""
+    """Acts on high-risk arms first, and then on the rest. Its name is `hr-rand`.
+
+    Within each kind, arms are chosen at random. The problem must have `high_risk_states`.
+
+    Args:
+        floor: every allowed arm has at least this chance of an action at each step.
+    """
 
     _high_risk_first = True

@@ -1,71 +1,122 @@
-"""Agents that know the rewards and groups, and learn the rates within the episode."""
+"""Agents that know the rewards and groups, and learn the transition rates within the episode.
+
+They are not in the paper. At each step they estimate the rates from the moves seen so far, as
+`fit` does from a log, and plan as if that estimate were true. They never read the problem's own
+rates. In a harder world they learn the moves of the underlying states, and skip forbidden arms.
+"""
 
 from ermab_gym import InputError, Problem
 from ermab_gym.arrays import Bools, Floats, Ints
-from ermab_gym.estimation.online import Learner
+from ermab_gym.estimation.online import Fitted, Learner
 from ermab_gym.model_files import ModelFile
 from ermab_gym.solvers import Ranking, Replanner
 from ermab_gym.worlds.floor import with_floor
 
-from .planner import Planner
+from .built_in import BuiltInAgent
 
 
-class _LearningAgent(Planner):
-    """Plans at each step on `fit`'s estimate from the moves so far. It never reads the rates.
-
-    In a harder world it learns the underlying states' moves, and skips the forbidden arms.
-
-    Args:
-        model: a fitted model's file, its DataFrame or a `Fit`, whose counts it starts from.
-    """
+class _LearningAgent(BuiltInAgent):
+    """Counts the moves that it sees. A subclass implements `pick`, and plans on `believed`."""
 
     def __init__(self, model: ModelFile | None = None, *, floor: float = 0.0) -> None:
         super().__init__(floor=floor)
-        self._fitted = None
-        if model is not None:
-            from ermab_gym.model_files.loading import read_model_of  # It loads pandas.
-
-            fitted = read_model_of("Custom", getattr(model, "model", model))
-            if fitted.evidence is None:
-                raise InputError("A learning agent starts from counts. Give a model from `fit`.")
-            self._fitted = fitted.evidence.counts, fitted.group_names, fitted.state_names
+        self._fitted = None if model is None else _read_counts(model)
 
     def reset(self, problem: Problem, seed: int | None = None) -> None:
+        """Start an episode, as in `BuiltInAgent.reset`, and forget what the last one taught.
+
+        Raises:
+            InputError: if the fitted model has a state that the problem lacks.
+        """
         super().reset(problem, seed)
         self._learner = Learner(problem, self._fitted)
 
     def brief(self, earned: Floats, waited: Ints, wanted: Bools) -> None:
+        """Tell the agent what happened before this step, as in `BuiltInAgent.brief`.
+
+        It forgets the moves that it has seen, because each month's plan starts afresh.
+        """
         super().brief(earned, waited, wanted)
-        self._learner = Learner(self.problem, self._fitted)  # Each month's plan starts afresh.
+        self._learner = Learner(self.problem, self._fitted)
 
     def choose(self, states: Ints, steps_left: int) -> Bools:
+        """Count the moves that led to `states`, and then choose as in `BuiltInAgent.choose`."""
         self._learner.see(states, steps_left)
-        self._learner.acted = chosen = super().choose(states, steps_left)
+        chosen = super().choose(states, steps_left)
+        self._learner.acted = chosen
         return chosen
 
     def believed(self, states: Ints) -> tuple[Problem, Ints]:
-        """The problem as it now seems, and the arms' states in it."""
-        problem, own_states = self._learner.believed(states)
-        return with_floor(problem, self.floor), own_states
+        """Build the problem that the agent believes it faces, from the moves so far.
+
+        Args:
+            states: (N,) each arm's state in the real problem.
+
+        Returns:
+            A problem with the estimated rates and the floor, and (N,) each arm's state in it.
+        """
+        believed_problem, believed_states = self._learner.believed(states)
+        return with_floor(believed_problem, self.floor), believed_states
 
 
 class LearningWhittleAgent(_LearningAgent):
-    """Whittle's policy on rates that it learns as it goes."""
+    """The Whittle index policy, on rates that it learns as it goes.
+
+    Its name is `learning-whittle`.
+
+    Args:
+        model: a fitted model, whose counts of moves it starts from. Give its file, its DataFrame
+            or the result of `fit`. With None it starts from no counts.
+        floor: every allowed arm has at least this chance of an action at each step.
+
+    Raises:
+        InputError: if `model` cannot be read, or holds no counts.
+    """
 
     def pick(self, states: Ints, steps_left: int, budget: int) -> Bools:
-        return Ranking(*self.believed(states), steps_left).top(budget, self.rng)
+        """Pick the highest indices. The arguments are those of `BuiltInAgent.pick`."""
+        believed_problem, believed_states = self.believed(states)
+        ranking = Ranking(believed_problem, believed_states, steps_left)
+        return ranking.top(budget, self.rng)
 
 
 class LearningLeximinAgent(_LearningAgent):
-    """`lp-leximin` on rates that it learns as it goes."""
+    """The policy of `LPLeximinAgent`, on rates that it learns as it goes.
+
+    Its name is `learning-leximin`.
+
+    Args:
+        model: a fitted model, whose counts of moves it starts from. Give its file, its DataFrame
+            or the result of `fit`. With None it starts from no counts.
+        floor: every allowed arm has at least this chance of an action at each step.
+
+    Raises:
+        InputError: if `model` cannot be read, or holds no counts.
+    """
 
     def reset(self, problem: Problem, seed: int | None = None) -> None:
+        """Start an episode, as in `BuiltInAgent.reset`, with no plan and nothing learned."""
         super().reset(problem, seed)
-        self._planner = Replanner(problem)
+        self._planner = Replanner(problem)  # `pick` replaces this problem before every solve.
 
     def pick(self, states: Ints, steps_left: int, budget: int) -> Bools:
-        planner, earned = self._planner, self.earned(states, steps_left)
-        planner.problem, own_states = self.believed(states)
-        planner.solve(own_states, steps_left, "leximin", earned, budget)
-        planner.spread_over_time()
-        return planner.draw(self.rng)
+        """Pick by the leximin plan. The arguments are those of `BuiltInAgent.pick`."""
+        earned = self.earned(states, steps_left)
+        believed_problem, believed_states = self.believed(states)
+        self._planner.problem = believed_problem
+        self._planner.solve(believed_states, steps_left, "leximin", earned, budget)
+        self._planner.spread_over_time()
+        return self._planner.draw(self.rng)
+
+
+def _read_counts(model: ModelFile) -> Fitted:
+    """Read a fitted model's counts of moves, with the names of its groups and states."""
+    from ermab_gym.model_files.loading import read_model_of  # It loads pandas.
+
+    # The result of `fit` holds its table as `model`. Its class belongs to the programme, which
+    # agents do not import.
+    source = getattr(model, "model", model)
+    fitted = read_model_of("Custom", source)
+    if fitted.evidence is None:
+        raise InputError("A learning agent starts from counts. Give a model from `fit`.")
+    return fitted.evidence.counts, fitted.group_names, fitted.state_names

@@ -1,8 +1,15 @@
-"""Agents that solve the relaxation again at each step. They are ours, not the paper's.
+"""Agents that solve a linear relaxation of the problem again at each step.
 
-This is the LP-update policy of Gast, Gaujal and Yan, "Linear Program-Based Policies for Restless
-Bandits" (Mathematics of Operations Research, 2024), here with equitable objectives.
+Paper: Gast, Gaujal and Yan, "Linear Program-Based Policies for Restless Bandits" (Mathematics of
+Operations Research, 2024). This is their LP-update policy, here with equitable objectives. These
+agents are not in the paper of Killian et al.
+
+The relaxation has to keep the budget only in expectation. At each step an agent solves it for the
+remaining steps, counting the reward that each group has already earned, and rounds the plan's
+first step to whole arms.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,18 +20,11 @@ from ermab_gym.solvers import Bound, Replanner
 from ermab_gym.solvers.luck import surprises
 from ermab_gym.solvers.relaxation import check_stopping
 
-from .planner import Planner
+from .built_in import BuiltInAgent
 
 
-class _LPAgent(Planner):
-    """Plans the remaining steps, counting reward already earned, and rounds the first step.
-
-    Args:
-        tolerance, max_iterations: when each solve stops, as in `relaxation_bound`.
-
-    Attributes:
-        bound: the last decision's solution, with its gap.
-    """
+class _LPAgent(BuiltInAgent):
+    """The LP-update policy. A subclass names its `objective`."""
 
     objective: str
     bound: Bound | None = None
@@ -36,34 +36,102 @@ class _LPAgent(Planner):
         self.tolerance, self.max_iterations = check_stopping(tolerance, max_iterations)
 
     def reset(self, problem: Problem, seed: int | None = None) -> None:
+        """Start an episode, as in `BuiltInAgent.reset`, and drop the last one's plan."""
         super().reset(problem, seed)
         self.bound = None
         self._planner = Replanner(self.model, self.tolerance, self.max_iterations)
 
     def pick(self, states: Ints, steps_left: int, budget: int) -> Bools:
+        """Plan the remaining steps, and round the plan's first step to whole arms.
+
+        Args:
+            states: (N,) each arm's state.
+            steps_left: the steps left in the episode, counting this one.
+            budget: the most arms that may be picked.
+
+        Returns:
+            (N,) True for each arm picked. Budget may be left unspent where acting gains nothing.
+
+        Raises:
+            SolverError: if the LP solver fails.
+        """
         self._plan(states, steps_left, budget)
         return self._planner.draw(self.rng)
 
     def _plan(self, states: Ints, steps_left: int, budget: int) -> None:
+        """Solve the relaxation from these states."""
         earned = self.earned(states, steps_left)
         self.bound = self._planner.solve(states, steps_left, self.objective, earned, budget)
 
 
 class LPUtilityAgent(_LPAgent):
-    """Maximises the mean reward."""
+    """Maximises the mean reward. Its name is `lp-utility`.
+
+    Args:
+        tolerance: the gap at which each solve stops, as in `relaxation_bound`.
+        max_iterations: the most iterations that a solve may take, as in `relaxation_bound`.
+        floor: every allowed arm has at least this chance of an action at each step.
+
+    Attributes:
+        bound: the last decision's solution, with its gap. It is None before the first decision.
+    """
 
     objective = "utility"
 
 
-class LPLeximinAgent(_LPAgent):
-    """Maximises the worst group's reward, then the next worst, and so on.
+class LPNashAgent(_LPAgent):
+    """Maximises the sum of the groups' log mean rewards, weighted by group size.
+
+    Its name is `lp-nash`. No reward may be negative.
 
     Args:
-        equalise: "episode" counts the reward that each group has earned, and so evens out every
-            episode. "expectation" counts that less its luck, and evens out the groups' means.
+        tolerance: the gap at which each solve stops, as in `relaxation_bound`.
+        max_iterations: the most iterations that a solve may take, as in `relaxation_bound`.
+        floor: every allowed arm has at least this chance of an action at each step.
+
+    Attributes:
+        bound: the last decision's solution, with its gap. It is None before the first decision.
     """
 
-    objective, equalise = "leximin", "episode"
+    objective = "nash"
+
+    def reset(self, problem: Problem, seed: int | None = None) -> None:
+        """Start an episode, as in `BuiltInAgent.reset`.
+
+        Raises:
+            InputError: if a reward is negative, because Nash welfare is then undefined.
+        """
+        super().reset(problem, seed)
+        non_negative_rewards(problem.models.rewards)
+
+
+class _Decision(NamedTuple):
+    """The (N,) states that an agent saw at one step, and the (N,) arms that it chose."""
+
+    states: Ints
+    chosen: Bools
+    steps_left: int
+
+
+class LPLeximinAgent(_LPAgent):
+    """Maximises the worst group's reward, then the next worst group's, and so on.
+
+    Its name is `lp-leximin`.
+
+    Args:
+        tolerance: the gap at which each solve stops, as in `relaxation_bound`.
+        max_iterations: the most iterations that a solve may take, as in `relaxation_bound`.
+        floor: every allowed arm has at least this chance of an action at each step.
+        equalise: "episode" counts the reward that each group has earned, and so evens out every
+            episode. "expectation" counts that reward less its luck, and so evens out the groups'
+            means over many episodes.
+
+    Attributes:
+        bound: the last decision's solution, with its gap. It is None before the first decision.
+    """
+
+    objective = "leximin"
+    equalise = "episode"
 
     def __init__(
         self,
@@ -77,44 +145,49 @@ class LPLeximinAgent(_LPAgent):
         self.equalise = one_of("equalise", equalise, ("episode", "expectation"))
 
     def reset(self, problem: Problem, seed: int | None = None) -> None:
+        """Start an episode, as in `BuiltInAgent.reset`, with no plan and no luck counted."""
         super().reset(problem, seed)
-        self._luck = np.zeros(problem.n_groups)
-        self._last: tuple[Ints, Bools, int] | None = None
+        self._luck = np.zeros(problem.n_groups)  # It stays at 0 when episodes are equalised.
+        self._last: _Decision | None = None
 
     def brief(self, earned: Floats, waited: Ints, wanted: Bools) -> None:
+        """Tell the agent what happened before this step, as in `BuiltInAgent.brief`.
+
+        Raises:
+            InputError: if `equalise` is "expectation", which needs many episodes.
+        """
         if self.equalise != "episode":
             raise InputError("A real programme lives one episode. Leave out equalise.")
         super().brief(earned, waited, wanted)
 
     def choose(self, states: Ints, steps_left: int) -> Bools:
+        """Count the luck that led to `states`, and then choose as in `BuiltInAgent.choose`."""
         if self.equalise == "expectation":
-            self._note_luck(states, steps_left)
+            self._count_luck(states, steps_left)
         chosen = super().choose(states, steps_left)
-        self._last = states.copy(), chosen.copy(), steps_left
+        self._last = _Decision(states.copy(), chosen.copy(), steps_left)
         return chosen
 
     def earned(self, states: Ints, steps_left: int) -> Floats:
+        """Give the reward so far, as in `BuiltInAgent.earned`, less any luck that is counted."""
         return super().earned(states, steps_left) - self._luck
 
-    def _note_luck(self, states: Ints, steps_left: int) -> None:
+    def _count_luck(self, states: Ints, steps_left: int) -> None:
+        """Count each group's luck in its start states, or in the move from the last step."""
         problem = self.problem
         if steps_left == problem.horizon:
-            drawn = problem.initial_states is None
-            self._luck = surprises(problem, [states], [], steps_left, at_start=drawn)
-        elif self._last is not None and self._last[2] == steps_left + 1:
-            before, acted, steps = self._last
-            self._luck += surprises(problem, [before, states], [acted], steps, at_start=False)
+            start_is_random = problem.initial_states is None
+            self._luck = surprises(problem, [states], [], steps_left, at_start=start_is_random)
+        elif self._last is not None:
+            last_states, last_chosen, last_steps_left = self._last
+            # A step that is asked about again brings no new move.
+            if last_steps_left == steps_left + 1:
+                self._luck += surprises(
+                    problem, [last_states, states], [last_chosen], last_steps_left, at_start=False
+                )
 
     def _plan(self, states: Ints, steps_left: int, budget: int) -> None:
         super()._plan(states, steps_left, budget)
+        # Many plans can be equally good, and a group that is left until the end cannot recover
+        # from bad luck.
         self._planner.spread_over_time()
-
-
-class LPNashAgent(_LPAgent):
-    """Maximises the sum of log group means, weighted by group size."""
-
-    objective = "nash"
-
-    def reset(self, problem: Problem, seed: int | None = None) -> None:
-        super().reset(problem, seed)
-        non_negative_rewards(problem.models.rewards)

@@ -1,4 +1,9 @@
-"""A plain function, from any library, as an agent."""
+"""A plain function, from any library, as an agent.
+
+A policy expects to run in a loop over a wrapped env, while an agent is handed one bare
+observation at a time. So the policy's wrappers are put around a stand-in env, which pauses that
+loop at each step until the real env has moved.
+"""
 
 import inspect
 from collections.abc import Callable, Sequence
@@ -11,10 +16,12 @@ from ermab_gym.arrays import Bools, Ints
 from ermab_gym.envs.dynamics import Situation
 from ermab_gym.envs.lookup import layers
 from ermab_gym.envs.relay import Relay
+from ermab_gym.wrappers.base import AnyEnv
 
 from .base import BaseAgent, RewardLedger
 
-Wrapper = Callable[[Any], gym.Env[Any, Any]]
+# A wrapper class, or a function from env to env.
+Wrapper = Callable[[AnyEnv], AnyEnv]
 
 
 class PolicyAgent(BaseAgent):
@@ -22,11 +29,18 @@ class PolicyAgent(BaseAgent):
 
     Args:
         policy: `policy(obs)` gives an action in the wrapped env's terms. If it has a parameter
-            called `action_masks` or `info`, it gets the env's. `policy.reset()` is called at each
-            episode if it exists, with `seed` if it takes one.
-        wrappers: wrapper classes or functions from env to env, innermost first.
-        name: the label in results.
+            called `action_masks` or `info`, it gets the env's. If it has a method `reset`, that is
+            called at the start of each episode, with `seed` if it takes one.
+        wrappers: wrapper classes, or functions from env to env, innermost first.
+        name: the agent's label in results. By default it is the function's name.
+
+    Raises:
+        InputError: if `policy` or one of the wrappers cannot be called.
     """
+
+    # These two are made for each episode. A copy of the agent has neither, and makes its own.
+    _stand_in: Relay | None = None
+    _env: AnyEnv  # The stand-in, inside the policy's wrappers.
 
     def __init__(
         self,
@@ -40,92 +54,178 @@ class PolicyAgent(BaseAgent):
                 f"PolicyAgent needs a function from observation to action, not {policy!r}. For a "
                 "stable-baselines3 model, use SB3Agent(model)."
             )
-        self.policy: Any = policy
-        self.wrappers: Any = listed_wrappers(wrappers)
-        self.name = name or getattr(policy, "__name__", type(policy).__name__).strip("<>")
+        self.policy: Any = policy  # `SB3Agent` keeps a model here, which is not a function.
+        self.wrappers: list[Wrapper] | None = listed_wrappers(wrappers)
+        if not name:
+            function_name = getattr(policy, "__name__", type(policy).__name__)
+            name = function_name.strip("<>")  # A lambda is called "<lambda>".
+        self.name = name
 
     def reset(self, problem: Problem, seed: int | None = None) -> None:
+        """Start an episode: wrap a new stand-in env, and reset the policy.
+
+        Args:
+            problem: the problem to be played, such as `env.unwrapped.problem`.
+            seed: the real env's seed. It goes to the wrappers, and to the policy's own `reset`.
+
+        Raises:
+            InputError: if a wrapper returns another env, or normalises observations without the
+                statistics from training.
+        """
         super().reset(problem, seed)
-        self._seed, self._ledger = seed, RewardLedger(problem)
-        self._seen: list[Situation] = []
-        self._begin()
+        self._seed = seed
+        self._ledger = RewardLedger(problem)
+        self._seen: list[Situation] = []  # The steps that the policy has been through, in order.
+        self._restart_policy()
 
     def choose(self, states: Ints, steps_left: int) -> Bools:
-        now = Situation(states.copy(), steps_left, self._ledger.earned(states, steps_left))
-        if self._relay is not None and self._relay.awaits(steps_left):
-            self._seen.append(now)
-            return self._relay.resume(states)
-        # A copy of the agent, or one that is asked about a step again, lives its past once more.
-        if self._seen or self._relay is None:
-            self._begin()
-        past = [then for then in self._seen if then.steps_left > steps_left]
-        self._seen = [*past, now] if past and past[-1].steps_left == steps_left + 1 else [now]
-        assert self._relay is not None
-        chosen = self._relay.start(self._env, self._decide, self._seen[0])
-        for then in self._seen[1:]:
-            chosen = self._relay.resume(then.states)
+        """Run the policy's loop up to this step's action.
+
+        Args:
+            states: (N,) each arm's state.
+            steps_left: the steps left in the episode, counting this one.
+
+        Returns:
+            (N,) True for each arm to act on. Arms over the budget are dropped as the env drops
+            them.
+
+        Raises:
+            InputError: if a wrapper ends the episode early or chooses its seed or start states,
+                or if the policy takes `action_masks` and its env offers none.
+        """
+        earned = self._ledger.earned(states, steps_left)
+        situation = Situation(states.copy(), steps_left, earned)
+        stand_in = self._stand_in
+        if stand_in is not None and stand_in.awaits(steps_left):
+            self._seen.append(situation)
+            return stand_in.resume(states)
+
+        # No loop is waiting for this step. Either it is the first, or the agent is a copy, or it
+        # is asked about a step again. The last two rebuild the policy's memory by a replay.
+        if stand_in is None or self._seen:
+            stand_in = self._restart_policy()
+        self._seen = [*self._steps_leading_to(steps_left), situation]
+        chosen = stand_in.start(self._env, self._decide, self._seen[0])
+        for later in self._seen[1:]:
+            chosen = stand_in.resume(later.states)
         return chosen
 
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_relay": None, "_env": None}
+    def __getstate__(self) -> dict[str, object]:
+        """Leave out the paused loop, which cannot be copied or pickled."""
+        return {**vars(self), "_stand_in": None, "_env": None}
 
-    def _begin(self) -> None:
-        self._relay: Relay | None = Relay(self.problem, self._seed)
-        self._env = self._wrap(self._relay)
-        self._wanted = parameter_names(self._function())
-        if callable(reset := getattr(self.policy, "reset", None)):
-            reset(**({"seed": self._seed} if "seed" in parameter_names(reset) else {}))
+    def _steps_leading_to(self, steps_left: int) -> list[Situation]:
+        """List the steps seen before this one, or none if they stop short of it."""
+        earlier = [seen for seen in self._seen if seen.steps_left > steps_left]
+        if earlier and earlier[-1].steps_left == steps_left + 1:
+            return earlier
+        return []
 
-    def _function(self) -> Any:
+    def _restart_policy(self) -> Relay:
+        """Wrap a new stand-in env and clear the policy's memory. Returns the stand-in."""
+        stand_in = Relay(self.problem, self._seed)
+        self._stand_in = stand_in
+        self._env = self._wrap(stand_in)
+        self._policy_parameters = _parameter_names(self._policy_function())
+
+        reset_policy = getattr(self.policy, "reset", None)
+        if callable(reset_policy):
+            if "seed" in _parameter_names(reset_policy):
+                reset_policy(seed=self._seed)
+            else:
+                reset_policy()
+        return stand_in
+
+    def _policy_function(self) -> Callable[..., object]:
+        """Give the function whose parameters say what the policy wants to be told."""
         return self.policy
 
-    def _wrap(self, core: Relay) -> gym.Env[Any, Any]:
-        return wrap(core, self.wrappers)
+    def _wrap(self, stand_in: Relay) -> AnyEnv:
+        """Put the policy's wrappers around the stand-in env."""
+        return wrap(stand_in, self.wrappers or [])
 
-    def _decide(self, obs: Any, info: dict[str, Any]) -> Any:
-        return self.policy(obs, **self._extras(info))
+    def _decide(self, obs: object, info: dict[str, Any]) -> object:
+        """Ask the policy for its action on an observation of the wrapped env."""
+        return self.policy(obs, **self._extra_arguments(info))
 
-    def _extras(self, info: dict[str, Any]) -> dict[str, Any]:
-        """What the policy asks for beside the observation."""
-        extras: dict[str, Any] = {"info": info} if "info" in self._wanted else {}
-        if "action_masks" in self._wanted:
+    def _extra_arguments(self, info: dict[str, Any]) -> dict[str, object]:
+        """Gather what the policy asks for beside the observation."""
+        arguments: dict[str, object] = {}
+        if "info" in self._policy_parameters:
+            arguments["info"] = info
+        if "action_masks" in self._policy_parameters:
             if not self._env.has_wrapper_attr("action_masks"):
                 raise InputError(
                     f"{self.name} takes action_masks, and its env offers none. Add the wrapper "
                     "that makes them, such as ActionMasker, to `wrappers`."
                 )
-            extras["action_masks"] = self._env.get_wrapper_attr("action_masks")()
-        return extras
+            action_masks = self._env.get_wrapper_attr("action_masks")
+            arguments["action_masks"] = action_masks()
+        return arguments
 
 
 def listed_wrappers(wrappers: Wrapper | Sequence[Wrapper]) -> list[Wrapper]:
+    """Check an agent's `wrappers` argument.
+
+    Args:
+        wrappers: one wrapper, or several.
+
+    Returns:
+        The wrappers as a list.
+
+    Raises:
+        InputError: if one of them cannot be called, as when an env is given for its class.
+    """
     listed = list(wrappers) if isinstance(wrappers, Sequence) else [wrappers]
-    if wrong := [wrapper for wrapper in listed if not callable(wrapper)]:
-        raise InputError(
-            f"wrappers takes wrapper classes, or functions from env to env, not {wrong[0]}. "
-            "Write, for example, lambda env: FrameStackObservation(env, 3)."
-        )
+    for wrapper in listed:
+        if not callable(wrapper):
+            raise InputError(
+                f"wrappers takes wrapper classes, or functions from env to env, not {wrapper}. "
+                "Write, for example, lambda env: FrameStackObservation(env, 3)."
+            )
     return listed
 
 
-def wrap(core: gym.Env[Any, Any], wrappers: Sequence[Wrapper]) -> gym.Env[Any, Any]:
-    env = core
+def wrap(bare_env: AnyEnv, wrappers: Sequence[Wrapper]) -> AnyEnv:
+    """Put wrappers around an env.
+
+    Args:
+        bare_env: an env without wrappers.
+        wrappers: the wrappers, innermost first.
+
+    Returns:
+        The wrapped env.
+
+    Raises:
+        InputError: if a wrapper returns another env, or normalises observations without the
+            statistics from training.
+    """
+    env = bare_env
     for wrapper in wrappers:
-        if getattr(env := wrapper(env), "unwrapped", None) is not core:
+        env = wrapper(env)
+        if getattr(env, "unwrapped", None) is not bare_env:
             raise InputError(f"The wrapper {wrapper!r} must return the env it is given, wrapped.")
     for layer in layers(env):
-        if (statistics := vars(layer).get("obs_rms")) is None:
-            continue
-        if getattr(statistics, "count", 1) < 1 or getattr(layer, "update_running_mean", False):
-            raise InputError(
-                f"{type(layer).__name__} needs the statistics from training, held still. In "
-                "`wrappers`, give a function that makes it, and sets its obs_rms to the training "
-                "env's and its update_running_mean to False."
-            )
+        _require_frozen_statistics(layer)
     return env
 
 
-def parameter_names(function: Any) -> set[str]:
+def _require_frozen_statistics(layer: gym.Wrapper[Any, Any, Any, Any]) -> None:
+    """Refuse a wrapper like `NormalizeObservation` whose statistics are empty or still moving."""
+    statistics = vars(layer).get("obs_rms")
+    if statistics is None:
+        return
+    is_empty = getattr(statistics, "count", 1) < 1
+    is_moving = getattr(layer, "update_running_mean", False)
+    if is_empty or is_moving:
+        raise InputError(
+            f"{type(layer).__name__} needs the statistics from training, held still. In "
+            "`wrappers`, give a function that makes it, and sets its obs_rms to the training "
+            "env's and its update_running_mean to False."
+        )
+
+
+def _parameter_names(function: Callable[..., object]) -> set[str]:
     try:
         return set(inspect.signature(function).parameters)
     except (TypeError, ValueError):  # Some compiled functions have no signature.

@@ -1,120 +1,165 @@
-"""A stable-baselines3 model as an agent."""
+"""A stable-baselines3 (SB3) model as an agent, from memory or from a folder of `ermab train`."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
-from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import gymnasium as gym
 import numpy as np
 
-from ermab_gym import InputError, Problem, wrappers
+from ermab_gym import InputError, Problem
+from ermab_gym import wrappers as our_wrappers
 from ermab_gym.envs.relay import Relay
 from ermab_gym.errors import notify
 from ermab_gym.evaluation.digests import digest
+from ermab_gym.findings import Fix
 from ermab_gym.rl import checkpoints
+from ermab_gym.rl.checkpoints import PolicyManifest
+from ermab_gym.wrappers.base import AnyEnv
 
 from . import training_env
 from .policy import PolicyAgent, Wrapper, listed_wrappers, wrap
+from .training_env import Model, Normaliser
 
-_OBSERVATIONS = ((), (wrappers.CountObservation,), (wrappers.ArmFeatureObservation,))
-_ACTIONS = ((), (wrappers.PriorityAction,), (wrappers.BudgetSplitAction,), (wrappers.ScoreAction,))
-# PyTorch samples from one generator for the whole process.
-_SAMPLING = threading.Lock()
+# When a model's wrappers are not named, every pair of these is tried. None means no wrapper.
+_OBSERVATION_WRAPPERS = (None, our_wrappers.CountObservation, our_wrappers.ArmFeatureObservation)
+_ACTION_WRAPPERS = (
+    None,
+    our_wrappers.PriorityAction,
+    our_wrappers.BudgetSplitAction,
+    our_wrappers.ScoreAction,
+)
+
+# PyTorch samples from one generator for the whole process, so threads take turns at it.
+_SAMPLING_LOCK = threading.Lock()
+_TORCH_SEED_LIMIT = 2**63
+_MODELS_KEPT_LOADED = 8
+
+
+class _TrainingSteps(NamedTuple):
+    """How many env steps a model was trained for, and how many it was meant to be."""
+
+    done: int
+    planned: int
 
 
 class SB3Agent(PolicyAgent):
     """A trained model as an agent, with its recurrent state and action masks if it has them.
 
     Args:
-        model: any SB3 or sb3-contrib model, or an object with its `predict` and spaces.
+        model: any model of SB3 or sb3-contrib, or another object with its `predict`,
+            `observation_space` and `action_space`.
         wrappers: what the training env was wrapped in, innermost first: wrapper classes, or
             functions from env to env. By default, whichever of ours fit the model's spaces.
-        normalize: the training `VecNormalize`, a function of the observation, or False for none.
-            By default the one in the model's own env, if it still has it.
-        deterministic: by default true, except for the raw action, where the most likely
-            choice is often no arm at all.
-        name: the label in results.
+        normalize: the `VecNormalize` from training, a function of the observation, or False for
+            none. By default it is the one in the model's own env, if the model still has that.
+        deterministic: whether to take the most likely action, and not a sample. By default it is
+            true, except for the raw action, where the most likely choice is often no arm at all.
+        name: the agent's label in results. By default it is the model's class, such as "ppo".
+
+    Raises:
+        InputError: if `model` is not a model, or if its training env changed the observations or
+            actions in a way that these arguments do not repeat.
     """
 
     def __init__(
         self,
-        model: Any,
+        model: Model,
         wrappers: Wrapper | Sequence[Wrapper] | None = None,
         *,
-        normalize: Any = None,
+        normalize: Normaliser | Literal[False] | None = None,
         deterministic: bool | None = None,
         name: str | None = None,
     ) -> None:
-        if not all(hasattr(model, a) for a in ("predict", "observation_space", "action_space")):
-            raise InputError(
-                f"SB3Agent needs a model, such as PPO.load(path), not {model!r}. For a plain "
-                "function, use PolicyAgent."
-            )
+        # `PolicyAgent.__init__` is not called, because it takes only a function.
+        training_env.require_model(model)
         if deterministic is None:
             deterministic = not isinstance(model.action_space, gym.spaces.MultiBinary)
-        self.policy = model.policy if _only_forwards(model, deterministic) else model
+        self.policy = _part_that_acts(model, deterministic)
         self.wrappers = None if wrappers is None else listed_wrappers(wrappers)
-        self.normalize = training_env.normaliser(model, normalize)
+        self.normalize = training_env.find_normaliser(model, normalize)
         self.deterministic = deterministic
         self.name = name or type(model).__name__.lower()
-        self._outer = training_env.vector_wrappers(model, self.normalize)
-        self._steps = getattr(model, "num_timesteps", 0), getattr(model, "_total_timesteps", 0)
+        # These go outside `wrappers`, and do what the wrappers of the model's `VecEnv` did.
+        self._outer = training_env.single_env_wrappers(model, self.normalize)
+        self._steps = _TrainingSteps(
+            done=getattr(model, "num_timesteps", 0),
+            planned=getattr(model, "_total_timesteps", 0),
+        )
         if wrappers is None:
-            training_env.require_only_ours(model)
+            training_env.require_only_our_wrappers(model)
 
     def reset(self, problem: Problem, seed: int | None = None) -> None:
+        """Start an episode, as in `PolicyAgent.reset`. Unfinished training raises a notice.
+
+        Raises:
+            InputError: if the model's spaces do not fit the problem, or if no wrappers were named
+                and several of ours fit.
+        """
         super().reset(problem, seed)
-        if (done := self._steps[0]) < (planned := self._steps[1]):
+        done, planned = self._steps
+        if done < planned:
             notify(
                 f"The training of {self.name} was cut short, at {done:,} of {planned:,} steps. "
                 "These are the results of an unfinished policy."
             )
 
     def fingerprint(self) -> list[str]:
-        """Equal for two agents with the same weights, used in the same way."""
+        """Give a value that is equal for two agents with the same weights, used in the same way."""
         return [digest([self.policy, self.wrappers, self._outer, self.deterministic])]
 
-    def _begin(self) -> None:
-        super()._begin()
-        self._memory, self._starting = None, True
+    def _restart_policy(self) -> Relay:
+        stand_in = super()._restart_policy()
+        self._recurrent_state = None
+        self._is_first_step = True
+        return stand_in
 
-    def _function(self) -> Any:
+    def _policy_function(self) -> Callable[..., object]:
         return self.policy.predict
 
-    def _decide(self, obs: Any, info: dict[str, Any]) -> Any:
-        memory = {"state": self._memory, "episode_start": np.array([self._starting])}
-        extras = {name: value for name, value in memory.items() if name in self._wanted}
-        action, self._memory, *_ = self._predict(obs, extras | self._extras(info))
-        self._starting = False
+    def _decide(self, obs: object, info: dict[str, Any]) -> object:
+        arguments: dict[str, object] = {}
+        if "state" in self._policy_parameters:
+            arguments["state"] = self._recurrent_state
+        if "episode_start" in self._policy_parameters:
+            arguments["episode_start"] = np.array([self._is_first_step])
+        arguments.update(self._extra_arguments(info))
+
+        action, recurrent_state, *_ = self._predict(obs, arguments)
+        self._recurrent_state = recurrent_state
+        self._is_first_step = False
         return action
 
-    def _predict(self, obs: Any, extras: dict[str, Any]) -> Any:
+    def _predict(self, obs: object, arguments: dict[str, object]) -> tuple[Any, ...]:
+        """Call the model. A sample comes from the agent's seed, and leaves PyTorch's alone."""
         if self.deterministic:
-            return self.policy.predict(obs, deterministic=True, **extras)
+            return self.policy.predict(obs, deterministic=True, **arguments)
         import torch
 
-        with _SAMPLING, torch.random.fork_rng(devices=[]):
-            torch.manual_seed(self.rng.integers(2**63))
-            return self.policy.predict(obs, deterministic=False, **extras)
+        with _SAMPLING_LOCK, torch.random.fork_rng(devices=[]):
+            torch.manual_seed(self.rng.integers(_TORCH_SEED_LIMIT))
+            return self.policy.predict(obs, deterministic=False, **arguments)
 
-    def _wrap(self, core: Relay) -> gym.Env[Any, Any]:
-        """The stand-in env inside the wrappers that give it the model's spaces."""
-        options: list[Any] = [a + b for a, b in product(_OBSERVATIONS, _ACTIONS)]
-        stacks = options if self.wrappers is None else [self.wrappers]
-        envs = [wrap(core, [*stack, *self._outer]) for stack in stacks]
-        spaces = self.policy.observation_space, self.policy.action_space
-        fitting = [env for env in envs if (env.observation_space, env.action_space) == spaces]
+    def _wrap(self, stand_in: Relay) -> AnyEnv:
+        """Put the stand-in env inside the wrappers that give it the model's spaces."""
+        stacks = _our_wrapper_stacks() if self.wrappers is None else [self.wrappers]
+        model_spaces = (self.policy.observation_space, self.policy.action_space)
+        fitting = []
+        for stack in stacks:
+            env = wrap(stand_in, [*stack, *self._outer])
+            if (env.observation_space, env.action_space) == model_spaces:
+                fitting.append(env)
         if len(fitting) > 1:
             raise InputError("Several of our wrappers fit this model. Name its own in `wrappers`.")
         if not fitting:
-            raise InputError(self._mismatch())
+            raise self._mismatch_error()
         return fitting[0]
 
-    def _mismatch(self) -> str:
-        return (
+    def _mismatch_error(self) -> InputError:
+        """Word the error for a model whose spaces do not fit the problem."""
+        return InputError(
             f"The model takes observations of shape {self.policy.observation_space.shape} and "
             f"gives actions of shape {self.policy.action_space.shape}, which do not fit "
             f"{self.problem}. Only CountObservation with PriorityAction or BudgetSplitAction "
@@ -124,62 +169,114 @@ class SB3Agent(PolicyAgent):
         )
 
 
-def _only_forwards(model: Any, deterministic: bool) -> bool:
-    """Whether the model's policy acts as it does. That alone can be sent to a worker."""
+def _our_wrapper_stacks() -> list[list[Wrapper]]:
+    """List every way to combine our observation and action wrappers."""
+    stacks: list[list[Wrapper]] = []
+    for observation_wrapper in _OBSERVATION_WRAPPERS:
+        for action_wrapper in _ACTION_WRAPPERS:
+            pair = (observation_wrapper, action_wrapper)
+            stacks.append([wrapper for wrapper in pair if wrapper is not None])
+    return stacks
+
+
+def _part_that_acts(model: Model, deterministic: bool) -> Model:
+    """Give the model's policy network if that acts just as the model does, or else the model.
+
+    The network is preferred because it alone can be sent to a worker.
+    """
+    # DQN explores in its own `predict`, which its network does not do.
     if deterministic is False and hasattr(model, "exploration_rate"):
-        return False
-    module = getattr(model.predict, "__module__", "")
-    return hasattr(model, "policy") and module.startswith(("stable_baselines3.", "sb3_contrib."))
+        return model
+    predict_module = getattr(model.predict, "__module__", "")
+    if predict_module.startswith(("stable_baselines3.", "sb3_contrib.")):
+        return getattr(model, "policy", model)
+    return model
 
 
 class _SavedPolicy(SB3Agent):
-    """A policy from `ermab train`, which knows what it was trained on."""
+    """A policy from `ermab train`, whose manifest says what it was trained on."""
 
-    def __init__(self, model: Any, manifest: dict[str, Any], **options: Any) -> None:
-        # Reward wrappers shaped the training, and play no part in acting.
-        names = [name for name in manifest["wrappers"] if not name.endswith("Reward")]
-        if unknown := set(names) - set(wrappers.__all__):
-            raise InputError(f"This policy needs the wrapper {unknown.pop()}. Upgrade ermab-gym.")
-        layers = [getattr(wrappers, name) for name in names]
-        super().__init__(model, layers, normalize=False, **options)
-        self._steps = model.num_timesteps, manifest["settings"]["timesteps"]
+    def __init__(
+        self, model: Model, manifest: PolicyManifest, *, deterministic: bool | None, name: str
+    ) -> None:
+        wrappers = _wrappers_for_acting(manifest)
+        super().__init__(model, wrappers, normalize=False, deterministic=deterministic, name=name)
+        self._steps = self._steps._replace(planned=manifest["settings"]["timesteps"])
         self._manifest = manifest
 
     def reset(self, problem: Problem, seed: int | None = None) -> None:
+        """Start an episode, as in `SB3Agent.reset`. Names other than in training raise a notice."""
         super().reset(problem, seed)
-        for kind in ("group_names", "state_names"):
-            if list(getattr(problem, kind)) != self._manifest[kind]:
-                notify(f"{self.name} was trained with other {kind}. They are matched by position.")
+        if list(problem.group_names) != self._manifest["group_names"]:
+            notify(f"{self.name} was trained with other group_names. They are matched by position.")
+        if list(problem.state_names) != self._manifest["state_names"]:
+            notify(f"{self.name} was trained with other state_names. They are matched by position.")
 
-    def _mismatch(self) -> str:
-        trained, problem = self._manifest, self.problem
-        shape = len(trained["group_names"]), len(trained["state_names"])
-        if shape != (problem.n_groups, problem.n_states):
-            return (
-                f"{self.name} was trained on {shape[0]} groups and {shape[1]} states "
-                f"({trained['settings']['env']}), and this env has {problem.n_groups} groups and "
+    def _mismatch_error(self) -> InputError:
+        problem = self.problem
+        settings = self._manifest["settings"]
+        n_groups = len(self._manifest["group_names"])
+        n_states = len(self._manifest["state_names"])
+        if n_groups != problem.n_groups or n_states != problem.n_states:
+            return InputError(
+                f"{self.name} was trained on {n_groups} groups and {n_states} states "
+                f"({settings['env']}), and this env has {problem.n_groups} groups and "
                 f"{problem.n_states} states. Train a policy on this env."
             )
-        tied = (
-            f"n_arms={trained['n_arms']}" if trained["n_arms"] != problem.n_arms else "its horizon"
+
+        n_arms = self._manifest["n_arms"]
+        tied_to = "its horizon" if n_arms == problem.n_arms else f"n_arms={n_arms}"
+        return InputError(
+            f"{self.name} uses the {settings['encoding']} encoding, which ties it to "
+            f"{tied_to}; this env has {problem.n_arms} arms and horizon {problem.horizon}. Train "
+            f"with {Fix('encoding')} priority or split, whose size depends on neither.",
+            fixes=[Fix("encoding", ["priority", "split"])],
         )
-        return (
-            f"{self.name} uses the {trained['settings']['encoding']} encoding, which ties it to "
-            f"{tied}; this env has {problem.n_arms} arms and horizon {problem.horizon}. Train with "
-            "--encoding priority or split, whose size depends on neither."
-        )
+
+
+def _wrappers_for_acting(manifest: PolicyManifest) -> list[Wrapper]:
+    """Look up the wrapper classes that a saved policy names."""
+    wrappers = []
+    for name in manifest["wrappers"]:
+        if name.endswith("Reward"):
+            continue  # Reward wrappers shaped the training, and play no part in acting.
+        if name not in our_wrappers.__all__:
+            raise InputError(f"This policy needs the wrapper {name}. Upgrade ermab-gym.")
+        wrappers.append(getattr(our_wrappers, name))
+    return wrappers
 
 
 def load_policy(folder: str | Path, deterministic: bool | None = None) -> SB3Agent:
-    """The agent in a folder written by `ermab train`. Loading can run code: trust the source."""
+    """Load the agent in a folder that `ermab train` wrote.
+
+    Loading a model can run code, so load only policies whose source you trust.
+
+    Args:
+        folder: the policy's folder. It is also the agent's label in results.
+        deterministic: whether to take the most likely action, as in `SB3Agent`.
+
+    Returns:
+        The agent.
+
+    Raises:
+        InputError: if the folder holds no policy, or one that is damaged or from a later release.
+    """
     path = Path(folder)
     manifest = checkpoints.read_policy_manifest(path)
-    file = path / checkpoints.MODEL
-    stamp = (file.stat().st_ino, file.stat().st_mtime_ns) if file.exists() else None
-    model = _load_once(path.absolute(), manifest["settings"]["algo"], stamp)
+    model_stamp = _file_stamp(path / checkpoints.MODEL)
+    model = _load_once(path.absolute(), manifest["settings"]["algo"], model_stamp)
     return _SavedPolicy(model, manifest, deterministic=deterministic, name=str(folder))
 
 
-@lru_cache(maxsize=8)
-def _load_once(folder: Path, algo: str, stamp: object) -> Any:
+def _file_stamp(file: Path) -> object:
+    """Give a value that changes whenever the file is replaced."""
+    if not file.exists():
+        return None
+    status = file.stat()
+    return status.st_ino, status.st_mtime_ns
+
+
+@lru_cache(maxsize=_MODELS_KEPT_LOADED)
+def _load_once(folder: Path, algo: str, model_stamp: object) -> Model:
+    """Load a model. The stamp only keys the cache, so that a new checkpoint is loaded afresh."""
     return checkpoints.load_model(folder, algo)

@@ -1,8 +1,15 @@
-"""What an SB3 model's training env did to its observations, so that none of it is skipped."""
+"""What an SB3 model's training env did to its observations, so that none of it is skipped.
 
+SB3 need not be installed, and another library's object can serve as a model. So models and their
+envs are recognised here by their attributes and class names, and never by `isinstance`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
 from copy import deepcopy
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal, Protocol, cast
 
 import gymnasium as gym
 import numpy as np
@@ -11,118 +18,261 @@ from gymnasium.utils.env_checker import data_equivalence
 from ermab_gym import InputError
 from ermab_gym.envs import ERMABEnv
 from ermab_gym.envs.lookup import layers, only_watches
-from ermab_gym.wrappers.base import ERMABWrapper
+from ermab_gym.wrappers.base import AnyEnv, ERMABWrapper
 
 from .policy import Wrapper, wrap
 
+if TYPE_CHECKING:
+    from stable_baselines3.common.base_class import BaseAlgorithm
+    from stable_baselines3.common.vec_env import VecEnv, VecFrameStack
+
+# SB3's wrappers of a `VecEnv` that only watch, and change nothing.
 _WATCHERS = ("VecMonitor", "VecCheckNan", "VecVideoRecorder")
 
 
-def normaliser(model: Any, given: Any) -> Any:
-    """The `VecNormalize` or function that the model's observations went through, or None."""
+class Model(Protocol):
+    """What an agent needs of a model. SB3's algorithms and their policy networks all have it."""
+
+    @property
+    def observation_space(self) -> gym.Space[Any]:
+        """The observations that the model takes."""
+
+    @property
+    def action_space(self) -> gym.Space[Any]:
+        """The actions that the model gives."""
+
+    @property
+    def predict(self) -> Callable[..., tuple[Any, ...]]:
+        """`predict(obs, deterministic=...)` gives an action, and then any recurrent state."""
+
+
+class _NormalisingEnv(Protocol):
+    """A `VecNormalize`, or something like it."""
+
+    def normalize_obs(self, obs: Any) -> Any:
+        """Give `obs` as the model saw it in training."""
+
+
+# A `VecNormalize`, or a function from an observation to the normalised one.
+Normaliser = _NormalisingEnv | Callable[[Any], Any]
+
+
+def require_model(model: object) -> None:
+    """Refuse an object that is not a `Model`.
+
+    Args:
+        model: what the user gave as a model.
+
+    Raises:
+        InputError: if it lacks `predict` or one of the spaces.
+    """
+    # From Python 3.12, `isinstance` with a protocol misses what `__getattr__` forwards.
+    for attribute in ("predict", "observation_space", "action_space"):
+        if not hasattr(model, attribute):
+            raise InputError(
+                f"SB3Agent needs a model, such as PPO.load(path), not {model!r}. For a plain "
+                "function, use PolicyAgent."
+            )
+
+
+def find_normaliser(model: Model, given: Normaliser | Literal[False] | None) -> Normaliser | None:
+    """Find what normalised the model's observations in training.
+
+    Args:
+        model: the trained model.
+        given: the `normalize` argument of `SB3Agent`. None means to ask the model, and False
+            means that there is none.
+
+    Returns:
+        The `VecNormalize` or function, or None if the observations were not normalised.
+
+    Raises:
+        InputError: if `given` is of another kind, or if the model was trained on normalised
+            observations and has lost their statistics.
+    """
     if given is False:
         return None
-    if given is None and hasattr(model, "get_vec_normalize_env"):
-        given = model.get_vec_normalize_env()
-        if given is None and _was_normalised(model):
+    normaliser = given
+    if normaliser is None and hasattr(model, "get_vec_normalize_env"):
+        normaliser = model.get_vec_normalize_env()
+        if normaliser is None and _was_normalised(cast("BaseAlgorithm", model)):
             raise InputError(
                 "This model was trained inside VecNormalize, whose statistics its file does not "
                 "hold. Pass normalize=VecNormalize.load(path, env), or normalize=False if only "
                 "rewards were normalised."
             )
-    if given is not None and not callable(getattr(given, "normalize_obs", given)):
-        raise InputError(f"normalize must be a VecNormalize, a function or False, not {given!r}.")
-    return given
+    if normaliser is not None and not callable(_function_of(normaliser)):
+        raise InputError(
+            f"normalize must be a VecNormalize, a function or False, not {normaliser!r}."
+        )
+    return normaliser
 
 
-def _was_normalised(model: Any) -> bool:
-    """Told from the last observations that SB3 keeps with a model."""
-    if getattr(model, "_last_original_obs", None) is None:
-        return False
-    last, space = model._last_obs, model.observation_space
-    if isinstance(space, gym.spaces.Box) and last is not None:
-        if ((last < space.low) | (last > space.high)).any():
-            return True
-        if space.is_bounded():
-            return False
-    return hasattr(model, "rollout_buffer")  # Others keep the original whether normalised or not.
+def single_env_wrappers(model: Model, normaliser: Normaliser | None) -> list[Wrapper]:
+    """Make wrappers that do to one env what the wrappers of the model's `VecEnv` did.
 
+    Args:
+        model: the trained model.
+        normaliser: what `find_normaliser` gave. It takes the place of the model's `VecNormalize`,
+            or goes outermost if the model's env has none.
 
-def vector_wrappers(model: Any, normalize: Any) -> list[Wrapper]:
-    """Single-env twins of the wrappers around the model's `VecEnv`, innermost first."""
-    pending = [] if normalize is None else [partial(_normalised, normalize)]
-    twins: list[Wrapper] = []
-    for layer in _vector_layers(model)[-2::-1]:
+    Returns:
+        The wrappers, innermost first.
+
+    Raises:
+        InputError: if the model's `VecEnv` has a wrapper that is not known here. A function in
+            `normaliser` is trusted to do the work of any such wrapper.
+    """
+    wrappers: list[Wrapper] = []
+    needs_normalising = normaliser is not None
+    vec_wrappers = _vec_env_layers(model)[1:]
+    for layer in vec_wrappers:
+        name = type(layer).__name__
+        # The class is asked, because a `VecEnv` wrapper forwards the attributes of those inside.
         if hasattr(type(layer), "normalize_obs"):
-            twins, pending = [*twins, *pending], []
-        elif (name := type(layer).__name__) == "VecFrameStack":
-            twins.append(partial(_stacked, layer.stacked_obs.n_stack))
-        elif name not in _WATCHERS and not callable(normalize):
+            if needs_normalising:
+                wrappers.append(partial(_normalised, normaliser))
+                needs_normalising = False
+        elif name == "VecFrameStack":
+            n_frames = cast("VecFrameStack", layer).stacked_obs.n_stack
+            wrappers.append(partial(_stacked, n_frames))
+        elif name not in _WATCHERS and not callable(normaliser):
             raise InputError(
                 f"The model's env is wrapped in {name}, which cannot be applied to one env. Load "
                 "the model without its env, and give a single-env twin of that in `wrappers`."
             )
-    return [*twins, *pending]
+    if needs_normalising:
+        wrappers.append(partial(_normalised, normaliser))
+    return wrappers
 
 
-def require_only_ours(model: Any) -> None:
-    """Refuse a training env with other wrappers that change what the model sees or does."""
-    env = getattr((_vector_layers(model) or [None])[-1], "envs", [None])[0]
-    others = [x for x in layers(env) if not isinstance(x, ERMABWrapper) and not only_watches(x)]
-    if others and isinstance(env.unwrapped, ERMABEnv) and not _plays_as_without_others(env):
+def require_only_our_wrappers(model: Model) -> None:
+    """Refuse a training env in which other wrappers than ours change what the model sees or does.
+
+    Only our own wrappers can be told from the model's spaces. A model whose env is gone, or is in
+    another process, cannot be checked.
+
+    Args:
+        model: the trained model.
+
+    Raises:
+        InputError: if such a wrapper is found.
+    """
+    env = _first_training_env(model)
+    if env is None:
+        return
+    other_names = []
+    for layer in reversed(layers(env)):
+        if not isinstance(layer, ERMABWrapper) and not only_watches(layer):
+            other_names.append(type(layer).__name__)
+    if not other_names or not isinstance(env.unwrapped, ERMABEnv):
+        return
+    if not _plays_as_with_ours_alone(env):
         raise InputError(
-            f"The model's env is wrapped in {', '.join(type(x).__name__ for x in others[::-1])}. "
+            f"The model's env is wrapped in {', '.join(other_names)}. "
             "Name all of its wrappers in `wrappers`, innermost first."
         )
 
 
-def _plays_as_without_others(env: gym.Env[Any, Any]) -> bool:
-    ours: list[Any] = [type(x) for x in layers(env)[::-1] if isinstance(x, ERMABWrapper)]
-    plain = wrap(ERMABEnv(problem := env.get_wrapper_attr("problem")), ours)
-    while only_watches(env):  # A monitor's open file cannot be copied.
-        env = env.env  # type: ignore[attr-defined]
-    if (env.observation_space, env.action_space) != (plain.observation_space, plain.action_space):
+def _was_normalised(model: BaseAlgorithm) -> bool:
+    """Tell whether a model had a `VecNormalize`, from the last observations that SB3 keeps."""
+    if getattr(model, "_last_original_obs", None) is None:
+        return False
+    last_obs = model._last_obs
+    space = model.observation_space
+    if isinstance(space, gym.spaces.Box) and last_obs is not None:
+        is_outside = (last_obs < space.low) | (last_obs > space.high)
+        if is_outside.any():
+            return True
+        if space.is_bounded():
+            return False
+    # An on-policy algorithm keeps the original only if it normalises. The others always keep it.
+    return hasattr(model, "rollout_buffer")
+
+
+def _vec_env_layers(model: Model) -> list[VecEnv]:
+    """List the model's innermost `VecEnv`, and then each wrapper around it."""
+    layer = model.get_env() if hasattr(model, "get_env") else None
+    outermost_first = []
+    while layer is not None:
+        outermost_first.append(layer)
+        layer = vars(layer).get("venv")
+    return outermost_first[::-1]
+
+
+def _first_training_env(model: Model) -> AnyEnv | None:
+    """Give one of the single envs that the model trained on, if they are within reach."""
+    vec_envs = _vec_env_layers(model)
+    if not vec_envs:
+        return None
+    single_envs = getattr(vec_envs[0], "envs", None)
+    if single_envs is None:
+        return None
+    return single_envs[0]
+
+
+def _plays_as_with_ours_alone(env: AnyEnv) -> bool:
+    """Tell whether `env` shows the same in a trial episode as it does with only our wrappers."""
+    problem = env.get_wrapper_attr("problem")
+    ours = [type(layer) for layer in reversed(layers(env)) if isinstance(layer, ERMABWrapper)]
+    plain_env = wrap(ERMABEnv(problem), ours)
+
+    # A monitor's open file cannot be copied.
+    while isinstance(env, gym.Wrapper) and only_watches(env):
+        env = env.env
+    if env.observation_space != plain_env.observation_space:
+        return False
+    if env.action_space != plain_env.action_space:
         return False
     try:
-        theirs = deepcopy(env)
+        env_copy = deepcopy(env)  # The trial must leave the model's own env as it is.
     except (TypeError, RuntimeError):
         return False
-    plain.action_space.seed(0)
-    actions = [plain.action_space.sample() for _ in range(problem.horizon)]
 
-    def seen(each: gym.Env[Any, Any]) -> list[Any]:
-        masks = each.has_wrapper_attr("action_masks") and each.get_wrapper_attr("action_masks")
-        steps = [each.reset(seed=0)[0]]
-        for action in actions:
-            steps.append(masks and masks())
-            obs, _, terminated, truncated, _ = each.step(action)
-            steps.append(obs)
-            if terminated or truncated:
-                break
-        return steps
-
-    return bool(data_equivalence(seen(theirs), seen(plain)))
+    plain_env.action_space.seed(0)
+    actions = [plain_env.action_space.sample() for _ in range(problem.horizon)]
+    return bool(data_equivalence(_shown_by(env_copy, actions), _shown_by(plain_env, actions)))
 
 
-def _vector_layers(model: Any) -> list[Any]:
-    """The model's `VecEnv` and those inside it, outermost first."""
-    found = [model.get_env()] if hasattr(model, "get_env") and model.get_env() is not None else []
-    while found and "venv" in vars(found[-1]):
-        found.append(found[-1].venv)
-    return found
+def _shown_by(env: AnyEnv, actions: list[object]) -> list[object]:
+    """Play `actions`, and list the observations and action masks that a model would be shown."""
+    has_masks = env.has_wrapper_attr("action_masks")
+    obs, _ = env.reset(seed=0)
+    shown = [obs]
+    for action in actions:
+        if has_masks:
+            action_masks = env.get_wrapper_attr("action_masks")
+            shown.append(action_masks())
+        obs, _, terminated, truncated, _ = env.step(action)
+        shown.append(obs)
+        if terminated or truncated:
+            break
+    return shown
 
 
-def _normalised(normalize: Any, env: gym.Env[Any, Any]) -> gym.Env[Any, Any]:
-    function = getattr(normalize, "normalize_obs", normalize)
-    # The wrapper copies its function, and a VecNormalize that has been pickled cannot be copied.
-    return gym.wrappers.TransformObservation(env, lambda obs: function(obs), env.observation_space)
+def _function_of(normaliser: object) -> Any:
+    """Give the `normalize_obs` of a `VecNormalize`, and anything else as it is."""
+    return getattr(normaliser, "normalize_obs", normaliser)
 
 
-def _stacked(count: int, env: gym.Env[Any, Any]) -> gym.Env[Any, Any]:
-    """As `VecFrameStack`: frames joined along their last axis, with zeros before the first."""
-    if not isinstance(space := env.observation_space, gym.spaces.Box):
+# A pickled `SB3Agent` refers to the next two functions by name.
+
+
+def _normalised(normaliser: object, env: AnyEnv) -> AnyEnv:
+    """Wrap `env` so that its observations go through the normaliser."""
+    normalise = _function_of(normaliser)
+    # The wrapper copies its function, and a `VecNormalize` that has been pickled cannot be
+    # copied. Behind a lambda it is left alone.
+    return gym.wrappers.TransformObservation(env, lambda obs: normalise(obs), env.observation_space)
+
+
+def _stacked(n_frames: int, env: AnyEnv) -> AnyEnv:
+    """Wrap `env` as `VecFrameStack` does: frames joined along their last axis, zeros at first."""
+    space = env.observation_space
+    if not isinstance(space, gym.spaces.Box):
         return env  # It cannot be the training env, and will not fit the model.
-    low, high = (np.repeat(bound, count, axis=-1) for bound in (space.low, space.high))
-    joined = gym.spaces.Box(low, high, dtype=space.dtype)  # type: ignore[arg-type]
-    frames = gym.wrappers.FrameStackObservation(env, count, padding_type="zero")
-    return gym.wrappers.TransformObservation(frames, partial(np.concatenate, axis=-1), joined)
+    low = np.repeat(space.low, n_frames, axis=-1)
+    high = np.repeat(space.high, n_frames, axis=-1)
+    joined_space = gym.spaces.Box(low, high, dtype=low.dtype.type)
+    frames = gym.wrappers.FrameStackObservation(env, n_frames, padding_type="zero")
+    return gym.wrappers.TransformObservation(frames, partial(np.concatenate, axis=-1), joined_space)
