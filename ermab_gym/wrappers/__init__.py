@@ -1,6 +1,12 @@
-"""Other encodings of the env's actions, observations and rewards. They compose in any order."""
+"""Other encodings of the env's actions, observations and rewards. They compose in any order.
 
-from typing import TYPE_CHECKING, Any
+Shapes are written with N for the number of arms, G for groups and S for states.
+
+A trained policy names its wrappers, and its weights depend on their layouts. So a wrapper's name,
+and the meaning of each entry in its actions and observations, are a stored format.
+"""
+
+from typing import TYPE_CHECKING
 
 from .actions import BudgetSplitAction, PriorityAction, ScoreAction
 from .observations import ArmFeatureObservation, CountObservation
@@ -24,7 +30,8 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> "type[SB3VecEnv]":
+    """Import `SB3VecEnv` only when it is asked for, because it loads PyTorch."""
     if name != "SB3VecEnv":
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     from ..extras import require_sb3

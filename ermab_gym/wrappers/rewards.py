@@ -1,7 +1,7 @@
-"""Rewards for equitable objectives."""
+"""Rewards for equitable objectives, in place of the env's mean reward."""
 
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, cast
 
 import gymnasium as gym
 import numpy as np
@@ -10,77 +10,167 @@ from ..arrays import Floats
 from ..checks import non_negative_rewards
 from ..envs.dynamics import Situation
 from ..welfare import WELFARE
-from .base import ERMABWrapper
+from .base import AnyEnv, ERMABWrapper
+
+# A relative difference this small is taken to be rounding error.
+_ROUNDING_ERROR = 1e-9
 
 
 class RewardEncoding(ERMABWrapper, ABC):
-    """Pays for the change in the env's own totals, however many steps and resets lie beneath."""
+    """The base class of the reward wrappers. A subclass implements `rewards`.
 
-    def step(self, action: Any) -> Any:
+    It pays for the change in the bare env's own totals. So it stays right when a wrapper beneath
+    it takes several steps for one, or restarts the episode.
+    """
+
+    def step(self, action: object) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
+        """Take a step, and replace its reward.
+
+        Args:
+            action: an action of the wrapped env.
+
+        Returns:
+            Gymnasium's observation, reward, terminated, truncated and info. The reward is a
+            float, or an array if the wrapper pays each group.
+        """
         with self.core.watch() as marks:
             obs, _, terminated, truncated, info = self.env.step(action)
         reward = self.pay(marks, info)
-        return obs, reward if reward.ndim else float(reward), terminated, truncated, info
+        if reward.ndim == 0:
+            return obs, float(reward), terminated, truncated, info
+        return obs, reward, terminated, truncated, info
 
-    def pay(self, marks: list[Situation], info: dict[str, Any]) -> Any:
-        """The reward for the stretches of play that `Core.watch` marked, which may be batches."""
-        final = info.get("final_info") or {}
-        stated = info.get("group_rewards", 0) + final.get("group_rewards", 0)
-        total = 0
-        for start, end in zip(marks[::2], marks[1::2], strict=True):
+    def pay(self, marks: list[Situation], info: dict[str, Any]) -> Floats:
+        """Work out the reward for one step of the wrapped env, single or vector.
+
+        Args:
+            marks: what `Core.watch` noted during that step. Each stretch of play between resets
+                gives two situations in turn, the one at its start and the one at its end.
+            info: that step's info.
+
+        Returns:
+            The sum of `rewards` over the stretches, with a leading axis for a batch.
+        """
+        # A vector env that restarts a copy within the step moves its last info to `final_info`.
+        final_info = info.get("final_info") or {}
+        reported_gain = info.get("group_rewards", 0) + final_info.get("group_rewards", 0)
+
+        starts = marks[0::2]
+        ends = marks[1::2]
+        payments = []
+        for start, end in zip(starts, ends, strict=True):
             # Where `info` accounts for the whole change, its figure has no rounding error.
-            gain = np.where(start.earned + stated == end.earned, stated, end.earned - start.earned)
-            total += self.rewards(end.earned, gain)
-        return total
+            is_whole_change = start.earned + reported_gain == end.earned
+            gain = np.where(is_whole_change, reported_gain, end.earned - start.earned)
+            payments.append(self.rewards(end.earned, gain))
+        return cast(Floats, sum(payments))  # There is always at least one stretch.
 
     @abstractmethod
-    def rewards(self, earned: Floats, group_rewards: Floats) -> Any:
-        """The reward for `group_rewards` (..., G), which brought the totals to `earned`."""
+    def rewards(self, earned: Floats, group_rewards: Floats) -> Floats:
+        """Give the reward for a gain in the groups' totals.
+
+        Args:
+            earned: (..., G) each group's total reward per arm, after the gain.
+            group_rewards: (..., G) the gain.
+
+        Returns:
+            The reward, with the same leading axes.
+        """
 
 
 class WelfareReward(RewardEncoding):
-    """The rise in a welfare function of the groups' totals. An episode's rewards sum to it."""
+    """Pays the rise in a welfare function of the groups' totals.
+
+    An episode's rewards therefore add up to its welfare.
+
+    Attributes:
+        objective: the welfare function's name in `ermab_gym.welfare`. A subclass sets it.
+    """
 
     objective: str
 
-    def rewards(self, earned: Floats, group_rewards: Floats) -> Any:
-        welfare, sizes = WELFARE[self.objective], self.problem.group_sizes
+    def rewards(self, earned: Floats, group_rewards: Floats) -> Floats:
+        """Give the rise in welfare.
+
+        Args:
+            earned: (..., G) each group's total reward per arm, after the gain.
+            group_rewards: (..., G) the gain.
+
+        Returns:
+            (...) the welfare after the gain, less the welfare before it.
+        """
+        welfare = WELFARE[self.objective]
+        sizes = self.problem.group_sizes
         return welfare(earned, sizes) - welfare(earned - group_rewards, sizes)
 
 
 class MaximinReward(WelfareReward):
-    """The rise in the worst group's total. An episode's rewards sum to that group's reward."""
+    """Pays the rise in the worst group's total. An episode's rewards add up to that total.
+
+    Args:
+        env: an ERMAB env, with or without other wrappers.
+    """
 
     objective = "maximin"
 
 
 class NashReward(WelfareReward):
-    """The rise in Nash welfare, the size-weighted geometric mean of the groups' totals."""
+    """Pays the rise in Nash welfare, the geometric mean of the groups' totals weighted by size.
+
+    Args:
+        env: an ERMAB env, with or without other wrappers.
+
+    Raises:
+        InputError: if a reward is negative, because Nash welfare is then undefined.
+    """
 
     objective = "nash"
 
-    def __init__(self, env: gym.Env[Any, Any]) -> None:
+    def __init__(self, env: AnyEnv) -> None:
         super().__init__(env)
         non_negative_rewards(self.problem.models.rewards)
 
 
 class GroupVectorReward(RewardEncoding):
-    """(G,) each group's mean reward, with `reward_space` and `reward_dim` as in MO-Gymnasium."""
+    """Pays a (G,) vector of each group's mean reward, as MO-Gymnasium's envs do.
 
-    def __init__(self, env: gym.Env[Any, Any]) -> None:
+    Args:
+        env: an ERMAB env, with or without other wrappers.
+
+    Attributes:
+        reward_dim: the number of groups.
+        reward_space: the box in which one step's reward lies.
+    """
+
+    def __init__(self, env: AnyEnv) -> None:
         super().__init__(env)
         lowest, highest = self.problem.models.reward_range
         self.reward_dim = self.problem.n_groups
         self.reward_space = gym.spaces.Box(lowest, highest, (self.reward_dim,), np.float64)
         self.announce(self)
 
-    def announce(self, env: Any) -> None:
-        """Put `reward_space` and `reward_dim` on `env`, and beneath it for MO-Gymnasium."""
+    def announce(self, env: AnyEnv | gym.vector.VectorEnv) -> None:
+        """Set `reward_space` and `reward_dim` on an env.
+
+        Args:
+            env: a wrapped env, single or vector. Its bare env gets them too, because that is
+                where MO-Gymnasium looks.
+        """
         for layer in (env, env.unwrapped):
             vars(layer).update(reward_space=self.reward_space, reward_dim=self.reward_dim)
 
-    def rewards(self, earned: Floats, group_rewards: Floats) -> Any:
+    def rewards(self, earned: Floats, group_rewards: Floats) -> Floats:
+        """Give each group's gain.
+
+        Args:
+            earned: (..., G) each group's total reward per arm. It is not used.
+            group_rewards: (..., G) the gain.
+
+        Returns:
+            (..., G) the gain, without any rounding error that took it outside `reward_space`.
+        """
         # A mean of equal rewards can round to just outside their range. Only that is clipped:
         # the sum of several steps, or of none, can really lie outside.
         clipped = group_rewards.clip(self.reward_space.low, self.reward_space.high)
-        return np.where(abs(clipped - group_rewards) <= 1e-9 * abs(clipped), clipped, group_rewards)
+        is_rounding_error = abs(clipped - group_rewards) <= _ROUNDING_ERROR * abs(clipped)
+        return np.where(is_rounding_error, clipped, group_rewards)

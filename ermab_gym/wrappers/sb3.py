@@ -1,4 +1,4 @@
-"""The native vector env as a stable-baselines3 `VecEnv`."""
+"""The native vector env as a `VecEnv` of stable-baselines3 (SB3)."""
 
 import time
 from collections.abc import Sequence
@@ -7,137 +7,263 @@ from typing import Any
 
 import numpy as np
 from gymnasium.utils.env_checker import data_equivalence
-from gymnasium.vector import AutoresetMode
+from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import iterate
+from numpy.typing import NDArray
 from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvObs, VecEnvStepReturn
 
 from ..arrays import Bools
 from ..envs import ERMABVectorEnv
 from ..errors import InputError
 
+_Info = dict[str, Any]
+
+# `Monitor` rounds the time in its statistics to this many decimals.
+_TIME_DECIMALS = 6
+
 
 class SB3VecEnv(VecEnv):
-    """`SB3VecEnv(gym.make_vec(env_id, num_envs))`, with or without `VectorWrappers` inside.
+    """An adapter that lets SB3 train on the native vector env, which steps all copies at once.
 
     A finished copy restarts in the same step, as SB3 expects, whatever the env's `autoreset_mode`.
     Its info holds `terminal_observation`, and the `episode` statistics that `Monitor` would add.
+
+    The copies are one object, so an attribute or a method is the same for all of them.
+
+    Args:
+        env: `gym.make_vec(env_id, num_envs)`, with or without `VectorWrappers` around it.
+
+    Raises:
+        InputError: if `env` is not the native vector env of an ERMAB env.
     """
 
-    def __init__(self, env: Any) -> None:
+    def __init__(self, env: VectorEnv) -> None:
         if not isinstance(getattr(env, "unwrapped", None), ERMABVectorEnv):
             raise InputError(f"SB3VecEnv needs gym.make_vec(env_id, num_envs), not {env!r}.")
         self.env = env
         super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
-        self._returns, self._lengths = np.zeros(env.num_envs), np.zeros(env.num_envs, dtype=int)
+        # Each copy's total reward and number of steps in its current episode.
+        self._returns = np.zeros(env.num_envs)
+        self._lengths = np.zeros(env.num_envs, dtype=int)
         self._started = time.time()
 
-    def reset(self) -> Any:
-        seeded = any(seed is not None for seed in self._seeds)
-        obs, batch = self.env.reset(seed=self._seeds if seeded else None, options=self._merged())
-        self.reset_infos = _by_copy(batch, self.num_envs)
+    def reset(self) -> VecEnvObs:
+        """Start an episode in every copy, with what `seed` and `set_options` last set.
+
+        Returns:
+            The batch of observations. Each copy's info is left in `reset_infos`.
+
+        Raises:
+            InputError: if the copies' options differ in anything but `states`.
+        """
+        seeds = None
+        if any(seed is not None for seed in self._seeds):
+            seeds = self._seeds
+        options = self._merged_options()
+        # Gymnasium's annotation allows one seed, and the native vector env takes a list too.
+        obs, batch_info = self.env.reset(seed=seeds, options=options)  # type: ignore[arg-type]
+        self.reset_infos = _split_by_copy(batch_info, self.num_envs)
         self._reset_seeds()
         self._reset_options()
-        self._returns[:] = self._lengths[:] = 0
+        self._returns[:] = 0
+        self._lengths[:] = 0
         return obs
 
-    def step_async(self, actions: Any) -> None:
+    def step_async(self, actions: NDArray[Any]) -> None:
+        """Keep the actions for `step_wait`, which takes the step.
+
+        Args:
+            actions: an action for each copy.
+        """
         self._actions = actions
 
-    def step_wait(self) -> Any:
-        obs, rewards, terminated, truncated, batch = self.env.step(self._actions)
+    def step_wait(self) -> VecEnvStepReturn:
+        """Take a step in every copy, and restart those that finish.
+
+        Returns:
+            The batches of observations, rewards and dones, and a list of each copy's info.
+
+        Raises:
+            InputError: if the env pays a vector of rewards.
+        """
+        obs, rewards, terminated, truncated, batch_info = self.env.step(self._actions)
         if rewards.ndim > 1:
             raise InputError("SB3 needs one reward a step. Use MaximinReward or NashReward.")
         self._returns += rewards
         self._lengths += 1
-        infos = _by_copy(batch, self.num_envs)
-        if (dones := terminated | truncated).any():
+        infos = _split_by_copy(batch_info, self.num_envs)
+
+        dones = terminated | truncated
+        if dones.any():
             if self.env.metadata.get("autoreset_mode") is AutoresetMode.SAME_STEP:
-                self._unpack_final(infos, dones)
+                self._unpack_final_infos(infos, dones)
             else:
                 obs = self._restart(obs, infos, dones)
-            elapsed = round(time.time() - self._started, 6)
-            for copy in np.flatnonzero(dones):
-                total, length = float(self._returns[copy]), int(self._lengths[copy])
-                infos[copy]["episode"] = {"r": total, "l": length, "t": elapsed}
-            self._returns[dones] = self._lengths[dones] = 0
-        for info, cut_short in zip(infos, (truncated & ~terminated).tolist(), strict=True):
-            info["TimeLimit.truncated"] = cut_short
+            self._report_episodes(infos, dones)
+
+        cut_short = truncated & ~terminated
+        for info, was_cut_short in zip(infos, cut_short.tolist(), strict=True):
+            info["TimeLimit.truncated"] = was_cut_short
         return obs, rewards.astype(np.float32), dones, infos
 
-    def _merged(self) -> dict[str, Any]:
-        """The copies' reset options, as those of the vector env."""
-        each = [dict(options or {}) for options in self._options]
-        if len(each) != self.num_envs:
-            raise InputError(f"set_options needs one dict or {self.num_envs}, not {len(each)}.")
-        states = [options.pop("states", None) for options in each]
-        if not all(data_equivalence(options, each[0], exact=True) for options in each):
-            raise InputError("Only the option `states` can differ by copy. Make the others equal.")
-        return each[0] | ({"states": states} if any(row is not None for row in states) else {})
-
-    def _restart(self, obs: Any, infos: list[dict[str, Any]], dones: Bools) -> Any:
-        # A wrapper may write the next observation into the same array.
-        last = list(iterate(self.env.observation_space, deepcopy(obs)))
-        obs, batch = self.env.reset(options={"reset_mask": dones.copy()})
-        fresh = _by_copy(batch, self.num_envs)
-        for copy in np.flatnonzero(dones):
-            infos[copy]["terminal_observation"], self.reset_infos[copy] = last[copy], fresh[copy]
-        return obs
-
-    def _unpack_final(self, infos: list[dict[str, Any]], dones: Bools) -> None:
-        for copy in np.flatnonzero(dones):
-            fresh = self.reset_infos[copy] = infos[copy]
-            last = {"terminal_observation": fresh.pop("final_obs"), **fresh.pop("final_info")}
-            # What wrappers add about the last step is among the reset's entries.
-            infos[copy] = fresh | last
-
     def close(self) -> None:
+        """Close the vector env."""
         self.env.close()
 
     def get_images(self) -> Sequence[Any]:
-        return self.env.render() or [None] * self.num_envs
+        """Render each copy, or give None for each if the env has no render mode."""
+        frames = self.env.render()
+        if not frames:
+            return [None] * self.num_envs
+        return frames
 
-    # The copies are one object, so an attribute or a method is the same for all of them.
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        """Read an attribute of the vector env.
 
-    def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
-        return [getattr(self._owner(attr_name), attr_name) for _ in self._get_indices(indices)]
+        Args:
+            attr_name: the attribute's name.
+            indices: the copies to answer for. None means all of them.
 
-    def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
-        self._require_all(indices)
-        setattr(self._owner(attr_name), attr_name, value)
+        Returns:
+            The same value, once for each of those copies.
+        """
+        env = self._env_with(attr_name)
+        return [getattr(env, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: object, indices: VecEnvIndices = None) -> None:
+        """Set an attribute of the vector env.
+
+        Args:
+            attr_name: the attribute's name.
+            value: its new value.
+            indices: None, or all of the copies.
+
+        Raises:
+            InputError: if `indices` leaves out a copy.
+        """
+        self._require_all_copies(indices)
+        setattr(self._env_with(attr_name), attr_name, value)
 
     def env_method(
-        self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any
+        self, method_name: str, *args: object, indices: VecEnvIndices = None, **kwargs: object
     ) -> list[Any]:
-        if method_name == "action_masks":  # The one method that answers for each copy.
-            return list(self._owner(method_name).action_masks()[list(self._get_indices(indices))])
-        self._require_all(indices)
-        return [getattr(self._owner(method_name), method_name)(*args, **kwargs)] * self.num_envs
+        """Call a method of the vector env, once.
 
-    def env_is_wrapped(self, wrapper_class: type, indices: Any = None) -> list[bool]:
-        return [wrapper_class.__name__ == "Monitor" for _ in self._get_indices(indices)]
+        Args:
+            method_name: the method's name.
+            *args: its positional arguments.
+            indices: None, or all of the copies. Only `action_masks` can answer for fewer.
+            **kwargs: its keyword arguments.
 
-    def _owner(self, name: str) -> Any:
-        return self.env if hasattr(self.env, name) else self.env.unwrapped
+        Returns:
+            The same result, once for each copy. For `action_masks`, each copy's own masks.
 
-    def _require_all(self, indices: Any) -> None:
+        Raises:
+            InputError: if `indices` leaves out a copy, for any other method.
+        """
+        env = self._env_with(method_name)
+        if method_name == "action_masks":
+            masks = getattr(env, method_name)()
+            copies = list(self._get_indices(indices))
+            return list(masks[copies])
+        self._require_all_copies(indices)
+        result = getattr(env, method_name)(*args, **kwargs)
+        return [result] * self.num_envs
+
+    def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
+        """Say whether the copies are wrapped in a class.
+
+        Args:
+            wrapper_class: the wrapper to look for.
+            indices: the copies to answer for. None means all of them.
+
+        Returns:
+            For each of those copies, True only for `Monitor`, whose work this adapter does.
+        """
+        is_monitor = wrapper_class.__name__ == "Monitor"
+        return [is_monitor for _ in self._get_indices(indices)]
+
+    def _merged_options(self) -> dict[str, Any]:
+        """Turn the copies' reset options into those of the vector env."""
+        options_by_copy = [dict(options or {}) for options in self._options]
+        if len(options_by_copy) != self.num_envs:
+            raise InputError(
+                f"set_options needs one dict or {self.num_envs}, not {len(options_by_copy)}."
+            )
+        states_by_copy = [options.pop("states", None) for options in options_by_copy]
+
+        merged = options_by_copy[0]
+        for options in options_by_copy:
+            if not data_equivalence(options, merged, exact=True):
+                raise InputError(
+                    "Only the option `states` can differ by copy. Make the others equal."
+                )
+        if any(states is not None for states in states_by_copy):
+            merged["states"] = states_by_copy
+        return merged
+
+    def _restart(self, obs: VecEnvObs, infos: list[_Info], dones: Bools) -> VecEnvObs:
+        """Restart the finished copies. Their last observations go into `infos`."""
+        # A wrapper may write the next observation into the same array.
+        last_obs = list(iterate(self.env.observation_space, deepcopy(obs)))
+        new_obs, batch_info = self.env.reset(options={"reset_mask": dones.copy()})
+        reset_infos = _split_by_copy(batch_info, self.num_envs)
+        for copy in np.flatnonzero(dones):
+            infos[copy]["terminal_observation"] = last_obs[copy]
+            self.reset_infos[copy] = reset_infos[copy]
+        return new_obs
+
+    def _unpack_final_infos(self, infos: list[_Info], dones: Bools) -> None:
+        """Put into SB3's form the infos of copies that the env has restarted by itself."""
+        for copy in np.flatnonzero(dones):
+            reset_info = infos[copy]
+            final_obs = reset_info.pop("final_obs")
+            final_info = reset_info.pop("final_info")
+            self.reset_infos[copy] = reset_info
+            # What wrappers add about the last step is among the reset's entries.
+            infos[copy] = {**reset_info, "terminal_observation": final_obs, **final_info}
+
+    def _report_episodes(self, infos: list[_Info], dones: Bools) -> None:
+        """Add `Monitor`'s statistics to the finished copies' infos, and start counting anew."""
+        elapsed = round(time.time() - self._started, _TIME_DECIMALS)
+        for copy in np.flatnonzero(dones):
+            infos[copy]["episode"] = {
+                "r": float(self._returns[copy]),
+                "l": int(self._lengths[copy]),
+                "t": elapsed,
+            }
+        self._returns[dones] = 0
+        self._lengths[dones] = 0
+
+    def _env_with(self, attribute: str) -> VectorEnv:
+        """Give the outermost env if it has the attribute, or else the bare env."""
+        if hasattr(self.env, attribute):
+            return self.env
+        return self.env.unwrapped
+
+    def _require_all_copies(self, indices: VecEnvIndices) -> None:
         if len(set(self._get_indices(indices))) != self.num_envs:
             raise InputError("The copies of a native vector env change together. Omit `indices`.")
 
 
-def _by_copy(batch: Any, num_envs: int) -> list[dict[str, Any]]:
-    """A vector env's `info`, in which `_key` says which copies have `key`, as a dict for each."""
-    if isinstance(batch, list):
-        return batch
-    infos: list[dict[str, Any]] = [{} for _ in range(num_envs)]
-    for name, values in batch.items():
-        if name.startswith("_"):
+def _split_by_copy(batch_info: _Info | list[_Info], num_envs: int) -> list[_Info]:
+    """Turn a vector env's info into a dict for each copy.
+
+    Gymnasium keeps an array for each `key`, and a mask `_key` of the copies that have it.
+    """
+    if isinstance(batch_info, list):
+        return batch_info  # `DictInfoToList` has split it already.
+    infos: list[_Info] = [{} for _ in range(num_envs)]
+    for key, values in batch_info.items():
+        if key.startswith("_"):
             continue
         if isinstance(values, dict):
-            values = _by_copy(values, num_envs)
+            values = _split_by_copy(values, num_envs)
         elif np.isscalar(values) or values is None:
             values = [values] * num_envs
-        mask = batch.get(f"_{name}", [True] * num_envs)
-        for info, value, present in zip(infos, values, mask, strict=True):
-            if present:
-                info[name] = value
+        mask = batch_info.get(f"_{key}", [True] * num_envs)
+        for info, value, is_present in zip(infos, values, mask, strict=True):
+            if is_present:
+                info[key] = value
     return infos
