@@ -1,8 +1,7 @@
-"""The learning curve: each checkpoint's welfare on seeds of its own."""
+"""The learning curve: each checkpoint's welfare, on seeds that are kept for that purpose."""
 
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,53 +11,103 @@ from ..evaluation.agents import AgentSpec
 from ..evaluation.episode import Task, run_episode
 from ..evaluation.setting import FIRST_TRAINING_SEED, Setting
 from ..reporting.curves import MEASURE_NAMES, learning_figure
-from ..reporting.style import save_figure
-from ..tables.writing import write_table
+from ..reporting.style import figure_bytes
+from ..tables.saving import save_files
+from ..tables.writing import table_bytes
 from ..welfare import WELFARE
+from .checkpoints import TrainingSettings
 
-_SEEDS = range(FIRST_TRAINING_SEED, FIRST_TRAINING_SEED + 20)
-_NAMES = {
+_TABLE = "learning_curve.csv"
+_PNG = "learning_curve.png"
+_PDF = "learning_curve.pdf"
+
+_N_SEEDS = 20
+_SEEDS = range(FIRST_TRAINING_SEED, FIRST_TRAINING_SEED + _N_SEEDS)
+
+# For each objective, the name of the figure's measure, and the agents that it is drawn against.
+_MEASURE_NAMES = {
     "utility": MEASURE_NAMES["mean_reward"],
     "maximin": MEASURE_NAMES["worst_group"],
     "nash": "Nash welfare",
 }
-_EQUITABLE_PLANNER = {"maximin": ["mmr"], "nash": ["mnw-eg"]}
+_REFERENCE_AGENTS = {
+    "utility": ["random", "whittle"],
+    "maximin": ["random", "whittle", "mmr"],
+    "nash": ["random", "whittle", "mnw-eg"],
+}
+
+
+class _Score(NamedTuple):
+    """An agent's welfare, with its 95% interval. The names are columns of the saved table."""
+
+    welfare: float
+    welfare_low: float
+    welfare_high: float
 
 
 class LearningCurve:
-    def __init__(self, folder: Path, setting: Setting, settings: Mapping[str, Any]) -> None:
-        self._folder, self._setting, self._settings = folder, setting, settings
-        self._path = folder / "learning_curve.csv"
-        self._rows: dict[int, tuple[float, ...]] = {}
-        if self._path.exists():
-            saved = pd.read_csv(self._path)
-            self._rows = {row[0]: row[1:] for row in saved.itertuples(index=False, name=None)}
+    """The curve in a policy's folder. It carries on from the points that are saved there.
+
+    Args:
+        folder: the policy's folder.
+        setting: the env to measure on.
+        training: what the policy is being trained with. Its objective is what is measured.
+    """
+
+    def __init__(self, folder: Path, setting: Setting, training: TrainingSettings) -> None:
+        self._folder = folder
+        self._setting = setting
+        self._training = training
+        self._scores: dict[int, _Score] = {}  # By the number of steps trained.
+        if (folder / _TABLE).exists():
+            saved = pd.read_csv(folder / _TABLE)
+            for timesteps, welfare, low, high in saved.itertuples(index=False):
+                self._scores[timesteps] = _Score(welfare, low, high)
+
+    @property
+    def is_drawn(self) -> bool:
+        """Whether the folder holds the figure."""
+        return (self._folder / _PDF).exists()
 
     def record(self, timesteps: int) -> None:
-        """Measure the policy as it is saved in the folder."""
-        if timesteps not in self._rows:
-            self._rows[timesteps] = self._measure(self._folder)
-            write_table(self._path, self._table())
+        """Measure the policy as it is saved in the folder, and save the curve's table.
+
+        Args:
+            timesteps: how many steps it has been trained for. If the curve has that point
+                already, nothing is done.
+        """
+        if timesteps in self._scores:
+            return
+        self._scores[timesteps] = self._measure(self._folder)
+        path = self._folder / _TABLE
+        save_files({path: table_bytes(path, self._table())}, overwrite=True)
 
     def draw(self) -> None:
-        objective = self._settings["objective"]
-        agents = ["random", "whittle", *_EQUITABLE_PLANNER.get(objective, [])]
-        figure = learning_figure(
-            self._table().assign(agent=f"{self._settings['algo']} ({self._settings['encoding']})"),
-            {agent: self._measure(agent)[0] for agent in agents},
-            _NAMES[objective],
-            f"{self._settings['env']}, {objective}",
-        )
-        for suffix in (".png", ".pdf"):
-            save_figure(self._path.with_suffix(suffix), figure)
+        """Save the figure as a PNG and a PDF, with a level line for each reference agent."""
+        training = self._training
+        objective = training["objective"]
+        table = self._table().assign(agent=f"{training['algo']} ({training['encoding']})")
+        references = {name: self._measure(name).welfare for name in _REFERENCE_AGENTS[objective]}
+        title = f"{training['env']}, {objective}"
+        figure = learning_figure(table, references, _MEASURE_NAMES[objective], title)
+
+        paths = [self._folder / _PNG, self._folder / _PDF]
+        save_files({path: figure_bytes(figure, path.suffix) for path in paths}, overwrite=True)
 
     def _table(self) -> pd.DataFrame:
-        rows = [(timesteps, *row) for timesteps, row in sorted(self._rows.items())]
-        return pd.DataFrame(rows, columns=["timesteps", "welfare", "welfare_low", "welfare_high"])
+        rows = [(timesteps, *score) for timesteps, score in sorted(self._scores.items())]
+        return pd.DataFrame(rows, columns=["timesteps", *_Score._fields])
 
-    def _measure(self, agent: str | Path) -> tuple[float, float, float]:
-        spec = AgentSpec.parse(AgentSpec.parse(agent).build())
+    def _measure(self, name_or_folder: str | Path) -> _Score:
+        """Score an agent on the curve's seeds."""
+        agent = AgentSpec.parse(name_or_folder).build()  # One object plays all of the episodes.
+        spec = AgentSpec.parse(agent)
         episodes = [run_episode(Task(self._setting, spec, seed)) for seed in _SEEDS]
-        welfare, sizes = WELFARE[self._settings["objective"]], episodes[0].group_sizes
-        rewards = np.array([episode.group_rewards for episode in episodes])
-        return metrics.bootstrap_interval(lambda means: welfare(means, sizes), rewards)
+        group_rewards = np.array([episode.group_rewards for episode in episodes])
+
+        welfare = WELFARE[self._training["objective"]]
+        sizes = episodes[0].group_sizes
+        estimate, low, high = metrics.bootstrap_interval(
+            lambda group_means: welfare(group_means, sizes), group_rewards
+        )
+        return _Score(estimate, low, high)

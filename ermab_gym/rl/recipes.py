@@ -5,12 +5,14 @@ from typing import Any, NamedTuple
 from .. import wrappers
 from ..wrappers.base import ERMABWrapper
 
+# How the policy sees the env and acts on it.
 ENCODINGS: dict[str, tuple[type[ERMABWrapper], ...]] = {
     "priority": (wrappers.CountObservation, wrappers.PriorityAction),
     "split": (wrappers.CountObservation, wrappers.BudgetSplitAction),
     "scores": (wrappers.ArmFeatureObservation, wrappers.ScoreAction),
     "raw": (),
 }
+# What the policy is paid for.
 OBJECTIVES: dict[str, tuple[type[ERMABWrapper], ...]] = {
     "utility": (),
     "maximin": (wrappers.MaximinReward,),
@@ -19,7 +21,13 @@ OBJECTIVES: dict[str, tuple[type[ERMABWrapper], ...]] = {
 
 
 class Recipe(NamedTuple):
-    """`arguments` go to the SB3 algorithm. The learning rate falls linearly to 0."""
+    """An algorithm's defaults.
+
+    Attributes:
+        n_envs: the number of copies of the env that are stepped together.
+        arguments: keyword arguments of the SB3 algorithm. The learning rate is the one at the
+            start, and falls linearly to 0.
+    """
 
     n_envs: int
     arguments: dict[str, Any]
@@ -28,8 +36,8 @@ class Recipe(NamedTuple):
 # The objective is undiscounted and the observation holds the time left, so PPO and A2C use gamma 1.
 ALGORITHMS = {
     "ppo": Recipe(
-        50,
-        {
+        n_envs=50,
+        arguments={
             "gamma": 1.0,
             "gae_lambda": 0.8,
             "n_steps": 40,
@@ -40,8 +48,8 @@ ALGORITHMS = {
         },
     ),
     "a2c": Recipe(
-        25,
-        {
+        n_envs=25,
+        arguments={
             "gamma": 1.0,
             "gae_lambda": 0.8,
             "n_steps": 5,
@@ -53,8 +61,8 @@ ALGORITHMS = {
     # One step's reward says little about the action, so the critic needs n-step returns. Tuning
     # the entropy weight drives it so low that the policy saturates before the critic has learned.
     "sac": Recipe(
-        50,
-        {
+        n_envs=50,
+        arguments={
             "gamma": 0.9,
             "n_steps": 4,
             "ent_coef": 0.003,
@@ -65,3 +73,16 @@ ALGORITHMS = {
         },
     ),
 }
+
+
+def training_wrappers(encoding: str, objective: str) -> tuple[type[ERMABWrapper], ...]:
+    """List the wrappers of the training env.
+
+    Args:
+        encoding: a key of `ENCODINGS`.
+        objective: a key of `OBJECTIVES`.
+
+    Returns:
+        The wrapper classes, innermost first.
+    """
+    return ENCODINGS[encoding] + OBJECTIVES[objective]
