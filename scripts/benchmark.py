@@ -5,319 +5,274 @@
 Run it on an idle machine. It exits with status 1 if a target is missed.
 """
 
-import multiprocessing
+import itertools
 import os
 import subprocess
 import sys
 import tempfile
-import time
-from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Iterator
 from functools import partial
-from itertools import count
 from pathlib import Path
 from statistics import median
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING
 
 import gymnasium as gym
 import numpy as np
-import psutil
+from benchmark_files import files
+from timing import Row, Work, in_new_process, median_seconds, memory_row, ratio_row, seconds
 
 import ermab_gym
-from ermab_gym import make_agent
+from ermab_gym import Agent, make_agent
 
-DIABETES, MATERNAL, SYNTHETIC = "ERMAB-Diabetes-v0", "ERMAB-Maternal-v0", "ERMAB-Synthetic-v0"
-MIB = 2**20
+if TYPE_CHECKING:
+    from stable_baselines3.common.vec_env import VecEnv
 
-
-class Row(NamedTuple):
-    work: str
-    value: float
-    detail: str
-    at_least: float = 0.0
-    at_most: float = np.inf
-
-    @property
-    def met(self) -> bool:
-        return self.at_least <= self.value <= self.at_most
-
-    def __str__(self) -> str:
-        target = f">= {self.at_least:g}" if self.at_least else f"<= {self.at_most:g}"
-        verdict = "met" if self.met else "MISSED"
-        return f"{self.work:<62}{self.value:8.2f}  {target:<8}{verdict:<7}{self.detail}"
-
-
-def seconds(work: Callable[[], Any]) -> float:
-    start = time.perf_counter()
-    work()
-    return time.perf_counter() - start
-
-
-def medians(*works: Callable[[], Any], repeats: int = 5) -> list[float]:
-    """Each work's median time after a warm-up. They take turns, so that drift affects all."""
-    rounds = [[seconds(work) for work in works] for _ in range(repeats + 1)]
-    return [median(times) for times in zip(*rounds[1:], strict=True)]
-
-
-def ratio(work: str, top: float, bottom: float, unit: str = "s", **target: float) -> Row:
-    return Row(work, top / bottom, f"{top:.3g} {unit} / {bottom:.3g} {unit}", **target)
-
-
-def in_new_process(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
-    """`work`'s result, and the peak resident memory of its whole process in MiB."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_with_peak, work, *arguments).result()
-
-
-def _with_peak(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
-    return work(*arguments), peak_memory()
-
-
-def peak_memory() -> float:
-    if (status := Path("/proc/self/status")).exists():  # getrusage would count the parent's too.
-        return int(status.read_text().split("VmHWM:")[1].split()[0]) / 1024
-    if sys.platform == "win32":
-        return float(psutil.Process().memory_info().peak_wset / MIB)
-    import resource
-
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / MIB
-
-
-def noisy_episode(agent: Any, seeds: Iterator[int], **world: Any) -> None:
-    seed = next(seeds)
-    env: Any = gym.make(DIABETES, noise=0.5, cohort_seed=seed, on_over_budget="raise", **world)
-    obs, _ = env.reset(seed=seed)
-    agent.reset(env.unwrapped.problem, seed)
-    for _ in range(20):
-        obs, *_ = env.step(agent.act(obs))
+DIABETES = "ERMAB-Diabetes-v0"
+MATERNAL = "ERMAB-Maternal-v0"
+SYNTHETIC = "ERMAB-Synthetic-v0"
+# With noise every arm is distinct. Without it, arms share the few models of the domain's table.
+NOISE = 0.5
+EPISODE_STEPS = 20
+N_ENVS = 64
+VECTOR_STEPS = 105
+SWEEP_SEEDS = 150
 
 
 def episodes() -> Iterator[Row]:
+    """Compare whole episodes of `mmr` and `lp-leximin` with a plainly written MMR."""
     from baseline_mmr import BaselineMMR
 
-    agents = BaselineMMR(), make_agent("mmr"), make_agent("lp-leximin")
-    baseline, mmr, lp = medians(*(partial(noisy_episode, a, count()) for a in agents), repeats=7)
-    yield ratio("Noisy Diabetes episode: baseline / mmr", baseline, mmr, at_least=30)
-    yield ratio("Noisy Diabetes episode: lp-leximin / baseline", lp, baseline, at_most=0.25)
+    baseline, mmr, lp = median_seconds(
+        _noisy_episodes(BaselineMMR()),
+        _noisy_episodes(make_agent("mmr")),
+        _noisy_episodes(make_agent("lp-leximin")),
+        repeats=7,
+    )
+    yield ratio_row("Noisy Diabetes episode: baseline / mmr", baseline, mmr, at_least=30)
+    yield ratio_row("Noisy Diabetes episode: lp-leximin / baseline", lp, baseline, at_most=0.25)
+
+
+def _noisy_episodes(agent: Agent, hidden_a1c: bool = False) -> Work:
+    """Work that plays one episode of noisy Diabetes, on a new cohort each time."""
+    seeds = itertools.count()
+
+    def play() -> None:
+        seed = next(seeds)
+        env = gym.make(
+            DIABETES, noise=NOISE, cohort_seed=seed, on_over_budget="raise", hidden_a1c=hidden_a1c
+        )
+        obs, _ = env.reset(seed=seed)
+        agent.reset(env.get_wrapper_attr("problem"), seed)
+        for _step in range(EPISODE_STEPS):
+            obs, *_rest = env.step(agent.act(obs))
+
+    return play
 
 
 def luck() -> Iterator[Row]:
-    for name in ("Diabetes", "Maternal", "Synthetic"):
-        run = partial(ermab_gym.evaluate, f"ERMAB-{name}-v0", ["mmr"], seeds=25)
-        adjusted, plain = medians(*(partial(run, remove_luck=flag) for flag in (True, False)))
-        yield ratio(f"25 {name} mmr episodes: luck removed / plain", adjusted, plain, at_most=1.3)
+    """Measure what removing luck adds to an evaluation."""
+    for domain in ("Diabetes", "Maternal", "Synthetic"):
+        evaluate = partial(ermab_gym.evaluate, f"ERMAB-{domain}-v0", ["mmr"], seeds=25)
+        adjusted, plain = median_seconds(
+            partial(evaluate, remove_luck=True), partial(evaluate, remove_luck=False)
+        )
+        title = f"25 {domain} mmr episodes: luck removed / plain"
+        yield ratio_row(title, adjusted, plain, at_most=1.3)
 
 
-def first_decisions(horizon: int) -> Callable[[], Any]:
-    """The first decision, which has no earlier one to start from, on each of ten cohorts."""
-    envs: list[Any] = [gym.make(MATERNAL, horizon=horizon, cohort_seed=seed) for seed in range(10)]
+def horizons() -> Iterator[Row]:
+    """Measure how an `lp-leximin` decision grows with the horizon."""
+    short, medium, long = median_seconds(
+        _first_decisions(20), _first_decisions(100), _first_decisions(260)
+    )
+    title = "Ten Maternal lp-leximin decisions"
+    yield ratio_row(f"{title}: horizon 100 / 20", medium, short, at_most=15)
+    yield ratio_row(f"{title}: horizon 260 / 20", long, short, at_most=40)
+
+
+def _first_decisions(horizon: int) -> Work:
+    """Work that makes the first decision, with no earlier one to start from, on ten cohorts."""
+    envs = [gym.make(MATERNAL, horizon=horizon, cohort_seed=seed) for seed in range(10)]
     agent = make_agent("lp-leximin")
 
     def decide() -> None:
         for seed, env in enumerate(envs):
-            agent.reset(env.unwrapped.problem, seed)
-            agent.act(env.reset(seed=seed)[0])
+            agent.reset(env.get_wrapper_attr("problem"), seed)
+            obs, _ = env.reset(seed=seed)
+            agent.act(obs)
 
     return decide
 
 
-def horizons() -> Iterator[Row]:
-    short, *longer = medians(*map(first_decisions, (20, 100, 260)))
-    for horizon, long, target in zip((100, 260), longer, (15, 40), strict=True):
-        work = f"Ten Maternal lp-leximin decisions: horizon {horizon} / 20"
-        yield ratio(work, long, short, at_most=target)
-
-
-def hidden_and_seen() -> list[float]:
-    agent = make_agent("mmr")
-    return medians(*(partial(noisy_episode, agent, count(), hidden_a1c=h) for h in (True, False)))
-
-
 def hidden() -> Iterator[Row]:
-    times, peak = in_new_process(hidden_and_seen)
-    yield ratio(
-        "Noisy Diabetes mmr episode: hidden A1c / fully seen", times[0], times[1], at_most=30
+    """Measure what hiding A1c adds to an episode."""
+    times, peak = in_new_process(_time_hidden_and_seen)
+    hidden_time, seen_time = times
+    title = "Noisy Diabetes mmr episode: hidden A1c / fully seen"
+    yield ratio_row(title, hidden_time, seen_time, at_most=30)
+    yield memory_row("peak memory", peak, at_most_gib=1)
+
+
+def _time_hidden_and_seen() -> list[float]:
+    agent = make_agent("mmr")
+    return median_seconds(_noisy_episodes(agent, hidden_a1c=True), _noisy_episodes(agent))
+
+
+def distinct() -> Iterator[Row]:
+    """Measure decisions on very many arms that all differ."""
+    whittle, mmr, lp = median_seconds(
+        _decision("whittle", 100_000, NOISE),
+        _decision("mmr", 100_000, NOISE),
+        _decision("lp-leximin", 100_000, NOISE),
     )
-    yield Row("  peak memory, in GiB", peak / 1024, "whole process", at_most=1)
+    yield ratio_row("100,000 distinct arms: mmr / whittle decision", mmr, whittle, at_most=8)
+    yield ratio_row("100,000 distinct arms: lp-leximin / whittle decision", lp, whittle, at_most=8)
+
+    large, peak = in_new_process(partial(_time_distinct_arms, 1_000_000))
+    small, _ = in_new_process(partial(_time_distinct_arms, 100_000))
+    title = "Make, step, lp-leximin decision: 1,000,000 / 100,000 distinct"
+    yield ratio_row(title, large, small, at_most=15)
+    yield memory_row("peak memory at 1,000,000", peak, at_most_gib=3)
 
 
-def decision(name: str, **arguments: Any) -> Callable[[], Any]:
-    """Make an env and take three steps. Returns the agent's next decision, to be timed."""
-    env: Any = gym.make(DIABETES, **arguments)
+def scaling() -> Iterator[Row]:
+    """Measure how an `mmr` decision and a bound grow with the number of arms."""
+    large, small = median_seconds(_decision("mmr", 30_000, NOISE), _decision("mmr", 3_000, NOISE))
+    yield ratio_row("mmr decision: 30,000 / 3,000 distinct arms", large, small, at_most=15)
+
+    large, peak = in_new_process(partial(_time_table_arms, 1_000_000))
+    small, _ = in_new_process(partial(_time_table_arms, 100_000))
+    title = "Make, step, mmr decision: 1,000,000 / 100,000 table arms"
+    yield ratio_row(title, large, small, at_most=15)
+    yield memory_row("peak memory at 1,000,000", peak, at_most_gib=1)
+
+    large, small = median_seconds(_leximin_bound(1_000_000), _leximin_bound(300))
+    yield ratio_row("Leximin bound: 1,000,000 / 300 table arms", large, small, at_most=2)
+
+
+def _decision(agent_name: str, n_arms: int, noise: float) -> Work:
+    """Make a Diabetes env and take three steps. The work is the agent's next decision."""
+    env = gym.make(DIABETES, n_arms=n_arms, noise=noise)
     obs, _ = env.reset(seed=0)
-    rng, problem = np.random.default_rng(0), env.unwrapped.problem
-    for _ in range(3):
-        obs, *_ = env.step(rng.random(problem.n_arms) < 0.24)
-    agent = make_agent(name)
+    problem = env.get_wrapper_attr("problem")
+    rng = np.random.default_rng(0)
+    for _step in range(3):
+        obs, *_rest = env.step(rng.random(n_arms) < 0.24)
+    agent = make_agent(agent_name)
 
     def decide() -> None:
-        agent.reset(problem, 0)  # So that no repeat starts from the one before.
+        agent.reset(problem, 0)  # This keeps a repeat from starting at the one before.
         agent.act(obs)
 
     return decide
 
 
-def table_arms(n_arms: int) -> float:
-    return medians(lambda: decision("mmr", n_arms=n_arms)(), repeats=3)[0]
+def _make_step_and_decide(agent_name: str, n_arms: int, noise: float) -> None:
+    decide = _decision(agent_name, n_arms, noise)
+    decide()
 
 
-def distinct_arms(n_arms: int) -> float:
-    decision("lp-leximin", noise=0.5)()
-    return median(
-        seconds(lambda: decision("lp-leximin", noise=0.5, n_arms=n_arms)()) for _ in range(3)
-    )
+def _time_table_arms(n_arms: int) -> float:
+    (time,) = median_seconds(partial(_make_step_and_decide, "mmr", n_arms, noise=0.0), repeats=3)
+    return time
 
 
-def distinct() -> Iterator[Row]:
-    names = "whittle", "mmr", "lp-leximin"
-    whittle, *others = medians(*(decision(name, noise=0.5, n_arms=10**5) for name in names))
-    for name, other in zip(names[1:], others, strict=True):
-        yield ratio(f"100,000 distinct arms: {name} / whittle decision", other, whittle, at_most=8)
-    (large, peak), (small, _) = (in_new_process(distinct_arms, n) for n in (10**6, 10**5))
-    work = "Make, step, lp-leximin decision: 1,000,000 / 100,000 distinct"
-    yield ratio(work, large, small, at_most=15)
-    yield Row("  peak memory at 1,000,000, in GiB", peak / 1024, "whole process", at_most=3)
+def _time_distinct_arms(n_arms: int) -> float:
+    work = partial(_make_step_and_decide, "lp-leximin", noise=NOISE)
+    work(n_arms=300)  # A warm-up at full size would take too long.
+    return median(seconds(partial(work, n_arms=n_arms)) for _ in range(3))
 
 
-def scaling() -> Iterator[Row]:
-    large, small = medians(*(decision("mmr", noise=0.5, n_arms=n) for n in (30_000, 3_000)))
-    yield ratio("mmr decision: 30,000 / 3,000 distinct arms", large, small, at_most=15)
-    (large, peak), (small, _) = (in_new_process(table_arms, n) for n in (10**6, 10**5))
-    yield ratio(
-        "Make, step, mmr decision: 1,000,000 / 100,000 table arms", large, small, at_most=15
-    )
-    yield Row("  peak memory at 1,000,000, in GiB", peak / 1024, "whole process", at_most=1)
-    problems = [ermab_gym.domains.diabetes(n_arms=n) for n in (10**6, 300)]
-    bound = ermab_gym.solvers.relaxation_bound
-    large, small = medians(
-        *(partial(bound, p, np.asarray(p.initial_states), "leximin") for p in problems)
-    )
-    yield ratio("Leximin bound: 1,000,000 / 300 table arms", large, small, at_most=2)
-
-
-def stepping(env: Any, env_id: str) -> Callable[[], Any]:
-    problem = gym.make(env_id).get_wrapper_attr("problem")
-    order = np.random.default_rng(0).random((64, problem.n_arms)).argsort(axis=1)
-    actions = (order < problem.budget).astype(np.int8)
-    env.reset()
-    return lambda: [env.step(actions) for _ in range(105)]
+def _leximin_bound(n_arms: int) -> Work:
+    problem = ermab_gym.domains.diabetes(n_arms=n_arms)
+    states = np.asarray(problem.initial_states)
+    return partial(ermab_gym.solvers.relaxation_bound, problem, states, "leximin")
 
 
 def vector() -> Iterator[Row]:
+    """Compare the batched env with Gymnasium's and Stable-Baselines3's loops over single envs."""
     from stable_baselines3.common.vec_env import DummyVecEnv
 
     from ermab_gym.wrappers import SB3VecEnv
 
-    for env_id, target in ((SYNTHETIC, 5), (DIABETES, 2)):
-        envs = (
-            gym.make_vec(env_id, 64, vectorization_mode="sync"),
-            gym.make_vec(env_id, 64),
-            DummyVecEnv([partial(gym.make, env_id)] * 64),
-            SB3VecEnv(gym.make_vec(env_id, 64)),
+    for env_id, target in {SYNTHETIC: 5, DIABETES: 2}.items():
+        sync, native, dummy, adapter = median_seconds(
+            _vector_steps(gym.make_vec(env_id, N_ENVS, vectorization_mode="sync"), env_id),
+            _vector_steps(gym.make_vec(env_id, N_ENVS), env_id),
+            _vector_steps(DummyVecEnv([partial(gym.make, env_id)] * N_ENVS), env_id),
+            _vector_steps(SB3VecEnv(gym.make_vec(env_id, N_ENVS)), env_id),
         )
-        sync, native, dummy, adapter = medians(*(stepping(env, env_id) for env in envs))
-        yield ratio(f"64 x {env_id}: SyncVectorEnv / native", sync, native, at_least=target)
-        yield ratio(f"64 x {env_id}: DummyVecEnv / SB3VecEnv", dummy, adapter, at_least=1)
+        title = f"{N_ENVS} x {env_id}"
+        yield ratio_row(f"{title}: SyncVectorEnv / native", sync, native, at_least=target)
+        yield ratio_row(f"{title}: DummyVecEnv / SB3VecEnv", dummy, adapter, at_least=1)
+
+
+def _vector_steps(envs: "gym.vector.VectorEnv | VecEnv", env_id: str) -> Work:
+    """Work that steps a batch of envs through several episodes, spending the whole budget."""
+    problem = gym.make(env_id).get_wrapper_attr("problem")
+    order = np.random.default_rng(0).random((N_ENVS, problem.n_arms)).argsort(axis=1)
+    actions = (order < problem.budget).astype(np.int8)
+    envs.reset()
+    return lambda: [envs.step(actions) for _ in range(VECTOR_STEPS)]
 
 
 def sweep() -> Iterator[Row]:
-    """The whole command, so starting the workers and drawing the figures both count."""
-    command = [sys.executable, "-m", "ermab_gym", "evaluate", "--agents", "whittle,mmr,mnw-eg"]
-    command += ["--set", "noise=0.5", "--set", "budget=30,60,90", "--seeds"]
-    threads = dict.fromkeys(("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+    """Time a whole command on one process and on two, with its start-up and its figures."""
     with tempfile.TemporaryDirectory() as scratch:
-
-        def run(name: str, seeds: int, jobs: int) -> None:
-            arguments = [*command, str(seeds), "--jobs", str(jobs), "--out", f"{scratch}/{name}"]
-            variables = dict(os.environ) | (threads if jobs == 1 else {})
-            subprocess.run(arguments, check=True, capture_output=True, env=variables)
-
-        run("warm", 1, 1)
-        one, two = (seconds(partial(run, str(jobs), 150, jobs)) for jobs in (1, 2))
-        saved = [Path(scratch, name, "episodes.csv").read_bytes() for name in "12"]
-    if saved[0] != saved[1]:
+        serial_out = Path(scratch, "serial")
+        parallel_out = Path(scratch, "parallel")
+        _run_sweep(Path(scratch, "warm-up"), seeds=1, jobs=1)
+        serial = seconds(partial(_run_sweep, serial_out, SWEEP_SEEDS, jobs=1))
+        parallel = seconds(partial(_run_sweep, parallel_out, SWEEP_SEEDS, jobs=2))
+        serial_episodes = (serial_out / "episodes.csv").read_bytes()
+        parallel_episodes = (parallel_out / "episodes.csv").read_bytes()
+    if serial_episodes != parallel_episodes:
         raise SystemExit("--jobs 1 and --jobs 2 gave different results.")
-    yield ratio("Sweep of 1,350 episodes: --jobs 1 / --jobs 2", one, two, at_least=1.6)
+    yield ratio_row("Sweep of 1,350 episodes: --jobs 1 / --jobs 2", serial, parallel, at_least=1.6)
 
 
-def write_tables(folder: Path, n_rows: int) -> None:
-    import pandas as pd
-
-    rng, arms = np.random.default_rng(0), np.arange(n_rows)
-    states = rng.choice(["Well", "At risk", "Unwell"], n_rows)
-    for name, ids in (("roster", arms), ("log", arms // 10)):
-        groups = np.array(["City", "Suburb", "Rural"])[ids % 3]
-        table = pd.DataFrame({"arm": [f"{i:08d}" for i in ids], "group": groups, "state": states})
-        if name == "log":
-            table["date"] = [f"2025-{month:02d}-01" for month in arms % 10 + 1]
-            table["action"] = rng.choice(["yes", "no"], n_rows)
-            table["age"], table["phone"] = 20 + ids % 61, np.where(ids % 7 < 4, "yes", "no")
-            # So that the features matter, and are kept.
-            table.loc[rng.random(n_rows) < table["age"] / 200, "state"] = "Unwell"
-        table.to_csv(folder / f"{name}{n_rows}.csv", index=False)
-    table[["arm", "group", "state"]][::10].to_csv(folder / f"people{n_rows}.csv", index=False)
-
-
-def analyst(command: str, folder: Path, n_rows: int) -> float:
-    def run(size: int) -> None:
-        out: dict[str, Any] = {"out": folder / "out.csv", "overwrite": True}
-        if command.startswith("fit"):
-            features = ("age", "phone") if "features" in command else ()
-            ermab_gym.fit(folder / f"log{size}.csv", period="month", features=features, **out)
-        elif "history" in command:
-            people, log = folder / f"people{size}.csv", folder / f"log{size}.csv"
-            how: dict[str, Any] = {"budget": size // 50, "rest_steps": 1, "simulations": 3}
-            how["period"] = "month"
-            ermab_gym.plan(folder / "model.csv", people, history=log, ongoing=True, **how, **out)
-        else:
-            roster = folder / f"roster{size}.csv"
-            ermab_gym.plan(folder / "model.csv", roster, budget=size // 5, simulations=3, **out)
-
-    run(1_000)
-    return median(seconds(partial(run, n_rows)) for _ in range(3))
-
-
-def files() -> Iterator[Row]:
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch)
-        ermab_gym.write_templates(folder)
-        rewards = {"Well": 1, "At risk": 0.5, "Unwell": 0}
-        models = (
-            ermab_gym.fit(folder / "log.csv", rewards=rewards, period="month"),
-            folder / "model.csv",
-        )
-        plans = (
-            partial(ermab_gym.plan, m, folder / "roster.csv", budget=48, steps_left=12)
-            for m in models
-        )
-        fitted, exact = medians(*plans, repeats=3)
-        yield ratio(
-            "The guide's plan: a fitted model / one taken as exact", fitted, exact, at_most=3
-        )
-        for n_rows in (1_000, 10**5, 10**6):
-            write_tables(folder, n_rows)
-        for command in ("fit", "fit with features", "plan", "plan with history"):
-            large, small = (in_new_process(analyst, command, folder, n) for n in (10**6, 10**5))
-            what = f"{command}: 1,000,000 / 100,000 rows"
-            yield ratio(f"{what}, time", large[0], small[0], at_most=15)
-            yield ratio(f"{what}, peak memory", large[1], small[1], "MiB", at_most=15)
+def _run_sweep(out: Path, seeds: int, jobs: int) -> None:
+    command = [sys.executable, "-m", "ermab_gym", "evaluate", "--agents", "whittle,mmr,mnw-eg"]
+    command += ["--set", f"noise={NOISE}", "--set", "budget=30,60,90"]
+    command += ["--seeds", str(seeds), "--jobs", str(jobs), "--out", str(out)]
+    variables = dict(os.environ)
+    if jobs == 1:
+        # One job would otherwise use the second core through threads.
+        for name in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+            variables[name] = "1"
+    subprocess.run(command, check=True, capture_output=True, env=variables)
 
 
 SECTIONS = {
-    section.__name__: section
-    for section in (episodes, luck, horizons, hidden, distinct, scaling, vector, sweep, files)
+    "episodes": episodes,
+    "luck": luck,
+    "horizons": horizons,
+    "hidden": hidden,
+    "distinct": distinct,
+    "scaling": scaling,
+    "vector": vector,
+    "sweep": sweep,
+    "files": files,
 }
 
 
 def main(names: list[str]) -> int:
-    if not set(names) <= set(SECTIONS):
+    """Run some sections, and print each row as soon as it is measured.
+
+    Args:
+        names: the sections' names. With none, all are run.
+
+    Returns:
+        The exit status, which is 0 if every target is met.
+    """
+    if any(name not in SECTIONS for name in names):
         raise SystemExit(f"{__doc__}\nSections: {', '.join(SECTIONS)}")
-    met = True
+    met = []
     for name in names or SECTIONS:
         for row in SECTIONS[name]():
             print(row, flush=True)
-            met &= row.met
-    return 0 if met else 1
+            met.append(row.is_met)
+    return 0 if all(met) else 1
 
 
 if __name__ == "__main__":

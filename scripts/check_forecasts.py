@@ -4,131 +4,257 @@ Prints the tables of docs/uncertainty.md, and exits with status 1 if a target is
 """
 
 import sys
-import warnings
-from collections.abc import Callable, Sequence
-from typing import Any
+from functools import partial
+from typing import NamedTuple
 
 import joblib
 import numpy as np
-from printing import show
-from simulated import Shape, guide, ladder, no_effect, people_differ, weak
+from arguments import parse_jobs
+from printing import print_header, print_row
+from repeating import over_seeds, standard_error
+from simulated import Scenario, guide, ladder, no_effect, people_differ, weak
 
 import ermab_gym
 from ermab_gym import Problem
 from ermab_gym.arrays import Floats
 from ermab_gym.envs import ERMABEnv
 from ermab_gym.evaluation.agents import AgentSpec
-from ermab_gym.programme.inputs.history import History
-from ermab_gym.programme.routine import MonthlyRoutine
-from ermab_gym.programme.settings import Rules
+from ermab_gym.programme.inputs.history import Past
+from ermab_gym.programme.listing import Lister
+from ermab_gym.programme.rules import Rules
 
-SIZES = ((100, 6), (500, 12), (5_000, 24))
-INFORMATIVE, USELESS = ("age", "phone", "shoe", "colour"), ("shoe", "colour")
-STEPS_LEFT, REAL_RUNS = 8, 10
+# A log's number of people, and its number of steps.
+LogSize = tuple[int, int]
+
+COVERAGE_SIZES = ((100, 6), (500, 12), (5_000, 24))
+COVERAGE_LOGS = 40
+COVERAGE_STEPS = 8
+COVERAGE_ROWS = (
+    (guide, "mmr"),
+    (weak, "mmr"),
+    (ladder, "mmr"),
+    (no_effect, "mmr"),
+    (people_differ, "whittle"),
+    (guide, "lp-leximin"),
+)
+
+CLAIM_SIZES = ((100, 6), (500, 12))
+CLAIM_LOGS = 200
+CONTACT_CHANCE = 0.3
+
+FEATURE_SIZE = (2_000, 12)
+FEATURE_LOGS = 10
+FEATURE_STEPS = 12
+ALL_FEATURES = ("age", "phone", "shoe", "colour")
+USELESS_FEATURES = ("shoe", "colour")
+
+REAL_RUNS = 10
+FIRST_REAL_SEED = 1_000
+NEWCOMER_SEED_OFFSET = 10_000
+
+
+class RewardsByKnowledge(NamedTuple):
+    """Whittle's mean reward on new people, by what it plans on.
+
+    Attributes:
+        groups: the groups' fitted rates.
+        features: a fit with all four features.
+        useless: a fit with the two features that change nothing.
+        truth: the true rates.
+    """
+
+    groups: float
+    features: float
+    useless: float
+    truth: float
 
 
 def real_runs(agent: str, known: Problem, truth: Problem, seed: int) -> Floats:
-    """(runs, G) what each group gets from `truth`, when the lists are made on `known`."""
+    """Run a programme whose monthly lists are made on one model, while people follow another.
+
+    Args:
+        agent: the name of the agent that makes the lists.
+        known: the model that it plans on, which also gives the first states and the horizon.
+        truth: the model that people follow.
+        seed: which set of runs to make.
+
+    Returns:
+        (REAL_RUNS, G) each group's outcome in each run.
+    """
     truth = truth.replace(initial_states=known.initial_states, horizon=known.horizon)
-    outcomes, past = [], History.empty(known.n_arms, known.n_groups)
-    for run in range(1_000 + seed * REAL_RUNS, 1_000 + (seed + 1) * REAL_RUNS):
-        env, lister = ERMABEnv(truth), MonthlyRoutine(AgentSpec.parse(agent), Rules(), past)
-        obs, _ = env.reset(seed=run)
-        lister.reset(known, run)
+    no_history = Past.none(known.n_arms, known.n_groups)
+    first_seed = FIRST_REAL_SEED + seed * REAL_RUNS
+    outcomes = []
+    for run_seed in range(first_seed, first_seed + REAL_RUNS):
+        env = ERMABEnv(truth)
+        obs, _ = env.reset(seed=run_seed)
+        routine = Lister(AgentSpec.parse(agent), Rules(), no_history)
+        routine.reset(known, run_seed)
         for _ in range(truth.horizon):
-            obs, *_ = env.step(lister.act(obs))
+            obs, *_ = env.step(routine.act(obs))
         outcomes.append(env.situation.earned)
     return np.array(outcomes)
 
 
-def coverage(shape: Shape, size: tuple[int, int], agent: str, seed: int) -> float:
-    """The share of real group outcomes inside the ranges planned from one log."""
-    programme = shape(size[0], seed)
-    log, states = programme.log(size[1], seed)
-    features = INFORMATIVE if shape is people_differ else ()
+def coverage(scenario: Scenario, size: LogSize, agent: str, seed: int) -> float:
+    """Fit a model to one log, and see how often the ranges that are planned from it hold.
+
+    Args:
+        scenario: what makes the programme.
+        size: the log's people and steps.
+        agent: the name of the agent that makes the lists.
+        seed: the seed of the programme, the log and the real runs.
+
+    Returns:
+        The share of the groups' real outcomes that are inside their ranges.
+    """
+    n_people, n_steps = size
+    programme = scenario(n_people, seed)
+    log, states = programme.log(n_steps, seed)
+    features = ALL_FEATURES if scenario is people_differ else ()
     fitted = ermab_gym.fit(log, rewards=programme.rewards, features=features)
-    how: dict[str, Any] = {"budget": programme.truth.budget, "steps_left": STEPS_LEFT}
-    planned = ermab_gym.plan(fitted, programme.roster(states), agent=agent, **how)
-    real = real_runs(agent, planned.problem, programme.truth, seed)
-    low, high = planned.groups[["outcome_low", "outcome_high"]].to_numpy().T
+    plan = ermab_gym.plan(
+        fitted,
+        programme.roster(states),
+        agent=agent,
+        budget=programme.truth.budget,
+        steps_left=COVERAGE_STEPS,
+    )
+    real = real_runs(agent, plan.problem, programme.truth, seed)
+    low = plan.groups["outcome_low"].to_numpy()
+    high = plan.groups["outcome_high"].to_numpy()
     return float(((low <= real) & (real <= high)).mean())
 
 
-def claims_an_effect(shape: Shape, size: tuple[int, int], by_person: bool, seed: int) -> bool:
-    """Contacts are drawn anew, so they do nothing: for each row, or once for each person."""
-    programme, rng = shape(size[0], seed), np.random.default_rng([seed, 4])
-    log, _ = programme.log(size[1], seed)
-    log["action"] = np.resize(rng.random(size[0] if by_person else len(log)) < 0.3, len(log))
+def claims_an_effect(scenario: Scenario, size: LogSize, by_person: bool, seed: int) -> bool:
+    """Fit a model to a log whose contacts are drawn again afterwards, so that they do nothing.
+
+    Args:
+        scenario: what makes the programme.
+        size: the log's people and steps.
+        by_person: whether to draw once for each person, and not for each row.
+        seed: the seed of the programme, the log and the contacts.
+
+    Returns:
+        Whether `fit` wrongly finds a significant effect.
+    """
+    n_people, n_steps = size
+    programme = scenario(n_people, seed)
+    log, _ = programme.log(n_steps, seed)
+    rng = np.random.default_rng([seed, 4])
+    if by_person:
+        log["action"] = np.tile(rng.random(n_people) < CONTACT_CHANCE, n_steps)
+    else:
+        log["action"] = rng.random(len(log)) < CONTACT_CHANCE
     return ermab_gym.fit(log, rewards=programme.rewards).has_effect
 
 
-def rewards_by_knowledge(size: tuple[int, int], seed: int) -> list[float]:
-    """Whittle's mean reward on new people with group rates, features, useless ones, and truth."""
-    programme, newcomers = people_differ(size[0], seed), people_differ(size[0], 10_000 + seed)
-    (log, states), truth = programme.log(size[1], seed), newcomers.truth
-    how: dict[str, Any] = {"budget": truth.budget, "steps_left": 12, "simulations": 0}
-    known = [
-        ermab_gym.plan(
+def rewards_by_knowledge(size: LogSize, seed: int) -> RewardsByKnowledge:
+    """Measure what features are worth, on people who were not in the log.
+
+    Args:
+        size: the log's people and steps.
+        seed: the seed of the people, the log and the real runs.
+
+    Returns:
+        The mean reward under each kind of knowledge.
+    """
+    n_people, n_steps = size
+    programme = people_differ(n_people, seed)
+    log, states = programme.log(n_steps, seed)
+    newcomers = people_differ(n_people, NEWCOMER_SEED_OFFSET + seed)
+    truth = newcomers.truth
+
+    def fitted_problem(features: tuple[str, ...]) -> Problem:
+        plan = ermab_gym.plan(
             ermab_gym.fit(log, rewards=programme.rewards, features=features),
             newcomers.roster(states),
             agent="whittle",
-            **how,
-        ).problem
-        for features in ((), INFORMATIVE, USELESS)
-    ]
-    known.append(truth.replace(initial_states=states, horizon=12))
-    shares = truth.group_sizes / truth.n_arms
-    return [float(real_runs("whittle", k, truth, seed).mean(axis=0) @ shares) for k in known]
+            budget=truth.budget,
+            steps_left=FEATURE_STEPS,
+            simulations=0,
+        )
+        return plan.problem
+
+    def mean_reward(known: Problem) -> float:
+        by_group = real_runs("whittle", known, truth, seed).mean(axis=0)
+        return float(by_group @ (truth.group_sizes / truth.n_arms))
+
+    return RewardsByKnowledge(
+        groups=mean_reward(fitted_problem(())),
+        features=mean_reward(fitted_problem(ALL_FEATURES)),
+        useless=mean_reward(fitted_problem(USELESS_FEATURES)),
+        truth=mean_reward(truth.replace(initial_states=states, horizon=FEATURE_STEPS)),
+    )
 
 
-def quietly(work: Callable[..., Any], *arguments: Any) -> Any:
-    with warnings.catch_warnings(action="ignore", category=ermab_gym.Notice):
-        return work(*arguments)
-
-
-def over_logs(count: int, work: Callable[..., Any], *arguments: Any) -> Floats:
-    runs = (joblib.delayed(quietly)(work, *arguments, seed) for seed in range(count))
-    return np.array(joblib.Parallel()(runs), dtype=np.float64)
-
-
-def error(samples: Floats) -> float:
-    return float(samples.std(ddof=1) / np.sqrt(len(samples)))
-
-
-def main(jobs: str = "1") -> bool:
-    met: list[bool] = []
-    sizes: Sequence[str] = [f"{people:,} x {steps}" for people, steps in SIZES]
-    with joblib.parallel_config(n_jobs=int(jobs)):
-        show("Programme", "Agent", *sizes, header=True)
-        rows = [(shape, "mmr") for shape in (guide, weak, ladder, no_effect)]
-        for shape, agent in [*rows, (people_differ, "whittle"), (guide, "lp-leximin")]:
-            found = [over_logs(40, coverage, shape, size, agent) for size in SIZES]
-            met += [0.9 <= shares.mean() <= 0.98 for shares in found]
-            show(shape.__name__, agent, *(f"{s.mean():.1%} ({error(s):.1%})" for s in found))
-        show("Programme", "Contacts drawn", *sizes[:2], header=True)
-        for shape, by_person in (
-            (guide, False),
-            (weak, False),
-            (ladder, False),
-            (people_differ, True),
-        ):
-            found = [over_logs(200, claims_an_effect, shape, size, by_person) for size in SIZES[:2]]
-            met += [claims.mean() <= 0.08 for claims in found]
-            how = "once a person" if by_person else "for each row"
-            show(shape.__name__, how, *(f"{claims.mean():.1%}" for claims in found))
-        groups, *others = over_logs(10, rewards_by_knowledge, (2_000, 12)).T
-    show("Whittle plans on", "Mean reward", "Gain over group rates", "Share won", header=True)
-    show("Group rates", f"{groups.mean():.3f}", "", "")
-    gains = np.array(others) - groups
-    names = "All four features", "The two useless ones", "True rates"
-    for name, rewards, gain in zip(names, others, gains, strict=True):
-        share = f"{gain.mean() / gains[2].mean():.0%}"
-        show(name, f"{rewards.mean():.3f}", f"{gain.mean():+.3f} ({error(gain):.3f})", share)
-    met += [gains[0].mean() >= 0.8 * gains[2].mean(), gains[1].mean() >= -2 * error(gains[1])]
+def check_coverage() -> bool:
+    """Print how often the ranges hold, and return whether that is always 90% to 98%."""
+    print_header("Programme", "Agent", *map(_size_title, COVERAGE_SIZES))
+    met = []
+    for scenario, agent in COVERAGE_ROWS:
+        cells = []
+        for size in COVERAGE_SIZES:
+            shares = over_seeds(partial(coverage, scenario, size, agent), COVERAGE_LOGS)
+            cells.append(f"{shares.mean():.1%} ({standard_error(shares):.1%})")
+            met.append(0.9 <= shares.mean() <= 0.98)
+        print_row(scenario.__name__, agent, *cells)
     return all(met)
 
 
+def check_false_claims() -> bool:
+    """Print how often an effect is wrongly claimed, and return whether that is at most 8%."""
+    print_header("Programme", "Contacts drawn", *map(_size_title, CLAIM_SIZES))
+    met = []
+    for scenario in (guide, weak, ladder, people_differ):
+        by_person = scenario is people_differ
+        cells = []
+        for size in CLAIM_SIZES:
+            claims = over_seeds(partial(claims_an_effect, scenario, size, by_person), CLAIM_LOGS)
+            cells.append(f"{claims.mean():.1%}")
+            met.append(claims.mean() <= 0.08)
+        how_drawn = "once a person" if by_person else "for each row"
+        print_row(scenario.__name__, how_drawn, *cells)
+    return all(met)
+
+
+def check_features() -> bool:
+    """Print what features gain.
+
+    Returns:
+        Whether they win 80% of what the true rates would, and useless ones cost nothing.
+    """
+    runs = over_seeds(partial(rewards_by_knowledge, FEATURE_SIZE), FEATURE_LOGS)
+    groups, features, useless, truth = runs.T
+    possible_gain = (truth - groups).mean()
+    print_header("Whittle plans on", "Mean reward", "Gain over group rates", "Share won")
+    print_row("Group rates", f"{groups.mean():.3f}", "", "")
+    rows = {"All four features": features, "The two useless ones": useless, "True rates": truth}
+    for name, rewards in rows.items():
+        gains = rewards - groups
+        print_row(
+            name,
+            f"{rewards.mean():.3f}",
+            f"{gains.mean():+.3f} ({standard_error(gains):.3f})",
+            f"{gains.mean() / possible_gain:.0%}",
+        )
+    features_win = (features - groups).mean() >= 0.8 * possible_gain
+    useless_gains = useless - groups
+    useless_are_free = useless_gains.mean() >= -2 * standard_error(useless_gains)
+    return bool(features_win and useless_are_free)
+
+
+def _size_title(size: LogSize) -> str:
+    n_people, n_steps = size
+    return f"{n_people:,} x {n_steps}"
+
+
+def main() -> int:
+    """Print the three tables, and return the exit status."""
+    with joblib.parallel_config(n_jobs=parse_jobs(__doc__)):
+        met = [check_coverage(), check_false_claims(), check_features()]
+    return 0 if all(met) else 1
+
+
 if __name__ == "__main__":
-    if len(sys.argv) > 2 or not "".join(sys.argv[1:] or "1").isdigit():
-        sys.exit(__doc__)
-    sys.exit(not main(*sys.argv[1:]))
+    sys.exit(main())

@@ -4,70 +4,136 @@ Prints the table of docs/evaluation.md, and exits with status 1 if a target is m
 """
 
 import sys
-from itertools import product
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
+from arguments import parse_jobs
 from joblib import Parallel, delayed
-from printing import show
+from printing import print_header, print_row
 
 import ermab_gym
 from ermab_gym.arrays import Floats
 from ermab_gym.evaluation.metrics import mean_interval
 
-RUNS, SEEDS = 40, 25
+DOMAINS = ("Synthetic", "Maternal", "Diabetes")
+AGENTS = ("whittle", "mmr", "lp-leximin")
+RUNS = 40
+SEEDS_A_RUN = 25
 
 
-def intervals(domain: str, agent: str, run: int) -> Floats:
-    """(2, 1 + G, 3) one run's adjusted and plain intervals, for the mean and then each group."""
-    seeds, pinned = range(run * SEEDS, (run + 1) * SEEDS), {"cohort_seed": 0}
-    episodes = ermab_gym.evaluate(
-        f"ERMAB-{domain}-v0", [agent], seeds, env_kwargs=pinned, remove_luck=True
-    ).episodes()
-    kinds = (episodes.filter(regex=rf"^{name}(\[|$)") for name in ("reward", "reward_plain"))
-    return np.array([[mean_interval(column) for column in kind.to_numpy().T] for kind in kinds])
+class Measurement(NamedTuple):
+    """One agent's intervals on one domain. The first column is the mean's, then come the groups'.
+
+    Attributes:
+        narrowing: (1 + G,) how many times narrower the intervals are with luck removed.
+        covers: (RUNS, 1 + G) 1 where an interval holds the mean of all runs, 0 where it does not,
+            and NaN where it has no width.
+    """
+
+    narrowing: Floats
+    covers: Floats
 
 
-def main(jobs: str = "1") -> bool:
-    header = "Mean: narrower by", "Median group", "Least gain", "Covers: mean", "Groups"
-    show("Domain", "Agent", *header, header=True)
-    gains, covers = [], []
-    for domain, agent in product(
-        ("Synthetic", "Maternal", "Diabetes"), ("whittle", "mmr", "lp-leximin")
-    ):
-        runs = Parallel(int(jobs))(delayed(intervals)(domain, agent, run) for run in range(RUNS))
-        (means, low, high), (_, plain_low, plain_high) = np.transpose(runs, (1, 3, 0, 2))
-        # A group whose every episode is adjusted to the same value has no interval left.
-        gains.append((plain_high - plain_low).mean(axis=0) / (high - low).mean(axis=0).clip(1e-9))
-        truth = means.mean(axis=0)
-        covers.append(np.where(high - low > 1e-6, (low <= truth) & (truth <= high), np.nan))
-        show(domain, f"`{agent}`", *cells(gains[-1:], covers[-1:]))
-    show("All", "", *cells(gains, covers))
-    mean, group, _, *shares = measures(gains, covers)
-    return mean >= 4 and group >= 3 and all(0.92 <= share <= 0.98 for share in shares)
+class Summary(NamedTuple):
+    """The figures in one row of the table.
+
+    Attributes:
+        mean_narrowing: the least narrowing of an interval for the mean.
+        median_group_narrowing: the median narrowing of the groups' intervals.
+        least_group_narrowing: the least of those.
+        mean_coverage: the share of the mean's intervals that hold.
+        group_coverage: the share of the groups' intervals that hold.
+    """
+
+    mean_narrowing: float
+    median_group_narrowing: float
+    least_group_narrowing: float
+    mean_coverage: float
+    group_coverage: float
 
 
-def measures(gains: list[Floats], covers: list[Floats]) -> list[Any]:
-    groups = np.concatenate([gain[1:] for gain in gains])
-    return [
-        min(gain[0] for gain in gains),
-        np.median(groups),
-        groups.min(),
-        np.nanmean([cover[:, 0] for cover in covers]),
-        np.nanmean(np.hstack([cover[:, 1:] for cover in covers])),
+def _run_intervals(domain: str, agent: str, run: int) -> tuple[Floats, Floats]:
+    """One run's `_intervals` on a fixed cohort: with luck removed, and plain."""
+    seeds = range(run * SEEDS_A_RUN, (run + 1) * SEEDS_A_RUN)
+    results = ermab_gym.evaluate(
+        f"ERMAB-{domain}-v0", [agent], seeds, env_kwargs={"cohort_seed": 0}, remove_luck=True
+    )
+    episodes = results.episodes()
+    return _intervals(episodes, "reward"), _intervals(episodes, "reward_plain")
+
+
+def _intervals(episodes: pd.DataFrame, name: str) -> Floats:
+    """(1 + G, 3) the mean, low end and high end of the column `name`, and of each `name[group]`."""
+    columns = episodes.filter(regex=rf"^{name}(\[|$)").to_numpy().T
+    return np.array([mean_interval(column) for column in columns])
+
+
+def _measure(domain: str, agent: str, jobs: int) -> Measurement:
+    runs = Parallel(jobs)(delayed(_run_intervals)(domain, agent, run) for run in range(RUNS))
+    adjusted, plain = np.swapaxes(runs, 0, 1)  # Each is (RUNS, 1 + G, 3).
+    means, low, high = np.moveaxis(adjusted, -1, 0)
+    _, plain_low, plain_high = np.moveaxis(plain, -1, 0)
+    # A group whose every episode is adjusted to the same value has no interval left.
+    widths = high - low
+    narrowing = (plain_high - plain_low).mean(axis=0) / widths.mean(axis=0).clip(1e-9)
+    truth = means.mean(axis=0)
+    holds = (low <= truth) & (truth <= high)
+    return Measurement(narrowing, covers=np.where(widths > 1e-6, holds, np.nan))
+
+
+def _summarise(measurements: list[Measurement]) -> Summary:
+    group_narrowing = np.concatenate([each.narrowing[1:] for each in measurements])
+    mean_covers = np.concatenate([each.covers[:, 0] for each in measurements])
+    group_covers = np.hstack([each.covers[:, 1:] for each in measurements])
+    return Summary(
+        mean_narrowing=min(each.narrowing[0] for each in measurements),
+        median_group_narrowing=float(np.median(group_narrowing)),
+        least_group_narrowing=float(group_narrowing.min()),
+        mean_coverage=float(np.nanmean(mean_covers)),
+        group_coverage=float(np.nanmean(group_covers)),
+    )
+
+
+def _print_summary(domain: str, agent: str, summary: Summary) -> None:
+    print_row(
+        domain,
+        agent,
+        _narrowing_text(summary.mean_narrowing),
+        _narrowing_text(summary.median_group_narrowing),
+        _narrowing_text(summary.least_group_narrowing),
+        f"{summary.mean_coverage:.1%}",
+        f"{summary.group_coverage:.1%}",
+    )
+
+
+def _narrowing_text(narrowing: float) -> str:
+    if narrowing < 100:
+        return f"{narrowing:.1f}"
+    return "over 100"
+
+
+def main() -> int:
+    """Print the table, and return the exit status."""
+    jobs = parse_jobs(__doc__)
+    titles = ("Mean: narrower by", "Median group", "Least gain", "Covers: mean", "Groups")
+    print_header("Domain", "Agent", *titles)
+    measurements = []
+    for domain in DOMAINS:
+        for agent in AGENTS:
+            measurement = _measure(domain, agent, jobs)
+            measurements.append(measurement)
+            _print_summary(domain, f"`{agent}`", _summarise([measurement]))
+    overall = _summarise(measurements)
+    _print_summary("All", "", overall)
+    met = [
+        overall.mean_narrowing >= 4,
+        overall.median_group_narrowing >= 3,
+        0.92 <= overall.mean_coverage <= 0.98,
+        0.92 <= overall.group_coverage <= 0.98,
     ]
-
-
-def cells(gains: list[Floats], covers: list[Floats]) -> list[str]:
-    *ratios, mean, groups = measures(gains, covers)
-    return [
-        *(f"{ratio:.1f}" if ratio < 100 else "over 100" for ratio in ratios),
-        f"{mean:.1%}",
-        f"{groups:.1%}",
-    ]
+    return 0 if all(met) else 1
 
 
 if __name__ == "__main__":
-    if len(sys.argv) > 2 or sys.argv[-1].startswith("-"):
-        sys.exit(__doc__)
-    sys.exit(not main(*sys.argv[1:]))
+    sys.exit(main())

@@ -6,77 +6,139 @@ a target is missed. Repeating the command resumes it.
 """
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-from printing import show
+from arguments import parse_out_and_jobs
+from printing import print_header, print_row
 
 import ermab_gym
+from ermab_gym import Results
+from ermab_gym.arrays import Floats
 from ermab_gym.evaluation.metrics import resampled_means
 from ermab_gym.studies.paper import NINE_SETTINGS
 from ermab_gym.welfare import WELFARE
 
-LEXIMINS = "lp-leximin", "lp-leximin:equalise=expectation"
-AGENTS = ("whittle", "mmr", "mnw-eg", "lp-utility", "lp-nash", *LEXIMINS)
-COMPARISONS = {
-    "Worst group, less `mmr`'s": ("lp-leximin", "mmr", "maximin"),
-    "Mean, less `mmr`'s": ("lp-leximin", "mmr", "utility"),
-    "`lp-nash` less `mnw-eg`, Nash welfare": ("lp-nash", "mnw-eg", "nash"),
-    "`lp-utility` less `whittle`, mean": ("lp-utility", "whittle", "utility"),
-}
+
+class Comparison(NamedTuple):
+    """A column of the first table: one agent's welfare less another's, under an objective."""
+
+    title: str
+    ours: str
+    theirs: str
+    objective: str
 
 
-def difference(results: ermab_gym.Results, ours: str, theirs: str, objective: str) -> str:
-    paired = np.stack([results.group_rewards(ours), results.group_rewards(theirs)], axis=1)
-    measured, resampled = (
-        WELFARE[objective](means, results.group_sizes()) @ np.array([1, -1])
-        for means in (paired.mean(axis=0), resampled_means(paired))
+SEEDS = 100
+LONG_SEEDS = 25
+LONG_HORIZON = 104
+BY_EPISODE = "lp-leximin"
+BY_EXPECTATION = "lp-leximin:equalise=expectation"
+LEXIMIN_AGENTS = (BY_EPISODE, BY_EXPECTATION)
+AGENTS = ("whittle", "mmr", "mnw-eg", "lp-utility", "lp-nash", *LEXIMIN_AGENTS)
+COMPARISONS = (
+    Comparison("Worst group, less `mmr`'s", "lp-leximin", "mmr", "maximin"),
+    Comparison("Mean, less `mmr`'s", "lp-leximin", "mmr", "utility"),
+    Comparison("`lp-nash` less `mnw-eg`, Nash welfare", "lp-nash", "mnw-eg", "nash"),
+    Comparison("`lp-utility` less `whittle`, mean", "lp-utility", "whittle", "utility"),
+)
+
+
+def _evaluate(
+    domain: str,
+    env_kwargs: Mapping[str, object],
+    agents: Sequence[str],
+    seeds: int,
+    out: Path,
+    jobs: int,
+) -> tuple[str, Results]:
+    """Evaluate one setting in a folder of its own. Returns the setting's name, and its results."""
+    assignments = [f"{key}={value}" for key, value in env_kwargs.items()]
+    name = " ".join([domain, *assignments])
+    results = ermab_gym.evaluate(
+        f"ERMAB-{domain}-v0",
+        agents,
+        seeds,
+        env_kwargs=env_kwargs,
+        bounds=True,
+        remove_luck=True,
+        out=out / name.lower().replace(" ", "-"),
+        jobs=jobs,
     )
-    return f"{measured:+.3f} ({resampled.std():.3f})"
+    return name, results
 
 
-def main(out: str, jobs: str = "1") -> bool:
-    def run(domain: str, agents: Sequence[str], seeds: int, **arguments: Any) -> None:
-        name = " ".join([domain, *(f"{key}={value}" for key, value in arguments.items())])
-        found[name] = ermab_gym.evaluate(
-            f"ERMAB-{domain}-v0",
-            agents,
-            seeds,
-            env_kwargs=arguments,
-            bounds=True,
-            remove_luck=True,
-            out=Path(out) / name.lower().replace(" ", "-"),
-            jobs=int(jobs),
-        )
+def _difference_text(results: Results, comparison: Comparison) -> str:
+    """The difference in welfare, with its bootstrap standard error in brackets."""
 
-    found: dict[str, ermab_gym.Results] = {}
-    show("Setting", "`lp-leximin` mean", *COMPARISONS, header=True)
-    for domain, arguments in NINE_SETTINGS:
-        run(domain, AGENTS, 100, **arguments)
-    for name, results in found.items():
+    def difference(group_means: Floats) -> Floats:
+        welfare = WELFARE[comparison.objective](group_means, results.group_sizes())
+        return np.asarray(welfare[..., 0] - welfare[..., 1])
+
+    ours = results.group_rewards(comparison.ours)
+    theirs = results.group_rewards(comparison.theirs)
+    paired = np.stack([ours, theirs], axis=1)  # (seeds, 2, G)
+    measured = difference(paired.mean(axis=0))
+    error = difference(resampled_means(paired)).std()
+    return f"{measured:+.3f} ({error:.3f})"
+
+
+def _print_differences(settings: Mapping[str, Results]) -> None:
+    titles = [comparison.title for comparison in COMPARISONS]
+    print_header("Setting", "`lp-leximin` mean", *titles)
+    for name, results in settings.items():
         mean = results.summary().set_index("agent").at["lp-leximin", "mean_reward"]
-        show(name, f"{mean:.2f}", *(difference(results, *how) for how in COMPARISONS.values()))
+        differences = [_difference_text(results, comparison) for comparison in COMPARISONS]
+        print_row(name, f"{mean:.2f}", *differences)
 
-    run("Maternal", LEXIMINS, 25, horizon=104)
-    kinds = '`"episode"`', '`"expectation"`'
-    measures = "Of the bound", "Each episode's worst"
-    show("Setting", "Bound", *(f"{m}: {kind}" for m in measures for kind in kinds), header=True)
-    met = True
-    for name, results in found.items():
-        rows = results.summary().set_index("agent").loc[list(LEXIMINS)]
-        episode, expectation = shares = rows["worst_group_of_bound"]
-        show(
-            *(name, f"{rows['worst_group_bound'].iloc[0]:.2f}"),
-            *(f"{share:.1%}" for share in shares),
-            *(f"{worst:.2f}" for worst in rows["worst_group_per_episode"]),
+
+def _print_bounds(settings: Mapping[str, Results]) -> None:
+    print_header(
+        "Setting",
+        "Bound",
+        'Of the bound: `"episode"`',
+        'Of the bound: `"expectation"`',
+        'Each episode\'s worst: `"episode"`',
+        'Each episode\'s worst: `"expectation"`',
+    )
+    for name, results in settings.items():
+        summary = results.summary().set_index("agent")
+        by_episode = summary.loc[BY_EPISODE]
+        by_expectation = summary.loc[BY_EXPECTATION]
+        print_row(
+            name,
+            f"{by_episode['worst_group_bound']:.2f}",
+            f"{by_episode['worst_group_of_bound']:.1%}",
+            f"{by_expectation['worst_group_of_bound']:.1%}",
+            f"{by_episode['worst_group_per_episode']:.2f}",
+            f"{by_expectation['worst_group_per_episode']:.2f}",
         )
-        met &= episode >= 0.98 if "horizon" in name else expectation >= 0.99
-    return met
+
+
+def _share_of_bound(results: Results, agent: str) -> float:
+    return float(results.summary().set_index("agent").at[agent, "worst_group_of_bound"])
+
+
+def main() -> int:
+    """Print the two tables, and return the exit status."""
+    out, jobs = parse_out_and_jobs(__doc__)
+    settings = {}
+    met = []
+    for domain, env_kwargs in NINE_SETTINGS:
+        name, results = _evaluate(domain, env_kwargs, AGENTS, SEEDS, out, jobs)
+        settings[name] = results
+        met.append(_share_of_bound(results, BY_EXPECTATION) >= 0.99)
+    _print_differences(settings)
+
+    long_episodes = {"horizon": LONG_HORIZON}
+    name, results = _evaluate("Maternal", long_episodes, LEXIMIN_AGENTS, LONG_SEEDS, out, jobs)
+    settings[name] = results
+    met.append(_share_of_bound(results, BY_EPISODE) >= 0.98)
+    _print_bounds(settings)
+    return 0 if all(met) else 1
 
 
 if __name__ == "__main__":
-    if len(sys.argv) not in (2, 3) or sys.argv[1].startswith("-"):
-        sys.exit(__doc__)
-    sys.exit(not main(*sys.argv[1:]))
+    sys.exit(main())

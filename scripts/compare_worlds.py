@@ -5,22 +5,43 @@ extra. Repeating the command resumes it.
 """
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from printing import show
+from arguments import parse_out_and_jobs
+from printing import print_header, print_row
 
 import ermab_gym
-from ermab_gym import Problem
+from ermab_gym import Problem, Results
 from ermab_gym.arrays import Bools, Ints
+from ermab_gym.evaluation.agents import AgentLike
 from ermab_gym.randomness import top_k
 from ermab_gym.solvers import whittle_indices
 
+
+class LearningTarget(NamedTuple):
+    """How well a learning agent should do on one domain.
+
+    Attributes:
+        learner: the agent that learns the rates.
+        planner: its twin, which knows them.
+        measure: the column of the summary that they are compared by.
+        domain: the domain's name.
+        gap_to_close: the share of the way from `random` to the planner that it should reach.
+    """
+
+    learner: str
+    planner: str
+    measure: str
+    domain: str
+    gap_to_close: float
+
+
 DIABETES = "ERMAB-Diabetes-v0"
-WORLDS: dict[str, dict[str, Any]] = {
+WORLDS: dict[str, dict[str, object]] = {
     "Plain": {},
     "Hidden A1c": {"hidden_a1c": True},
     "Seen when acted on": {"seen": "when_acted"},
@@ -28,145 +49,249 @@ WORLDS: dict[str, dict[str, Any]] = {
     "Rest 2": {"rest_steps": 2},
     "Cap 4": {"max_contacts": 4},
 }
-TABLE_SEEDS, TARGET_SEEDS, PPO_STEPS = 25, 100, 100_000
+# The table of every agent uses fewer seeds than the tables that have targets.
+TABLE_SEEDS = 25
+TARGET_SEEDS = 100
+PPO_STEPS = 100_000
+TIE_TOLERANCE = 1e-10
+COLLAPSING_COHORTS = 10
 # The share of the benefit that ProbFair keeps under each floor.
 PROBFAIR = {1 / 18: 0.888, 1 / 10: 0.806, 1 / 6: 0.659}
-# A learner, the planner that knows the rates, the measure, and the gap to close on each domain.
-LEARNERS = (
-    ("learning-whittle", "whittle", "mean_reward", {"Synthetic": 0.9, "Maternal": 0.8}),
-    ("learning-leximin", "lp-leximin", "worst_group", {"Synthetic": 0.95, "Maternal": 0.68}),
+LEARNING_TARGETS = (
+    LearningTarget("learning-whittle", "whittle", "mean_reward", "Synthetic", 0.9),
+    LearningTarget("learning-whittle", "whittle", "mean_reward", "Maternal", 0.8),
+    LearningTarget("learning-leximin", "lp-leximin", "worst_group", "Synthetic", 0.95),
+    LearningTarget("learning-leximin", "lp-leximin", "worst_group", "Maternal", 0.68),
 )
 
 
 class Ignoring:
-    """Whittle on plain Diabetes: the last reading counts as current, and rules come after."""
+    """Whittle's policy for plain Diabetes, which ignores what makes the world harder.
+
+    It takes the last reading as current. It obeys the rules, but does not plan for them.
+    """
 
     def reset(self, problem: Problem, seed: int | None = None) -> None:
-        self.problem, self.rng = problem, np.random.default_rng(seed)
+        """Start an episode.
+
+        Args:
+            problem: the harder world.
+            seed: the seed for breaking ties.
+        """
+        self._problem = problem
+        self._rng = np.random.default_rng(seed)
         self._plain = ermab_gym.domains.diabetes()
 
     def act(self, obs: Ints) -> Bools:
-        states, steps_left = obs[:-1], self.problem.horizon - obs[-1]
-        problem, allowed = self.problem, self.problem.allowed[states]
-        indices = whittle_indices(self._plain, problem.underlying[states].clip(0), steps_left)
-        return allowed & top_k(np.where(allowed, indices, -np.inf), problem.budget, self.rng, 1e-10)
+        """Choose the allowed arms with the highest indices.
+
+        Args:
+            obs: (N + 1,) each arm's state, and then the step.
+
+        Returns:
+            (N,) whether to act on each arm.
+        """
+        problem = self._problem
+        states = obs[:-1]
+        steps_left = problem.horizon - obs[-1]
+        plain_states = problem.underlying[states].clip(0)
+        indices = whittle_indices(self._plain, plain_states, steps_left)
+        allowed = problem.allowed[states]
+        priorities = np.where(allowed, indices, -np.inf)
+        return allowed & top_k(priorities, problem.budget, self._rng, TIE_TOLERANCE)
 
 
 def collapsing(cohort_seed: int = 0) -> Problem:
-    """The instance of Herlihy, Prins, Srinivasan and Dickerson (KDD, 2023), in ten cohorts."""
-    rng = np.random.default_rng(cohort_seed % 10)
-    draws = np.sort(rng.random((100, 4)))
-    draws[:, 1:3] = rng.permuted(draws[:, 1:3], axis=1)
-    good = draws.reshape(100, 2, 2)
-    zeros = np.zeros(100, dtype=int)
-    rates, how = np.stack([1 - good, good], axis=-1), {"budget": 20, "horizon": 180}
-    return Problem.from_dense(rates, [[0, 1]] * 100, zeros, initial_states=zeros + 1, **how)
+    """Build the instance of Herlihy, Prins, Srinivasan and Dickerson (KDD, 2023).
+
+    Args:
+        cohort_seed: which of ten cohorts to draw. Higher seeds repeat them.
+
+    Returns:
+        A problem of 100 arms with a bad state and a good one, which all start in the good one.
+    """
+    n_arms = 100
+    rng = np.random.default_rng(cohort_seed % COLLAPSING_COHORTS)
+    # Being in the good state and being acted on each raise the chance of the good state. So of an
+    # arm's four chances, only the middle two can come in either order.
+    chances = np.sort(rng.random((n_arms, 4)))
+    chances[:, 1:3] = rng.permuted(chances[:, 1:3], axis=1)
+    to_good = chances.reshape(n_arms, 2, 2)
+    rates = np.stack([1 - to_good, to_good], axis=-1)
+    rewards = [[0, 1]] * n_arms
+    groups = np.zeros(n_arms, dtype=int)
+    return Problem.from_dense(
+        rates, rewards, groups, initial_states=np.ones(n_arms, dtype=int), budget=20, horizon=180
+    )
 
 
-def worlds(out: Path, how: dict[str, Any]) -> Iterator[bool]:
-    shares, targets = {}, {}
+def check_learning(out: Path, jobs: int) -> bool:
+    """Print how near the learning agents come to those that know the rates.
+
+    Args:
+        out: the folder for the results.
+        jobs: the number of processes to use.
+
+    Returns:
+        Whether all of `LEARNING_TARGETS` are met.
+    """
+    print_header("Agent", "Domain", "Measure", "`random`", "Learning", "Known rates", "Gap closed")
+    met = []
+    for target in LEARNING_TARGETS:
+        results = ermab_gym.evaluate(
+            f"ERMAB-{target.domain}-v0",
+            ["random", target.learner, target.planner],
+            TARGET_SEEDS,
+            out=out / f"{target.learner}-{target.domain}",
+            jobs=jobs,
+            remove_luck=True,
+        )
+        random, learner, planner = results.summary()[target.measure]
+        gap_closed = (learner - random) / (planner - random)
+        print_row(
+            f"`{target.learner}`",
+            target.domain,
+            f"`{target.measure}`",
+            f"{random:.2f}",
+            f"{learner:.2f}",
+            f"{planner:.2f}",
+            f"{gap_closed:.1%}",
+        )
+        met.append(gap_closed >= target.gap_to_close)
+    return all(met)
+
+
+def check_floors(out: Path, jobs: int) -> bool:
+    """Print how much of `whittle`'s benefit over doing nothing is kept under each floor.
+
+    Args:
+        out: the folder for the results.
+        jobs: the number of processes to use.
+
+    Returns:
+        Whether each share is at least ProbFair's, within two standard errors.
+    """
+    agents: dict[str, AgentLike] = {"none": "no-action", "whittle": "whittle"}
+    for floor in PROBFAIR:
+        agents[str(floor)] = ("whittle", {"floor": floor})
+    results = ermab_gym.evaluate(
+        collapsing,
+        agents,
+        TARGET_SEEDS,
+        env_kwargs={"seen": "when_acted"},
+        out=out / "floors",
+        jobs=jobs,
+        remove_luck=True,
+    )
+    episodes = results.episodes()
+    cohorts = episodes["seed"] % COLLAPSING_COHORTS
+    rewards = episodes.groupby([cohorts, "agent"])["reward"].mean().unstack()
+    benefits = rewards.sub(rewards["none"], axis=0)
+
+    print_header("Floor", "Benefit kept", "ProbFair's method")
+    met = []
+    for floor, theirs in PROBFAIR.items():
+        kept = benefits[str(floor)] / benefits["whittle"]
+        print_row(f"1/{1 / floor:.0f}", f"{kept.mean():.1%} ({kept.sem():.1%})", f"{theirs:.1%}")
+        met.append(kept.mean() >= theirs - 2 * kept.sem())
+    return all(met)
+
+
+def check_worlds(out: Path, jobs: int) -> bool:
+    """Print every agent's share of the bound in each world, and what planning for a world gains.
+
+    Args:
+        out: the folder for the results and the trained policies.
+        jobs: the number of processes to use.
+
+    Returns:
+        Whether `lp-utility` reaches 98% of the bound in every world.
+    """
+    planners: dict[str, AgentLike] = {
+        "whittle": "whittle",
+        "ignoring": Ignoring,
+        "lp-utility": "lp-utility",
+    }
+    everyone_by_world = {}
+    planners_by_world = {}
     for number, (name, world) in enumerate(WORLDS.items()):
         folder = out / f"world{number}"
-        ppo = ermab_gym.train(DIABETES, out=folder / "ppo", timesteps=PPO_STEPS, env_kwargs=world)
-        everyone: dict[str, Any] = {agent: agent for agent in ermab_gym.agent_names()}
-        everyone["PPO"] = ppo
-        few: dict[str, Any] = {
-            "whittle": "whittle",
-            "ignoring": Ignoring,
-            "lp-utility": "lp-utility",
-        }
-        shares[name], targets[name] = (
-            ermab_gym.evaluate(
-                DIABETES,
-                agents,
-                seeds,
-                env_kwargs=world,
-                bounds=True,
-                out=folder / str(seeds),
-                **how,
-            )
-            for agents, seeds in ((everyone, TABLE_SEEDS), (few, TARGET_SEEDS))
+        everyone: dict[str, AgentLike] = {agent: agent for agent in ermab_gym.agent_names()}
+        everyone["PPO"] = ermab_gym.train(
+            DIABETES, out=folder / "ppo", timesteps=PPO_STEPS, env_kwargs=world
         )
-    summaries = pd.concat(
-        {name: r.summary().set_index("agent") for name, r in shares.items()}, axis=1
+        everyone_by_world[name] = _evaluate_world(world, everyone, TABLE_SEEDS, folder, jobs)
+        planners_by_world[name] = _evaluate_world(world, planners, TARGET_SEEDS, folder, jobs)
+    _print_shares_of_bound(everyone_by_world)
+    return _check_planning_gains(planners_by_world)
+
+
+def _evaluate_world(
+    world: Mapping[str, object],
+    agents: Mapping[str, AgentLike],
+    seeds: int,
+    folder: Path,
+    jobs: int,
+) -> Results:
+    return ermab_gym.evaluate(
+        DIABETES,
+        agents,
+        seeds,
+        env_kwargs=world,
+        bounds=True,
+        out=folder / str(seeds),
+        jobs=jobs,
+        remove_luck=True,
     )
-    show("Agent", *WORLDS, header=True)
-    for agent, row in summaries.sort_values(("Plain", "mean_reward")).iterrows():
-        cells = (row[name][["mean_reward_of_bound", "worst_group_of_bound"]] for name in WORLDS)
-        show(f"`{agent}`", *(f"{100 * mean:.1f} / {100 * worst:.1f}" for mean, worst in cells))
-    show(
+
+
+def _print_shares_of_bound(by_world: Mapping[str, Results]) -> None:
+    """A row for each agent, from the worst in the plain world to the best."""
+    summaries = {name: results.summary().set_index("agent") for name, results in by_world.items()}
+    side_by_side = pd.concat(summaries, axis=1).sort_values(("Plain", "mean_reward"))
+    print_header("Agent", *by_world)
+    for agent, row in side_by_side.iterrows():
+        cells = []
+        for name in by_world:
+            mean = row[name, "mean_reward_of_bound"]
+            worst = row[name, "worst_group_of_bound"]
+            cells.append(f"{100 * mean:.1f} / {100 * worst:.1f}")
+        print_row(f"`{agent}`", *cells)
+
+
+def _check_planning_gains(by_world: Mapping[str, Results]) -> bool:
+    """Print the gains over `Ignoring`, and return whether `lp-utility` is near every bound."""
+    print_header(
         "World",
         "Bound",
         "`lp-utility`, of the bound",
         "Ignoring",
         "Gain of `whittle`",
         "Gain of `lp-utility`",
-        header=True,
     )
-    for name, results in targets.items():
-        row = results.summary().set_index("agent").loc["lp-utility"]
+    met = []
+    for name, results in by_world.items():
+        lp_utility = results.summary().set_index("agent").loc["lp-utility"]
         rewards = results.episodes().pivot(index="seed", columns="agent", values="reward")
-        gains = (rewards[agent] - rewards["ignoring"] for agent in ("whittle", "lp-utility"))
-        show(
-            *(name, f"{row['mean_reward_bound']:.2f}", f"{row['mean_reward_of_bound']:.1%}"),
+        cells = [
+            f"{lp_utility['mean_reward_bound']:.2f}",
+            f"{lp_utility['mean_reward_of_bound']:.1%}",
             f"{rewards['ignoring'].mean():.2f}",
-            *(f"{gain.mean():+.3f} ({gain.sem():.3f})" for gain in gains),
-        )
-        yield row["mean_reward_of_bound"] >= 0.98
-
-
-def floors(out: Path, how: dict[str, Any]) -> Iterator[bool]:
-    agents: dict[str, Any] = {"none": "no-action", "whittle": "whittle"}
-    agents |= {str(floor): ("whittle", {"floor": floor}) for floor in PROBFAIR}
-    hidden = {"seen": "when_acted"}
-    episodes = ermab_gym.evaluate(
-        collapsing, agents, TARGET_SEEDS, env_kwargs=hidden, out=out / "floors", **how
-    ).episodes()
-    by_cohort = episodes.groupby([episodes["seed"] % 10, "agent"])["reward"].mean().unstack()
-    benefit = by_cohort.sub(by_cohort["none"], axis=0)
-    show("Floor", "Benefit kept", "ProbFair's method", header=True)
-    for floor, theirs in PROBFAIR.items():
-        kept = benefit[str(floor)] / benefit["whittle"]
-        show(f"1/{1 / floor:.0f}", f"{kept.mean():.1%} ({kept.sem():.1%})", f"{theirs:.1%}")
-        yield kept.mean() >= theirs - 2 * kept.sem()
-
-
-def learning(out: Path, how: dict[str, Any]) -> Iterator[bool]:
-    show(
-        "Agent",
-        "Domain",
-        "Measure",
-        "`random`",
-        "Learning",
-        "Known rates",
-        "Gap closed",
-        header=True,
-    )
-    for learner, planner, measure, targets in LEARNERS:
-        for domain, target in targets.items():
-            agents, folder = ["random", learner, planner], out / f"{learner}-{domain}"
-            results = ermab_gym.evaluate(
-                f"ERMAB-{domain}-v0", agents, TARGET_SEEDS, out=folder, **how
-            )
-            low, ours, high = found = results.summary()[measure]
-            closed = (ours - low) / (high - low)
-            show(
-                f"`{learner}`",
-                domain,
-                f"`{measure}`",
-                *(f"{v:.2f}" for v in found),
-                f"{closed:.1%}",
-            )
-            yield closed >= target
-
-
-def main(out: str, jobs: str = "1") -> bool:
-    how = {"jobs": int(jobs), "remove_luck": True}
-    met = [ok for part in (learning, floors, worlds) for ok in part(Path(out), how)]
+        ]
+        for agent in ("whittle", "lp-utility"):
+            gains = rewards[agent] - rewards["ignoring"]
+            cells.append(f"{gains.mean():+.3f} ({gains.sem():.3f})")
+        print_row(name, *cells)
+        met.append(lp_utility["mean_reward_of_bound"] >= 0.98)
     return all(met)
 
 
+def main() -> int:
+    """Print the four tables, and return the exit status."""
+    out, jobs = parse_out_and_jobs(__doc__)
+    met = [check_learning(out, jobs), check_floors(out, jobs), check_worlds(out, jobs)]
+    return 0 if all(met) else 1
+
+
 if __name__ == "__main__":
-    if len(sys.argv) not in (2, 3) or sys.argv[1].startswith("-"):
-        sys.exit(__doc__)
-    sys.exit(not main(*sys.argv[1:]))
+    sys.exit(main())

@@ -4,22 +4,26 @@ Writes to docs/images by default, and prints the numbers behind the README's fig
 """
 
 import io
-import sys
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 import pandas as pd
+from arguments import new_parser
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from PIL import Image
 
 import ermab_gym
 from ermab_gym.reporting import style
+from ermab_gym.tables.saving import save_files
 
 IMAGES = Path(__file__).resolve().parents[1] / "docs" / "images"
 SEEDS = 100
+PALETTE_COLOURS = 256
+# The titles of the domains, the agents and the measures in the README's figure.
 DOMAINS = {"Synthetic": "Synthetic", "Maternal": "Maternal health", "Diabetes": "Digital diabetes"}
 AGENTS = {
     "whittle": "whittle: ignores fairness",
@@ -42,37 +46,52 @@ CUSTOM = {
 }
 
 
-def change(ratio: float) -> str:
+def _change_text(ratio: float) -> str:
+    """A ratio as a percentage change, or as a multiple if it is 2 or more."""
     if ratio >= 2:
         return f"{ratio:.1f}\N{MULTIPLICATION SIGN}"
-    return f"{ratio - 1:+.{int(abs(ratio - 1) < 0.005)}%}".replace("-", "\N{MINUS SIGN}")
+    change = ratio - 1
+    # A change that would round to 0% gets a decimal.
+    decimals = 1 if abs(change) < 0.005 else 0
+    return f"{change:+.{decimals}%}".replace("-", "\N{MINUS SIGN}")
 
 
-def draw_domain(axes: Axes, summary: pd.DataFrame) -> None:
-    """A bar for each measure and agent, marked with its change from `whittle`'s."""
-    width = 0.88 / len(AGENTS)
+def _draw_domain(axes: Axes, summary: pd.DataFrame) -> None:
+    """Draw a bar for each measure and agent, marked with its change from `whittle`'s."""
+    measures = list(MEASURES)
+    whittle_heights = summary.loc["whittle", measures].to_numpy(float)
+    spacing = 0.88 / len(AGENTS)
+    middle_place = (len(AGENTS) - 1) / 2
     for place, (agent, look) in enumerate(style.looks(AGENTS).items()):
-        row = summary.loc[[agent]]
-        heights = row[list(MEASURES)].to_numpy()[0]
-        ratios = heights / summary.loc["whittle", list(MEASURES)].to_numpy(float)
+        heights = summary.loc[agent, measures].to_numpy(float)
+        errors = [style.errors(summary.loc[[agent]], measure) for measure in measures]
         bars = axes.bar(
-            np.arange(len(MEASURES)) + (place - (len(AGENTS) - 1) / 2) * width,
+            np.arange(len(measures)) + (place - middle_place) * spacing,
             heights,
-            width * 0.92,
-            yerr=np.hstack([style.errors(row, measure) for measure in MEASURES]),
+            width=spacing * 0.92,
+            yerr=np.hstack(errors),
             error_kw=style.ERROR_BARS,
             color=look.colour,
             hatch=look.hatch,
             label=AGENTS[agent],
         )
         if agent != "whittle":
-            axes.bar_label(bars, [change(ratio) for ratio in ratios], padding=2, fontsize=7)
-    axes.set_xticks(range(len(MEASURES)), list(MEASURES.values()))
+            changes = [_change_text(ratio) for ratio in heights / whittle_heights]
+            axes.bar_label(bars, changes, padding=2, fontsize=7)
+    axes.set_xticks(range(len(measures)), list(MEASURES.values()))
     axes.tick_params(axis="x", length=0)
 
 
 @style.styled
 def main_result(summaries: dict[str, pd.DataFrame]) -> Figure:
+    """Draw the README's figure.
+
+    Args:
+        summaries: each domain's `Results.summary`, indexed by agent.
+
+    Returns:
+        A figure with a panel for each domain.
+    """
     figure = Figure(figsize=(10, 3.3))
     figure.suptitle(
         "Fair agents lift the worst-off group by more than they lower the average",
@@ -80,8 +99,8 @@ def main_result(summaries: dict[str, pd.DataFrame]) -> Figure:
         fontweight="bold",
     )
     panels = figure.subplots(1, len(summaries), sharey=True)
-    for axes, (domain, summary) in zip(panels, summaries.items(), strict=True):
-        draw_domain(axes, summary)
+    for axes, domain in zip(panels, summaries, strict=True):
+        _draw_domain(axes, summaries[domain])
         axes.set_title(DOMAINS[domain], loc="center")
         axes.margins(x=0.02, y=0.1)
     panels[0].set_ylabel("Simulated reward per arm\n(higher is better)")
@@ -90,10 +109,19 @@ def main_result(summaries: dict[str, pd.DataFrame]) -> Figure:
     return figure
 
 
-def frame(domain: str, **arguments: Any) -> Image.Image:
-    """The env's own rendering, halfway through an episode of `mmr`."""
-    env = gym.make(f"ERMAB-{domain}-v0", render_mode="rgb_array", **arguments)
-    problem, agent = env.get_wrapper_attr("problem"), ermab_gym.make_agent("mmr")
+def frame(domain: str, env_kwargs: Mapping[str, Any]) -> Image.Image:
+    """Render an env halfway through an episode of `mmr`.
+
+    Args:
+        domain: the domain's name, such as "Maternal".
+        env_kwargs: the env's arguments.
+
+    Returns:
+        The env's own picture.
+    """
+    env = gym.make(f"ERMAB-{domain}-v0", render_mode="rgb_array", **env_kwargs)
+    problem = env.get_wrapper_attr("problem")
+    agent = ermab_gym.make_agent("mmr")
     obs, _ = env.reset(seed=0)
     agent.reset(problem, seed=0)
     for _step in range(problem.horizon // 2):
@@ -101,24 +129,32 @@ def frame(domain: str, **arguments: Any) -> Image.Image:
     return Image.fromarray(np.asarray(env.render()))
 
 
-def main(folder: str | Path = IMAGES) -> None:
+def _small_png(image: Image.Image) -> bytes:
+    """Encode with a palette, which keeps the file small."""
+    with_palette = image.convert("RGB").quantize(PALETTE_COLOURS, Image.Quantize.MAXCOVERAGE)
+    file = io.BytesIO()
+    with_palette.save(file, format="png", optimize=True)
+    return file.getvalue()
+
+
+def main() -> None:
+    """Evaluate the agents, draw every picture, and save them all."""
+    parser = new_parser(__doc__)
+    parser.add_argument("folder", metavar="FOLDER", type=Path, nargs="?", default=IMAGES)
+    folder = parser.parse_args().folder
+
     summaries = {}
     for domain in DOMAINS:
         results = ermab_gym.evaluate(f"ERMAB-{domain}-v0", list(AGENTS), SEEDS, remove_luck=True)
         print(f"{domain}\n{results}", flush=True)
         summaries[domain] = results.summary().set_index("agent")
-    images = {domain.lower(): frame(domain) for domain in DOMAINS}
-    images["custom"] = frame("Custom", **CUSTOM)
-    images["worlds"] = frame("Maternal", seen="when_acted", rest_steps=2, enrolment=15)
+    images = {domain.lower(): frame(domain, {}) for domain in DOMAINS}
+    images["custom"] = frame("Custom", CUSTOM)
+    images["worlds"] = frame("Maternal", {"seen": "when_acted", "rest_steps": 2, "enrolment": 15})
     images["main-result"] = Image.open(io.BytesIO(style.image_bytes(main_result(summaries))))
-    Path(folder).mkdir(parents=True, exist_ok=True)
-    for name, image in images.items():
-        # A palette keeps the files small.
-        small = image.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE)
-        small.save(Path(folder) / f"{name}.png", optimize=True)
+    files = {folder / f"{name}.png": _small_png(image) for name, image in images.items()}
+    save_files(files, overwrite=True)
 
 
 if __name__ == "__main__":
-    if len(sys.argv) > 2 or sys.argv[-1].startswith("-"):
-        sys.exit(__doc__)
-    main(*sys.argv[1:])
+    main()

@@ -4,21 +4,44 @@ Each row is trained with seeds 0, 1 and 2, and each policy is evaluated on 100 u
 luck removed. Repeating the command resumes it.
 """
 
-import sys
 from pathlib import Path
 from typing import NamedTuple
 
+from arguments import parse_out_and_jobs
 from joblib import Parallel, delayed
+from printing import print_header, print_row
 
 import ermab_gym
 
 
 class Baseline(NamedTuple):
+    """One row of the table: a domain's name, and the arguments of `train` that vary."""
+
     domain: str
     objective: str
     algo: str
     encoding: str
     timesteps: int
+
+
+class Yardstick(NamedTuple):
+    """How policies for one objective are judged.
+
+    Attributes:
+        measure: the column of the summary that they are measured by.
+        planner: the agent that the gap from `random` runs to.
+    """
+
+    measure: str
+    planner: str
+
+
+class Scores(NamedTuple):
+    """What `random`, the planner and one trained policy earn."""
+
+    random: float
+    planner: float
+    policy: float
 
 
 BASELINES = (
@@ -33,54 +56,74 @@ BASELINES = (
     Baseline("Diabetes", "utility", "ppo", "raw", 200_000),
 )
 TRAINING_SEEDS = (0, 1, 2)
-# What each objective is measured by, and the planner that the gap from random runs to.
-YARDSTICKS = {"utility": ("mean_reward", "whittle"), "maximin": ("worst_group", "mmr")}
+EVALUATION_SEEDS = 100
+YARDSTICKS = {
+    "utility": Yardstick("mean_reward", "whittle"),
+    "maximin": Yardstick("worst_group", "mmr"),
+}
 
 
-def train_and_measure(baseline: Baseline, seed: int, out: Path) -> list[float]:
-    """What random, the planner and the trained policy earn."""
-    domain, objective, algo, encoding, timesteps = baseline
-    env_id, (measure, planner) = f"ERMAB-{domain}-v0", YARDSTICKS[objective]
+def train_and_measure(baseline: Baseline, seed: int, out: Path) -> Scores:
+    """Train one policy, or resume its training, and evaluate it.
+
+    Args:
+        baseline: what to train.
+        seed: the training seed.
+        out: the folder that holds a folder for each policy.
+
+    Returns:
+        Its score, beside those of `random` and the planner.
+    """
+    env_id = f"ERMAB-{baseline.domain}-v0"
+    name = "-".join(str(field) for field in baseline).lower()
     policy = ermab_gym.train(
         env_id,
-        out=out / "-".join(map(str, (*baseline, seed))).lower(),
-        algo=algo,
-        timesteps=timesteps,
+        out=out / f"{name}-{seed}",
+        algo=baseline.algo,
+        timesteps=baseline.timesteps,
         seed=seed,
-        objective=objective,
-        encoding=encoding,
+        objective=baseline.objective,
+        encoding=baseline.encoding,
     )
-    results = ermab_gym.evaluate(env_id, ["random", planner, policy], 100, remove_luck=True)
-    return list(results.summary()[measure])
+    yardstick = YARDSTICKS[baseline.objective]
+    results = ermab_gym.evaluate(
+        env_id, ["random", yardstick.planner, policy], EVALUATION_SEEDS, remove_luck=True
+    )
+    random, planner, trained = results.summary()[yardstick.measure]
+    return Scores(random, planner, trained)
 
 
-def main(out: str, jobs: str = "1") -> None:
-    runs = Parallel(int(jobs), return_as="generator")(
-        delayed(train_and_measure)(baseline, seed, Path(out))
-        for baseline in BASELINES
-        for seed in TRAINING_SEEDS
+def _print_baseline(baseline: Baseline, runs: list[Scores]) -> None:
+    # These two are the same for every training seed.
+    random = runs[0].random
+    planner = runs[0].planner
+    gaps_closed = [(run.policy - random) / (planner - random) for run in runs]
+    print_row(
+        baseline.domain,
+        baseline.objective,
+        baseline.algo,
+        baseline.encoding,
+        f"{baseline.timesteps:,}",
+        f"{random:.2f}",
+        f"{planner:.2f}",
+        ", ".join(f"{run.policy:.2f}" for run in runs),
+        ", ".join(f"{gap:.0%}" for gap in gaps_closed),
     )
-    print(
-        "| Env | Objective | Algorithm | Encoding | Steps "
-        "| Random | Planner | Seeds 0, 1, 2 | Gap closed |"
-    )
-    print("|---" * 9 + "|")
+
+
+def main() -> None:
+    """Train every baseline, and print each row as soon as its seeds are done."""
+    out, jobs = parse_out_and_jobs(__doc__)
+    calls = []
     for baseline in BASELINES:
-        (random, *_), (planner, *_), earned = zip(
-            *(next(runs) for _ in TRAINING_SEEDS), strict=True
-        )
-        cells = [
-            *baseline[:-1],
-            f"{baseline.timesteps:,}",
-            f"{random:.2f}",
-            f"{planner:.2f}",
-            ", ".join(f"{value:.2f}" for value in earned),
-            ", ".join(f"{(value - random) / (planner - random):.0%}" for value in earned),
-        ]
-        print(f"| {' | '.join(cells)} |", flush=True)
+        for seed in TRAINING_SEEDS:
+            calls.append(delayed(train_and_measure)(baseline, seed, out))
+    scores_in_order = Parallel(jobs, return_as="generator")(calls)
+    setting_titles = ("Env", "Objective", "Algorithm", "Encoding", "Steps")
+    print_header(*setting_titles, "Random", "Planner", "Seeds 0, 1, 2", "Gap closed")
+    for baseline in BASELINES:
+        _print_baseline(baseline, [next(scores_in_order) for _ in TRAINING_SEEDS])
 
 
 if __name__ == "__main__":
-    if len(sys.argv) not in (2, 3) or sys.argv[1].startswith("-"):
-        sys.exit(__doc__)
-    main(*sys.argv[1:])
+    main()
