@@ -19,9 +19,9 @@ from ermab_gym import Problem
 from ermab_gym.arrays import Floats
 from ermab_gym.envs import ERMABEnv
 from ermab_gym.evaluation.agents import AgentSpec
-from ermab_gym.programme.inputs.history import Past
-from ermab_gym.programme.listing import Lister
-from ermab_gym.programme.rules import Rules
+from ermab_gym.programme.inputs.history import History
+from ermab_gym.programme.routine import MonthlyRoutine
+from ermab_gym.programme.settings import Rules
 
 # A log's number of people, and its number of steps.
 LogSize = tuple[int, int]
@@ -82,13 +82,13 @@ def real_runs(agent: str, known: Problem, truth: Problem, seed: int) -> Floats:
         (REAL_RUNS, G) each group's outcome in each run.
     """
     truth = truth.replace(initial_states=known.initial_states, horizon=known.horizon)
-    no_history = Past.none(known.n_arms, known.n_groups)
+    no_history = History.empty(known.n_arms, known.n_groups)
     first_seed = FIRST_REAL_SEED + seed * REAL_RUNS
     outcomes = []
     for run_seed in range(first_seed, first_seed + REAL_RUNS):
         env = ERMABEnv(truth)
         obs, _ = env.reset(seed=run_seed)
-        routine = Lister(AgentSpec.parse(agent), Rules(), no_history)
+        routine = MonthlyRoutine(AgentSpec.parse(agent), Rules(), no_history)
         routine.reset(known, run_seed)
         for _ in range(truth.horizon):
             obs, *_ = env.step(routine.act(obs))

@@ -151,7 +151,9 @@ def main() -> None:
     images = {domain.lower(): frame(domain, {}) for domain in DOMAINS}
     images["custom"] = frame("Custom", CUSTOM)
     images["worlds"] = frame("Maternal", {"seen": "when_acted", "rest_steps": 2, "enrolment": 15})
-    images["main-result"] = Image.open(io.BytesIO(style.image_bytes(main_result(summaries))))
+    images["main-result"] = Image.open(
+        io.BytesIO(style.figure_bytes(main_result(summaries), ".png"))
+    )
     files = {folder / f"{name}.png": _small_png(image) for name, image in images.items()}
     save_files(files, overwrite=True)
 

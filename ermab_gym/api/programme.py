@@ -10,8 +10,8 @@ from pathlib import Path
 from ..evaluation.agents import AgentLike
 from ..findings import settings_renamed
 from ..programme import commands
-from ..programme.fitting import Fit
 from ..programme.inputs.models import Model
+from ..programme.results.fit import Fit
 from ..programme.results.plan import Plan
 from ..programme.results.review import Review
 from ..programme.settings import Fitting, Listing, LogOptions, Rules, Simulating

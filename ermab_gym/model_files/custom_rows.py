@@ -11,7 +11,8 @@ from ..arrays import Bools, Ints
 from ..checks import MAX_STATES
 from ..errors import InputError, unknown_name
 from ..tables.cells import Cells, name_key, tidy
-from ..tables.reading import Sheet, header_key
+from ..tables.headers import header_key
+from ..tables.sheet import Sheet
 
 FORMAT_VERSION = 2
 COLUMNS = ("item", "group", "arm", "state", "action", "next_state", "value")

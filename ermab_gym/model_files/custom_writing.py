@@ -1,6 +1,7 @@
 """Writing our own model format, which docs/model-files.md describes."""
 
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,26 +11,26 @@ from ..arrays import first_occurrences
 from ..errors import InputError
 from ..problem import Problem
 from ..tables import PathLike
-from ..tables.atomic import check_outputs
-from ..tables.sources import MAX_ROWS
-from ..tables.writing import check_table_path, write_table
+from ..tables.limits import MAX_ROWS
+from ..tables.saving import check_outputs, save_files
+from ..tables.writing import check_table_path, table_bytes
 from .custom_rows import COLUMNS, FORMAT_VERSION, MEASURE
 
 
 def save_problem(problem: Problem, path: PathLike, *, overwrite: bool = False) -> None:
     """Write `problem` to a .csv, .tsv or .xlsx file. `load_problem` reads it back equal."""
     check_outputs([path], [], overwrite)
-    write_model(path, model_table(problem))
+    save_files({Path(path): model_bytes(path, model_table(problem))}, overwrite=overwrite)
 
 
-def write_model(path: PathLike, table: pd.DataFrame) -> None:
+def model_bytes(path: PathLike, table: pd.DataFrame) -> bytes:
     if check_table_path(path) == ".xlsx":  # A cell keeps 16 digits, so longer numbers go as text.
         cells = [
             repr(value) if isinstance(value, float) and float(f"{value:.16g}") != value else value
             for value in table["value"]
         ]
         table = table.assign(value=pd.Series(cells, dtype=object))
-    write_table(path, table)
+    return table_bytes(path, table)
 
 
 def model_table(problem: Problem) -> pd.DataFrame:

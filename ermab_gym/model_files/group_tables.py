@@ -7,7 +7,8 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import notify
 from ..tables.cells import SUM_TOLERANCE, Cells, name_key
-from ..tables.reading import Sheet, header_key
+from ..tables.headers import header_key
+from ..tables.sheet import Sheet
 from .published import GroupTable
 
 _NOTES = ("note", "notes", "comment", "comments", "remark", "remarks", "source", "unnamed0")

@@ -11,8 +11,8 @@ from ..errors import InputError
 from ..tables.saving import check_outputs
 from . import reading, saving
 from .fit import make_fit
-from .fitting import Fit
 from .plan import make_plan, step_name
+from .results.fit import Fit
 from .results.plan import Plan
 from .results.review import Review
 from .review import make_review

@@ -12,8 +12,8 @@ from ..tables import PathLike
 from ..tables.saving import save_files
 from . import reading, saving
 from .fit import make_fit
-from .fitting import Fit
 from .plan import make_plan
+from .results.fit import Fit
 from .results.plan import Plan
 from .results.review import Review
 from .review import make_review

@@ -16,8 +16,7 @@ from .inputs.history import History, counted_span, history_of
 from .inputs.logs import UNKNOWN, Log, read_log
 from .inputs.models import OpenModel, open_model
 from .inputs.patterns import expand_patterns
-from .inputs.roster import COLUMNS as ROSTER_COLUMNS
-from .inputs.roster import Roster, read_roster
+from .inputs.roster import ROSTER_COLUMNS, Roster, read_roster
 from .results.plan import LIST_COLUMNS
 from .settings import LogOptions, Rules, Settings
 from .settings.sections import DEFAULT_LOOK_AHEAD

@@ -14,7 +14,7 @@ from ..findings import Fix
 from ..tables.cells import Column
 from . import delivery
 from .cohort import Cohort
-from .fitting import feature_values
+from .fit import feature_values
 from .forecast import forecast, forecast_seeds, model_notices
 from .inputs.history import History, Span, counted_span, history_of, match_groups
 from .inputs.logs import Log

@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 from ..errors import InputError, Notice, notify
 from ..findings import Fix
+from ..model_files.custom_writing import model_bytes
 from ..studies.capacity import Capacity
 from ..studies.capacity_views import capacity_files
 from ..tables.saving import save_files
 from ..tables.writing import FORMULA, check_table_path, table_bytes
-from .fitting import Fit
 from .inputs.patterns import HOLDOUT_ENDING, expand_patterns
+from .results.fit import Fit
 from .results.plan import Plan
 from .results.review import Review
 from .settings import Settings
@@ -155,15 +156,3 @@ def _note_escaped_ids(plan: Plan, list_path: Path) -> None:
             "An .xlsx list needs none."
         )
         notify(Notice(message, file=str(list_path)))
-
-
-def model_bytes(path, table):
-    import pandas as pd
-
-    if check_table_path(path) == ".xlsx":
-        cells = [
-            repr(v) if isinstance(v, float) and float(f"{v:.16g}") != v else v
-            for v in table["value"]
-        ]
-        table = table.assign(value=pd.Series(cells, dtype=object))
-    return table_bytes(path, table)

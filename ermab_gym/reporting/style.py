@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import wraps
 from itertools import cycle
-from pathlib import Path
 from typing import Any, NamedTuple, ParamSpec
 
 import matplotlib as mpl
@@ -18,7 +17,6 @@ from matplotlib import font_manager
 from matplotlib.figure import Figure
 
 from ..arrays import Floats
-from ..tables.saving import save_files
 
 _Arguments = ParamSpec("_Arguments")
 
@@ -209,13 +207,3 @@ def figure_bytes(figure: Figure, suffix: str) -> bytes:
     with _style():
         figure.savefig(buffer, format=file_format, metadata=_UNDATED.get(file_format))
     return buffer.getvalue()
-
-
-def image_bytes(figure: Figure) -> bytes:
-    """Render a figure as a PNG."""
-    return figure_bytes(figure, ".png")
-
-
-def save_figure(path: Path, figure: Figure) -> None:
-    """Write a PNG or a PDF, by `path`'s suffix."""
-    save_files({path: figure_bytes(figure, path.suffix)}, overwrite=True)

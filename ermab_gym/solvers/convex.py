@@ -56,7 +56,7 @@ def approximate_convex(
     values = np.zeros(len(points))
     slopes = np.zeros(len(points))
     is_known = np.zeros(len(points), dtype=bool)
-    wanted = np.linspace(0, len(points) - 1, n_first).round().astype(np.int64)
+    wanted: Ints = np.linspace(0, len(points) - 1, n_first).round().astype(np.int64)
     while True:
         values[wanted], slopes[wanted] = values_and_slopes(points[wanted])
         is_known[wanted] = True

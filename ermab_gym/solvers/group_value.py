@@ -1,6 +1,6 @@
 """The paper's InnerOpt: one group's total value, as a function of the budget that it gets.
 
-Each of the two ways to value a group gives a curve, which is called with a budget b and returns L(b).
+Each of the two ways to value a group gives a curve. Called with a budget b, it returns L(b).
 """
 
 import math

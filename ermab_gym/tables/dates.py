@@ -255,7 +255,7 @@ def _require_date(text: str, order: str) -> date:
 
 
 def _parse(text: str, order: str) -> date | None:
-    """Read a date by the first pattern that it has. None if it has none, or there is no such day."""
+    """Read a date by the first pattern that fits. None if none fits, or there is no such day."""
     match = _YEAR_FIRST.fullmatch(text) or _COMPACT.fullmatch(text)
     if match:
         return _day(int(match["year"]), int(match["month"]), int(match["day"] or "1"))
@@ -313,7 +313,9 @@ def _parse_with_dateutil(text: str, order: str) -> date | None:
     day_first = order != "ymd"
     try:
         with warnings.catch_warnings(action="ignore"):
-            one = parser.parse(text, default=datetime(2000, 1, 1), ignoretz=True, dayfirst=day_first)
+            one = parser.parse(
+                text, default=datetime(2000, 1, 1), ignoretz=True, dayfirst=day_first
+            )
             other = parser.parse(
                 text, default=datetime(2004, 3, 1), ignoretz=True, dayfirst=day_first
             )

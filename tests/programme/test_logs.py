@@ -14,7 +14,7 @@ import pytest
 from ermab_gym import InputError, Notice, fit
 from ermab_gym.cli.programme_options import READING
 from ermab_gym.errors import collect_notices
-from ermab_gym.programme.fitting import fit_log
+from ermab_gym.programme.fit import make_fit
 from ermab_gym.programme.inputs.logs import LogOptions, read_log
 from ermab_gym.tables import Upload
 
@@ -442,7 +442,7 @@ def test_a_contacts_files_fixes_name_its_own_columns(calls, columns, fix):
 
 def test_a_log_with_no_moves_is_refused_with_the_periods_that_give_some():
     with pytest.raises(InputError, match="nothing to estimate") as refusal:
-        fit_log(read(timed("week", "0;2;4")), None, (), shrinkage=5.0, min_count=20)
+        make_fit(Fitting(), read(timed("week", "0;2;4")))
     assert fixes_of(refusal.value.finding) == ["period='2'", "period='visit'"]
 
 

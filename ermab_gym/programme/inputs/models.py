@@ -25,7 +25,7 @@ from ...model_files.loading import read_model, read_model_of
 from ...model_files.published import BUILT_IN, GroupTable
 from ...problem import Problem
 from ...tables.cells import Cells, Column
-from ..fitting import Fit
+from ..results.fit import Fit
 from .logs import UNKNOWN, Log
 
 # A model file or its DataFrame, an env id, or the object itself.

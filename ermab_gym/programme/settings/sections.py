@@ -293,14 +293,6 @@ class LogOptions(Section):
         description="The sheet of the contacts file to read.",
     )
 
-    @property
-    def edges(self) -> list[float]:
-        return list(self.bands)
-
-    @property
-    def visits(self) -> list[str]:
-        return list(self.wide)
-
 
 # Fields are ordered from the last base to the first, so the files come first.
 class Settings(LogOptions, Target, Study, Fitting, Listing, Rules, Simulating, Files):

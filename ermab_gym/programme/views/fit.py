@@ -7,7 +7,7 @@ from ...findings import Fix
 from ...reporting.ranges import range_figure
 from ...reporting.report import Report
 from ...reporting.tables import Table, decimals, number
-from ..fitting import Fit
+from ..results.fit import Fit
 
 _MODEL_DESCRIPTIONS = {
     "no effect": "A contact does nothing",
