@@ -16,6 +16,7 @@ from ermab_gym.cli.programme_options import READING
 from ermab_gym.errors import collect_notices
 from ermab_gym.programme.fit import make_fit
 from ermab_gym.programme.inputs.logs import LogOptions, read_log
+from ermab_gym.programme.settings import Fitting
 from ermab_gym.tables import Upload
 
 pytestmark = pytest.mark.filterwarnings("ignore::ermab_gym.Notice")
