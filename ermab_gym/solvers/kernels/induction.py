@@ -13,7 +13,8 @@ state for each of C arms. It is fastest when equal states are adjacent, because 
 a block of eight arms can reach are visited.
 
 They share this long file because Numba's disk cache does not notice a change in another one. Their
-inner functions are nested because Numba always inlines those.
+innermost loops are nested functions, because Numba always inlines those. A nested function writes
+only through `store`: one that assigned to an outer array's elements has given wrong indices.
 """
 
 from typing import Literal, NamedTuple
@@ -235,6 +236,67 @@ def _backward_induction(
                 store(extra_pulls, state, act_pulls - rest_pulls)
 
 
+class Searches(NamedTuple):
+    """Each lane's search for an index. Every array is (LANES,).
+
+    Attributes:
+        low: a charge that is known to be below the index.
+        high: a charge that is known not to be below it.
+        charge: the charge to try next or, once the search has ended, the index.
+        attempts: how many charges have been tried.
+    """
+
+    low: Floats
+    high: Floats
+    charge: Floats
+    attempts: Ints
+
+
+@kernel_helper
+def _start_search(block: Block, searches: Searches, lane: int, steps: int) -> None:
+    """Bracket the index of the arm that was just loaded into a lane."""
+    # No action can be worth more than the whole range of rewards at every step.
+    widest_index = block.reward_span[lane] * steps
+    searches.low[lane] = -widest_index
+    searches.high[lane] = widest_index
+    searches.charge[lane] = 0.0
+    searches.attempts[lane] = 0
+    # Ties count as acting, which gives slopes from the left. If the gain is zero over an
+    # interval, the search then ends at its left end, as Whittle's definition asks.
+    block.slack[0, lane] = _ROUNDING * widest_index
+
+
+@kernel_helper
+def _advance_search(block: Block, searches: Searches, lane: int, state: int) -> bool:
+    """After an induction, set the lane's next charge. Return whether that is the index."""
+    charge = searches.charge[lane]
+    slack = block.slack[0, lane]
+    gain = block.gains[state, lane]
+    extra_pulls = block.extra_pulls[state, lane]
+    gain_falls = extra_pulls > _FLAT_SLOPE
+    newton = charge + gain / extra_pulls if gain_falls else np.inf
+    searches.attempts[lane] += 1
+    if gain > slack:
+        searches.low[lane] = charge
+    else:
+        searches.high[lane] = charge
+
+    low = searches.low[lane]
+    high = searches.high[lane]
+    attempts = searches.attempts[lane]
+    if abs(gain) <= slack and gain_falls:
+        searches.charge[lane] = newton
+        return True
+    if high - low <= slack or attempts == _MAX_ATTEMPTS:
+        searches.charge[lane] = high
+        return True
+    if low < newton < high and attempts <= _NEWTON_ATTEMPTS:
+        searches.charge[lane] = newton
+    else:
+        searches.charge[lane] = (low + high) / 2
+    return False
+
+
 @kernel
 def indices(tables: Tables, types: Ints, states: Ints, steps: int) -> Floats:
     """Find each arm's Whittle index: the charge at which acting now stops paying.
@@ -254,58 +316,22 @@ def indices(tables: Tables, types: Ints, states: Ints, steps: int) -> Floats:
     """
     result = np.zeros(len(types))
     block = _new_block(tables, steps, False)
-    # Each lane's search: its arm and state, the bracket, the charge to try, and the tries so far.
+    searches = Searches(
+        low=np.zeros(LANES),
+        high=np.zeros(LANES),
+        charge=np.zeros(LANES),
+        attempts=np.zeros(LANES, np.int64),
+    )
     lane_arms = np.full(LANES, _EMPTY)
     lane_states = np.full(LANES, _EMPTY)
-    low = np.zeros(LANES)
-    high = np.zeros(LANES)
-    charge = np.zeros(LANES)
-    attempts = np.zeros(LANES, np.int64)
-
-    def start_search(lane: int, arm: int) -> None:
-        """Give an empty lane an arm, and a bracket that holds its index."""
-        lane_arms[lane] = arm
-        attempts[lane] = 0
-        _load_model(tables, block, lane, types[arm])
-        # No action can be worth more than the whole range of rewards at every step.
-        widest_index = block.reward_span[lane] * steps
-        low[lane] = -widest_index
-        high[lane] = widest_index
-        charge[lane] = 0.0
-        # Ties count as acting, which gives slopes from the left. If the gain is zero over an
-        # interval, the search then ends at its left end, as Whittle's definition asks.
-        block.slack[0, lane] = _ROUNDING * widest_index
-
-    def advance_search(lane: int, arm: int) -> None:
-        """After an induction, record the arm's index or choose the next charge to try."""
-        state = states[arm]
-        slack = block.slack[0, lane]
-        gain = block.gains[state, lane]
-        extra_pulls = block.extra_pulls[state, lane]
-        gain_falls = extra_pulls > _FLAT_SLOPE
-        newton = charge[lane] + gain / extra_pulls if gain_falls else np.inf
-        attempts[lane] += 1
-        if gain > slack:
-            low[lane] = charge[lane]
-        else:
-            high[lane] = charge[lane]
-        if abs(gain) <= slack and gain_falls:
-            result[arm] = newton
-            lane_arms[lane] = _EMPTY
-        elif high[lane] - low[lane] <= slack or attempts[lane] == _MAX_ATTEMPTS:
-            result[arm] = high[lane]
-            lane_arms[lane] = _EMPTY
-        elif low[lane] < newton < high[lane] and attempts[lane] <= _NEWTON_ATTEMPTS:
-            charge[lane] = newton
-        else:
-            charge[lane] = (low[lane] + high[lane]) / 2
-
     next_arm = 0
     states_changed = True
     while True:
         for lane in range(LANES):
             if lane_arms[lane] == _EMPTY and next_arm < len(types):
-                start_search(lane, next_arm)
+                lane_arms[lane] = next_arm
+                _load_model(tables, block, lane, types[next_arm])
+                _start_search(block, searches, lane, steps)
                 if lane_states[lane] != states[next_arm]:
                     lane_states[lane] = states[next_arm]
                     states_changed = True
@@ -318,11 +344,16 @@ def indices(tables: Tables, types: Ints, states: Ints, steps: int) -> Floats:
             states_changed = False
         for step in range(steps):
             for lane in range(LANES):
-                block.charges[step, lane] = charge[lane]
+                block.charges[step, lane] = searches.charge[lane]
         _backward_induction(tables, block, block.probabilities, block.rewards, True)
         for lane in range(LANES):
-            if lane_arms[lane] != _EMPTY:
-                advance_search(lane, lane_arms[lane])
+            arm = lane_arms[lane]
+            if arm == _EMPTY:
+                continue
+            is_found = _advance_search(block, searches, lane, states[arm])
+            if is_found:
+                result[arm] = searches.charge[lane]
+                lane_arms[lane] = _EMPTY
 
 
 @kernel
