@@ -147,7 +147,7 @@ class LPLeximinAgent(_LPAgent):
     def reset(self, problem: Problem, seed: int | None = None) -> None:
         """Start an episode, as in `BuiltInAgent.reset`, with no plan and no luck counted."""
         super().reset(problem, seed)
-        self._luck = np.zeros(problem.n_groups)  # It stays at 0 when episodes are equalised.
+        self._surprises = np.zeros(problem.n_groups)  # It stays at 0 when episodes are equalised.
         self._last: _Decision | None = None
 
     def brief(self, earned: Floats, waited: Ints, wanted: Bools) -> None:
@@ -163,26 +163,26 @@ class LPLeximinAgent(_LPAgent):
     def choose(self, states: Ints, steps_left: int) -> Bools:
         """Count the luck that led to `states`, and then choose as in `BuiltInAgent.choose`."""
         if self.equalise == "expectation":
-            self._count_luck(states, steps_left)
+            self._add_surprises(states, steps_left)
         chosen = super().choose(states, steps_left)
         self._last = _Decision(states.copy(), chosen.copy(), steps_left)
         return chosen
 
     def earned(self, states: Ints, steps_left: int) -> Floats:
         """Give the reward so far, as in `BuiltInAgent.earned`, less any luck that is counted."""
-        return super().earned(states, steps_left) - self._luck
+        return super().earned(states, steps_left) - self._surprises
 
-    def _count_luck(self, states: Ints, steps_left: int) -> None:
+    def _add_surprises(self, states: Ints, steps_left: int) -> None:
         """Count each group's luck in its start states, or in the move from the last step."""
         problem = self.problem
         if steps_left == problem.horizon:
             start_is_random = problem.initial_states is None
-            self._luck = surprises(problem, [states], [], steps_left, at_start=start_is_random)
+            self._surprises = surprises(problem, [states], [], steps_left, at_start=start_is_random)
         elif self._last is not None:
             last_states, last_chosen, last_steps_left = self._last
             # A step that is asked about again brings no new move.
             if last_steps_left == steps_left + 1:
-                self._luck += surprises(
+                self._surprises += surprises(
                     problem, [last_states, states], [last_chosen], last_steps_left, at_start=False
                 )
 

@@ -15,7 +15,7 @@ from ermab_gym import InputError, Problem
 from ermab_gym.arrays import Bools, Ints
 from ermab_gym.envs.dynamics import Situation
 from ermab_gym.envs.lookup import layers
-from ermab_gym.envs.relay import Relay
+from ermab_gym.envs.stand_in import StandInEnv
 from ermab_gym.wrappers.base import AnyEnv
 
 from .base import BaseAgent, RewardLedger
@@ -39,7 +39,7 @@ class PolicyAgent(BaseAgent):
     """
 
     # These two are made for each episode. A copy of the agent has neither, and makes its own.
-    _stand_in: Relay | None = None
+    _stand_in: StandInEnv | None = None
     _env: AnyEnv  # The stand-in, inside the policy's wrappers.
 
     def __init__(
@@ -121,9 +121,9 @@ class PolicyAgent(BaseAgent):
             return earlier
         return []
 
-    def _restart_policy(self) -> Relay:
+    def _restart_policy(self) -> StandInEnv:
         """Wrap a new stand-in env and clear the policy's memory. Returns the stand-in."""
-        stand_in = Relay(self.problem, self._seed)
+        stand_in = StandInEnv(self.problem, self._seed)
         self._stand_in = stand_in
         self._env = self._wrap(stand_in)
         self._policy_parameters = _parameter_names(self._policy_function())
@@ -140,7 +140,7 @@ class PolicyAgent(BaseAgent):
         """Give the function whose parameters say what the policy wants to be told."""
         return self.policy
 
-    def _wrap(self, stand_in: Relay) -> AnyEnv:
+    def _wrap(self, stand_in: StandInEnv) -> AnyEnv:
         """Put the policy's wrappers around the stand-in env."""
         return wrap(stand_in, self.wrappers or [])
 

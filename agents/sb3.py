@@ -11,7 +11,7 @@ import numpy as np
 
 from ermab_gym import InputError, Problem
 from ermab_gym import wrappers as our_wrappers
-from ermab_gym.envs.relay import Relay
+from ermab_gym.envs.stand_in import StandInEnv
 from ermab_gym.errors import notify
 from ermab_gym.evaluation.digests import digest
 from ermab_gym.findings import Fix
@@ -110,7 +110,7 @@ class SB3Agent(PolicyAgent):
         """Give a value that is equal for two agents with the same weights, used in the same way."""
         return [digest([self.policy, self.wrappers, self._outer, self.deterministic])]
 
-    def _restart_policy(self) -> Relay:
+    def _restart_policy(self) -> StandInEnv:
         stand_in = super()._restart_policy()
         self._recurrent_state = None
         self._is_first_step = True
@@ -142,7 +142,7 @@ class SB3Agent(PolicyAgent):
             torch.manual_seed(self.rng.integers(_TORCH_SEED_LIMIT))
             return self.policy.predict(obs, deterministic=False, **arguments)
 
-    def _wrap(self, stand_in: Relay) -> AnyEnv:
+    def _wrap(self, stand_in: StandInEnv) -> AnyEnv:
         """Put the stand-in env inside the wrappers that give it the model's spaces."""
         stacks = _our_wrapper_stacks() if self.wrappers is None else [self.wrappers]
         model_spaces = (self.policy.observation_space, self.policy.action_space)

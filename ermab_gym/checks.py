@@ -12,7 +12,7 @@ import psutil
 from numpy.typing import ArrayLike
 
 from .arrays import Floats, Ints
-from .errors import ArgumentError, InputError, unknown_argument, unknown_name
+from .errors import ArgumentError, InputError, unknown_argument, unknown_name_error
 
 MAX_ARMS = 10_000_000
 MAX_STATES = 1_024
@@ -103,7 +103,7 @@ def one_of(kind: str, value: object, choices: Iterable[str]) -> str:
     """
     known = list(choices)
     if not isinstance(value, str) or value not in known:
-        raise unknown_name(kind, value, known)
+        raise unknown_name_error(kind, value, known)
     return value
 
 

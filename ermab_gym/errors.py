@@ -118,7 +118,7 @@ def collect_notices() -> Iterator[list[Notice]]:
         _collected.reset(token)
 
 
-def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
+def unknown_name_error(kind: str, name: object, known: Iterable[str]) -> InputError:
     """Word the error for a name that is not known, with near matches for a typo.
 
     Args:
@@ -156,5 +156,5 @@ def unknown_argument(owner: str, name: str, known: Iterable[str]) -> ArgumentErr
         The error, for the caller to raise. It ends with Python's own words for this mistake,
         because TorchRL looks for them.
     """
-    advice = unknown_name(f"{owner} argument", name, known)
+    advice = unknown_name_error(f"{owner} argument", name, known)
     return ArgumentError(f"{advice} ({owner} got an unexpected keyword argument {name!r}.)")

@@ -41,7 +41,7 @@ def parse_value(text: str) -> Any:
     for parse in parsers:
         try:
             return parse(text)
-        except (ValueError, SyntaxError, RecursionError):
+        except (ValueError, TypeError, SyntaxError, RecursionError):
             continue
     return text
 

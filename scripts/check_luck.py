@@ -19,7 +19,7 @@ from ermab_gym.evaluation.metrics import mean_interval
 DOMAINS = ("Synthetic", "Maternal", "Diabetes")
 AGENTS = ("whittle", "mmr", "lp-leximin")
 RUNS = 40
-SEEDS_A_RUN = 25
+SEEDS_PER_RUN = 25
 
 
 class Measurement(NamedTuple):
@@ -55,7 +55,7 @@ class Summary(NamedTuple):
 
 def _run_intervals(domain: str, agent: str, run: int) -> tuple[Floats, Floats]:
     """One run's `_intervals` on a fixed cohort: with luck removed, and plain."""
-    seeds = range(run * SEEDS_A_RUN, (run + 1) * SEEDS_A_RUN)
+    seeds = range(run * SEEDS_PER_RUN, (run + 1) * SEEDS_PER_RUN)
     results = ermab_gym.evaluate(
         f"ERMAB-{domain}-v0", [agent], seeds, env_kwargs={"cohort_seed": 0}, remove_luck=True
     )

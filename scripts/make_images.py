@@ -62,9 +62,9 @@ def _draw_domain(axes: Axes, summary: pd.DataFrame) -> None:
     whittle_heights = summary.loc["whittle", measures].to_numpy(float)
     spacing = 0.88 / len(AGENTS)
     middle_place = (len(AGENTS) - 1) / 2
-    for place, (agent, look) in enumerate(style.looks(AGENTS).items()):
+    for place, (agent, look) in enumerate(style.agent_looks(AGENTS).items()):
         heights = summary.loc[agent, measures].to_numpy(float)
-        errors = [style.errors(summary.loc[[agent]], measure) for measure in measures]
+        errors = [style.error_bar_lengths(summary.loc[[agent]], measure) for measure in measures]
         bars = axes.bar(
             np.arange(len(measures)) + (place - middle_place) * spacing,
             heights,

@@ -80,7 +80,7 @@ def evaluate(
     from ..programme.studying import study_agents, study_setting
     from ..reporting.wording import model_meaning
     from ..studies.compare import compare_agents
-    from ..studies.compare_views import result_tables
+    from ..studies.compare_views import comparison_tables
     from ..studies.execution import Execution
 
     fixed = dict(programme.env_kwargs)
@@ -103,7 +103,7 @@ def evaluate(
         execution=Execution(folder, jobs, scheduler, progress=True),
     )
     show(
-        tables=result_tables(results),
+        tables=comparison_tables(results),
         remarks=model_meaning(results.settings),
         closing=[folder.saved_sentence()],
     )

@@ -55,8 +55,27 @@ class Situation(NamedTuple):
     earned: Floats
 
 
+class Stretch(NamedTuple):
+    """A stretch of play with no reset in it.
+
+    Attributes:
+        start: where it began.
+        end: where it ended.
+    """
+
+    start: Situation
+    end: Situation
+
+
+def stretches(marks: list[Situation]) -> list[Stretch]:
+    """Pair up the situations that `Core.watch` recorded. A reset lies between any two results."""
+    starts = marks[0::2]
+    ends = marks[1::2]
+    return [Stretch(start, end) for start, end in zip(starts, ends, strict=True)]
+
+
 class Luck:
-    """One env's randomness.
+    """One env's random streams. What they bring about is the luck that the harness can remove.
 
     Args:
         seed: the episode's seed, or None for fresh randomness from the system.
@@ -153,7 +172,7 @@ class Core(ABC):
         """The states, steps left and reward so far."""
 
     @abstractmethod
-    def _draw_luck(self, rng: np.random.Generator) -> None:
+    def _reseed_from(self, rng: np.random.Generator) -> None:
         """Replace the env's luck with new luck, seeded from `rng`."""
 
     def action_masks(self) -> Bools:
@@ -186,7 +205,7 @@ class Core(ABC):
             )
         self._np_random: np.random.Generator | None = value
         self._np_random_seed: int | None = _UNKNOWN_SEED
-        self._draw_luck(self.np_random)
+        self._reseed_from(self.np_random)
         self.tie_breaker = stream(draw_seed(self.np_random), Stream.WRAPPER)
 
     @contextmanager
@@ -197,7 +216,7 @@ class Core(ABC):
         episode that was restarted beneath it.
 
         Yields:
-            A list that, once the block ends, holds each stretch's start and end in turn.
+            A list that, once the block ends, holds the marks that `stretches` pairs up.
         """
         situations = [self.situation]
         self._watchers = (*self._watchers, situations)
@@ -207,7 +226,7 @@ class Core(ABC):
             self._watchers = self._watchers[:-1]
         situations.append(self.situation)
 
-    def _tell_watchers(self) -> None:
+    def _mark_for_watchers(self) -> None:
         """Record the situation for each open `watch`. A reset calls this before and after."""
         for situations in self._watchers:
             situations.append(self.situation)

@@ -83,24 +83,26 @@ class ERMABEnv(dynamics.Core, gym.Env[Ints, Any]):
         Raises:
             InputError: if the seed or an option cannot be used.
         """
-        given_states = None
-        for name, states in (options or {}).items():
+        options = options or {}
+        for name in options:
             one_of("reset option", name, ["states"])
-            given_states = self.problem.check_states(states).copy()
+        given_states = None
+        if "states" in options:
+            given_states = self.problem.check_states(options["states"]).copy()
         if seed is not None:
             seed = whole_number("seed", seed)
             self._luck = dynamics.Luck(seed)
-            self.tie_breaker = None
+            self.tie_breaker = None  # Action wrappers now break ties by this seed too.
         super().reset(seed=seed)
 
-        self._tell_watchers()
+        self._mark_for_watchers()  # One stretch of play ends here.
         # Drawn even if unused, so that given states meet the same luck afterwards.
         drawn_states = self._luck.start_states(self.problem)
         self._states = drawn_states if given_states is None else given_states
         self._acted = np.zeros(self.problem.n_arms, dtype=bool)
         self._earned = np.zeros(self.problem.n_groups)
         self._step = 0
-        self._tell_watchers()
+        self._mark_for_watchers()  # The next one starts here.
         return dynamics.observation(self._states, 0), dynamics.reset_info(self.problem)
 
     def step(self, action: ArrayLike) -> tuple[Ints, float, bool, bool, dict[str, Any]]:
@@ -155,5 +157,5 @@ class ERMABEnv(dynamics.Core, gym.Env[Ints, Any]):
         frame = rendering.Frame(self.problem, self._states, self._acted, self._step)
         return rendering.render(frame, self.render_mode)
 
-    def _draw_luck(self, rng: np.random.Generator) -> None:
+    def _reseed_from(self, rng: np.random.Generator) -> None:
         self._luck = dynamics.Luck(dynamics.draw_seed(rng))

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 from gymnasium.envs.registration import EnvSpec
 
-from ..errors import InputError, unknown_name
+from ..errors import InputError, unknown_name_error
 from ..problem import Problem
 from .env import ERMABEnv
 from .registration import ENTRY_POINT, ENV_OPTIONS, Domain, DomainWithWorlds
@@ -70,7 +70,7 @@ def lookup(name: str) -> NamedDomain:
         found = getattr(module, env_id, None)
         if callable(found) or isinstance(found, Problem):
             return NamedDomain(name, found, {})
-        raise unknown_name("env id", env_id, env_ids())
+        raise unknown_name_error("env id", env_id, env_ids())
 
     spec = gym.registry[env_id]
     arguments = {key: value for key, value in spec.kwargs.items() if key not in ENV_OPTIONS}

@@ -178,7 +178,7 @@ class ERMABVectorEnv(dynamics.Core, VectorEnv):
             renderings.append(rendering.render(frame, self.render_mode))
         return tuple(renderings)
 
-    def _draw_luck(self, rng: np.random.Generator) -> None:
+    def _reseed_from(self, rng: np.random.Generator) -> None:
         self._lucks = [dynamics.Luck(dynamics.draw_seed(rng)) for _ in range(self.num_envs)]
 
     def _given_states(self, states: Any) -> dict[int, Ints]:
@@ -209,7 +209,7 @@ class ERMABVectorEnv(dynamics.Core, VectorEnv):
         for copy, copy_seed in enumerate(seeds):
             if mask[copy] and copy_seed is not None:
                 self._lucks[copy] = dynamics.Luck(copy_seed)
-                self.tie_breaker = None
+                self.tie_breaker = None  # Action wrappers now break ties by this seed too.
 
     def _enforce_rules(self, acted: Bools, running: Bools) -> Ints:
         """Drop arms that break a rule from `acted`, in place. Returns how many, for each copy."""
@@ -251,7 +251,7 @@ class ERMABVectorEnv(dynamics.Core, VectorEnv):
         """Start a new episode in each copy in `mask`, from its given states if it has any."""
         if not mask.any():
             return
-        self._tell_watchers()
+        self._mark_for_watchers()  # One stretch of play ends here.
         for copy in np.flatnonzero(mask).tolist():
             # Drawn even if unused, so that given states meet the same luck afterwards.
             drawn_states = self._lucks[copy].start_states(self.problem)
@@ -260,7 +260,7 @@ class ERMABVectorEnv(dynamics.Core, VectorEnv):
         self._steps[mask] = 0
         self._earned[mask] = 0
         self._started[mask] = True
-        self._tell_watchers()
+        self._mark_for_watchers()  # The next one starts here.
 
 
 def _has_row_for_each_copy(states: Any) -> bool:

@@ -1,5 +1,6 @@
 """What a contact does according to a log, and whether that is statistically significant."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -7,13 +8,13 @@ import pandas as pd
 
 from ..arrays import Floats, Ints
 from .moves import Moves
-from .rates import draw, estimate
+from .rates import draw_rates, estimate_rates
 
 # An interval rests on 200 to 2,000 draws. They are made in rounds, to limit the memory used.
 _ROUNDS = 40
-_FEWEST_DRAWS_A_ROUND = 5
-_MOST_DRAWS_A_ROUND = 50
-_RATES_A_ROUND = 10**6
+_FEWEST_DRAWS_PER_ROUND = 5
+_MOST_DRAWS_PER_ROUND = 50
+_RATES_PER_ROUND = 10**6
 
 # A p-value rests on as many resamples as fit in this many numbers, within these limits.
 _RESAMPLED_SUMS = 10**7
@@ -27,7 +28,21 @@ _LEAST_VARIANCE = 1e-18
 _TIE_DECIMALS = 9
 
 
-def effect_intervals(counts: Ints, shrinkage: float, worth: Floats) -> Floats:
+class Effects(NamedTuple):
+    """A contact's effect in each group and state. Every array is (G, S).
+
+    Attributes:
+        effect: the estimate.
+        low: the low end of its 95% interval.
+        high: the high end.
+    """
+
+    effect: Floats
+    low: Floats
+    high: Floats
+
+
+def effect_intervals(counts: Ints, shrinkage: float, worth: Floats) -> Effects:
     """Estimate a contact's effect on the expected worth of the next state, with its interval.
 
         effect[g, s] = sum over t of (rates[g, s, 1, t] - rates[g, s, 0, t]) * worth[s, t]
@@ -41,17 +56,17 @@ def effect_intervals(counts: Ints, shrinkage: float, worth: Floats) -> Floats:
             same from all.
 
     Returns:
-        (3, G, S) the effect, the interval's low end and its high end.
+        The effects.
     """
     rng = np.random.default_rng(0)
-    draws_a_round = int(
-        np.clip(_RATES_A_ROUND // counts.size, _FEWEST_DRAWS_A_ROUND, _MOST_DRAWS_A_ROUND)
+    draws_per_round = int(
+        np.clip(_RATES_PER_ROUND // counts.size, _FEWEST_DRAWS_PER_ROUND, _MOST_DRAWS_PER_ROUND)
     )
     drawn_effects = []
     for _ in range(_ROUNDS):
-        drawn_effects.append(_effect(draw(counts, shrinkage, rng, draws_a_round), worth))
+        drawn_effects.append(_effect(draw_rates(counts, shrinkage, rng, draws_per_round), worth))
     low, high = np.quantile(np.vstack(drawn_effects), [0.025, 0.975], axis=0)
-    return np.array([_effect(estimate(counts, shrinkage), worth), low, high])
+    return Effects(_effect(estimate_rates(counts, shrinkage), worth), low, high)
 
 
 def _effect(rates: Floats, worth: Floats) -> Floats:
@@ -108,29 +123,50 @@ def effect_p_value(moves: Moves, rewards: Floats) -> float:
     n_outcomes = len(outcomes.counts)
     n_resamples = int(np.clip(_RESAMPLED_SUMS // n_outcomes, _FEWEST_RESAMPLES, _MOST_RESAMPLES))
 
-    shuffled_sums = np.zeros((n_resamples, n_outcomes))
-    batch_sums = np.zeros((_SIGN_BATCHES, n_outcomes))
-    batches = moves.batches(_SIGN_BATCHES)
-    # A stratum is one group and state.
-    move_strata = moves.groups * moves.n_states + moves.states
-    outcome_strata = outcomes.groups * moves.n_states + outcomes.states
-    for stratum, members in pd.Series(move_strata).groupby(move_strata).indices.items():
-        columns = np.flatnonzero(outcome_strata == stratum)
-        actions = moves.actions[members]
-        shuffled_contacts = rng.multivariate_hypergeometric(
-            outcomes.counts[columns], actions.sum(), n_resamples
-        )
-        shuffled_sums[:, columns] = shuffled_contacts - outcomes.expected[columns]
-        for column in columns:
-            happened = moves.next_states[members] == outcomes.next_states[column]
-            scores = (actions - actions.mean()) * (happened - outcomes.usual_rates[column])
-            batch_sums[:, column] = np.bincount(batches[members], scores, minlength=_SIGN_BATCHES)
-    flipped_sums = rng.choice([-1.0, 1.0], (n_resamples, _SIGN_BATCHES)) @ batch_sums
-
+    shuffled_sums = _shuffled_sums(moves, outcomes, n_resamples, rng)
+    flipped_sums = _sign_flipped_sums(moves, outcomes, n_resamples, rng)
     return max(
         _p_value(outcomes, shuffled_sums, moves.n_states, rewards),
         _p_value(outcomes, flipped_sums, moves.n_states, rewards),
     )
+
+
+def _strata(moves: Moves, outcomes: _Outcomes) -> Iterator[tuple[Ints, Ints]]:
+    """For each group and state that has moves, yield the places of its moves and its outcomes."""
+    move_strata = moves.groups * moves.n_states + moves.states
+    outcome_strata = outcomes.groups * moves.n_states + outcomes.states
+    for stratum, members in pd.Series(move_strata).groupby(move_strata).indices.items():
+        yield members, np.flatnonzero(outcome_strata == stratum)
+
+
+def _shuffled_sums(
+    moves: Moves, outcomes: _Outcomes, n_resamples: int, rng: np.random.Generator
+) -> Floats:
+    """(resamples, C) the sums of scores, with contacts shuffled within each group and state."""
+    sums = np.zeros((n_resamples, len(outcomes.counts)))
+    for members, columns in _strata(moves, outcomes):
+        n_contacts = moves.actions[members].sum()
+        shuffled = rng.multivariate_hypergeometric(
+            outcomes.counts[columns], n_contacts, n_resamples
+        )
+        sums[:, columns] = shuffled - outcomes.expected[columns]
+    return sums
+
+
+def _sign_flipped_sums(
+    moves: Moves, outcomes: _Outcomes, n_resamples: int, rng: np.random.Generator
+) -> Floats:
+    """(resamples, C) the sums of scores, with a random sign for each batch of people."""
+    batches = moves.batches(_SIGN_BATCHES)
+    batch_sums = np.zeros((_SIGN_BATCHES, len(outcomes.counts)))
+    for members, columns in _strata(moves, outcomes):
+        actions = moves.actions[members]
+        for column in columns:
+            happened = moves.next_states[members] == outcomes.next_states[column]
+            scores = (actions - actions.mean()) * (happened - outcomes.usual_rates[column])
+            batch_sums[:, column] = np.bincount(batches[members], scores, minlength=_SIGN_BATCHES)
+    signs = rng.choice([-1.0, 1.0], (n_resamples, _SIGN_BATCHES))
+    return signs @ batch_sums
 
 
 def _seen_outcomes(moves: Moves) -> _Outcomes:

@@ -8,7 +8,7 @@ import numpy as np
 from ..arms import ArmModels
 from ..arrays import Bools, Floats, Ints
 from .features import Design, Tilt
-from .rates import draw_world, estimate
+from .rates import draw_world, estimate_rates
 
 SIGNIFICANCE = 0.05
 NO_EFFECT = (
@@ -56,7 +56,7 @@ class Evidence:
         n_new_groups = max(int(groups.max()) + 1 - len(self.counts), 0)
         counts = np.pad(self.counts, [(0, n_new_groups), (0, 0), (0, 0), (0, 0)])
         if rng is None:
-            return estimate(counts, self.shrinkage)[groups]
+            return estimate_rates(counts, self.shrinkage)[groups]
         return draw_world(counts, self.shrinkage, rng)[groups]
 
 

@@ -19,8 +19,8 @@ MISSING = "(missing)"
 NUMBER = "(number)"
 
 _MOST_LEVELS = 50
-_FEWEST_ROWS_A_LEVEL = 5
-_BYTES_A_VALUE = 40
+_FEWEST_ROWS_PER_LEVEL = 5
+_BYTES_PER_VALUE = 40
 # All yes-or-no terms have this one scale, so that a rare level is shrunk the more.
 _INDICATOR_SCALE = 0.5
 # In standard deviations. A linear trend says little about someone far outside the log.
@@ -103,7 +103,7 @@ class Design:
             for level in _levels(cells):
                 candidates.append(Term(feature, level))
             candidates.append(Term(feature, MISSING))
-        require_memory(_BYTES_A_VALUE * len(groups) * len(candidates), "These features")
+        require_memory(_BYTES_PER_VALUE * len(groups) * len(candidates), "These features")
 
         table = pd.DataFrame({term: term.column(values) for term in candidates})
         table = table.loc[:, table.nunique() > 1]
@@ -198,7 +198,7 @@ def _levels(cells: NDArray[Any]) -> list[str]:
         return [NUMBER]
     # Sorting first settles a tie for the last place by name.
     counts = pd.Series(cells[cells != ""]).value_counts().sort_index()
-    common = counts[counts >= _FEWEST_ROWS_A_LEVEL].nlargest(_MOST_LEVELS)
+    common = counts[counts >= _FEWEST_ROWS_PER_LEVEL].nlargest(_MOST_LEVELS)
     return sorted(common.index)
 
 

@@ -9,7 +9,7 @@ from ..arms import ArmModels
 from ..arrays import Bools, Floats, Ints
 from ..checks import one_of
 from ..problem import Problem
-from .rates import estimate
+from .rates import estimate_rates
 
 # Counts (G, S, 2, S) from a log, then its groups' names, then its states' names.
 Fitted = tuple[Ints, Sequence[str], Sequence[str]]
@@ -122,7 +122,7 @@ class Learner:
         best_state = self._type_rewards.mean(axis=0).argmax()
         imagined = np.full((2, n_states), _FLAT_PRIOR / n_states)
         imagined[1, best_state] += _OPTIMISTIC_PRIOR
-        return estimate(self._counts + imagined)[: self._problem.n_groups]
+        return estimate_rates(self._counts + imagined)[: self._problem.n_groups]
 
 
 def _counts_from_log(problem: Problem, fitted: Fitted) -> Floats:

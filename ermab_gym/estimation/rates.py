@@ -15,7 +15,7 @@ SHRINKAGE = 5.0
 _LEAST_WEIGHT = 1e-100
 
 
-def estimate(counts: Ints | Floats, shrinkage: float = SHRINKAGE) -> Floats:
+def estimate_rates(counts: Ints | Floats, shrinkage: float = SHRINKAGE) -> Floats:
     """Estimate each group's rates, as the posterior mean around the pooled rates.
 
         rates = (counts + shrinkage * q) / (moves in the cell + shrinkage)
@@ -44,7 +44,7 @@ def estimate(counts: Ints | Floats, shrinkage: float = SHRINKAGE) -> Floats:
     return np.where(was_seen, rates, other_action)
 
 
-def draw(counts: Ints, shrinkage: float, rng: np.random.Generator, count: int = 1) -> Floats:
+def draw_rates(counts: Ints, shrinkage: float, rng: np.random.Generator, count: int = 1) -> Floats:
     """Draw rates that could be the true ones, from the posterior.
 
         q ~ Dirichlet(pooled counts + 1 / S)
@@ -65,7 +65,7 @@ def draw(counts: Ints, shrinkage: float, rng: np.random.Generator, count: int = 
     pooled_counts = counts.sum(axis=0)
     # Where there are no moves, the estimate's own assumption counts as one.
     was_seen = pooled_counts.any(axis=-1, keepdims=True)
-    assumed = np.where(was_seen, 0.0, estimate(pooled_counts[None])[0])
+    assumed = np.where(was_seen, 0.0, estimate_rates(pooled_counts[None])[0])
     weights = pooled_counts + assumed + 1 / counts.shape[-1]
     pooled = _dirichlet(np.broadcast_to(weights, (count, 1, *weights.shape)), rng)
     return _dirichlet(counts + max(shrinkage, 1.0) * pooled, rng)
@@ -85,7 +85,7 @@ def draw_world(counts: Ints, shrinkage: float, rng: np.random.Generator) -> Floa
     Returns:
         (G, S, 2, S) the rates, all above 0.
     """
-    drawn = draw(counts, shrinkage, rng)[0]
+    drawn = draw_rates(counts, shrinkage, rng)[0]
     return _as_distributions(drawn + _winners_curse_correction(counts, shrinkage))
 
 
@@ -106,7 +106,7 @@ def _winners_curse_correction(counts: Ints, shrinkage: float) -> Floats:
     totals = counts.sum(axis=-1, keepdims=True)
     n_rested = totals[:, :, 0]
     n_acted = totals[:, :, 1]
-    rates = estimate(counts, shrinkage)
+    rates = estimate_rates(counts, shrinkage)
     estimated_effects = rates[:, :, 1] - rates[:, :, 0]
     # A state tells nothing about effects unless some group saw both actions in it.
     has_comparison = ((n_rested > 0) & (n_acted > 0)).any(axis=0)

@@ -16,7 +16,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..checks import require_memory
 from .moves import Moves
-from .rates import estimate
+from .rates import estimate_rates
 from .regression import VARIANCES, fit_tilts, predict
 
 _FOLDS = 5
@@ -186,10 +186,10 @@ def _predict_held_out(
         train = moves[~held_out]
         test = moves[held_out]
         counts = train.counts()
-        rates = estimate(counts, shrinkage)
+        rates = estimate_rates(counts, shrinkage)
         groups[held_out] = rates[test.cells]
         actions_together = counts.sum(axis=2, keepdims=True).repeat(2, axis=2)
-        no_effect[held_out] = estimate(actions_together, shrinkage)[test.cells]
+        no_effect[held_out] = estimate_rates(actions_together, shrinkage)[test.cells]
         if rows is not None:
             tilts = fit_tilts(train, rows[~held_out], VARIANCES)
             for predicted, tilt in zip(features, tilts, strict=True):

@@ -12,7 +12,7 @@ from importlib.metadata import EntryPoint, entry_points
 from typing import Any, NamedTuple, Protocol, TypeAlias, cast, runtime_checkable
 
 from ..checks import known_arguments
-from ..errors import InputError, collect_notices, unknown_name
+from ..errors import InputError, collect_notices, unknown_name_error
 from ..problem import Problem
 from ..text import parse_assignment
 from .fingerprints import describe, file_digest, fingerprint, require_unchanged
@@ -114,7 +114,7 @@ def agent_factory(name: str) -> AgentFactory:
         load_policy = _registered(_POLICY_LOADER_GROUP)["sb3"].load()
         return lambda deterministic=None: load_policy(name, deterministic=deterministic)
     if ":" not in name:
-        raise unknown_name("agent", name, _registered())
+        raise unknown_name_error("agent", name, _registered())
     return _imported_factory(name)
 
 
@@ -135,7 +135,7 @@ def _imported_factory(name: str) -> AgentFactory:
     factory = getattr(module, class_name, None)
     if not callable(factory):
         classes = dict(inspect.getmembers(module, inspect.isclass))
-        raise unknown_name(f"class in {module_name}", class_name, classes)
+        raise unknown_name_error(f"class in {module_name}", class_name, classes)
     return factory
 
 

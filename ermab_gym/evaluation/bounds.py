@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from ..errors import InputError, Unconverged, collect_notices
-from ..solvers.census import Census
+from ..solvers.arm_classes import ArmClasses
 from ..solvers.relaxation import Relaxation
 from .luck import FEWEST_SEEDS
 from .setting import Setting
@@ -37,16 +37,16 @@ def pooled_relaxation(setting: Setting, seeds: Sequence[int], remove_luck: bool)
         env = setting.env(seed)
         problem = env.problem
         if luck_is_removed:
-            population = Census.expected(problem)
+            population = ArmClasses.expected(problem)
         else:
             obs, _ = env.reset(seed=seed)
-            population, _ = Census.take(problem, obs[:-1])
+            population, _ = ArmClasses.of(problem, obs[:-1])
         populations.append(population)
         if state_names is not None and problem.state_names != state_names:
             raise InputError("A bound needs the same states on every seed. Pin cohort_seed.")
         state_names = problem.state_names
     budget = problem.usable_budget * len(seeds)
-    return Relaxation(Census.pool(populations), problem.horizon, budget, tolerance=_TOLERANCE)
+    return Relaxation(ArmClasses.pool(populations), problem.horizon, budget, tolerance=_TOLERANCE)
 
 
 def setting_bounds(setting: Setting, seeds: Sequence[int], remove_luck: bool) -> dict[str, float]:

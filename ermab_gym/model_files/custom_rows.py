@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..arrays import Bools, Ints
 from ..checks import MAX_STATES
-from ..errors import InputError, unknown_name
+from ..errors import InputError, unknown_name_error
 from ..tables.cells import Cells, name_key, tidy
 from ..tables.headers import header_key
 from ..tables.sheet import Sheet
@@ -99,7 +99,7 @@ class ModelRows:
             if name_key(text := tidy(cell)).startswith(MEASURE):
                 return MEASURE
             if header_key(text) not in keys:
-                raise unknown_name("item", text, _ITEMS)
+                raise unknown_name_error("item", text, _ITEMS)
             return keys[header_key(text)]
 
         return self.sheet["item"].parsed(item, object)

@@ -17,7 +17,7 @@ from ..estimation.effects import effect_intervals, effect_p_value
 from ..estimation.evidence import Evidence
 from ..estimation.features import Design, Values
 from ..estimation.moves import Moves
-from ..estimation.rates import estimate
+from ..estimation.rates import estimate_rates
 from ..estimation.regression import fit_tilts
 from ..estimation.validation import Validation, validate
 from ..model_files.feature_cells import read_feature
@@ -67,7 +67,7 @@ def make_fit(settings: Fitting, log: Log) -> Fit:
     evidence, validation = _try_features(log, moves, values, evidence)
     features = [] if evidence.design is None else list(evidence.design.is_numeric)
 
-    rates = estimate(counts, settings.shrinkage)
+    rates = estimate_rates(counts, settings.shrinkage)
     latest = _latest_records(log)
     problem = _logged_problem(log, latest, rates, state_rewards, settings.high_risk)
     latest_values = {feature: values[feature][latest] for feature in features}

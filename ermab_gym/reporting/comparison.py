@@ -23,7 +23,7 @@ from .drawing import (
     lowest_groups,
     short_label,
 )
-from .style import ERROR_BARS, errors, looks, styled
+from .style import ERROR_BARS, agent_looks, error_bar_lengths, styled
 from .tables import decimals
 
 _REWARD = "Reward per person"
@@ -33,7 +33,7 @@ _SWEEP_LABELS = {
     "gini": "Gini",
     "never_contacted": "Share of arms never contacted",
 }
-_PANELS_IN_A_ROW = 3
+_PANELS_PER_ROW = 3
 _GINI_PLACES = 3
 # Each group's bars stand in a cluster, and the clusters are 1 apart.
 _CLUSTER_WIDTH = 0.82
@@ -98,9 +98,9 @@ def gini_reward_panels(panels: Mapping[str, pd.DataFrame]) -> Figure:
     Args:
         panels: each setting's summary, by its panel's title.
     """
-    n_rows = math.ceil(len(panels) / _PANELS_IN_A_ROW)
-    figure = Figure(figsize=(3.9 * _PANELS_IN_A_ROW, 2.5 * n_rows))
-    cells = figure.subfigures(n_rows, _PANELS_IN_A_ROW, squeeze=False).ravel()
+    n_rows = math.ceil(len(panels) / _PANELS_PER_ROW)
+    figure = Figure(figsize=(3.9 * _PANELS_PER_ROW, 2.5 * n_rows))
+    cells = figure.subfigures(n_rows, _PANELS_PER_ROW, squeeze=False).ravel()
     for cell, title in zip(cells, panels, strict=False):
         cell.suptitle(title, fontsize=10)
         _gini_and_reward(cell, panels[title], "Gini", _REWARD)
@@ -152,19 +152,21 @@ def _group_bars(axes: Axes, panel: GroupPanel) -> dict[str, Drawn]:
     if len(names) < n_groups:
         title += f", lowest {len(names)} of {n_groups}"
     centres = np.append(np.arange(len(names)), len(names) + _GAP_BEFORE_EVERYONE)
-    agent_looks = looks(summary["agent"])
-    bar_width = _CLUSTER_WIDTH / len(agent_looks)
-    middle_slot = (len(agent_looks) - 1) / 2
+    looks = agent_looks(summary["agent"])
+    bar_width = _CLUSTER_WIDTH / len(looks)
+    middle_slot = (len(looks) - 1) / 2
 
     legend: dict[str, Drawn] = {}
-    for slot, (agent, look) in enumerate(agent_looks.items()):
+    for slot, (agent, look) in enumerate(looks.items()):
         by_group = groups[groups["agent"] == agent].set_index("group").loc[names]
         everyone = summary[summary["agent"] == agent]
         legend[agent] = axes.bar(
             centres + (slot - middle_slot) * bar_width,
             [*by_group["reward"], *everyone["mean_reward"]],
             bar_width,
-            yerr=np.hstack([errors(by_group, "reward"), errors(everyone, "mean_reward")]),
+            yerr=np.hstack(
+                [error_bar_lengths(by_group, "reward"), error_bar_lengths(everyone, "mean_reward")]
+            ),
             color=look.colour,
             hatch=look.hatch,
             error_kw=ERROR_BARS,
@@ -196,13 +198,13 @@ def _gini_and_reward(
 
 def _agent_bars(axes: Axes, summary: pd.DataFrame, column: str, places: int) -> None:
     """Draw a horizontal bar for each agent, with its value written at the end."""
-    agent_looks = looks(summary["agent"]).values()
+    looks = agent_looks(summary["agent"]).values()
     bars = axes.barh(
         range(len(summary)),
         summary[column].fillna(0),
-        xerr=errors(summary, column),
-        color=[look.colour for look in agent_looks],
-        hatch=[look.hatch for look in agent_looks],
+        xerr=error_bar_lengths(summary, column),
+        color=[look.colour for look in looks],
+        hatch=[look.hatch for look in looks],
         error_kw=ERROR_BARS,
     )
     written = []

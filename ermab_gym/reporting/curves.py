@@ -6,7 +6,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from .drawing import WITH_INTERVALS, add_legend, agent_lines
-from .style import looks, styled
+from .style import agent_looks, styled
 
 # An axis's label, by the summary's column.
 MEASURE_NAMES = {
@@ -78,9 +78,9 @@ def capacity_figure(
     legend = agent_lines(axes, curve, "budget", measure)
     target_line = axes.axhline(target, color="#222222", linestyle="--", linewidth=1)
     legend[f"target {target:.4g}"] = target_line
-    agent_looks = looks(curve["agent"])
+    looks = agent_looks(curve["agent"])
     for answer in answers[answers["reached"]].itertuples():
-        colour = agent_looks[answer.agent].colour
+        colour = looks[answer.agent].colour
         axes.axvline(answer.budget, color=colour, linestyle=":", linewidth=1.2)
     axes.set(
         xlabel=f"Contacts each {unit} (dotted: the fewest that reach the target)",
@@ -138,7 +138,7 @@ def learning_figure(
     figure = Figure(figsize=(7, 4.2))
     axes = figure.subplots()
     legend = agent_lines(axes, curve, "timesteps", "welfare")
-    for agent, look in looks(references).items():
+    for agent, look in agent_looks(references).items():
         welfare = references[agent]
         legend[agent] = axes.axhline(welfare, color=look.colour, linestyle="--", linewidth=1)
     axes.xaxis.set_major_formatter("{x:,.0f}")

@@ -11,7 +11,7 @@ from matplotlib.container import BarContainer
 from matplotlib.figure import Figure
 
 from ..text import printable
-from .style import errors, looks
+from .style import agent_looks, error_bar_lengths
 
 # Something drawn that a legend can show a sample of.
 Drawn: TypeAlias = Artist | BarContainer
@@ -98,13 +98,13 @@ def agent_lines(
         Each agent's line, for the legend.
     """
     legend: dict[str, Drawn] = {}
-    for agent, look in looks(table["agent"]).items():
+    for agent, look in agent_looks(table["agent"]).items():
         rows = table[table["agent"] == agent].sort_values(order_by or x)
         drawn = axes.errorbar(
             rows[x],
             rows[y],
-            xerr=errors(rows, x) if f"{x}_low" in rows else None,
-            yerr=errors(rows, y) if f"{y}_low" in rows else None,
+            xerr=error_bar_lengths(rows, x) if f"{x}_low" in rows else None,
+            yerr=error_bar_lengths(rows, y) if f"{y}_low" in rows else None,
             color=look.colour,
             marker=look.marker,
             markersize=4.5 if joined else 7,

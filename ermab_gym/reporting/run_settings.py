@@ -29,7 +29,7 @@ def step_unit(settings: RunSettings) -> str:
     return str(programme.get("unit", "step"))
 
 
-def shown_settings(settings: RunSettings) -> dict[str, str]:
+def describe_run(settings: RunSettings) -> dict[str, str]:
     """Word a run's settings for the foot of its report.
 
     Args:

@@ -132,7 +132,7 @@ def styled(draw: Callable[_Arguments, Figure]) -> Callable[_Arguments, Figure]:
     return in_style
 
 
-def looks(agents: Iterable[str]) -> dict[str, Look]:
+def agent_looks(agents: Iterable[str]) -> dict[str, Look]:
     """Choose each agent's look. A built-in agent has the same one in every figure.
 
     Args:
@@ -179,7 +179,7 @@ def group_looks(groups: Iterable[str]) -> dict[str, Look]:
     return {group: _AGENT_LOOKS[next(lenders)] for group in groups}
 
 
-def errors(rows: pd.DataFrame, column: str) -> Floats:
+def error_bar_lengths(rows: pd.DataFrame, column: str) -> Floats:
     """Measure a column's error bars, as Matplotlib takes them.
 
     Args:

@@ -1,6 +1,9 @@
 """The paper's InnerOpt: one group's total value, as a function of the budget that it gets.
 
 Each of the two ways to value a group gives a curve. Called with a budget b, it returns L(b).
+
+The *charge* λ is the Lagrange multiplier: what each action costs. The *pulls* are the expected
+number of actions. A *class* is a set of arms with the same model and state, which is solved once.
 """
 
 import math
@@ -9,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Floats
-from .census import Census
+from .arm_classes import ArmClasses
 from .convex import approximate_convex
 from .kernels import induction
 from .kernels.chunks import in_chunks
@@ -35,23 +38,24 @@ class WhittleToLagrange:
         indices: (C,) their Whittle indices.
         steps_left: H, the steps that remain.
         max_budget: the largest b that will be asked for.
-        usual_budget: about where the asking will end, if that is sooner. 0 means not known.
+        likely_budget: about where the asking will end. By default it is `max_budget`.
     """
 
     def __init__(
         self,
-        group: Census,
+        group: ArmClasses,
         indices: Floats,
         steps_left: int,
         max_budget: int,
-        usual_budget: int = 0,
+        likely_budget: int | None = None,
     ) -> None:
         self._group = group
         self._steps = steps_left
         self._tables = as_tables(group.models)
         self._charge_by_budget = _charge_by_budget(indices, group.counts, max_budget)
         self._distinct_charges = list(dict.fromkeys(self._charge_by_budget))  # They fall.
-        likely_budget = usual_budget if usual_budget else max_budget
+        if likely_budget is None:
+            likely_budget = max_budget
         self._look_ahead = max(likely_budget, 2 * LANES)
         self._value_sums: dict[float, float] = {}  # Σ V, at each charge reached so far.
 
@@ -70,13 +74,15 @@ class WhittleToLagrange:
     def _compute_more_sums(self) -> None:
         """Compute Σ V at the next few charges."""
         n_known = len(self._value_sums)
-        if len(self._group) > EXACT_CLASSES:
+        n_classes = len(self._group)
+        if n_classes > EXACT_CLASSES:
             # An approximation costs little more for many charges, so at least double those known.
             charges = self._distinct_charges[n_known : 2 * n_known + self._look_ahead]
             sums = self._approximate_sums(np.array(charges))
         else:
             charges = self._distinct_charges[n_known : n_known + LANES]
-            sums = self._totals(np.array(charges), count_pulls=None)[0]
+            # The kernel takes None for False, and then skips that work.
+            sums, _ = self._totals(np.array(charges), count_pulls=None)
         self._value_sums.update(zip(charges, sums.tolist(), strict=True))
 
     def _totals(self, charges: Floats, count_pulls: induction.TrueOrNone) -> Floats:
@@ -139,7 +145,7 @@ class ExactLagrangian:
         steps_left: the steps that remain.
     """
 
-    def __init__(self, group: Census, steps_left: int) -> None:
+    def __init__(self, group: ArmClasses, steps_left: int) -> None:
         alone = replace(group, groups=np.zeros_like(group.groups))
         self._relaxation = Relaxation(alone, steps_left, budget=0)
         self._n_arms = group.n_arms

@@ -12,7 +12,7 @@ from ..checks import one_of
 from ..errors import InputError
 from ..problem import Problem
 from ..randomness import top_in_groups, top_k
-from .census import Census
+from .arm_classes import ArmClasses
 from .group_value import ExactLagrangian, WhittleToLagrange
 from .whittle import check_cap, check_steps, class_indices, tie_tolerance
 
@@ -52,7 +52,7 @@ class Ranking:
     ) -> None:
         self._problem = problem
         self._steps = check_steps(steps_left)
-        self._classes, self._class_of_arm = Census.take(problem, problem.check_states(states))
+        self._classes, self._class_of_arm = ArmClasses.of(problem, problem.check_states(states))
         self._class_indices = class_indices(self._classes, self._steps, check_cap(index_cap))
         if problem.models.forbidden:
             # Under rules an action uses up later ones, so one below 0 is better kept than spent.
@@ -136,7 +136,7 @@ class Ranking:
 
         return value
 
-    def _curve(self, inner_opt: str | InnerOpt, group: Census, indices: Floats) -> ValueCurve:
+    def _curve(self, inner_opt: str | InnerOpt, group: ArmClasses, indices: Floats) -> ValueCurve:
         """Make one group's curve, from its classes and their indices."""
         if callable(inner_opt):
             return _custom_curve(inner_opt, self._problem, group, self._steps)
@@ -144,12 +144,15 @@ class Ranking:
             return ExactLagrangian(group, self._steps)
         budget = self._problem.budget
         # A group seldom gets more than twice its share of the budget.
-        usual_budget = 2 * budget * len(group) // len(self._classes)
-        return WhittleToLagrange(group, indices, self._steps, budget, usual_budget)
+        n_classes = len(group)
+        likely_budget = 2 * budget * n_classes // len(self._classes)
+        if likely_budget == 0:
+            likely_budget = budget
+        return WhittleToLagrange(group, indices, self._steps, budget, likely_budget)
 
 
 def _custom_curve(
-    inner_opt: InnerOpt, problem: Problem, group: Census, steps_left: int
+    inner_opt: InnerOpt, problem: Problem, group: ArmClasses, steps_left: int
 ) -> ValueCurve:
     """Make a curve from a user's own function.
 

@@ -22,7 +22,7 @@ from ..checks import (
 )
 from ..errors import InputError, Unconverged, notify
 from ..problem import Problem
-from .census import Census
+from .arm_classes import ArmClasses
 from .lp import budget_rows
 from .lp.generation import ColumnGeneration, Outcome, Start
 from .lp.objectives import FLOOR_SLACK, EvenPace, Maximin, Nash, Objective, Utility
@@ -101,7 +101,7 @@ def relaxation_bound(
             memory, or the objective is "nash" and a reward is negative.
         SolverError: if the LP solver fails.
     """
-    classes, _ = Census.take(problem, problem.check_states(states))
+    classes, _ = ArmClasses.of(problem, problem.check_states(states))
     steps = problem.horizon if steps_left is None else check_steps(steps_left)
     earned = check_earned(problem, earned)
     budget = problem.usable_budget
@@ -158,7 +158,7 @@ class Relaxation:
 
     def __init__(
         self,
-        classes: Census,
+        classes: ArmClasses,
         steps: int,
         budget: int,
         earned: Floats | None = None,

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Bools, Ints
 from ..problem import Problem
 from ..randomness import choose_from_each, round_at_random
-from .census import Census
+from .arm_classes import ArmClasses
 from .lp.generation import Start
 from .relaxation import Bound, Relaxation, check_earned, check_stopping
 from .whittle import check_steps
@@ -19,7 +19,7 @@ class _Plan:
     """The last relaxation, with what is needed to turn its solution into actions."""
 
     relaxation: Relaxation
-    classes: Census
+    classes: ArmClasses
     class_of_arm: Ints
     budget: int
 
@@ -88,7 +88,7 @@ class Replanner:
         problem = self.problem
         steps = check_steps(steps_left)
         usable_budget = problem.usable_budget if budget is None else min(budget, problem.n_arms)
-        classes, class_of_arm = Census.take(problem, problem.check_states(states))
+        classes, class_of_arm = ArmClasses.of(problem, problem.check_states(states))
         tolerance, max_iterations = self._limits
         relaxation = Relaxation(
             classes,

@@ -7,7 +7,7 @@ from ..arrays import Bools, Floats, Ints
 from ..checks import MAX_HORIZON, real_number, whole_number
 from ..errors import InputError
 from ..problem import Problem
-from .census import Census
+from .arm_classes import ArmClasses
 from .kernels import induction
 from .kernels.chunks import in_chunks
 from .kernels.tables import as_tables
@@ -37,7 +37,7 @@ def whittle_indices(
         InputError: if `states` is not one valid state for each arm, `steps_left` is not a whole
             number from 1 to 10,000, or `index_cap` is not above 0.
     """
-    classes, class_of_arm = Census.take(problem, problem.check_states(states))
+    classes, class_of_arm = ArmClasses.of(problem, problem.check_states(states))
     indices = class_indices(classes, check_steps(steps_left), check_cap(index_cap))
     return indices[class_of_arm]
 
@@ -58,7 +58,7 @@ def arm_values(problem: Problem, states: ArrayLike, steps_left: int, charge: flo
         InputError: if `states` is not one valid state for each arm, `steps_left` is not a whole
             number from 1 to 10,000, or `charge` is neither a finite number nor `math.inf`.
     """
-    classes, class_of_arm = Census.take(problem, problem.check_states(states))
+    classes, class_of_arm = ArmClasses.of(problem, problem.check_states(states))
     steps = check_steps(steps_left)
     never_acts = charge == np.inf
     if not never_acts:
@@ -79,7 +79,7 @@ def arm_values(problem: Problem, states: ArrayLike, steps_left: int, charge: flo
     return values[class_of_arm]
 
 
-def class_indices(classes: Census, steps_left: int, index_cap: float | None) -> Floats:
+def class_indices(classes: ArmClasses, steps_left: int, index_cap: float | None) -> Floats:
     """Find the Whittle index of each class of arms.
 
     Args:
@@ -119,7 +119,7 @@ def can_help(problem: Problem, states: Ints, steps_left: int) -> Bools:
     Returns:
         (N,) whether acting now adds reward, either with free actions after it or with none.
     """
-    classes, class_of_arm = Census.take(problem, states)
+    classes, class_of_arm = ArmClasses.of(problem, states)
     tables = as_tables(classes.models)
     helps = np.zeros(len(classes), dtype=bool)
     for later_charge in (0.0, np.inf):

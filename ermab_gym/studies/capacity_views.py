@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from ..reporting import wording
 from ..reporting.curves import capacity_figure
 from ..reporting.report import Report
-from ..reporting.run_settings import env_title, shown_settings
+from ..reporting.run_settings import describe_run, env_title
 from ..reporting.tables import (
     MISSING,
     Table,
@@ -166,7 +166,7 @@ def _report(found: Capacity) -> Report:
         answer=capacity_answer(found),
         figures={"Each policy's outcome as the budget grows.": _figure(found)},
         tables=capacity_tables(found),
-        settings={**shown_settings(settings), "Target": _goal(found)},
+        settings={**describe_run(settings), "Target": _goal(found)},
         terms=wording.study_terms(settings, found.answers["agent"]),
         notices=found.notices,
     )

@@ -10,13 +10,13 @@ from ..reporting import wording
 from ..reporting.comparison import comparison_figure, sweep_figure
 from ..reporting.over_time import steps_figure
 from ..reporting.report import Report
-from ..reporting.run_settings import env_title, shown_settings, step_unit
+from ..reporting.run_settings import describe_run, env_title, step_unit
 from ..reporting.tables import Table, decimals, luck_suffix
 from .outputs import MakeFigure, MakeTable, StudyOutputs
 from .summary_tables import bounds_table, groups_table, ranges_table, summary_table
 
 
-def result_tables(results: Results) -> list[Table]:
+def comparison_tables(results: Results) -> list[Table]:
     """Make the tables of a comparison, for the terminal and the report alike.
 
     Args:
@@ -25,12 +25,13 @@ def result_tables(results: Results) -> list[Table]:
     Returns:
         For each setting: its summary, its bounds if they are known, and its groups.
     """
-    n_seeds = len(results.settings["seeds"])
+    run = results.settings
+    n_seeds = len(run["seeds"])
     noun = "seeds" if n_seeds > 1 else "seed"
-    title = f"{env_title(results.settings)}, {n_seeds} {noun}"
+    title = f"{env_title(run)}, {n_seeds} {noun}"
     summary = results.summary()
     groups = results.groups()
-    with_ranges = "uncertainty" in results.settings
+    with_ranges = "uncertainty" in run
     if "setting" not in summary:
         return _setting_tables(summary, groups, title, with_ranges)
     tables = []
@@ -95,8 +96,8 @@ def _report(results: Results) -> Report:
         title=f"How the policies compare on {env_title(results.settings)}",
         answer=_answer(summary),
         figures=figures,
-        tables=result_tables(results),
-        settings=shown_settings(results.settings),
+        tables=comparison_tables(results),
+        settings=describe_run(results.settings),
         terms=wording.study_terms(results.settings, summary["agent"]),
         notices=results.notices,
     )
@@ -116,14 +117,16 @@ def _answer(summary: pd.DataFrame) -> list[str]:
 def _setting_answer(summary: pd.DataFrame) -> list[str]:
     """Say which agent does best for the worst-off group, and which does best on average."""
     places = decimals(summary["mean_reward"])
-    best = summary.loc[summary["mean_reward"].idxmax()]
-    best_average = f"{best['mean_reward']:.{places}f}"
-    best_leaves = (
-        f"leaves its worst-off group ({best['worst_group_name']}) at "
-        f"{best['worst_group']:.{places}f}"
+    highest = summary.loc[summary["mean_reward"].idxmax()]
+    highest_average = f"{highest['mean_reward']:.{places}f}"
+    worst_group_clause = (
+        f"leaves its worst-off group ({highest['worst_group_name']}) at "
+        f"{highest['worst_group']:.{places}f}"
     )
     if len(summary) == 1:
-        return [f"{best['agent']} has an average of {best_average}, and {best_leaves}."]
+        return [
+            f"{highest['agent']} has an average of {highest_average}, and {worst_group_clause}."
+        ]
 
     ranked = summary.sort_values(["worst_group", "mean_reward"], ascending=False)
     fairest = ranked.iloc[0]
@@ -133,12 +136,15 @@ def _setting_answer(summary: pd.DataFrame) -> list[str]:
         f"{fairest['worst_group']:.{places}f}, with an average of "
         f"{fairest['mean_reward']:.{places}f} over everyone."
     )
-    if best["mean_reward"] == fairest["mean_reward"]:
-        on_others = "No other policy has a higher average."
+    if highest["mean_reward"] == fairest["mean_reward"]:
+        on_the_average = "No other policy has a higher average."
     else:
-        on_others = f"{best['agent']} has the highest average, {best_average}, and {best_leaves}."
+        on_the_average = (
+            f"{highest['agent']} has the highest average, {highest_average}, "
+            f"and {worst_group_clause}."
+        )
     if runner_up["worst_group_high"] >= fairest["worst_group_low"]:
-        on_others += (
+        on_the_average += (
             f" For the worst-off group, {runner_up['agent']} is close: the two intervals overlap."
         )
-    return [on_fairness, on_others]
+    return [on_fairness, on_the_average]

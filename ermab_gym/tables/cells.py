@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import DTypeLike, NDArray
 
 from ..arrays import Bools, Floats, Ints
-from ..errors import InputError, Notice, notify, unknown_name
+from ..errors import InputError, Notice, notify, unknown_name_error
 from ..findings import Fix
 from .numerals import PLAIN_NUMBER, parse_number
 
@@ -151,7 +151,7 @@ class Column:
         codes, cells = pd.factorize(self.cells)
         return codes, cells
 
-    def holding(self, cell: Cell, header: str = "") -> Self:
+    def filled_with(self, cell: Cell, header: str = "") -> Self:
         """Make a column beside this one, with this `header` and the same `cell` in every row."""
         cells = np.full(len(self.rows), cell, dtype=object)
         return replace(self, header=header, cells=cells)
@@ -291,7 +291,7 @@ class Column:
                 return place_by_name[text]
             places = places_by_key.get(name_key(text)) or places_by_key.get(value_key(text))
             if places is None or len(places) > 1:
-                raise unknown_name(kind, text, names)
+                raise unknown_name_error(kind, text, names)
             return min(places)
 
         return self.parsed(find, np.int64)

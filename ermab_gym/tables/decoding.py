@@ -139,7 +139,7 @@ def _find_code_page(content: bytes, name: str) -> str:
         could_be_chinese = guess.encoding not in _TWO_BYTE_CODE_PAGES
     if could_be_chinese and _looks_chinese(sample):
         longest_cell = max(distinct_cells, key=len)
-        raise _unclear_code_page(name, ["gbk", "cp949", guess.encoding], longest_cell)
+        raise _unclear_code_page_error(name, ["gbk", "cp949", guess.encoding], longest_cell)
     return guess.encoding
 
 
@@ -164,7 +164,7 @@ def _looks_chinese(sample: bytes) -> bool:
     return len(common) > _CHINESE_SHARE * len(pairs)
 
 
-def _unclear_code_page(name: str, code_pages: list[str], cell: bytes) -> InputError:
+def _unclear_code_page_error(name: str, code_pages: list[str], cell: bytes) -> InputError:
     """Word the error that shows one cell in each code page, for the user to choose."""
     fixes = []
     choices = []

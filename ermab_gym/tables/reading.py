@@ -158,7 +158,7 @@ def _find_header(name: str, top_rows: list[Row], score: HeaderScore, naming: Nam
     scores = [score(row) for row in top_rows]
     if not any(scores):
         if naming.columns is None:
-            raise _no_header(name, naming)
+            raise _no_header_error(name, naming)
         # The user can name the columns, so take the fullest row. The error for a missing column
         # then lists its cells.
         return n_filled.index(max(n_filled))
@@ -172,7 +172,7 @@ def _find_header(name: str, top_rows: list[Row], score: HeaderScore, naming: Nam
     return place
 
 
-def _no_header(name: str, naming: Naming) -> InputError:
+def _no_header_error(name: str, naming: Naming) -> InputError:
     examples = ", ".join(list(naming.aliases)[:_EXAMPLE_COLUMNS_SHOWN])
     return InputError(
         f"{name} has no header row of a {naming.kind} in its first {limits.HEADER_SEARCH_ROWS} "

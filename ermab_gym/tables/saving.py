@@ -63,7 +63,7 @@ def check_outputs(outputs: Iterable[PathLike], inputs: Iterable[object], overwri
                 f"{output} is a folder. Give the name of a file to write.", file=str(output)
             )
         if not overwrite:
-            raise _already_exists(output)
+            raise _already_exists_error(output)
 
 
 def save_files(
@@ -167,7 +167,7 @@ class _Output:
         try:
             os.link(self.partial, self.path)
         except FileExistsError:
-            raise _already_exists(self.path) from None
+            raise _already_exists_error(self.path) from None
         except OSError:
             # FAT and some network drives have no hard links. An empty file holds the name there.
             self._create_placeholder()
@@ -179,7 +179,7 @@ class _Output:
             self.path.touch(exist_ok=False)
         except FileExistsError:
             self._may_have_placeholder = False
-            raise _already_exists(self.path) from None
+            raise _already_exists_error(self.path) from None
 
     def _back_up(self) -> None:
         """Link or copy the old file. Moving it would leave a moment with nothing at `path`."""
@@ -318,7 +318,7 @@ def _errors_naming(path: Path) -> Iterator[None]:
         raise
 
 
-def _already_exists(path: Path) -> InputError:
+def _already_exists_error(path: Path) -> InputError:
     fix = Fix("overwrite", [True])
     return InputError(
         f"{path} already exists. Choose another name, or pass {fix}.", file=str(path), fixes=[fix]

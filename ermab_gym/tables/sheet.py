@@ -85,16 +85,16 @@ class Sheet:
         return len(self.rows)
 
     def __contains__(self, name: str) -> bool:
-        return self.count(name) > 0
+        return self.n_columns_for(name) > 0
 
     def __getitem__(self, name: str) -> Column:
         """Return our column `name`, or raise `InputError` unless there is exactly one."""
         columns = self.columns(name)
         if len(columns) > 1:
-            raise self.unclear(name, columns)
+            raise self.unclear_column_error(name, columns)
         return columns[0]
 
-    def count(self, name: str) -> int:
+    def n_columns_for(self, name: str) -> int:
         """Count the columns that could be our column `name`."""
         return len(self._finder.places(name))
 
@@ -112,9 +112,9 @@ class Sheet:
         """
         columns = [self._column(place) for place in self._finder.places(name)]
         if not columns:
-            raise self.missing(name)
+            raise self.missing_column_error(name)
         if len(columns) > 1 and not self._finder.is_assigned(name):
-            raise self.unclear(name, columns)
+            raise self.unclear_column_error(name, columns)
         return columns
 
     def headed(self, header: str, fix_for: Callable[[str], Fix] | None = None) -> Column:
@@ -196,7 +196,7 @@ class Sheet:
             fix = choose_column(name, _headers_of(rivals))
             raise error.reworded(f"{error} If another is meant: {fix}", fixes=[fix]) from None
 
-    def unclear(self, name: str, columns: Sequence[Column]) -> InputError:
+    def unclear_column_error(self, name: str, columns: Sequence[Column]) -> InputError:
         """Word the error for several columns that could each be one of ours.
 
         Args:
@@ -214,7 +214,9 @@ class Sheet:
         fix = choose_column(name, headers)
         return InputError(f"{fault} Choose with {fix}", file=self.name, fixes=[fix])
 
-    def missing(self, name: str, likely: Sequence[str] = (), what: str = "") -> InputError:
+    def missing_column_error(
+        self, name: str, likely: Sequence[str] = (), what: str = ""
+    ) -> InputError:
         """Word the error for a column that is not there, with the headers that might be it.
 
         Args:

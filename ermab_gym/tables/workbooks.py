@@ -25,6 +25,8 @@ if TYPE_CHECKING:  # openpyxl is slow to import, so it is loaded only when a wor
 # in a sheet's XML.
 _MERGED_RANGE = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
 _HIDDEN_ROW = re.compile(rb'<(?:\w+:)?row (?=[^>]*\bhidden="(?:1|true)")[^>]*?\br="(\d+)"')
+# A formula with no saved result, as in <c r="B2"><f>A2+1</f><v/></c>. With t="str", the result was
+# saved, and is empty text.
 _UNCALCULATED_CELL = re.compile(
     rb'<c (?![^>]*t="str")[^>]*?\br="([A-Z]+\d+)"[^>]*><f\b[^>]*(?:/>|>[^<]*</f>)'
     rb"(?:<v ?/>|<v></v>)?</c>"
@@ -40,13 +42,14 @@ class SheetChoice:
 
     Attributes:
         names: the titles of the sheets that the user named.
-        every: with no names, whether to read every sheet that fits. None if the caller cannot
-            join sheets, so that no message suggests it.
+        all_sheets: with no names, whether to read every sheet that fits.
+        can_join: whether the caller can join sheets. If not, no message suggests it.
         setting: the setting that names a sheet, for messages to suggest.
     """
 
     names: Sequence[str] = ()
-    every: bool | None = None
+    all_sheets: bool = False
+    can_join: bool = False
     setting: str = "sheet"
 
 
@@ -72,6 +75,7 @@ def workbook_tables(file: InputFile, score: HeaderScore, choice: SheetChoice) ->
     with errors_about(file.name):
         chosen = [one_of(f"sheet of {file.name}", title, titles) for title in choice.names]
     if len(titles) == 1:
+        # A lone sheet is usually "Sheet1", so the file's name is the one that may give a time.
         return [RawTable(file.name, file.stem, _shown_rows(file.name, book[titles[0]]))]
 
     if not chosen:
@@ -83,7 +87,7 @@ def workbook_tables(file: InputFile, score: HeaderScore, choice: SheetChoice) ->
     return tables
 
 
-def _damaged(name: str, error: Exception) -> InputError:
+def _damaged_error(name: str, error: Exception) -> InputError:
     message = f"{name} is not a readable xlsx file ({error}). Save it again as xlsx."
     return InputError(message, file=name)
 
@@ -100,7 +104,7 @@ def _open(file: InputFile) -> "Workbook":
     except InputError:
         raise
     except Exception as error:  # openpyxl raises whatever its zip and XML readers do.
-        raise _damaged(file.name, error) from None
+        raise _damaged_error(file.name, error) from None
 
 
 def _check_archive(file: InputFile) -> None:
@@ -123,35 +127,39 @@ def _check_archive(file: InputFile) -> None:
 def _fitting_titles(
     name: str, book: "Workbook", score: HeaderScore, choice: SheetChoice
 ) -> list[str]:
-    """Choose among several sheets by their headers. A visible one is preferred."""
+    """Choose among several sheets by their headers.
+
+    The visible sheets that have our columns compete, or all sheets if there are none of those. The
+    one with the most known headers wins. With `all_sheets`, so does any that lacks just one.
+    """
     scores = {}
-    likely = []
+    visible_matches = []
     for sheet in book.worksheets:
         scores[sheet.title] = best_header_score(_rows(name, sheet), score)
         if sheet.sheet_state == "visible" and scores[sheet.title] >= _FEWEST_KNOWN_HEADERS:
-            likely.append(sheet.title)
-    candidates = likely or list(scores)
+            visible_matches.append(sheet.title)
+    candidates = visible_matches or list(scores)
     top_score = max(scores[title] for title in candidates)
     best = [title for title in candidates if scores[title] == top_score]
 
-    if choice.every:
+    if choice.all_sheets:
         # One month's sheet may have a column more than another's.
-        nearly_best = [title for title in likely if scores[title] >= top_score - 1]
+        nearly_best = [title for title in visible_matches if scores[title] >= top_score - 1]
         chosen = nearly_best or best
     elif len(best) > 1 and top_score > 0:
-        raise _several_sheets_fit(name, best, choice)
+        raise _several_sheets_fit_error(name, best, choice)
     else:
         chosen = best[:1]
 
     if len(chosen) < len(scores):
-        could_join = choice.every is False and len(likely) > 1
+        could_join = choice.can_join and not choice.all_sheets and len(visible_matches) > 1
         _note_sheets_read(name, chosen, could_join)
     return chosen
 
 
-def _several_sheets_fit(name: str, titles: list[str], choice: SheetChoice) -> InputError:
+def _several_sheets_fit_error(name: str, titles: list[str], choice: SheetChoice) -> InputError:
     choose_one = Fix(choice.setting, [titles[0]])
-    if choice.every is None:
+    if not choice.can_join:
         advice = f"Choose one, as in {choose_one}"
         fixes = [choose_one]
     else:
@@ -163,7 +171,8 @@ def _several_sheets_fit(name: str, titles: list[str], choice: SheetChoice) -> In
 
 def _note_sheets_read(name: str, titles: list[str], could_join: bool) -> None:
     quoted_titles = ", ".join(repr(title) for title in titles)
-    message = f"{name} has several sheets. Only {quoted_titles} was read."
+    verb = "was" if len(titles) == 1 else "were"
+    message = f"{name} has several sheets. Only {quoted_titles} {verb} read."
     fixes = []
     if could_join:
         message += f" {_JOIN_SHEETS} joins those that have the columns."
@@ -178,7 +187,7 @@ def _rows(name: str, sheet: "ReadOnlyWorksheet") -> Iterator[list[Cell]]:
         for row in sheet.iter_rows():
             yield [shown_value(cell) for cell in row]
     except Exception as error:  # openpyxl raises whatever its XML parser does.
-        raise _damaged(name, error) from None
+        raise _damaged_error(name, error) from None
 
 
 class _SpecialCells(NamedTuple):
@@ -225,10 +234,11 @@ def _scan_xml(name: str, sheet: "ReadOnlyWorksheet") -> _SpecialCells:
     from openpyxl.utils.cell import coordinate_to_tuple, range_boundaries
 
     try:
+        # openpyxl has no public way to a sheet's XML.
         with sheet._get_source() as stream:
             xml = stream.read()
     except Exception as error:
-        raise _damaged(name, error) from None
+        raise _damaged_error(name, error) from None
 
     hidden_rows = _HIDDEN_ROW.findall(xml)
     if hidden_rows:

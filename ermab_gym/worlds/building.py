@@ -175,10 +175,10 @@ class World(ABC, Generic[Label]):
                         unexplored.append(successor)
         if len(found) > MAX_STATES:
             count = f"over {_MOST_STATES_COUNTED:,}" if unexplored else f"{len(found):,}"
-            raise self._too_many_states(count)
+            raise self._too_many_states_error(count)
         return found
 
-    def _too_many_states(self, count: str) -> InputError:
+    def _too_many_states_error(self, count: str) -> InputError:
         to_lower = self.size_arguments
         if not self.base.is_plain:
             to_lower += ", or what the other worlds add (max_age, rest_steps, max_contacts)"

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..checks import non_negative_rewards
-from ..envs.dynamics import Situation
+from ..envs.dynamics import Situation, stretches
 from ..welfare import WELFARE
 from .base import AnyEnv, ERMABWrapper
 
@@ -44,22 +44,20 @@ class RewardEncoding(ERMABWrapper, ABC):
         """Work out the reward for one step of the wrapped env, single or vector.
 
         Args:
-            marks: what `Core.watch` noted during that step. Each stretch of play between resets
-                gives two situations in turn, the one at its start and the one at its end.
+            marks: what `Core.watch` noted during that step.
             info: that step's info.
 
         Returns:
-            The sum of `rewards` over the stretches, with a leading axis for a batch.
+            The sum of `rewards` over the stretches of play, with a leading axis for a batch.
         """
         # A vector env that restarts a copy within the step moves its last info to `final_info`.
         final_info = info.get("final_info") or {}
         reported_gain = info.get("group_rewards", 0) + final_info.get("group_rewards", 0)
 
-        starts = marks[0::2]
-        ends = marks[1::2]
         payments = []
-        for start, end in zip(starts, ends, strict=True):
-            # Where `info` accounts for the whole change, its figure has no rounding error.
+        for start, end in stretches(marks):
+            # This repeats the env's own addition, so it is exactly equal if `info` accounts for
+            # the whole change. Its figure is then preferred, because a subtraction would round.
             is_whole_change = start.earned + reported_gain == end.earned
             gain = np.where(is_whole_change, reported_gain, end.earned - start.earned)
             payments.append(self.rewards(end.earned, gain))

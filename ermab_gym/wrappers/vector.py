@@ -1,6 +1,7 @@
 """The same wrappers on the native vector env, applied to the whole batch at once."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Bools, Floats
 from ..envs import ERMABEnv, ERMABVectorEnv
-from ..envs.dynamics import Situation
+from ..envs.dynamics import Situation, stretches
 from ..errors import InputError
 from .actions import ActionEncoding
 from .base import AnyEnv, ERMABWrapper
@@ -122,12 +123,9 @@ class VectorWrappers(VectorWrapper):
         """Replace `final_obs` with the encoding of where each copy stood before its restart."""
         if self._observations is None:
             return
-        # Between the first mark and the last, each reset leaves one before it and one after it.
-        before_resets = marks[1:-1:2]
-        after_resets = marks[2::2]
-        for before, after in zip(before_resets, after_resets, strict=True):
-            encoded = self._observations.encode(before)
-            restarted = after.steps_left > before.steps_left
+        for before_reset, after_reset in pairwise(stretches(marks)):
+            encoded = self._observations.encode(before_reset.end)
+            restarted = after_reset.start.steps_left > before_reset.end.steps_left
             for copy in np.flatnonzero(restarted & infos["_final_obs"]):
                 infos["final_obs"][copy] = encoded[copy]
 

@@ -11,14 +11,14 @@ from simulated import guide, no_effect, people_differ, weak
 from ermab_gym import Notice, fit, load_problem, plan
 from ermab_gym.estimation.effects import effect_intervals, effect_p_value
 from ermab_gym.estimation.moves import Moves
-from ermab_gym.estimation.rates import draw_world, estimate
+from ermab_gym.estimation.rates import draw_world, estimate_rates
 
 pytestmark = pytest.mark.filterwarnings("ignore::ermab_gym.Notice")
 
 
 def test_an_effects_interval_is_that_of_two_proportions():
     counts = np.array([[[[700, 300], [550, 450]], [[5, 5], [5, 5]]]])
-    effect, low, high = effect_intervals(counts, 5, np.array([[0, 1]]))[:, 0, 0]
+    effect, low, high = np.array(effect_intervals(counts, 5, np.array([[0, 1]])))[:, 0, 0]
     margin = 1.96 * np.sqrt(0.3 * 0.7 / 1000 + 0.45 * 0.55 / 1000)
     assert (effect, low, high) == pytest.approx((0.15, 0.15 - margin, 0.15 + margin), abs=0.004)
 
@@ -42,7 +42,7 @@ def test_worlds_are_distributions_that_close_in_on_the_estimate(seed, n_groups, 
     assert (world > 0).all()
     np.testing.assert_allclose(world.sum(axis=-1), 1)
     if size > 1:
-        np.testing.assert_allclose(world, estimate(counts), atol=0.01)
+        np.testing.assert_allclose(world, estimate_rates(counts), atol=0.01)
 
 
 def test_ranges_cover_what_groups_really_get():

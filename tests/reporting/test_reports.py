@@ -15,7 +15,7 @@ import pandas as pd
 import pytest
 
 from ermab_gym import agent_names, capacity, evaluate, plan, review, save_problem
-from ermab_gym.reporting.style import looks
+from ermab_gym.reporting.style import agent_looks
 from ermab_gym.reporting.tables import Table
 from ermab_gym.reporting.terminal import _pages
 
@@ -101,9 +101,9 @@ def test_a_wide_table_is_split_and_never_cut():
 
 
 def test_each_agent_has_one_colour_of_its_own():
-    together = looks(agent_names())
+    together = agent_looks(agent_names())
     assert len({look.colour for look in together.values()}) == len(together)
-    assert looks(["mine", "mmr"])["mmr"] == together["mmr"]
+    assert agent_looks(["mine", "mmr"])["mmr"] == together["mmr"]
 
 
 @pytest.mark.skipif(CHROMIUM is None, reason="needs Chromium on PATH")

@@ -4,7 +4,7 @@ from hypothesis import given
 
 from ermab_gym import InputError, Problem, domains
 from ermab_gym.solvers import arm_values, group_value, is_indexable, whittle_indices
-from ermab_gym.solvers.census import Census
+from ermab_gym.solvers.arm_classes import ArmClasses
 from ermab_gym.solvers.group_value import WhittleToLagrange
 from ermab_gym.solvers.whittle import class_indices
 
@@ -155,8 +155,8 @@ def test_indexability_agrees_with_a_fine_grid_of_charges():
 
 
 def value_curve(problem, states, steps):
-    census, _ = Census.take(problem.replace(groups=0 * problem.groups, group_names=None), states)
-    curve = WhittleToLagrange(census, class_indices(census, steps, None), steps, problem.n_arms)
+    classes, _ = ArmClasses.of(problem.replace(groups=0 * problem.groups, group_names=None), states)
+    curve = WhittleToLagrange(classes, class_indices(classes, steps, None), steps, problem.n_arms)
     return np.array([curve(budget) for budget in range(problem.n_arms + 1)])
 
 

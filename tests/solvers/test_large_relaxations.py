@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from ermab_gym import domains, make_agent
 from ermab_gym.solvers import Replanner, relaxation_bound
-from ermab_gym.solvers.census import Census
+from ermab_gym.solvers.arm_classes import ArmClasses
 from ermab_gym.solvers.lp.budget_rows import EXACT_STEPS, knots, row_weights
 from ermab_gym.solvers.relaxation import OBJECTIVES, Relaxation
 
@@ -60,7 +60,7 @@ def test_a_large_cohort_needs_few_passes():
 def test_a_sample_keeps_every_group_at_its_size():
     groups = [0] * 497 + [1] + [2] * 2
     problem = random_problem(n_arms=500, groups=groups)
-    sample = Census.take(problem, problem.initial_states)[0].thinned(30)
+    sample = ArmClasses.of(problem, problem.initial_states)[0].thinned(30)
     assert len(sample) == 13
     assert np.bincount(sample.groups, sample.counts) == pytest.approx([497, 1, 2])
 
@@ -93,9 +93,9 @@ def test_pooled_rows_average_every_step_and_keep_the_first_alone(steps):
 def test_pooling_stays_a_bound_within_its_stated_error(domain, world):
     env = gym.make(f"ERMAB-{domain}-v0", horizon=52, **world)
     problem, states = env.unwrapped.problem, env.reset(seed=0)[0][:-1]
-    census, unit = Census.take(problem, states)[0], 52 * problem.models.reward_span
+    classes, unit = ArmClasses.of(problem, states)[0], 52 * problem.models.reward_span
     for objective in ("utility", "leximin"):
-        exact = Relaxation(census, 52, problem.budget, tolerance=1e-5).solve(objective)
+        exact = Relaxation(classes, 52, problem.budget, tolerance=1e-5).solve(objective)
         pooled = Replanner(problem, 1e-5).solve(states, 52, objective)
         assert exact.value - exact.gap <= pooled.value <= exact.value + 1e-3 * unit
         assert pooled.mean_reward == pytest.approx(exact.mean_reward, abs=1e-3 * unit)

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 
 from ermab_gym import InputError, SolverError, domains, make_agent
 from ermab_gym.solvers import relaxation_bound
-from ermab_gym.solvers.census import Census
+from ermab_gym.solvers.arm_classes import ArmClasses
 from ermab_gym.solvers.group_value import ExactLagrangian
 from ermab_gym.solvers.relaxation import OBJECTIVES, Relaxation
 
@@ -76,7 +76,7 @@ def test_the_papers_theorems_by_brute_force(seed):
         problem = problem.replace(arm_types=[0, 0, 0], initial_states=[0, 0, 0])
     budgets = np.arange(4)
     best = np.array([twins.joint_value(problem, budget) for budget in budgets])
-    curve = ExactLagrangian(Census.take(problem, problem.initial_states)[0], 4)
+    curve = ExactLagrangian(ArmClasses.of(problem, problem.initial_states)[0], 4)
     relaxed, slack = np.array([curve(budget) for budget in budgets]), 1e-5
     assert (np.diff(best) >= 0).all()  # Theorem 1
     assert (np.diff(relaxed) >= -slack).all()  # Theorem 2
@@ -100,8 +100,8 @@ def test_a_solve_that_stops_early_still_brackets_the_optimum(objective, rounds):
 
 def test_the_frontier_equals_the_flat_lp():
     problem = random_problem(5, n_arms=6, n_groups=3, sharp=0.3, budget=1)
-    flat, census = twins.FlatLP(problem), Census.take(problem, problem.initial_states)[0]
-    floors, bounds = zip(*Relaxation(census, 5, 1).frontier(4), strict=True)
+    flat, classes = twins.FlatLP(problem), ArmClasses.of(problem, problem.initial_states)[0]
+    floors, bounds = zip(*Relaxation(classes, 5, 1).frontier(4), strict=True)
     shares = np.full(3, 1 / 3)
     assert floors[0] == pytest.approx(flat.leximin().min(), abs=1e-5)
     assert bounds[0].value < bounds[-1].value == pytest.approx(flat.weighted(shares), abs=1e-5)
@@ -111,9 +111,9 @@ def test_the_frontier_equals_the_flat_lp():
 
 def test_equal_arms_collapse_and_pooling_counts_them():
     small, large = (domains.diabetes(n_arms=n) for n in (200, 200_000))
-    censuses = [Census.take(problem, problem.initial_states)[0] for problem in (small, large)]
-    assert [len(census) for census in censuses] == [6, 6]
-    np.testing.assert_array_equal(Census.pool(censuses).counts, 1001 * small.group_sizes)
+    cohorts = [ArmClasses.of(problem, problem.initial_states)[0] for problem in (small, large)]
+    assert [len(classes) for classes in cohorts] == [6, 6]
+    np.testing.assert_array_equal(ArmClasses.pool(cohorts).counts, 1001 * small.group_sizes)
     values = [relaxation_bound(p, p.initial_states, "leximin").value for p in (small, large)]
     assert values[0] == pytest.approx(values[1], abs=1e-5)
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Bools, Ints
-from ...errors import Notice, notify, unknown_name
+from ...errors import Notice, notify, unknown_name_error
 from ...estimation.features import Values
 from ...findings import Fix
 from ...model_files.bands import Bands
@@ -219,7 +219,7 @@ def _read_ids(table: Sheet) -> Column:
     ids = joined(table.columns("arm"))
     required = [ids]
     for name in ("group", "state"):
-        if table.count(name) == 1:
+        if table.n_columns_for(name) == 1:
             required.append(table[name])
     refuse_totals(ids, required)
 
@@ -280,7 +280,7 @@ def _groups_by_name(column: Column, names: list[str], aliases: Sequence[str]) ->
 
     for code, name in enumerate(new_names[:_MOST_NEW_GROUPS_NOTED]):
         first_row = int(new_cells.rows[(new_codes == code).argmax()])
-        problem = unknown_name("group", name, names)
+        problem = unknown_name_error("group", name, names)
         message = f"{column.source}: {problem} It was given pooled rates."
         notify(Notice(message, file=column.source, row=first_row, column=column.header))
     return _Groups(places, names + new_names, ["group"])
@@ -308,7 +308,7 @@ def _refuse_rival_states(table: Sheet) -> None:
     for rival in table.rivals("state"):
         state = table["state"]
         if header_key(rival.header) == header_key(state.header):
-            raise table.unclear("state", [state, rival])
+            raise table.unclear_column_error("state", [state, rival])
 
 
 def _read_states(table: Sheet, model: OpenModel) -> _States:

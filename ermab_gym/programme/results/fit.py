@@ -82,5 +82,3 @@ class Fit:
         if not self.has_rewards:
             raise InputError("The model has no rewards yet. Call fit with rewards={state: value}.")
         return load_problem(self.model)
-
-

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 from pathlib import Path
 
-from ...errors import InputError, unknown_name
+from ...errors import InputError, unknown_name_error
 from ...tables.decoding import decode
 from .kinds import Shape
 from .sections import Settings
@@ -138,7 +138,7 @@ def _check_reads_back(text: str, settings: Settings, path: Path) -> None:
 
 def _as_flag_text(name: str, value: object, folder: Path) -> FlagText:
     if name not in Settings.names():
-        raise unknown_name("setting", name, Settings.names())
+        raise unknown_name_error("setting", name, Settings.names())
     written = Settings.written(name)
     if written.shape is Shape.TABLE:
         return _table_as_assignments(name, value, folder)

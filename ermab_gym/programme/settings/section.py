@@ -5,7 +5,7 @@ from typing import Any, Literal, Self, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from ...errors import InputError, unknown_argument, unknown_name
+from ...errors import InputError, unknown_argument, unknown_name_error
 from ...findings import Fix
 from .kinds import Shape, Written
 
@@ -134,7 +134,7 @@ class Section(BaseModel):
         if isinstance(context.get("error"), InputError):
             error: InputError = context["error"]
         elif failure["type"] == "literal_error":
-            error = unknown_name(name, value, cls.choices(name))
+            error = unknown_name_error(name, value, cls.choices(name))
         elif failure["type"] in _REQUIREMENTS:
             requirement = _REQUIREMENTS[failure["type"]].format(**context)
             shown = str(value) if context else repr(value)

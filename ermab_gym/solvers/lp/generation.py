@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Floats, Ints
-from ..census import Census
+from ..arm_classes import ArmClasses
 from .budget_rows import EXACT_STEPS
 from .master import Master, Prices
 from .objectives import Objective
@@ -116,7 +116,7 @@ class ColumnGeneration:
 
     def __init__(
         self,
-        classes: Census,
+        classes: ArmClasses,
         row_weights: Floats,
         budget: float,
         earned: Floats,

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...arrays import Bools, Floats, Ints
-from ..census import Census
+from ..arm_classes import ArmClasses
 from ..kernels import induction
 from ..kernels.chunks import in_chunks
 from ..kernels.tables import as_tables
@@ -63,7 +63,7 @@ class Subproblems:
         n_rounds: how many times `respond` has been called.
     """
 
-    def __init__(self, classes: Census, steps: int, at_least: int = 0) -> None:
+    def __init__(self, classes: ArmClasses, steps: int, at_least: int = 0) -> None:
         self.classes = classes
         self.steps = steps
         self.n_rounds = 0
@@ -167,7 +167,7 @@ def _reward_scale(lowest: float, highest: float) -> float:
     return 1.0
 
 
-def _divide(classes: Census, at_least: int) -> tuple[Ints, Ints]:
+def _divide(classes: ArmClasses, at_least: int) -> tuple[Ints, Ints]:
     """Cut each group's classes into runs of about equal length, one for each subproblem.
 
     Returns:

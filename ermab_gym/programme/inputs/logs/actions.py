@@ -42,7 +42,7 @@ def find_action_columns(sheet: Sheet, options: LogOptions) -> list[Column]:
     if "action" not in sheet:
         if options.contacts:
             return []
-        error = sheet.missing("action", LIKELY_WORDS["action"])
+        error = sheet.missing_column_error("action", LIKELY_WORDS["action"])
         fix = Fix("contacts", example="FILE")
         message = f"{error} If contacts are kept in a file of their own, give it with {fix}."
         raise error.reworded(message, fixes=[fix])

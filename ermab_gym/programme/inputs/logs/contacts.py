@@ -21,8 +21,8 @@ from .clock import CALENDAR_MONTHS, Clock
 from .column_names import FALLBACK_NAMES, LIKELY_WORDS, LOG_COLUMNS, name_a_header, use_header
 from .log import CONTACT
 from .notices import notify_cell, notify_column
-from .raw_log import Part, RawLog
-from .time_columns import find_time_columns, missing_time_column, times_in_titles
+from .raw_log import ColumnsByName, RawLog
+from .time_columns import find_time_columns, missing_time_column_error, times_in_titles
 from .timeline import Timeline, Visits
 from .times import all_start_a_month, read_times
 from .years import with_year
@@ -58,10 +58,10 @@ def open_contacts(options: LogOptions, log: RawLog) -> RawLog | None:
     chosen = _chosen_columns(options)
     naming = _contacts_naming(chosen, options, log)
     sheet_names = [] if options.contacts_sheet is None else [options.contacts_sheet]
-    choice = SheetChoice(sheet_names, options.all_sheets, setting="contacts_sheet")
+    choice = SheetChoice(sheet_names, options.all_sheets, can_join=True, setting="contacts_sheet")
 
     sheets: list[Sheet] = []
-    parts: list[Part] = []
+    parts: list[ColumnsByName] = []
     try:
         for source in options.contacts:
             sheets += read_sheets(source, naming, options.encoding, choice)
@@ -179,13 +179,13 @@ def _contacts_naming(
     )
 
 
-def _sheet_part(sheet: Sheet, title_time: str, chosen: Collection[str]) -> Part:
+def _sheet_part(sheet: Sheet, title_time: str | None, chosen: Collection[str]) -> ColumnsByName:
     """Find the id, the time and any action of one contacts sheet."""
     if "arm" not in sheet:
-        raise sheet.missing("arm", LIKELY_WORDS["arm"])
+        raise sheet.missing_column_error("arm", LIKELY_WORDS["arm"])
     part = find_time_columns(sheet, title_time, chosen, needs_dates=False)
     if not part:
-        raise missing_time_column(sheet)
+        raise missing_time_column_error(sheet)
     part["arm"] = sheet.columns("arm")
     if "action" in sheet:
         part["action"] = sheet.columns("action")
@@ -272,7 +272,7 @@ def _contact_rows(table: RawLog, options: LogOptions, remarks: list[str]) -> Boo
     return np.ones(len(ids.rows), dtype=bool)
 
 
-def _time_name(part: Part, clock: Clock) -> str:
+def _time_name(part: ColumnsByName, clock: Clock) -> str:
     """Choose between a file's `step` and its `date`, preferring the kind that the log has."""
     if "step" not in part:
         return "date"

@@ -27,8 +27,8 @@ from .column_names import (
     TIME_COLUMNS,
     use_header,
 )
-from .raw_log import Part, RawLog, feature_key
-from .time_columns import find_time_columns, missing_time_column, times_in_titles
+from .raw_log import ColumnsByName, RawLog, feature_key
+from .time_columns import find_time_columns, missing_time_column_error, times_in_titles
 from .wide import likely_visit_headers, wide_parts
 
 # One table, or several that are read as one.
@@ -55,14 +55,14 @@ def open_log(
         InputError: if a file cannot be read, or a column is missing or could be one of several.
     """
     naming = _log_naming(options, usual_headers)
-    choice = SheetChoice(options.sheet, options.all_sheets)
+    choice = SheetChoice(options.sheet, options.all_sheets, can_join=True)
     sheets: list[Sheet] = []
     for source in listed(logs):
         sheets += read_sheets(source, naming, options.encoding, choice)
     if not sheets:
         raise InputError("No log was given. Give a file's path or a DataFrame.")
 
-    parts: list[Part] = []
+    parts: list[ColumnsByName] = []
     for sheet, title_time in zip(sheets, times_in_titles(sheets), strict=True):
         parts += _sheet_parts(sheet, title_time, options, features)
     return RawLog(_shared_name(sheets), sheets, parts)
@@ -116,8 +116,8 @@ def _shared_name(sheets: Sequence[Sheet]) -> str:
 
 
 def _sheet_parts(
-    sheet: Sheet, title_time: str, options: LogOptions, features: Sequence[str]
-) -> list[Part]:
+    sheet: Sheet, title_time: str | None, options: LogOptions, features: Sequence[str]
+) -> list[ColumnsByName]:
     """Find one sheet's columns. They make one part, or in a wide sheet one for each visit."""
     person_columns = _person_columns(sheet, options)
     parts = wide_parts(sheet, options) if options.wide else [_long_part(sheet, title_time, options)]
@@ -130,16 +130,16 @@ def _sheet_parts(
     return parts
 
 
-def _person_columns(sheet: Sheet, options: LogOptions) -> Part:
+def _person_columns(sheet: Sheet, options: LogOptions) -> ColumnsByName:
     """Find the id's columns, and the group's if there are any."""
     if "arm" not in sheet:
-        raise sheet.missing("arm", LIKELY_WORDS["arm"])
+        raise sheet.missing_column_error("arm", LIKELY_WORDS["arm"])
     ids = sheet.columns("arm")
     if options.fill_down:
         ids = [_filled_down(column) for column in ids]
     for rival in sheet.rivals("arm"):
         if _is_likelier_id(rival, ids[0], is_wide=bool(options.wide)):
-            raise sheet.unclear("arm", [rival, *ids])
+            raise sheet.unclear_column_error("arm", [rival, *ids])
     sheet.note_rivals("arm", "group")
 
     part = {"arm": ids}
@@ -170,7 +170,7 @@ def _is_likelier_id(rival: Column, chosen: Column, *, is_wide: bool) -> bool:
     return n_rival > n_chosen
 
 
-def _long_part(sheet: Sheet, title_time: str, options: LogOptions) -> Part:
+def _long_part(sheet: Sheet, title_time: str | None, options: LogOptions) -> ColumnsByName:
     """Find the time, state, reward and action of a sheet that has a row for each visit."""
     needs_dates = options.period is not None and Clock.of(options.period).dated
     part = find_time_columns(sheet, title_time, options.columns, needs_dates=needs_dates)
@@ -192,7 +192,7 @@ def _no_time_error(sheet: Sheet) -> InputError:
     """Word the error for a log with no time column, which may be because it is wide."""
     visits = likely_visit_headers(sheet)
     if not visits:
-        return missing_time_column(sheet)
+        return missing_time_column_error(sheet)
     fix = Fix("wide", [visits])
     return InputError(
         f"{sheet.name} has no column 'step' or 'date'. If it has a column for each visit, "
@@ -205,7 +205,7 @@ def _no_time_error(sheet: Sheet) -> InputError:
 def _state_column(sheet: Sheet) -> Column:
     """Find the state's column, and refuse to guess if another is as likely."""
     if "state" not in sheet:
-        raise sheet.missing("state", LIKELY_WORDS["state"])
+        raise sheet.missing_column_error("state", LIKELY_WORDS["state"])
     state = sheet["state"]
     for rival in sheet.rivals("state"):
         # "State" may be where a person lives, which changes less often than how they are.
@@ -214,7 +214,7 @@ def _state_column(sheet: Sheet) -> Column:
         n_rival = _count_values_within_people(rival, ids)
         never_changes = n_own == len(pd.unique(ids.cells))
         if n_rival > n_own or never_changes:
-            raise sheet.unclear("state", [rival, state])
+            raise sheet.unclear_column_error("state", [rival, state])
     return state
 
 
@@ -224,7 +224,9 @@ def _count_values_within_people(column: Column, ids: Column) -> int:
     return int(by_person.nunique().sum())
 
 
-def _feature_columns(sheet: Sheet, features: Sequence[str], parts: Sequence[Part]) -> Part:
+def _feature_columns(
+    sheet: Sheet, features: Sequence[str], parts: Sequence[ColumnsByName]
+) -> ColumnsByName:
     """Find each feature's column, which must not be one that the `parts` already use."""
     found = {}
     for feature in features:
@@ -243,7 +245,7 @@ def _feature_columns(sheet: Sheet, features: Sequence[str], parts: Sequence[Part
     return found
 
 
-def _used_as(header: str, parts: Sequence[Part]) -> str | None:
+def _used_as(header: str, parts: Sequence[ColumnsByName]) -> str | None:
     """Give our name for the column with this header, if that rules it out as a feature."""
     for name in _NEVER_FEATURES:
         for part in parts:

@@ -10,7 +10,7 @@ from .people import joined
 
 # One block of rows: a file, a sheet, or one visit of a wide log. It goes from our name for a
 # column to the user's columns, since an id, a group or an action may be spread over several.
-Part = dict[str, list[Column]]
+ColumnsByName = dict[str, list[Column]]
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class RawLog:
 
     name: str
     sheets: Sequence[Sheet]
-    parts: Sequence[Part]
+    parts: Sequence[ColumnsByName]
 
     def __contains__(self, name: str) -> bool:
         """Say whether any part has our column `name`."""
@@ -60,7 +60,7 @@ class RawLog:
                 if name in part:
                     pieces.append(part[name][place])
                 else:
-                    pieces.append(part["arm"][0].holding("", example.header))
+                    pieces.append(part["arm"][0].filled_with("", example.header))
             stacked.append(Column.stacked(pieces))
         return stacked
 
@@ -73,5 +73,5 @@ class RawLog:
 
 
 def feature_key(feature: str) -> str:
-    """Name a feature's column in a `Part`, apart from our own columns' names."""
+    """Name a feature's column in a `ColumnsByName`, apart from our own columns' names."""
     return f"feature {feature}"

@@ -8,7 +8,7 @@ from ....tables.dates import is_date, month_number
 from ....tables.headers import header_key
 from ....tables.sheet import Sheet
 from .column_names import LIKELY_WORDS, STEP_NAMES, TIME_COLUMNS, shared_start
-from .raw_log import Part
+from .raw_log import ColumnsByName
 
 # Stands for the header of a time column that was made from the name of a file or a sheet.
 TITLE_HEADER = "the file's or sheet's name"
@@ -19,11 +19,11 @@ _LEADING_WORDS = re.compile(r"^\D*[-_ ]")
 _NUMBERED_TITLE = re.compile(r"(?i).*(step|week|month|visit|wave|round|day|quarter|year)[-_ ]?\d+")
 
 
-def times_in_titles(sheets: Sequence[Sheet]) -> list[str]:
+def times_in_titles(sheets: Sequence[Sheet]) -> Sequence[str | None]:
     """Find what tells the files or sheets apart, if it could be a time, as in log_2025-01.
 
     Returns:
-        Each sheet's time as text. All are empty unless every title gives one.
+        Each sheet's time as text. All are None unless every title gives one.
     """
     titles = [sheet.title for sheet in sheets]
     times = titles
@@ -36,17 +36,17 @@ def times_in_titles(sheets: Sequence[Sheet]) -> list[str]:
     numbered = all(_NUMBERED_TITLE.fullmatch(title) for title in titles)
     if dated or numbered:
         return times
-    return [""] * len(sheets)
+    return [None] * len(sheets)
 
 
 def find_time_columns(
-    sheet: Sheet, title_time: str, chosen: Collection[str], *, needs_dates: bool
-) -> Part:
+    sheet: Sheet, title_time: str | None, chosen: Collection[str], *, needs_dates: bool
+) -> ColumnsByName:
     """Find a sheet's `step`, `date` and `year` columns.
 
     Args:
         sheet: a log or a contacts file.
-        title_time: the time in the sheet's title, or empty. It is used if no column gives one.
+        title_time: the time in the sheet's title, if it has one. It is used if no column gives one.
         chosen: our names for the columns that the user named. Naming only one of `step` and
             `date` rules out the other.
         needs_dates: whether the period is a length of calendar time. That rules out a `step`
@@ -63,18 +63,18 @@ def find_time_columns(
         names = _usable_time_columns(sheet, needs_dates)
     part = {name: [sheet[name]] for name in names}
 
-    if sheet.count("year") == 1:
+    if sheet.n_columns_for("year") == 1:
         # With no finer time, the years are the steps.
         name = "year" if part else "step"
         part[name] = [sheet["year"]]
-    if not part and title_time:
-        part["step"] = [sheet.columns("arm")[0].holding(title_time, TITLE_HEADER)]
+    if not part and title_time is not None:
+        part["step"] = [sheet.columns("arm")[0].filled_with(title_time, TITLE_HEADER)]
     return part
 
 
-def missing_time_column(sheet: Sheet) -> InputError:
+def missing_time_column_error(sheet: Sheet) -> InputError:
     """Word the error for a sheet that has no time, for the caller to raise."""
-    return sheet.missing("step", LIKELY_WORDS["step"], "'step' or 'date'")
+    return sheet.missing_column_error("step", LIKELY_WORDS["step"], "'step' or 'date'")
 
 
 def _usable_time_columns(sheet: Sheet, needs_dates: bool) -> list[str]:
@@ -84,7 +84,7 @@ def _usable_time_columns(sheet: Sheet, needs_dates: bool) -> list[str]:
         return names
     if needs_dates or not _has_usual_step_header(sheet):
         return ["date"]
-    if sheet.count("date") > 1:
+    if sheet.n_columns_for("date") > 1:
         # The dates would only check the steps, so it is not worth asking which is meant.
         return ["step"]
     return names

@@ -13,7 +13,7 @@ from ....tables.sheet import Sheet
 from ...settings import LogOptions
 from .actions import find_action_columns
 from .column_names import ACTION_NAMES, name_a_header, shared_start
-from .raw_log import Part
+from .raw_log import ColumnsByName
 
 # The periods that agree with each column being one step.
 _PERIODS_ALLOWED = (None, "visit", "1")
@@ -24,7 +24,7 @@ _START_OF_A_TIME = re.compile(r"[\W_]+\w?\d*$|[\W_]*\($")
 _SHORTEST_STATE_HEADER = 3
 
 
-def wide_parts(sheet: Sheet, options: LogOptions) -> list[Part]:
+def wide_parts(sheet: Sheet, options: LogOptions) -> list[ColumnsByName]:
     """Split a wide sheet into its visits.
 
     Args:
@@ -51,7 +51,7 @@ def wide_parts(sheet: Sheet, options: LogOptions) -> list[Part]:
     actions = _action_of_each_visit(sheet, states, options)
     parts = []
     for place, state in enumerate(states):
-        part = {"state": [state], "step": [state.holding(place + 1, state.header)]}
+        part = {"state": [state], "step": [state.filled_with(place + 1, state.header)]}
         if actions:
             part["action"] = [actions[place]]
         parts.append(part)
@@ -101,7 +101,9 @@ def _action_of_each_visit(
     if "action" not in options.columns:
         actions = _actions_named_like_states(sheet, states)
     if actions and "action" in sheet:
-        raise _unclear_actions(sheet, actions[0], [_as_one_header(actions), sheet["action"].header])
+        raise _unclear_actions_error(
+            sheet, actions[0], [_as_one_header(actions), sheet["action"].header]
+        )
     if not actions:
         actions = find_action_columns(sheet, options)
         if len(actions) == 1:
@@ -112,7 +114,7 @@ def _action_of_each_visit(
         return actions
     if len(actions) == len(states) - 1:
         # There is a contact between each two visits, so one end has none recorded.
-        unknown = states[0].holding("NA", actions[0].header)
+        unknown = states[0].filled_with("NA", actions[0].header)
         if options.state_follows_contact:
             return [unknown, *actions]
         return [*actions, unknown]
@@ -143,7 +145,7 @@ def _actions_named_like_states(sheet: Sheet, states: Sequence[Column]) -> list[C
                 families[_as_one_header(family)] = family
 
     if len(families) > 1:
-        raise _unclear_actions(sheet, states[0], list(families))
+        raise _unclear_actions_error(sheet, states[0], list(families))
     return next(iter(families.values()), [])
 
 
@@ -162,6 +164,8 @@ def _as_one_header(columns: Sequence[Column]) -> str:
     return ",".join(column.header for column in columns)
 
 
-def _unclear_actions(sheet: Sheet, any_column: Column, choices: Sequence[str]) -> InputError:
+def _unclear_actions_error(sheet: Sheet, any_column: Column, choices: Sequence[str]) -> InputError:
     """Word the error for several `choices` of action headers. Only the headers are shown."""
-    return sheet.unclear("action", [replace(any_column, header=header) for header in choices])
+    return sheet.unclear_column_error(
+        "action", [replace(any_column, header=header) for header in choices]
+    )

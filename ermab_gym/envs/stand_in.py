@@ -24,7 +24,7 @@ from .env import ERMABEnv
 Decide = Callable[[Any, dict[str, Any]], Any]
 
 
-class Relay(ERMABEnv):
+class StandInEnv(ERMABEnv):
     """The stand-in env. Wrap it, `start` the loop, and then `resume` it at each later step.
 
     While no loop is running, it is an ordinary env.

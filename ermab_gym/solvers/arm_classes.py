@@ -15,7 +15,7 @@ _DENSE_KEYS = 4
 
 
 @dataclass(frozen=True)
-class Census:
+class ArmClasses:
     """C classes of arms. The arms of a class have the same group, state and model.
 
     The classes are sorted by group, then by state, then by model.
@@ -35,7 +35,7 @@ class Census:
     counts: Floats
 
     @classmethod
-    def take(cls, problem: Problem, states: Ints) -> tuple[Self, Ints]:
+    def of(cls, problem: Problem, states: Ints) -> tuple[Self, Ints]:
         """Sort a problem's arms into classes.
 
         Args:
@@ -61,7 +61,7 @@ class Census:
         starts = np.broadcast_to(problem.starts, (problem.n_arms, n_options))
         parts = []
         for option in range(n_options):
-            part, _ = cls.take(problem, starts[:, option])
+            part, _ = cls.of(problem, starts[:, option])
             parts.append(part)
         types = np.concatenate([part.types for part in parts])
         total = cls._merge(parts, problem.models, types)
