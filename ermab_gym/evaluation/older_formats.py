@@ -35,6 +35,8 @@ def is_older_form(stored: object, current: object) -> bool:
     """
     if holds_digest(stored) or not holds_digest(current):
         return False
+    if isinstance(stored, int | float):  # In every format, a number stands for itself.
+        return False
     # Digests differ in length, so a list may be long enough to hash in one format alone.
     if isinstance(current, list):
         return _hashed_type(stored) == "list"

@@ -176,20 +176,25 @@ def open_journal(folder: Path, settings: Mapping[str, Any]) -> Iterator[Journal]
 def _check_result_settings(
     path: Path, stored: Mapping[str, Any], current: Mapping[str, Any]
 ) -> bool:
-    """Do as `check_settings`, but leave the people of an older roster study to the replay."""
-    if "programme" in stored and _stored_format(path.parent) < _FIRST_FORMAT_BY_CONTENTS:
+    """Do as `check_settings`, with no more leeway than the folder's format needs."""
+    if _stored_format(path.parent) >= _FIRST_FORMAT_BY_CONTENTS:
+        return check_settings(path, stored, current, may_be_older=False)
+    if "programme" in stored:  # Only the replay can tell whether the people are the same.
         check_settings(path, with_current_people(stored, current), current)
         return False
     return check_settings(path, stored, current)
 
 
-def check_settings(path: Path, stored: Mapping[str, Any], current: Mapping[str, Any]) -> bool:
+def check_settings(
+    path: Path, stored: Mapping[str, Any], current: Mapping[str, Any], may_be_older: bool = True
+) -> bool:
     """Refuse to resume a folder that was made with different settings.
 
     Args:
         path: the file that holds the stored settings.
         stored: those settings.
         current: this run's settings, as they would be read back from JSON.
+        may_be_older: whether an earlier release may have written the stored ones.
 
     Returns:
         True if the settings are the same. False if they differ only where the stored ones prove
@@ -201,7 +206,10 @@ def check_settings(path: Path, stored: Mapping[str, Any], current: Mapping[str, 
     """
     names = {**current, **stored}
     changed = [name for name in names if stored.get(name) != current.get(name)]
-    different = [name for name in changed if not _may_be_same(stored.get(name), current.get(name))]
+    different = []
+    for name in changed:
+        if not _may_be_same(stored.get(name), current.get(name), may_be_older):
+            different.append(name)
     if not different:
         return not changed
 
@@ -223,13 +231,16 @@ def check_settings(path: Path, stored: Mapping[str, Any], current: Mapping[str, 
     raise InputError(message, file=str(path), fixes=[out])
 
 
-def _may_be_same(stored: object, current: object) -> bool:
+def _may_be_same(stored: object, current: object, may_be_older: bool) -> bool:
     """Say whether two descriptions differ at most where the stored one proves nothing."""
     if stored == current or has_drifted(stored, current):
         return True
     if isinstance(stored, dict) and isinstance(current, dict):
         keys = stored.keys() | current.keys()
-        return all(_may_be_same(stored.get(key), current.get(key)) for key in keys)
+        return all(_may_be_same(stored.get(key), current.get(key), may_be_older) for key in keys)
     if isinstance(stored, list) and isinstance(current, list):
-        return len(stored) == len(current) and all(map(_may_be_same, stored, current))
-    return is_older_form(stored, current)
+        if len(stored) != len(current):
+            return False
+        pairs = zip(stored, current, strict=True)
+        return all(_may_be_same(before, now, may_be_older) for before, now in pairs)
+    return may_be_older and is_older_form(stored, current)

@@ -21,6 +21,7 @@ _TABLE = "learning_curve.csv"
 _PNG = "learning_curve.png"
 _PDF = "learning_curve.pdf"
 
+_ROUNDING_ERROR = 1e-9  # relative
 _N_SEEDS = 20
 _SEEDS = range(FIRST_TRAINING_SEED, FIRST_TRAINING_SEED + _N_SEEDS)
 
@@ -68,6 +69,22 @@ class LearningCurve:
     def is_drawn(self) -> bool:
         """Whether the folder holds the figure."""
         return (self._folder / _PDF).exists()
+
+    @property
+    def has_start(self) -> bool:
+        """Whether the curve has its first point, which is that of the untrained policy."""
+        return 0 in self._scores
+
+    def repeats_start(self, untrained: Path) -> bool:
+        """Say whether the curve's first point comes out the same when it is measured again.
+
+        Args:
+            untrained: a folder that holds the policy as it is before any training.
+
+        Returns:
+            True if its welfare and interval are the saved ones.
+        """
+        return np.allclose(self._measure(untrained), self._scores[0], rtol=_ROUNDING_ERROR, atol=0)
 
     def record(self, timesteps: int) -> None:
         """Measure the policy as it is saved in the folder, and save the curve's table.

@@ -5,18 +5,20 @@ from contextlib import contextmanager
 from copy import deepcopy
 from importlib.metadata import version
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any, cast
 
 from ..checks import one_of, whole_number
 from ..errors import InputError, notify
-from ..evaluation.fingerprints import describe
+from ..evaluation.fingerprints import describe, holds_digest
 from ..evaluation.setting import FIRST_TRAINING_SEED, EnvLike, Setting
 from ..evaluation.store import check_settings
 from ..extras import require_sb3
+from ..findings import Fix
 from ..problem import Problem
 from ..progress import note
 from ..tables import PathLike
-from ..tables.folders import claim_folder
+from ..tables.folders import claim_folder, write_json
 from . import checkpoints
 from .checkpoints import PolicyManifest, TrainingSettings
 from .curve import LearningCurve
@@ -111,10 +113,7 @@ def train(
         model = new_model(problem, training, all_hyperparameters)
         with claim_folder(folder / checkpoints.MANIFEST, manifest, check_settings) as proven_same:
             if not proven_same:
-                notify(
-                    f"{folder} is from a release that did not record your own code. "
-                    "It is taken to be unchanged."
-                )
+                _confirm_older_folder(model, folder, setting, manifest)
             _train_in_folder(model, folder, setting, training, progress)
     return folder
 
@@ -132,6 +131,37 @@ def _manifest(training: TrainingSettings, problem: Problem) -> PolicyManifest:
         group_names=list(problem.group_names),
         state_names=list(problem.state_names),
     )
+
+
+def _confirm_older_folder(
+    untrained: "BaseAlgorithm", folder: Path, setting: Setting, manifest: PolicyManifest
+) -> None:
+    """Refuse an earlier release's folder unless its learning curve starts as this run's would.
+
+    Its `policy.json` stays as it is, because result folders know a policy by its files.
+    """
+    training = manifest["settings"]
+    curve = LearningCurve(folder, setting, training)
+    if curve.has_start:
+        with TemporaryDirectory() as name:
+            scratch = Path(name)
+            write_json(scratch / checkpoints.MANIFEST, manifest)
+            checkpoints.save_model(scratch, untrained)
+            is_same = curve.repeats_start(scratch)
+        if not is_same:
+            out = Fix("out")
+            raise InputError(
+                f"{folder} holds another learning curve than this run gives, so the env or the "
+                f"network has changed. Give {out} a new folder.",
+                file=str(folder),
+                fixes=[out],
+            )
+    # Code that acts only during training, such as a schedule, leaves no mark on the first point.
+    if not curve.has_start or holds_digest(training["hyperparameters"]):
+        notify(
+            f"{folder} is from a release whose record of your own code cannot be compared with "
+            "this one's. It is taken to be unchanged."
+        )
 
 
 def _train_in_folder(

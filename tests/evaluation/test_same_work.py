@@ -3,6 +3,7 @@
 import importlib
 import json
 import os
+import pickle
 import shutil
 import subprocess
 import sys
@@ -15,7 +16,7 @@ import pytest
 from ermab_agents import RandomAgent
 from ermab_gym import InputError, Problem, domains, evaluate, load_results, save_problem
 
-from ..helpers import DATA, FirstArms, folder_contents
+from ..helpers import DATA, FirstArms, custom_arguments, folder_contents, random_problem
 
 ID = "ERMAB-Synthetic-v0"
 
@@ -175,8 +176,55 @@ def test_a_users_agent_in_a_folder_of_format_1_must_repeat_its_episodes(spare):
             evaluate(ID, [FirstArms(spare)], 2, out="out")
     else:
         evaluate(ID, [FirstArms()], 2, out="out")
-    assert json.loads(path.read_text())["format_version"] == (1 if spare else 2)
+    assert json.loads(path.read_text())["format_version"] == (1 if spare else 3)
     pd.testing.assert_frame_equal(load_results("out").summary(), saved)
+
+
+def test_a_folder_of_format_3_is_refused_to_another_agent_under_the_same_label():
+    # The saved episodes would repeat, but those still to be played might not.
+    class Idle(FirstArms):
+        def act(self, obs):
+            return 0 * self.action
+
+    evaluate(ID, {"a": "no-action"}, 1, out="out")
+    with pytest.raises(InputError, match=r"different settings \(agents"):
+        evaluate(ID, {"a": Idle()}, 1, out="out")
+
+
+def assert_resumes_untouched(problem):
+    """Check that the folder takes `problem` as its own, with no episode played again."""
+    journal = Path("out/episodes.jsonl")
+    episode = json.loads(journal.read_text())
+    episode["group_rewards"] = [123.0, 123.0]  # No replay would give these.
+    journal.write_text(json.dumps(episode) + "\n")
+    results = evaluate(problem, [FirstArms()], 1, out="out")
+    assert results.group_rewards("FirstArms").tolist() == [[123.0, 123.0]]
+
+
+def test_equal_problems_that_were_built_differently_resume_each_others_folder():
+    arguments = custom_arguments()
+    evaluate(Problem.from_dense(**arguments), [FirstArms()], 1, out="out")
+
+    arguments["transitions"] = np.asfortranarray(arguments["transitions"])
+    arguments["rewards"] = arguments["rewards"].tolist()
+    arguments["groups"] = arguments["groups"].astype(np.int8)
+    arguments["budget"] = 5
+    rebuilt = Problem.from_dense(**arguments, group_names=["0", "1"])
+    assert_resumes_untouched(rebuilt.replace(budget=np.int32(2)))
+    with pytest.raises(InputError, match=r"different settings \(domain"):
+        evaluate(rebuilt, [FirstArms()], 1, out="out")
+
+
+def test_a_problem_that_gains_an_attribute_and_pickles_differently_is_still_known(monkeypatch):
+    problem = random_problem()
+    evaluate(problem, [FirstArms()], 1, out="out")
+    pickled_before = pickle.dumps(problem)
+
+    object.__setattr__(problem, "added_in_a_later_release", 1)
+    monkeypatch.delattr(Problem, "__reduce__")
+    monkeypatch.setattr(Problem, "__getstate__", lambda self: sorted(vars(self)))
+    assert pickle.dumps(problem) != pickled_before
+    assert_resumes_untouched(problem)
 
 
 def save_flat_model(reward):

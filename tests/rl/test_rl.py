@@ -2,6 +2,7 @@ import json
 import shutil
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import gymnasium as gym
@@ -13,12 +14,12 @@ from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecNormalize
 
 from ermab_agents import SB3Agent
-from ermab_gym import InputError, domains, evaluate, make_agent, train
+from ermab_gym import InputError, Notice, domains, evaluate, make_agent, train
 from ermab_gym import wrappers as w
 from ermab_gym.envs import ERMABVectorEnv
 from ermab_gym.evaluation.setting import FIRST_TRAINING_SEED
 
-from ..helpers import folder_contents, play
+from ..helpers import folder_contents, play, random_problem
 
 SYNTHETIC = "ERMAB-Synthetic-v0"
 TINY = {"n_steps": 32, "batch_size": 32, "n_epochs": 1, "seed": 0}
@@ -117,6 +118,35 @@ def test_an_interrupted_run_keeps_its_checkpoint_and_resumes_on_new_seeds(monkey
     Path("policy/model.zip").write_bytes(b"not a zip")
     with pytest.raises(InputError, match=r"model\.zip is damaged"):
         make_agent("./policy")
+
+
+def test_an_earlier_releases_folder_resumes_only_if_its_curve_starts_the_same():
+    def run(scale=1.0, **hyperparameters):
+        problem = random_problem(scale=scale)
+        train(problem, out="policy", algo="a2c", timesteps=10, hyperparameters=hyperparameters)
+
+    def store(**settings):
+        manifest = json.loads(path.read_text())
+        manifest["settings"].update(settings)
+        path.write_text(json.dumps(manifest))
+
+    run()
+    path = Path("policy/policy.json")
+    store(domain=f"Problem {'0' * 32}")  # The hash of a pickle.
+    finished = folder_contents("policy")
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", Notice)
+        run()
+    with pytest.raises(InputError, match="holds another learning curve"):
+        run(scale=1.001)
+    with pytest.raises(InputError, match=r"different settings \(hyperparameters"):
+        run(learning_rate=lambda left: 0.1)
+    assert folder_contents("policy") == finished
+
+    hyperparameters = json.loads(path.read_text())["settings"]["hyperparameters"]
+    store(hyperparameters=hyperparameters | {"learning_rate": f"float sha256:{'0' * 16}"})
+    with pytest.warns(Notice, match="taken to be unchanged"):
+        run(learning_rate=float)
 
 
 def ours(env):
