@@ -1,24 +1,33 @@
-"""The rows of a file in our own model format, and the names that they declare."""
+"""The rows of a file in our own model format, and the names that they declare.
+
+Each row has an *item*, such as "reward" or "transition", which says what its other cells mean.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import Bools, Ints
 from ..checks import MAX_STATES
-from ..errors import InputError, unknown_name_error
-from ..tables.cells import Cells, name_key, tidy
+from ..errors import InputError, unknown_name
+from ..tables.cells import Cell, Cells, Column, name_key, tidy
 from ..tables.headers import header_key
 from ..tables.sheet import Sheet
 
 FORMAT_VERSION = 2
 COLUMNS = ("item", "group", "arm", "state", "action", "next_state", "value")
+# Only a model that was fitted with features has these.
 FEATURE_COLUMNS = ("feature", "level")
+# How the item of a measure's row starts. The measure's name follows.
 MEASURE = "measure:"
-_MOVE = ("state", "action", "next_state", "value")
+# In place of a group or an arm label: the row names none, and so is for any.
+ANY = -1
+
+_OPTIONAL_COLUMNS = ("arm", *FEATURE_COLUMNS)
+_HIGHEST_VERSION = 10**6
+_MOVE = ("state", "action", "next_state")
 # The cells that each item may fill.
 _ITEMS = {
     "format_version": ("value",),
@@ -28,129 +37,193 @@ _ITEMS = {
     "reward": ("group", "arm", "state", "value"),
     "high_risk": ("state", "value"),
     "arms": ("group", "arm", "state", "value"),
-    "transition": COLUMNS,
+    "transition": ("group", "arm", *_MOVE, "value"),
     MEASURE: ("group", "arm", "state", "value"),
-    # From format 2.
+    # From format 2: harder worlds.
     "forbidden": ("state",),
     "underlying_state": ("value",),
     "underlying": ("state", "value"),
     "start": ("state", "next_state"),
-    **dict.fromkeys(("band_edge", "arm_column", "group_column", "state_column"), ("value",)),
-    **dict.fromkeys(("period", "shrinkage", "p_value"), ("value",)),
-    **dict.fromkeys(("count", "offset"), ("group", *_MOVE)),
-    **dict.fromkeys(("slope", "slope_error"), (*FEATURE_COLUMNS, *_MOVE)),
+    # From format 2: fitted models.
+    "band_edge": ("value",),
+    "arm_column": ("value",),
+    "group_column": ("value",),
+    "state_column": ("value",),
+    "period": ("value",),
+    "shrinkage": ("value",),
+    "p_value": ("value",),
+    "count": ("group", *_MOVE, "value"),
+    "offset": ("group", *_MOVE, "value"),
+    "slope": (*FEATURE_COLUMNS, *_MOVE, "value"),
+    "slope_error": (*FEATURE_COLUMNS, *_MOVE, "value"),
     "scale": (*FEATURE_COLUMNS, "value"),
     "centre": ("group", *FEATURE_COLUMNS, "value"),
     "profile": ("arm", "feature", "value"),
 }
-ANY = -1
-_OPTIONAL = ("arm", *FEATURE_COLUMNS)
+_ITEM_BY_KEY = {header_key(item): item for item in _ITEMS if item != MEASURE}
 
 
 @dataclass(frozen=True)
 class ModelRows:
+    """The R rows of a Custom model file. Each part is read, and checked, when it is first used.
+
+    Attributes:
+        sheet: the file's table.
+
+    Raises:
+        InputError: if the format's version is missing or too new, an item is unknown, or a row
+            fills a cell that its item does not use.
+    """
+
     sheet: Sheet
 
     def __post_init__(self) -> None:
-        if (version := self.setting("format_version", 1, 10**6)) is None:
-            raise InputError(
-                f"{self.sheet.name} has no format_version row. Add one with the value "
-                f"{FORMAT_VERSION}."
-            )
-        if version > FORMAT_VERSION:
-            raise InputError(
-                f"{self.sheet.name} has format version {version}, and this release reads up to "
-                f"{FORMAT_VERSION}. Upgrade ermab-gym."
-            )
-        self._check_cells()
+        self._check_version()
+        self._check_unused_cells()
+
+    def error(self, fault: str) -> InputError:
+        """Word the error for the file as a whole. `fault` follows the file's name."""
+        return InputError(f"{self.sheet.name} {fault}", file=self.sheet.name)
+
+    def rows(self, item: str) -> Ints:
+        """Return the places, from 0, of this item's rows."""
+        return np.flatnonzero(self._items == item)
+
+    def values(self, item: str) -> Column:
+        """Return the `value` cells of this item's rows."""
+        return self.sheet["value"][self.rows(item)]
+
+    def states(self, rows: Ints, column: str = "state") -> Ints:
+        """Return the state that each of these rows names in `column`, by its number."""
+        return self.sheet[column][rows].among("state", self.state_names)
+
+    def stated_whole_number(self, item: str, low: int, high: int) -> int | None:
+        """Read an item that has at most one row, such as the budget.
+
+        Args:
+            item: the item.
+            low: the lowest value allowed.
+            high: the highest value allowed.
+
+        Returns:
+            The row's value, or None if there is no such row.
+
+        Raises:
+            InputError: if there are several rows, or the value is not a whole number in range.
+        """
+        # `rows` refuses unknown items. A later format may have some, and its version must be read.
+        keys = self.sheet["item"].parsed(header_key, object)
+        rows = np.flatnonzero(keys == header_key(item))
+        if len(rows) == 0:
+            return None
+        self.sheet["item"][rows].require_distinct(keys[rows], "row")
+        return int(self.sheet["value"][rows].whole_numbers(low, high)[0])
+
+    @cached_property
+    def filled(self) -> dict[str, Bools]:
+        """For each column, (R,) which of its cells are not empty."""
+        filled = {}
+        for name in (*COLUMNS, *FEATURE_COLUMNS):
+            if name in _OPTIONAL_COLUMNS and name not in self.sheet:
+                filled[name] = np.zeros(len(self.sheet), dtype=bool)
+            else:
+                filled[name] = self.sheet[name].filled()
+        return filled
 
     @cached_property
     def state_names(self) -> list[str]:
-        """States are declared, in order, by the reward rows that name no group or arm."""
+        """The states, which the reward rows that name no group or arm declare in order."""
         rows = self.rows("reward")
-        column = self.sheet["state"][rows[~(self.filled["group"] | self.filled["arm"])[rows]]]
-        if not 0 < len(names := column.names()) <= MAX_STATES:
-            raise InputError(
-                f"{self.sheet.name} needs a reward row with no group or arm for each state, and "
-                f"from 1 to {MAX_STATES:,} states."
+        has_owner = self.filled["group"][rows] | self.filled["arm"][rows]
+        column = self.sheet["state"][rows[~has_owner]]
+        names = column.names()
+        if not 0 < len(names) <= MAX_STATES:
+            raise self.error(
+                "needs a reward row with no group or arm for each state, and from 1 to "
+                f"{MAX_STATES:,} states."
             )
         column.require_distinct(names, "reward")
         return list(names)
 
     @cached_property
     def group_names(self) -> list[str]:
-        if not len(self.rows("arms")):
-            raise InputError(f"{self.sheet.name} has no arms rows. Add one for each group.")
-        if not len(declared := self.rows("group")):
-            return self.sheet["group"][self.rows("arms")].categories()[1]
-        column = self.sheet["group"][declared]
-        column.require_distinct(column.names(), "group")
-        return list(column.names())
+        """The groups, in the order of the group rows, or of the arms rows if there are none."""
+        arms_rows = self.rows("arms")
+        if len(arms_rows) == 0:
+            raise self.error("has no arms rows. Add one for each group.")
+        group_rows = self.rows("group")
+        if len(group_rows) == 0:
+            return self.sheet["group"][arms_rows].categories().values
+        column = self.sheet["group"][group_rows]
+        names = column.names()
+        column.require_distinct(names, "group")
+        return list(names)
 
-    @property
+    @cached_property
     def arm_labels(self) -> pd.Index:
-        return self.labels[1]
+        """The distinct labels in the `arm` cells of the arms rows."""
+        is_declaration = self.filled["arm"] & (self._items == "arms")
+        if not is_declaration.any():
+            return pd.Index([], dtype=object)
+        labels = self.sheet["arm"][is_declaration].text()
+        return pd.Index(pd.unique(labels), dtype=object)
 
     @cached_property
-    def _items(self) -> Cells:
-        keys = {header_key(item): item for item in _ITEMS if item != MEASURE}
-
-        def item(cell: Any) -> str:
-            if name_key(text := tidy(cell)).startswith(MEASURE):
-                return MEASURE
-            if header_key(text) not in keys:
-                raise unknown_name_error("item", text, _ITEMS)
-            return keys[header_key(text)]
-
-        return self.sheet["item"].parsed(item, object)
-
-    def rows(self, item: str) -> Ints:
-        return np.flatnonzero(self._items == item)
-
-    @cached_property
-    def filled(self) -> dict[str, Bools]:
-        absent = np.zeros(len(self.sheet), dtype=bool)
-        return {
-            name: self.sheet[name].filled()
-            if name not in _OPTIONAL or name in self.sheet
-            else absent
-            for name in (*COLUMNS, *FEATURE_COLUMNS)
-        }
-
-    def _check_cells(self) -> None:
-        for item, allowed in _ITEMS.items():
-            rows = self.rows(item)
-            for name in (name for name in list(self.filled)[1:] if name not in allowed):
-                if (stray := self.filled[name][rows]).any():
-                    message = f"a {item} row does not use this column. Empty the cell."
-                    raise self.sheet[name][rows].error(stray.argmax(), message)
-
-    def setting(self, item: str, low: int, high: int) -> int | None:
-        keys = self.sheet["item"].parsed(header_key, object)  # Later versions may add items.
-        rows = np.flatnonzero(keys == header_key(item))
-        self.sheet["item"][rows].require_distinct(keys[rows], "row")
-        return int(self.sheet["value"][rows].whole_numbers(low, high)[0]) if len(rows) else None
-
-    def states(self, rows: Ints, column: str = "state") -> Ints:
-        return self.sheet[column][rows].among("state", self.state_names)
-
-    @cached_property
-    def groups(self) -> Ints:
-        """Each row's group, or -1."""
+    def group_of_row(self) -> Ints:
+        """(R,) each row's place in `group_names`, or `ANY`."""
         groups = np.full(len(self.sheet), ANY)
-        named = self.filled["group"] | (self._items == "arms")
-        groups[named] = self.sheet["group"][named].among("group", self.group_names)
+        # An arms row must name its group, so an empty cell there is read too, and refused.
+        has_group = self.filled["group"] | (self._items == "arms")
+        groups[has_group] = self.sheet["group"][has_group].among("group", self.group_names)
         return groups
 
     @cached_property
-    def labels(self) -> tuple[Ints, pd.Index]:
-        """Each row's arm label or -1, and the labels, which the arms rows declare."""
-        codes, named = np.full(len(self.sheet), ANY), self.filled["arm"]
-        if not named.any():
-            return codes, pd.Index([], dtype=object)
-        column = self.sheet["arm"][named]
-        labels = pd.Index(pd.unique(column.text()[self._items[named] == "arms"]), dtype=object)
-        codes[named] = labels.get_indexer(column.text())
-        if (unknown := codes[named] == ANY).any():
-            raise column.error(unknown.argmax(), "no arms row lists this arm. Add one.")
-        return codes, labels
+    def label_of_row(self) -> Ints:
+        """(R,) each row's place in `arm_labels`, or `ANY`."""
+        labels = np.full(len(self.sheet), ANY)
+        has_label = self.filled["arm"]
+        if not has_label.any():
+            return labels
+        column = self.sheet["arm"][has_label]
+        places = self.arm_labels.get_indexer(column.text())
+        is_unknown = places < 0
+        if is_unknown.any():
+            raise column.error(is_unknown.argmax(), "no arms row lists this arm. Add one.")
+        labels[has_label] = places
+        return labels
+
+    @cached_property
+    def _items(self) -> Cells:
+        """(R,) each row's item, as `_ITEMS` spells it."""
+        return self.sheet["item"].parsed(_read_item, object)
+
+    def _check_version(self) -> None:
+        version = self.stated_whole_number("format_version", 1, _HIGHEST_VERSION)
+        if version is None:
+            raise self.error(f"has no format_version row. Add one with the value {FORMAT_VERSION}.")
+        if version > FORMAT_VERSION:
+            raise self.error(
+                f"has format version {version}, and this release reads up to {FORMAT_VERSION}. "
+                "Upgrade ermab-gym."
+            )
+
+    def _check_unused_cells(self) -> None:
+        for item, used_columns in _ITEMS.items():
+            rows = self.rows(item)
+            for name, is_filled in self.filled.items():
+                if name == "item" or name in used_columns:
+                    continue
+                is_stray = is_filled[rows]
+                if is_stray.any():
+                    message = f"a {item} row does not use this column. Empty the cell."
+                    raise self.sheet[name][rows].error(is_stray.argmax(), message)
+
+
+def _read_item(cell: Cell) -> str:
+    text = tidy(cell)
+    if name_key(text).startswith(MEASURE):
+        return MEASURE
+    key = header_key(text)
+    if key not in _ITEM_BY_KEY:
+        raise unknown_name("item", text, _ITEMS)
+    return _ITEM_BY_KEY[key]

@@ -7,30 +7,62 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from ..tables.cells import Column, value_key
+from ..tables.cells import Cells, Column, value_key
 
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "nat", "<na>", ".", "-", "--", "?", "missing"}
-_YES_NO = {"y": "yes", "true": "yes", "n": "no", "false": "no"}
+# Among numbers these mean that there is none. Among words, each is a level like any other.
 _NO_NUMBER = {"none", "unknown", "not known", "not recorded", "refused"}
+_YES_NO = {"y": "yes", "true": "yes", "n": "no", "false": "no"}
+# A feature is numeric if it has more than this many distinct numbers for each distinct word.
+_NUMBERS_PER_WORD = 4
 
 
 def read_feature(column: Column, numeric: bool | None = None) -> NDArray[Any]:
-    """Numbers with NaN for none, or levels with "" for none. By default, whichever most are."""
-    codes, distinct = pd.factorize(column.cells)
-    keys = np.array([value_key(cell) for cell in distinct], dtype=object)
-    given = np.array([key not in _MISSING for key in keys], dtype=bool)
-    numbers, errors = np.full(len(keys), np.nan), {}
-    for code in np.flatnonzero(given) if numeric is not False else ():
+    """Read a feature's values.
+
+    Args:
+        column: R cells.
+        numeric: whether they are numbers or levels. By default they are numbers if most of the
+            distinct cells are.
+
+    Returns:
+        (R,) numbers with NaN for a missing one, or levels with "" for a missing one.
+
+    Raises:
+        InputError: if the feature is numeric, and a cell is neither a number nor missing.
+    """
+    if numeric is False:
+        return _levels(column)
+
+    codes, cells = pd.factorize(column.cells)
+    numbers = np.full(len(cells), np.nan)
+    faults_by_code = {}
+    for code, cell in enumerate(cells):
+        key = value_key(cell)
+        if key in _MISSING or key in _NO_NUMBER:
+            continue
         try:
-            numbers[code] = column.number(distinct[code])
+            numbers[code] = column.number(cell)
         except InputError as error:
-            if keys[code] not in _NO_NUMBER:
-                errors[code] = str(error)
+            faults_by_code[code] = str(error)
+
     if numeric is None:
-        numeric = np.isfinite(numbers).sum() > 4 * len(errors)
+        numeric = np.isfinite(numbers).sum() > _NUMBERS_PER_WORD * len(faults_by_code)
     if not numeric:
-        levels = np.array([_YES_NO.get(key, key) for key in keys], dtype=object)
-        return np.where(given, levels, "")[codes]
-    for code, message in errors.items():
-        raise column.error((codes == code).argmax(), f"{message} Empty the cell if it is unknown.")
+        return _levels(column)
+    if faults_by_code:
+        first_code = min(faults_by_code)
+        message = f"{faults_by_code[first_code]} Empty the cell if it is unknown."
+        raise column.error((codes == first_code).argmax(), message)
     return numbers[codes]
+
+
+def _levels(column: Column) -> Cells:
+    codes, keys = column.keys()
+    levels = []
+    for key in keys:
+        if key in _MISSING:
+            levels.append("")
+        else:
+            levels.append(_YES_NO.get(key, key))
+    return np.array(levels, dtype=object)[codes]

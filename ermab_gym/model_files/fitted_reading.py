@@ -1,99 +1,159 @@
 """Reading the evidence in a fitted model's file."""
 
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..errors import InputError
 from ..estimation.evidence import Evidence
 from ..estimation.features import Design, Term, Tilt, Values
 from ..tables.cells import Column, value_key
-from .custom_rows import ModelRows
+from .custom_rows import ANY, ModelRows
 from .feature_cells import read_feature
 from .vocabulary import read_actions
 
+# What an array is indexed by. A move stands for three axes: state, action and next state.
+_Axis = Literal["group", "term", "move"]
+
 
 def read_evidence(model: ModelRows) -> Evidence | None:
-    """None if the file has no `count` rows."""
-    if not len(rows := model.rows("count")):
+    """Read the counts behind a fitted model, and what it learned from features.
+
+    Args:
+        model: the file.
+
+    Returns:
+        The evidence, or None if the file has no count rows.
+
+    Raises:
+        InputError: if a row of the evidence is faulty, repeated or missing.
+    """
+    count_rows = model.rows("count")
+    if len(count_rows) == 0:
         return None
-    model.sheet["value"][rows].whole_numbers()
-    model.sheet["group"][rows].text()  # Each must name its group.
-    counts = _array(model, "count", "group move")[:-1].astype(np.int64)
-    known = counts, _number(model, "shrinkage", np.inf), _number(model, "p_value", 1)
-    if not len(rows := model.rows("scale")):
-        return Evidence(*known)
-    terms = _terms(model, rows)
-    if not (scales := _array(model, "scale", "term", terms)).all():
-        raise model.sheet["value"][rows].error(np.abs(scales).argmin(), "a scale cannot be 0.")
-    design = Design(terms, _array(model, "centre", "group term", terms), scales)
-    slopes, errors = (_array(model, item, "term move", terms) for item in ("slope", "slope_error"))
-    return Evidence(
-        *known, design, Tilt(_array(model, "offset", "group move"), slopes, abs(errors))
-    )
+    # These two only check that each count is whole, and names its group.
+    model.values("count").whole_numbers()
+    model.sheet["group"][count_rows].text()
+    n_groups = len(model.group_names)
+    counts = _read_array(model, "count", ["group", "move"])[:n_groups].astype(np.int64)
+    shrinkage = _only_number(model, "shrinkage", np.inf)
+    p_value = _only_number(model, "p_value", 1)
+
+    scale_rows = model.rows("scale")
+    if len(scale_rows) == 0:
+        return Evidence(counts, shrinkage, p_value)
+    terms = _read_terms(model, scale_rows)
+    design = _read_design(model, terms)
+    tilt = _read_tilt(model, terms)
+    return Evidence(counts, shrinkage, p_value, design, tilt)
 
 
 def read_profiles(model: ModelRows, evidence: Evidence | None, labels: Ints) -> Values:
-    """The features of arms with these (N,) labels."""
+    """Read the features of the file's own arms, from its profile rows.
+
+    Args:
+        model: the file.
+        evidence: its evidence, which says what features it uses.
+        labels: (N,) each arm's place in the file's `arm_labels`, or `ANY`.
+
+    Returns:
+        For each feature, (N,) each arm's value. A missing number is NaN, and a missing level "".
+
+    Raises:
+        InputError: if a profile row names no feature, or a numeric feature's value is no number.
+    """
     if evidence is None or evidence.design is None:
         return {}
-    rows, values = model.rows("profile"), {}
-    features = model.sheet["feature"][rows].text()
-    for name, numeric in evidence.design.is_numeric.items():
-        own = rows[features == name]
-        by_label = np.full(
-            len(model.arm_labels) + 1, np.nan if numeric else "", float if numeric else object
-        )
-        column = model.sheet["value"][own]
-        by_label[model.labels[0][own]] = (
-            _numbers(column) if numeric else read_feature(column, False)
-        )
-        values[name] = by_label[labels]
+    rows = model.rows("profile")
+    feature_of_row = model.sheet["feature"][rows].text()
+    # The place after the last label is the one that `ANY` finds.
+    n_places = len(model.arm_labels) + 1
+    values = {}
+    for feature, is_numeric in evidence.design.is_numeric.items():
+        own_rows = rows[feature_of_row == feature]
+        own_labels = model.label_of_row[own_rows]
+        column = model.sheet["value"][own_rows]
+        if is_numeric:
+            value_of_label = np.full(n_places, np.nan)
+            value_of_label[own_labels] = _numbers(column)
+        else:
+            value_of_label = np.full(n_places, "", dtype=object)
+            value_of_label[own_labels] = read_feature(column, numeric=False)
+        values[feature] = value_of_label[labels]
     return values
 
 
-def _number(model: ModelRows, item: str, high: float) -> float:
-    values = _numbers(model.sheet["value"][model.rows(item)])
+def _only_number(model: ModelRows, item: str, high: float) -> float:
+    values = _numbers(model.values(item))
     if len(values) != 1 or not 0 <= values[0] <= high:
-        raise InputError(
-            f"{model.sheet.name} has count rows, so it needs one {item} row, from 0 to {high:g}. "
-            "Fit it again."
+        raise model.error(
+            f"has count rows, so it needs one {item} row, from 0 to {high:g}. Fit it again."
         )
     return float(values[0])
 
 
-def _terms(model: ModelRows, rows: Ints) -> list[Term]:
+def _read_terms(model: ModelRows, rows: Ints) -> list[Term]:
     levels = model.sheet["level"][rows].parsed(value_key, object)
-    return list(map(Term, model.sheet["feature"][rows].text(), levels))
+    features = model.sheet["feature"][rows].text()
+    return [Term(feature, level) for feature, level in zip(features, levels, strict=True)]
 
 
-def _array(model: ModelRows, item: str, axes: str, terms: Sequence[Term] = ()) -> Floats:
-    """An item's values, with 0 where it has no row. A row with no group goes last."""
-    rows, n_states = model.rows(item), len(model.state_names)
+def _read_design(model: ModelRows, terms: Sequence[Term]) -> Design:
+    scales = _read_array(model, "scale", ["term"], terms)
+    is_zero = scales == 0
+    if is_zero.any():
+        raise model.values("scale").error(is_zero.argmax(), "a scale cannot be 0.")
+    centres = _read_array(model, "centre", ["group", "term"], terms)
+    return Design(terms, centres, scales)
+
+
+def _read_tilt(model: ModelRows, terms: Sequence[Term]) -> Tilt:
+    slopes = _read_array(model, "slope", ["term", "move"], terms)
+    errors = _read_array(model, "slope_error", ["term", "move"], terms)
+    offsets = _read_array(model, "offset", ["group", "move"])
+    return Tilt(offsets, slopes, np.abs(errors))
+
+
+def _read_array(
+    model: ModelRows, item: str, axes: Sequence[_Axis], terms: Sequence[Term] = ()
+) -> Floats:
+    """Gather an item's values, with 0 where it has no row. A row with no group goes last."""
+    rows = model.rows(item)
+    n_groups = len(model.group_names)
+    n_states = len(model.state_names)
     places: list[Ints] = []
     shape: list[int] = []
-    for axis in axes.split():
+    for axis in axes:
         if axis == "group":
-            shape.append(len(model.group_names) + 1)
-            places.append(model.groups[rows] % shape[-1])
+            groups = model.group_of_row[rows]
+            places.append(np.where(groups == ANY, n_groups, groups))
+            shape.append(n_groups + 1)
         elif axis == "term":
-            numbers = {term: number for number, term in enumerate(terms)}
-            places.append(np.array([numbers.get(term, -1) for term in _terms(model, rows)], int))
+            places.append(_places_among_terms(model, rows, terms))
             shape.append(len(terms))
-            if (places[-1] < 0).any():
-                message = "no scale row has this feature and level. Fit the model again."
-                raise model.sheet["feature"][rows].error(places[-1].argmin(), message)
         else:
             actions = read_actions(model.sheet["action"][rows])
             places += [model.states(rows), actions, model.states(rows, "next_state")]
             shape += [n_states, 2, n_states]
-    column, array = model.sheet["value"][rows], np.zeros(shape)
+    column = model.values(item)
     column.require_distinct(np.ravel_multi_index(places, shape), f"{item} row")
+    array = np.zeros(shape)
     array[tuple(places)] = _numbers(column)
     return array
 
 
+def _places_among_terms(model: ModelRows, rows: Ints, terms: Sequence[Term]) -> Ints:
+    place_by_term = {term: place for place, term in enumerate(terms)}
+    places = []
+    for position, term in enumerate(_read_terms(model, rows)):
+        if term not in place_by_term:
+            message = "no scale row has this feature and level. Fit the model again."
+            raise model.sheet["feature"][rows].error(position, message)
+        places.append(place_by_term[term])
+    return np.array(places, dtype=np.int64)
+
+
 def _numbers(column: Column) -> Floats:
-    """We write no thousands separators, so 1.234 is a decimal."""
+    """Read numbers that we wrote. They have no thousands separators, so 1.234 is a decimal."""
     return column.parsed(lambda cell: column.number(cell, below_thousand=True), np.float64)

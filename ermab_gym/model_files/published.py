@@ -8,14 +8,19 @@ from dataclasses import dataclass, field
 class GroupTable:
     """A domain's parameters. Each sequence has one entry a group.
 
-    Keys are the column names of the tables published with the paper's code.
+    Attributes:
+        names: the groups' names.
+        fractions: each group's share of the arms.
+        probabilities: the rates, by their column in the tables published with the paper's code.
+        rewards: the rewards, likewise.
+        ids: each group's cell in the Group column. A roster may call a group by that.
+        labels: the cells of any further columns, by header. A roster may give a group by those.
     """
 
     names: Sequence[str]
     fractions: Sequence[float]
     probabilities: Mapping[str, Sequence[float]]
     rewards: Mapping[str, Sequence[float]]
-    # What else a roster may call each group: its Group cell, or its values in the extra columns.
     ids: Sequence[str] = ()
     labels: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
@@ -47,7 +52,8 @@ MATERNAL = GroupTable(
     rewards={"r0": (1,) * 3, "r1": (0.5,) * 3, "r2": (0,) * 3},
 )
 
-_AGES, _SEXES = ("30-44", "45-54", "55-64") * 2, ("1", "1", "1", "2", "2", "2")
+_AGES = ("30-44", "45-54", "55-64", "30-44", "45-54", "55-64")
+_SEXES = ("1", "1", "1", "2", "2", "2")
 # "gl" is from A1c >= 8 to below 8, and "ll" from below 8 to below 8.
 DIABETES = GroupTable(
     names=[f"age {age} sex {sex}" for age, sex in zip(_AGES, _SEXES, strict=True)],
@@ -69,7 +75,7 @@ DIABETES = GroupTable(
         "r_a1cgt8": (0,) * 6,
         "r_a1clt8": (1,) * 6,
     },
-    ids=tuple("012345"),
+    ids=("0", "1", "2", "3", "4", "5"),
     labels={"age": _AGES, "sex": _SEXES},
 )
 

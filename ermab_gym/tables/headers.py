@@ -1,7 +1,6 @@
 """What a table's columns may be called."""
 
 import re
-import shlex
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -27,15 +26,6 @@ def full_key(header: str) -> str:
     """Return `header` without case, spaces or punctuation. Unlike `header_key`, it keeps a unit."""
     text = unicodedata.normalize("NFKC", header).casefold()
     return _SPACE_OR_PUNCTUATION.sub("", text)
-
-
-def option(flag: str, value: object) -> str:
-    """An option as text to paste. Double quotes work in Windows' shells too."""
-    text = str(value)
-    quoted = shlex.quote(text)
-    if quoted != text and not re.search(r'["$`\\!]', text):
-        quoted = f'"{text}"'
-    return f"{flag}={quoted}" if text.startswith("-") else f"{flag} {quoted}"
 
 
 def listed(value: Any) -> list[Any]:

@@ -1,91 +1,121 @@
-"""Writing tables so that users' text stays text in a spreadsheet."""
+"""Turning a table into a file's bytes, so that users' text stays text in a spreadsheet."""
 
 import csv
 import io
+from itertools import chain
 from pathlib import Path
-from typing import BinaryIO
 
 import pandas as pd
 
 from ..errors import InputError
 from . import PathLike
-from .atomic import atomic_write
 
 # What a spreadsheet would run as a formula, behind any number of the apostrophes that escape it.
 # Counting those makes the escape reversible. A plain signed number is harmless and is left alone.
 FORMULA = r"'*(?![+-]\d+(?:\.\d+)?$)(?:\s*[=+\-@]|[\t\r])"
-_XLSX_ROWS, _XLSX_CELL = 1_048_576, 32_767
+
 _DELIMITERS = {".csv": ",", ".tsv": "\t"}
+# What pandas infers for a column that holds some text.
+_KINDS_WITH_TEXT = ("string", "mixed", "mixed-integer")
+_MOST_ROWS_IN_XLSX = 1_048_576
+_MOST_CHARACTERS_IN_XLSX_CELL = 32_767
+_COLUMN_WIDTH = 18
+_CHARACTERS_SHOWN = 20
 
 
 def check_table_path(path: PathLike) -> str:
-    """The file's suffix, if a table can be written under it."""
-    if (suffix := Path(path).suffix.lower()) not in (*_DELIMITERS, ".xlsx"):
-        raise InputError(f"Cannot tell what to write to {path}. End it in .csv, .tsv or .xlsx.")
+    """Check that a file's name says how to write a table to it.
+
+    Args:
+        path: the file.
+
+    Returns:
+        Its suffix in lower case: ".csv", ".tsv" or ".xlsx".
+
+    Raises:
+        InputError: if it has any other suffix.
+    """
+    suffix = Path(path).suffix.lower()
+    if suffix != ".xlsx" and suffix not in _DELIMITERS:
+        message = f"Cannot tell what to write to {path}. End it in .csv, .tsv or .xlsx."
+        raise InputError(message, file=str(path))
     return suffix
 
 
 def table_bytes(path: PathLike, frame: pd.DataFrame) -> bytes:
-    """The contents of a CSV, TSV or xlsx file, by `path`'s suffix. Nothing is written."""
+    """Make the content of a table's file, for `saving.save_files`. Nothing is written.
+
+    Args:
+        path: the file that it is for. Only its suffix matters.
+        frame: the table. Its index is left out.
+
+    Returns:
+        The bytes of a CSV, TSV or xlsx file.
+
+    Raises:
+        InputError: if the suffix is another, or an xlsx sheet cannot hold the rows or some text.
+    """
     suffix = check_table_path(path)
-    file = io.BytesIO()
     if suffix == ".xlsx":
-        _write_xlsx(file, frame)
-    else:
-        _write_delimited(file, frame, _DELIMITERS[suffix])
-    return file.getvalue()
-
-
-def write_table(path: PathLike, table: pd.DataFrame) -> None:
-    """Write CSV, TSV or xlsx by `path`'s suffix, atomically."""
-    content = table_bytes(path, table)
-    with atomic_write(path) as file:
-        file.write(content)
+        return _xlsx_bytes(str(path), frame)
+    return _delimited_bytes(frame, _DELIMITERS[suffix])
 
 
 def _escaped(cells: pd.Series) -> pd.Series:
+    """Put an apostrophe before each cell that a spreadsheet would run."""
     if pd.api.types.is_numeric_dtype(cells):
         return cells
     cells = cells.astype(object)
-    if pd.api.types.infer_dtype(cells) not in ("string", "mixed", "mixed-integer"):
+    if pd.api.types.infer_dtype(cells) not in _KINDS_WITH_TEXT:
         return cells
-    risky = cells.str.match(FORMULA, na=False)
-    return cells.mask(risky, "'" + cells[risky]) if risky.any() else cells
+    is_formula = cells.str.match(FORMULA, na=False)
+    if not is_formula.any():
+        return cells
+    return cells.mask(is_formula, "'" + cells[is_formula])
 
 
-def _write_delimited(file: BinaryIO, table: pd.DataFrame, delimiter: str) -> None:
-    text = io.StringIO()
-    writer = csv.writer(text, delimiter=delimiter)
-    writer.writerow(_escaped(pd.Series(table.columns, dtype=object)))
-    safe = pd.DataFrame({place: _escaped(cells) for place, (_, cells) in enumerate(table.items())})
+def _delimited_bytes(frame: pd.DataFrame, delimiter: str) -> bytes:
+    buffer = io.StringIO()
+    headers = _escaped(pd.Series(frame.columns, dtype=object))
+    csv.writer(buffer, delimiter=delimiter).writerow(headers)
+    # Columns go by place, because two may have the same header.
+    columns = {place: _escaped(frame.iloc[:, place]) for place in range(len(headers))}
+    body = pd.DataFrame(columns)
     # With this line ending the csv module quotes a cell that holds either character.
-    safe.to_csv(text, sep=delimiter, index=False, header=False, lineterminator="\r\n")
-    content = text.getvalue()
+    body.to_csv(buffer, sep=delimiter, index=False, header=False, lineterminator="\r\n")
+    text = buffer.getvalue()
     # Excel reads UTF-8 only when it is marked. Plain ASCII needs no mark.
-    file.write(content.encode("ascii" if content.isascii() else "utf-8-sig"))
+    encoding = "ascii" if text.isascii() else "utf-8-sig"
+    return text.encode(encoding)
 
 
-def _write_xlsx(file: BinaryIO, table: pd.DataFrame) -> None:
+def _xlsx_bytes(name: str, frame: pd.DataFrame) -> bytes:
     import xlsxwriter
 
-    if len(table) >= _XLSX_ROWS:
-        raise InputError(f"{len(table):,} rows do not fit in an xlsx sheet. Write .csv instead.")
-    # XlsxWriter never touches the disk: when a write of its own fails, it leaves temporary files
-    # and an open archive that complains at exit.
-    content = io.BytesIO()
-    with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
+    if len(frame) + 1 > _MOST_ROWS_IN_XLSX:  # The header takes a row.
+        message = f"{len(frame):,} rows do not fit in an xlsx sheet. Write .csv instead."
+        raise InputError(message, file=name)
+    # XlsxWriter must never touch the disk: when a write of its own fails, it leaves temporary
+    # files, and an open archive that complains at exit.
+    buffer = io.BytesIO()
+    with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
         sheet = book.add_worksheet()
-        sheet.set_column(0, len(table.columns), 18)
-        as_text, bold = book.add_format({"num_format": "@"}), book.add_format({"bold": True})
-        rows = (table.columns, *table.itertuples(index=False))
-        for number, row in enumerate(rows):
-            for place, cell in enumerate(row):
-                if pd.isna(cell):
-                    continue
-                if not isinstance(cell, str):
-                    sheet.write_number(number, place, cell)
-                elif len(cell) > _XLSX_CELL:
-                    raise InputError(f"{cell[:20]!r}... is too long for xlsx. Write .csv instead.")
-                else:
-                    sheet.write_string(number, place, cell, bold if number == 0 else as_text)
-    file.write(content.getvalue())
+        sheet.set_column(0, len(frame.columns), _COLUMN_WIDTH)
+        as_text = book.add_format({"num_format": "@"})
+        bold = book.add_format({"bold": True})
+        rows = chain([frame.columns], frame.itertuples(index=False))
+        for row_place, row in enumerate(rows):
+            text_format = bold if row_place == 0 else as_text
+            for column_place, cell in enumerate(row):
+                if isinstance(cell, str):
+                    _check_length(name, cell)
+                    sheet.write_string(row_place, column_place, cell, text_format)
+                elif not pd.isna(cell):
+                    sheet.write_number(row_place, column_place, cell)
+    return buffer.getvalue()
+
+
+def _check_length(name: str, text: str) -> None:
+    if len(text) > _MOST_CHARACTERS_IN_XLSX_CELL:
+        message = f"{text[:_CHARACTERS_SHOWN]!r}... is too long for xlsx. Write .csv instead."
+        raise InputError(message, file=name)

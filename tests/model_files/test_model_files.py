@@ -17,6 +17,7 @@ from ermab_gym import (
     write_templates,
 )
 from ermab_gym.domains import encode_state
+from ermab_gym.tables import Upload
 
 from ..helpers import DATA, problems, random_problem
 
@@ -161,3 +162,35 @@ def test_a_name_with_a_comma_does_not_make_numbers_ambiguous():
     problem = random_problem(group_names=["0,5", "1,5"], rewards=np.full((6, 3), 1.234))
     save_problem(problem, "model.csv")
     assert load_problem("model.csv") == problem
+
+
+@pytest.mark.parametrize("name", ["model.csv", "model.xlsx"])
+def test_an_uploaded_model_loads_as_its_file_does(name):
+    problem = gym.make("ERMAB-Maternal-v0", n_arms=10, budget=2).unwrapped.problem
+    save_problem(problem, name)
+    upload = Upload(name, Path(name).read_bytes())
+    Path(name).unlink()
+    assert load_problem(upload) == problem
+    assert gym.make("ERMAB-Custom-v0", model_file=upload).unwrapped.problem == problem
+    with pytest.raises(InputError, match=f"{name} has the columns of a Custom model") as refusal:
+        gym.make("ERMAB-Maternal-v0", model_file=upload)
+    assert refusal.value.finding.file == name
+
+
+@pytest.mark.parametrize(
+    ("last_row", "row", "column"),
+    [("transition,A,,well,0,well,2", 6, "value"), ("transition,A,,well,0,well,1", None, None)],
+)
+def test_a_faulty_model_gives_the_place_of_its_fault(last_row, row, column):
+    lines = [
+        "item,group,arm,state,action,next_state,value",
+        "format_version,,,,,,1",
+        "budget,,,,,,1",
+        "reward,,,well,,,1",
+        "arms,A,,,,,3",
+        last_row,
+    ]
+    with pytest.raises(InputError) as refusal:
+        load_problem(Upload("model.csv", "\n".join(lines).encode()))
+    finding = refusal.value.finding
+    assert (finding.file, finding.row, finding.column) == ("model.csv", row, column)

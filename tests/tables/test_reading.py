@@ -3,6 +3,7 @@
 import csv
 import datetime
 import io
+import re
 import warnings
 import zipfile
 from pathlib import Path
@@ -15,10 +16,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ermab_gym import InputError, Notice
-from ermab_gym.tables import sources
+from ermab_gym.tables import Upload, limits
 from ermab_gym.tables.dates import read_dates
 from ermab_gym.tables.reading import read_sheet
-from ermab_gym.tables.writing import write_table
+from ermab_gym.tables.saving import save_files
+from ermab_gym.tables.writing import table_bytes
 
 SCHEMA = {"arm": ("patient id",), "group": (), "rate": (), "contacted": (), "date": ()}
 ROWS = [
@@ -34,6 +36,10 @@ EXPECTED = (
     [True, False, False],
     ["2025-01-31", "2025-02-01", "2025-03-04"],
 )
+
+
+def save_table(path, table):
+    save_files({Path(path): table_bytes(path, table)}, overwrite=True)
 
 
 def text(rows=ROWS, **dialect):
@@ -66,7 +72,11 @@ def workbook(rows, styles=(), sheets=("Data",)):
 
 def read(content, date_order=None, **options):
     Path("in.csv").write_bytes(content.encode() if isinstance(content, str) else content)
-    sheet = read_sheet("in.csv", "log", SCHEMA, **options)
+    return read_source("in.csv", date_order, **options)
+
+
+def read_source(source, date_order=None, **options):
+    sheet = read_sheet(source, "log", SCHEMA, **options)
     groups, names = sheet["group"].categories()
     return (
         sheet["arm"].text().tolist(),
@@ -116,6 +126,30 @@ SAME = {
 @pytest.mark.parametrize("variant", SAME)
 def test_each_variant_reads_as_the_clean_file(variant):
     assert read(SAME[variant]) == EXPECTED
+
+
+@pytest.mark.filterwarnings("ignore::ermab_gym.Notice")
+@pytest.mark.parametrize("variant", SAME)
+def test_an_upload_reads_as_its_file_does(variant):
+    content = SAME[variant]
+    upload = Upload("in.csv", content.encode() if isinstance(content, str) else content)
+    assert read_source(upload) == EXPECTED
+    assert not list(Path().iterdir())
+
+
+@pytest.mark.parametrize("is_upload", [False, True])
+@pytest.mark.parametrize("name", ["in.csv", "in.xlsx"])
+def test_a_finding_carries_its_file_row_and_column(name, is_upload):
+    rows = [["A title"], *with_column(2, "0", "1.2", "1")]
+    rows[1][2] = "Rate"
+    content = workbook(rows) if name == "in.xlsx" else text(rows).encode()
+    if not is_upload:
+        Path(name).write_bytes(content)
+    with pytest.raises(InputError, match=r"1\.2 is above 1") as refusal:
+        read_source(Upload(name, content) if is_upload else name)
+    finding = refusal.value.finding
+    assert finding.file.startswith(name)
+    assert (finding.row, finding.column) == (4, "Rate")
 
 
 def test_a_code_page_is_never_assumed_silently():
@@ -176,9 +210,14 @@ WRONG = {
 
 
 @pytest.mark.parametrize("message", WRONG)
-def test_a_wrong_file_is_named_with_its_row_and_column(message):
-    with pytest.raises(InputError, match=r"in\.csv.*" + message):
+def test_a_wrong_file_is_named_with_its_row_and_column(message, flags):
+    with pytest.raises(InputError, match=r"in\.csv.*" + message) as refusal:
         read(WRONG[message])
+    finding = refusal.value.finding
+    assert finding.file.startswith("in.csv")
+    place = re.match(r"row (\d+)(?:, column '(\w+)')?", message)
+    if place:
+        assert (finding.row, finding.column) == (int(place[1]), place[2])
 
 
 @pytest.mark.parametrize(
@@ -202,15 +241,15 @@ def test_thousands_and_decimal_marks(cells, expected):
 
 def test_input_above_the_limits_is_refused_before_it_is_read(monkeypatch):
     with open("huge.csv", "wb") as file:
-        file.truncate(sources.MAX_BYTES + 1)
+        file.truncate(limits.MAX_BYTES + 1)
     with pytest.raises(InputError, match="above the limit of 512 MiB"):
         read_sheet("huge.csv", "log", SCHEMA)
-    monkeypatch.setattr(sources, "MAX_UNPACKED_BYTES", 2**20)
+    monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", 2**20)
     with zipfile.ZipFile("packed.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/worksheets/sheet1.xml", bytes(3 * 2**20))
     with pytest.raises(InputError, match="unpacked, is 3 MiB"):
         read_sheet("packed.xlsx", "log", SCHEMA)
-    monkeypatch.setattr(sources, "MAX_ROWS", 2)
+    monkeypatch.setattr(limits, "MAX_ROWS", 2)
     with pytest.raises(InputError, match="above the limit of 2 rows"):
         read(text())
 
@@ -220,7 +259,8 @@ NAMES = st.text("=+-@'\"<>,;\t\n\r 01aé", min_size=1, max_size=6).map(str.strip
 
 @given(st.lists(NAMES, min_size=1, max_size=5), st.sampled_from(["csv", "tsv", "xlsx"]))
 def test_written_text_is_never_a_formula_and_reads_back(names, suffix):
-    write_table(path := f"out.{suffix}", pd.DataFrame({"arm": names, "rate": -1.5}))
+    path = f"out.{suffix}"
+    save_table(path, pd.DataFrame({"arm": names, "rate": -1.5}))
     sheet = read_sheet(path, "log", SCHEMA)
     assert sheet["arm"].text().tolist() == names
     assert (sheet["rate"].numbers() == -1.5).all()
@@ -235,5 +275,5 @@ def test_written_text_is_never_a_formula_and_reads_back(names, suffix):
 def test_a_failed_write_leaves_the_old_file_and_nothing_else():
     Path("out.xlsx").write_text("old")
     with pytest.raises(InputError, match="too long"):
-        write_table("out.xlsx", pd.DataFrame({"arm": ["fine", "x" * 40_000]}))
+        save_table("out.xlsx", pd.DataFrame({"arm": ["fine", "x" * 40_000]}))
     assert [(path.name, path.read_text()) for path in Path().iterdir()] == [("out.xlsx", "old")]

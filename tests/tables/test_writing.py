@@ -10,10 +10,14 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from ermab_gym.tables.atomic import atomic_write, write_text
-from ermab_gym.tables.writing import write_table
+from ermab_gym.tables.saving import save_files
+from ermab_gym.tables.writing import table_bytes
 
 TABLE = pd.DataFrame({"arm": ["007", "=1+1"], "rate": [0.5, -2.5]})
+
+
+def save_workbook():
+    save_files({Path("out.xlsx"): table_bytes("out.xlsx", TABLE)}, overwrite=False)
 
 
 def refuse(code):
@@ -27,7 +31,7 @@ def refuse(code):
 def test_a_file_size_limit_is_one_line_and_keeps_the_old_workbook(limit):
     pytest.importorskip("resource")
     Path("temp").mkdir()
-    write_text("out/log.xlsx", "old")
+    save_files({Path("out/log.xlsx"): b"old"}, overwrite=False)
     code = f"""
 import resource, ermab_gym.programme.templates
 from ermab_gym.cli import main
@@ -45,7 +49,7 @@ main(["template", "--out", "out", "--format", "xlsx", "--overwrite"])
 
 def test_a_workbook_needs_no_temporary_folder(monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", "absent")
-    write_table("out.xlsx", TABLE)
+    save_workbook()
     assert pd.read_excel("out.xlsx").values.tolist() == TABLE.values.tolist()
 
 
@@ -53,12 +57,14 @@ def test_a_full_disk_is_reported_even_if_cleaning_up_fails_too(monkeypatch):
     monkeypatch.setattr(os, "fsync", refuse(errno.ENOSPC))
     monkeypatch.setattr(Path, "unlink", refuse(errno.EROFS))
     with pytest.raises(OSError, match=r"No space left on device: 'out\.xlsx'"):
-        write_table("out.xlsx", TABLE)
+        save_workbook()
     assert not Path("out.xlsx").exists()
 
 
-def test_a_failure_inside_another_write_names_the_file_that_failed(monkeypatch):
-    monkeypatch.setattr(os, "fsync", refuse(errno.ENOSPC))
-    with pytest.raises(OSError, match=r"contacts\.xlsx"), atomic_write("contacts.html"):
-        write_table("contacts.xlsx", TABLE)
+def test_a_failure_after_another_write_names_the_file_that_failed(monkeypatch):
+    syncs = iter([os.fsync, refuse(errno.ENOSPC)])
+    monkeypatch.setattr(os, "fsync", lambda descriptor: next(syncs)(descriptor))
+    files = {Path("contacts.html"): b"report", Path("contacts.xlsx"): b"list"}
+    with pytest.raises(OSError, match=r"contacts\.xlsx"):
+        save_files(files, overwrite=False)
     assert not list(Path().iterdir())

@@ -255,7 +255,7 @@ def _open_source(
 ) -> OpenModel:
     _check_arguments(kind, arguments)
     if isinstance(source, CustomModel):
-        budget = source.setting("budget", 0, _LARGEST_BUDGET) or 0
+        budget = source.stated_whole_number("budget", 0, _LARGEST_BUDGET) or 0
         return OpenModel(kind, source.problem(budget), source)
     # One noiseless arm for each group holds that group's model.
     n_groups = len(source.names)
