@@ -138,9 +138,9 @@ def _owners(problem: Problem, labels: Ints) -> list[_Owner]:
     for name, arms in zip(problem.group_names, problem.members, strict=True):
         first_arm = arms[0]
         if labels[first_arm] == ANY:
-            owners.append(_Owner(problem.arm_types[first_arm], group=name))
+            owners.append(_Owner(int(problem.arm_types[first_arm]), group=name))
     for label in np.unique(labels[labels != ANY]):
-        owners.append(_Owner(problem.arm_types[label], arm=str(label)))
+        owners.append(_Owner(int(problem.arm_types[label]), arm=str(label)))
     return owners
 
 
@@ -228,7 +228,7 @@ def _state_rows(problem: Problem) -> Iterator[_Row]:
     names = problem.underlying_names
     for name in names:
         yield _Row("underlying_state", value=name)
-    for state in np.flatnonzero(problem.underlying >= 0):
+    for state in np.flatnonzero(problem.underlying >= 0).tolist():
         yield _Row("underlying", state=states[state], value=names[problem.underlying[state]])
 
 
