@@ -126,11 +126,11 @@ class Bands:
             keys = [_key(spelling) for spelling in spellings]
             matches = {state_by_key[key] for key in keys if key in state_by_key}
             if len(matches) != 1:
-                raise self._bands_not_named()
+                raise self._bands_not_named_error()
             states.append(matches.pop())
         return states
 
-    def _bands_not_named(self) -> InputError:
+    def _bands_not_named_error(self) -> InputError:
         names = band_names(self.edges)
         falling_rewards = {name: len(names) - 1 - band for band, name in enumerate(names)}
         fix = Fix("rewards", example=falling_rewards)

@@ -72,7 +72,7 @@ def read_models(model: ModelRows, kinds: Kinds) -> ArmModels:
     used_keys = _most_specific_keys(model, keys, n_slots, kinds)
     if (used_keys == _NO_KEY).any():
         kind, slot = np.argwhere(used_keys == _NO_KEY)[0]
-        raise _no_transitions(model, kinds.groups[kind], kinds.labels[kind], slot)
+        raise _no_transitions_error(model, kinds.groups[kind], kinds.labels[kind], slot)
 
     edge_slots, edge_next_states = np.divmod(edges, n_states)
     used_entries = used_keys[:, edge_slots] * n_states + edge_next_states
@@ -182,7 +182,7 @@ def _look_up(wanted: Ints, keys: Ints, values: Floats) -> Floats:
     return np.append(values, 0.0)[places].reshape(wanted.shape)
 
 
-def _no_transitions(model: ModelRows, group: int, label: int, slot: int) -> InputError:
+def _no_transitions_error(model: ModelRows, group: int, label: int, slot: int) -> InputError:
     owner = f"group {model.group_names[group]!r}"
     if label != ANY:
         owner = f"arm {model.arm_labels[label]!r} or its {owner}"

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..arrays import Bools, Ints
 from ..checks import MAX_STATES
-from ..errors import InputError, unknown_name
+from ..errors import InputError, unknown_name_error
 from ..tables.cells import Cell, Cells, Column, name_key, tidy
 from ..tables.headers import header_key
 from ..tables.sheet import Sheet
@@ -225,5 +225,5 @@ def _read_item(cell: Cell) -> str:
         return MEASURE
     key = header_key(text)
     if key not in _ITEM_BY_KEY:
-        raise unknown_name("item", text, _ITEMS)
+        raise unknown_name_error("item", text, _ITEMS)
     return _ITEM_BY_KEY[key]

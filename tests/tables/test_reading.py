@@ -137,6 +137,7 @@ def test_an_upload_reads_as_its_file_does(variant):
     assert not list(Path().iterdir())
 
 
+@pytest.mark.filterwarnings("ignore::ermab_gym.Notice")
 @pytest.mark.parametrize("is_upload", [False, True])
 @pytest.mark.parametrize("name", ["in.csv", "in.xlsx"])
 def test_a_finding_carries_its_file_row_and_column(name, is_upload):
