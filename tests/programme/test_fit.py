@@ -116,7 +116,7 @@ def test_the_period_is_found_and_a_gap_is_never_a_step(dates, period):
         ),
     ],
 )
-def test_a_wrong_log_is_explained(log, options, message):
+def test_a_wrong_log_is_explained(log, options, message, flags):
     with pytest.raises(InputError, match=message):
         fit(log, **options)
 

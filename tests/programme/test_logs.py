@@ -4,15 +4,15 @@ import datetime
 import gzip
 import re
 import shlex
-from dataclasses import fields
 from pathlib import Path
 
 import openpyxl
 import pandas as pd
 import pytest
+import typer
 
 from ermab_gym import InputError, Notice, fit
-from ermab_gym.cli.programme_options import READING
+from ermab_gym.cli import app
 from ermab_gym.errors import collect_notices
 from ermab_gym.programme.fit import make_fit
 from ermab_gym.programme.inputs.logs import LogOptions, read_log
@@ -325,8 +325,10 @@ def test_the_option_that_a_refusal_names_reads_the_file(text, n_moves, capsys):
 
 
 def test_fit_and_the_command_take_every_option():
-    names = {field.name for field in fields(LogOptions)}
-    assert names == set(READING) <= set(fit.__annotations__)
+    names = set(LogOptions.names())
+    command = typer.main.get_command(app).commands["fit"]
+    assert names <= {parameter.name for parameter in command.params}
+    assert names <= set(fit.__annotations__)
 
 
 def test_an_output_never_replaces_the_contacts():
@@ -377,7 +379,7 @@ def fixes_of(finding):
             ["columns={'date': 'date'}", "columns={'step': 'step'}"],
         ),
         (f"{HEAD}|a,1,Ill,usual|a,2,Ill,coach", {}, 2, "called", ["contact_values=['coach']"]),
-        (f"{HEAD}|a,1,8.4,y|a,2,7.9,n", {}, None, "state", ["bands=[8.4]", "rewards"]),
+        (f"{HEAD}|a,1,8.4,y|a,2,7.9,n", {}, None, "state", ["bands=[8.4]", "`rewards`"]),
         (
             "id,step,state|a,1,Ill",
             {},
@@ -391,7 +393,7 @@ def fixes_of(finding):
             {"wide": "s1,s2", "period": 2},
             None,
             None,
-            ["wide", "period"],
+            ["`wide`", "`period`"],
         ),
     ],
 )
@@ -411,7 +413,7 @@ def test_a_refusal_carries_its_place_and_names_arguments(text, options, row, col
         (f"{HEAD}|a,1,Ill,|a,2,Ill,n", None, "called", ["blank_is_no=True"]),
         (f"{HEAD},gruop|a,1,Ill,y,N", None, "gruop", ["columns={'group': 'gruop'}"]),
         (f"{HEAD},group|a,1,Ill,y,N|a,2,Ill,n,S", 3, "group", []),
-        (timed("date", "2025-01-01;2025-02-01;2025-03-01"), None, "date", ["period"]),
+        (timed("date", "2025-01-01;2025-02-01;2025-03-01"), None, "date", ["`period`"]),
     ],
 )
 def test_a_notice_carries_its_place_and_names_arguments(text, row, column, fixes):
