@@ -142,3 +142,28 @@ def test_every_dependency_has_a_minimum_that_the_script_pins():
     assert {"numpy", "dask[distributed]", "sb3-contrib"} < {pin.split("==")[0] for pin in pins}
     with pytest.raises(ValueError, match="minimum in 'numpy'"):
         lowest_pins('[project]\ndependencies = ["numpy"]\noptional-dependencies = {}')
+
+
+@pytest.mark.parametrize("ending", ["nbi", "nbc"])
+def test_a_damaged_cache_is_compiled_again_and_mended(tmp_path, monkeypatch, ending):
+    import numba
+
+    from ermab_gym.solvers.kernels.compiling import compiled
+
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
+    Path("doubling.py").write_text("def double(number):\n    return 2 * number\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "doubling", raising=False)
+    double = importlib.import_module("doubling").double
+
+    def was_cached():
+        kernel = compiled()(double)
+        assert kernel(21) == 42
+        return sum(kernel.stats.cache_hits.values()) == 1
+
+    assert not was_cached()
+    (file,) = (tmp_path / "cache").rglob(f"*.{ending}")
+    whole = file.read_bytes()
+    for damaged in (b"", whole[: len(whole) // 2], bytes(len(whole)), b"not a pickle"):
+        file.write_bytes(damaged)
+        assert [was_cached(), was_cached()] == [False, True]

@@ -17,23 +17,30 @@ _Result = TypeVar("_Result")
 
 
 class _OptionalCache(FunctionCache):
-    """Numba's cache, except that a disk that refuses costs only the time to compile."""
+    """Numba's cache, except that a damaged file or a full disk costs only the time to compile."""
 
     def load_overload(self, sig: object, target_context: BaseContext) -> CompileResult | None:
         """Return the code cached for the signature `sig`, or None if none can be read."""
         try:
             return super().load_overload(sig, target_context)
-        except OSError:
+        except Exception:
+            # A crash or a cut copy leaves a file that can fail to unpickle in any way. Saving reads
+            # the index too, so start an empty one.
+            self._forget_all()
             return None
 
     def save_overload(self, sig: object, data: CompileResult) -> None:
         """Cache the code `data` for the signature `sig`, if the disk takes it."""
         try:
             super().save_overload(sig, data)
-        except OSError:
+        except Exception:
             # The index is written first, and may now point at an earlier release's machine code.
-            with suppress(OSError):
-                self.flush()
+            self._forget_all()
+
+    def _forget_all(self) -> None:
+        """Empty this function's index, if the disk allows that."""
+        with suppress(OSError):
+            self.flush()
 
 
 def compiled(
