@@ -12,8 +12,11 @@ from ..checks import one_of
 from ..errors import InputError
 from ..problem import Problem
 from ..randomness import top_in_groups, top_k
+from ..worlds.contacts import has_contact_cap
 from .arm_classes import ArmClasses
 from .group_value import ExactLagrangian, WhittleToLagrange
+from .kernels import induction
+from .kernels.tables import as_tables
 from .whittle import check_cap, check_steps, class_indices, tie_tolerance
 
 # A user's `inner_opt(group, states, budget, steps_left)`, which returns one group's total value.
@@ -54,10 +57,11 @@ class Ranking:
         self._steps = check_steps(steps_left)
         self._classes, self._class_of_arm = ArmClasses.of(problem, problem.check_states(states))
         self._class_indices = class_indices(self._classes, self._steps, check_cap(index_cap))
+        self._signed_indices = self._class_indices
         if problem.models.forbidden:
             # Under rules an action uses up later ones, so one below 0 is better kept than spent.
-            better_kept = self._class_indices < -tie_tolerance(problem)
-            self._class_indices[better_kept] = -np.inf
+            better_kept = self._signed_indices < -tie_tolerance(problem)
+            self._class_indices = np.where(better_kept, -np.inf, self._signed_indices)
 
     @property
     def indices(self) -> Floats:
@@ -78,6 +82,10 @@ class Ranking:
     def top(self, budget: int, rng: np.random.Generator) -> Bools:
         """Choose the arms with the highest indices, whatever their group.
 
+        Under a cap on contacts, an index below 0 says that the arm would rather keep its contact
+        for a later step. The index does not know that others want that step too. So budget that
+        is left over goes to such arms, for as many contacts as later steps have no room for.
+
         Args:
             budget: how many to choose. Fewer are chosen if fewer are available.
             rng: breaks ties.
@@ -85,8 +93,31 @@ class Ranking:
         Returns:
             (N,) whether each arm is chosen.
         """
-        n_chosen = min(budget, int(self.available.sum()))
-        return top_k(self.indices, n_chosen, rng, tie_tolerance(self._problem))
+        indices = self._signed_indices[self._class_of_arm]
+        n_wanted = int(self.available.sum())
+        n_allowed = int(np.count_nonzero(indices > -np.inf))
+        n_possible = min(budget, n_allowed)
+        if n_wanted < n_possible and has_contact_cap(self._problem):
+            n_wanted += self._contacts_with_no_room(budget)
+        return top_k(indices, min(n_wanted, n_possible), rng, tie_tolerance(self._problem))
+
+    def _contacts_with_no_room(self, budget: int) -> int:
+        """Count the later actions that the arms expect to want, beyond `budget` at each step."""
+        # A tie counts as acting now, as it does for an index of 0, and as resting later.
+        charges = np.full((1, self._steps), tie_tolerance(self._problem))
+        charges[0, 0] *= -1
+        classes = self._classes
+        _, wanted, _ = induction.best_responses(
+            as_tables(classes.models),
+            classes.types,
+            classes.states,
+            classes.counts,
+            subproblems=np.zeros(len(classes), dtype=np.int64),
+            charges=charges,
+            reward_origin=0.0,
+        )
+        wanted_later = wanted[0, 1:]
+        return int(np.maximum(wanted_later - budget, 0).sum())
 
     def top_in_groups(self, budgets: Ints, rng: np.random.Generator) -> Bools:
         """Choose the arms with the highest indices within each group.

@@ -76,6 +76,15 @@ def ever_allowed(problem: Problem) -> Bools:
         ever[newly_found] = True
 
 
+def has_contact_cap(problem: Problem) -> bool:
+    """Say whether an action can be an arm's last, where resting would have left it another."""
+    states, actions, successors = problem.models.edges.T
+    ends_contacts = ~ever_allowed(problem)[successors]
+    ended_by_acting = states[ends_contacts & (actions == 1)]
+    ended_by_resting = states[ends_contacts & (actions == 0)]
+    return not np.isin(ended_by_acting, ended_by_resting).all()
+
+
 class _Label(NamedTuple):
     """An arm's base state, and where it stands under the rules."""
 
