@@ -13,11 +13,11 @@ from typing import NamedTuple
 import numpy as np
 from arguments import parse_out_and_jobs
 from printing import print_header, print_row
+from repeating import resampled_means
 
 import ermab_gym
 from ermab_gym import Results
 from ermab_gym.arrays import Floats
-from ermab_gym.evaluation.metrics import resampled_means
 from ermab_gym.studies.paper import NINE_SETTINGS
 from ermab_gym.welfare import WELFARE
 

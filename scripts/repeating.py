@@ -13,6 +13,8 @@ from ermab_gym.arrays import Floats
 # From a seed to a number, or to a row of numbers.
 Measurement = Callable[[int], ArrayLike]
 
+_RESAMPLES = 2_000
+
 
 def over_seeds(measure: Measurement, n_seeds: int) -> Floats:
     """Repeat a measurement with notices hidden, on the processes of `joblib.parallel_config`.
@@ -38,6 +40,21 @@ def standard_error(samples: Floats) -> float:
         The standard error of their mean.
     """
     return float(samples.std(ddof=1) / np.sqrt(len(samples)))
+
+
+def resampled_means(samples: Floats) -> Floats:
+    """Draw bootstrap means. Every call resamples the same rows, so that results are repeatable.
+
+    Args:
+        samples: (n, ...) one row for each seed.
+
+    Returns:
+        (resamples, ...) the mean of each resample of the rows.
+    """
+    count = len(samples)
+    equal_chances = np.full(count, 1 / count)
+    times_drawn = np.random.default_rng(0).multinomial(count, equal_chances, size=_RESAMPLES)
+    return np.tensordot(times_drawn, samples, axes=1) / count
 
 
 def _without_notices(measure: Measurement, seed: int) -> ArrayLike:

@@ -10,6 +10,8 @@ from ermab_gym.envs import ERMABEnv
 
 ROOT = Path(__file__).parent.parent
 DATA = Path(__file__).parent / "data"
+# The stored samples hold bootstrap intervals here, which covered too seldom.
+CORRECTED_COLUMNS = ["gini_low", "gini_high", "worst_group_low", "worst_group_high"]
 DOMAIN_IDS = [f"ERMAB-{name}-v0" for name in ("Synthetic", "Maternal", "Diabetes")]
 
 

@@ -9,4 +9,5 @@ The modules, in the order that a run passes through them:
 - `runner` hands the episodes that are missing to `workers`, through `packing`.
 - `episode` plays one.
 - `results` holds them all, and makes tables with `summaries`, `metrics`, `luck` and `bounds`.
+  The equity intervals in `metrics` rest on `group_means`.
 """

@@ -7,11 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats
+from .group_means import GroupMeans
 
-_LOW_QUANTILE = 0.025
-_HIGH_QUANTILE = 0.975
-_RESAMPLES = 2_000
-_RESAMPLES_AT_ONCE = 100  # It limits the memory that many seeds take.
+# The chance that the truth lies beyond one end of an interval.
+_TAIL = 0.025
 
 
 class Interval(NamedTuple):
@@ -52,11 +51,8 @@ def standard_error(samples: Floats) -> float:
 
 def mean_interval(samples: Floats) -> Interval:
     """Return the mean of `samples` (n,), with its Student-t interval."""
-    from scipy.special import stdtrit  # SciPy is slow to load.
-
     mean = float(samples.mean())
-    t_quantile = float(stdtrit(len(samples) - 1, _HIGH_QUANTILE))
-    margin = t_quantile * standard_error(samples)
+    margin = float(_t_quantile(len(samples) - 1)) * standard_error(samples)
     return Interval(mean, mean - margin, mean + margin)
 
 
@@ -74,45 +70,112 @@ def outcome_range(samples: Floats) -> Interval:
     return Interval(mean, mean - margin, mean + margin)
 
 
-def resampled_means(samples: Floats) -> Floats:
-    """Draw bootstrap means.
-
-    Every call resamples the same rows, so that results are repeatable and agents stay paired.
-
-    Args:
-        samples: (n, ...) one row for each seed.
-
-    Returns:
-        (resamples, ...) the mean of each resample of the rows.
-    """
-    count = len(samples)
-    rng = np.random.default_rng(0)
-    equal_chances = np.full(count, 1 / count)
-    blocks = []
-    for _ in range(_RESAMPLES // _RESAMPLES_AT_ONCE):
-        times_drawn = rng.multinomial(count, equal_chances, size=_RESAMPLES_AT_ONCE)
-        blocks.append(np.tensordot(times_drawn, samples, axes=1) / count)
-    return np.concatenate(blocks)
-
-
-def bootstrap_interval(statistic: Callable[[Floats], Floats], samples: Floats) -> Interval:
-    """Estimate a statistic of the groups' means.
-
-    Args:
-        statistic: from means (..., G) to one number for each row (...).
-        samples: (n, G) one row for each seed.
-
-    Returns:
-        The statistic of the mean row, with its percentile interval over resamples of the rows.
-    """
-    estimate = float(statistic(samples.mean(axis=0)))
-    if len(samples) < 2:
-        return Interval(estimate, np.nan, np.nan)
-    resampled = statistic(resampled_means(samples))
-    low, high = np.quantile(resampled, [_LOW_QUANTILE, _HIGH_QUANTILE])
-    return Interval(estimate, float(low), float(high))
-
-
 def worst_group_interval(group_rewards: Floats) -> Interval:
-    """Return the lowest group's mean in `group_rewards` (seeds, G), with its bootstrap interval."""
-    return bootstrap_interval(lambda means: means.min(axis=-1), group_rewards)
+    """Estimate the lowest of the groups' true means, by inverting the groups' Student-t intervals.
+
+    The low end is the lowest of the groups' own low ends. It is too high only if that of the truly
+    worst group is, so it needs no correction for their number. The high end is too low if any
+    group's is, so the groups that may be the worst share its chance of error (Bonferroni).
+
+    Args:
+        group_rewards: (seeds, G) with NaN where a seed does not have a group.
+
+    Returns:
+        The lowest mean, which is biased low where groups are close, and its interval. The ends are
+        NaN if some group has only one seed.
+    """
+    groups = GroupMeans(group_rewards)
+    means = groups.means
+    estimate = float(means.min())
+    if groups.freedom == 0:
+        return Interval(estimate, np.nan, np.nan)
+
+    def margins(n_sharing: int) -> Floats:
+        return _t_quantile(groups.counts - 1, _TAIL / n_sharing) * groups.standard_errors()
+
+    simultaneous = margins(len(means))
+    may_be_worst = means - simultaneous <= (means + simultaneous).min()
+    lows = means - margins(1)
+    highs = means + margins(max(int(may_be_worst.sum()), 1))
+    return Interval(estimate, float(lows.min()), float(highs.min()))
+
+
+def gini_interval(group_rewards: Floats) -> Interval:
+    """Estimate the Gini index of the groups' true means.
+
+    Noise pulls level groups apart, so the estimate is biased high, and the two ends differ in kind.
+    The high end is a quantile of the index over plausible means. That errs on the high side,
+    because the means with an index below any given value form a convex set.
+
+    Args:
+        group_rewards: (seeds, G) with NaN where a seed does not have a group.
+
+    Returns:
+        The index of the means, and its interval. The ends are NaN if the index is undefined, or if
+        some group has only one seed.
+    """
+    groups = GroupMeans(group_rewards)
+    estimate = float(gini(groups.means))
+    if groups.freedom == 0 or np.isnan(estimate):
+        return Interval(estimate, np.nan, np.nan)
+    plausible = gini(groups.plausible().clip(min=0))
+    high = max(float(np.quantile(plausible, 1 - _TAIL)), estimate)
+    return Interval(estimate, _lowest_gini(groups, estimate), high)
+
+
+def _lowest_gini(groups: GroupMeans, estimate: float) -> float:
+    """The low end of Gini's interval: the estimate, less its possible bias and a Student-t margin.
+
+    With the groups' order fixed, the index is a ratio of two weighted sums, whose standard error
+    comes from the delta method. The bias comes from the pairs whose order is in doubt. Noise adds
+    at most 0.8 standard errors to a pair's expected gap. A whole one is taken off, since the error
+    is itself estimated and a few level pairs look apart by chance.
+    """
+    if estimate == 0:
+        return 0.0
+    means = groups.means
+    n_groups = len(means)
+    t_quantile = _t_quantile(groups.freedom)
+
+    bias = 0.0
+    for group in range(n_groups):
+        gap_errors = groups.gap_errors(group)
+        in_doubt = np.abs(means - means[group]) <= t_quantile * gap_errors
+        bias += gap_errors[in_doubt].sum() / 2  # Each pair is met twice.
+
+    n_below = means.argsort().argsort()
+    n_above = n_groups - 1 - n_below
+    slopes = n_below - n_above - estimate * n_groups
+    margin = t_quantile * np.linalg.norm(groups.errors @ slopes)
+    return max(float(estimate - (bias + margin) / (n_groups * means.sum())), 0.0)
+
+
+def smooth_interval(statistic: Callable[[Floats], Floats], samples: Floats) -> Interval:
+    """Estimate a smooth function of several means, such as a ratio or Nash welfare.
+
+    It does not suit a function with a corner, such as the lowest mean or the Gini index.
+
+    Args:
+        statistic: from means (..., K) to one number for each row (...).
+        samples: (seeds, K) with NaN where a seed does not have a column.
+
+    Returns:
+        The statistic of the means, with a Student-t interval from the jackknife's standard error.
+        The ends are NaN if some column has only one seed.
+    """
+    means = np.nanmean(samples, axis=0)
+    estimate = float(statistic(means))
+    counts = (~np.isnan(samples)).sum(axis=0)
+    if counts.min() < 2:
+        return Interval(estimate, np.nan, np.nan)
+    without_each_seed = means - np.nan_to_num(samples - means) / (counts - 1)
+    error = np.sqrt((len(samples) - 1) * statistic(without_each_seed).var())
+    margin = float(_t_quantile(counts.min() - 1) * error)
+    return Interval(estimate, estimate - margin, estimate + margin)
+
+
+def _t_quantile(freedom: ArrayLike, tail: float = _TAIL) -> Floats:
+    """The value that Student's t exceeds with the chance `tail`."""
+    from scipy.special import stdtrit  # SciPy is slow to load.
+
+    return np.asarray(stdtrit(freedom, 1 - tail))

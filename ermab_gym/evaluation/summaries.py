@@ -67,7 +67,7 @@ def summary_row(
         "seeds": len(episodes),
         **_interval_columns("mean_reward", mean_reward),
         "standard_error": metrics.standard_error(rewards),
-        **_interval_columns("gini", metrics.bootstrap_interval(metrics.gini, group_rewards)),
+        **_interval_columns("gini", metrics.gini_interval(group_rewards)),
         **_interval_columns("worst_group", worst_group),
         "worst_group_name": first.group_names[group_means.argmin()],
         "worst_group_per_episode": float(group_rewards_of(trial.plain).min(axis=1).mean()),

@@ -82,9 +82,11 @@ class LearningCurve:
             untrained: a folder that holds the policy as it is before any training.
 
         Returns:
-            True if its welfare and interval are the saved ones.
+            True if its welfare is the saved one. The intervals are not compared, because earlier
+            releases saved another kind.
         """
-        return np.allclose(self._measure(untrained), self._scores[0], rtol=_ROUNDING_ERROR, atol=0)
+        welfare = self._measure(untrained).welfare
+        return np.allclose(welfare, self._scores[0].welfare, rtol=_ROUNDING_ERROR, atol=0)
 
     def record(self, timesteps: int) -> None:
         """Measure the policy as it is saved in the folder, and save the curve's table.
@@ -122,9 +124,9 @@ class LearningCurve:
         episodes = [run_episode(Task(self._setting, spec, seed)) for seed in _SEEDS]
         group_rewards = np.array([episode.group_rewards for episode in episodes])
 
-        welfare = WELFARE[self._training["objective"]]
+        objective = self._training["objective"]
+        if objective == "maximin":
+            return _Score(*metrics.worst_group_interval(group_rewards))
+        welfare = WELFARE[objective]
         sizes = episodes[0].group_sizes
-        estimate, low, high = metrics.bootstrap_interval(
-            lambda group_means: welfare(group_means, sizes), group_rewards
-        )
-        return _Score(estimate, low, high)
+        return _Score(*metrics.smooth_interval(lambda means: welfare(means, sizes), group_rewards))

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ..arrays import Floats
 from ..evaluation import metrics
+from ..evaluation.metrics import Interval
 from ..evaluation.results import Results
 from .capacity import Capacity
 
@@ -62,14 +63,6 @@ CLAIMS_OF_SAVINGS = (
 )
 
 
-class _Measurement(NamedTuple):
-    """A measured value and its 95% interval."""
-
-    value: float
-    low: float
-    high: float
-
-
 def check_claims(results: Results, capped_suffix: str, capacity: Capacity) -> pd.DataFrame:
     """Measure each of the paper's claims, and give a verdict on it.
 
@@ -91,49 +84,72 @@ def check_claims(results: Results, capped_suffix: str, capacity: Capacity) -> pd
     return pd.DataFrame(rows)
 
 
-def _against_whittle(claim: Claim, results: Results, suffix: str) -> _Measurement:
-    """Measure a claim, with a bootstrap over seeds that keeps the two agents paired."""
+def _against_whittle(claim: Claim, results: Results, suffix: str) -> Interval:
+    """Measure a claim that compares an agent with whittle."""
     whittle_rewards = results.group_rewards("whittle" + suffix, claim.setting)
     agent_rewards = results.group_rewards(claim.agent + suffix, claim.setting)
-    paired = np.stack([whittle_rewards, agent_rewards], axis=1)  # (seeds, 2, G)
+    if claim.measure == _BALANCE:
+        return times_more_balanced(agent_rewards, whittle_rewards)
     group_sizes = np.array(results.group_sizes(claim.setting))
-
-    def times_more_balanced(means: Floats) -> Floats:
-        ginis = metrics.gini(means)
-        whittle_gini = ginis[..., 0]
-        agent_gini = ginis[..., 1]
-        return whittle_gini / np.maximum(agent_gini, _SMALLEST_GINI)
-
-    def percent_less_reward(means: Floats) -> Floats:
-        totals = means @ group_sizes
-        whittle_total = totals[..., 0]
-        agent_total = totals[..., 1]
-        return 100 * (1 - agent_total / whittle_total)
-
-    statistic = times_more_balanced if claim.measure == _BALANCE else percent_less_reward
-    value, low, high = metrics.bootstrap_interval(statistic, paired)
-    return _Measurement(value, low, high)
+    return percent_less_reward(agent_rewards @ group_sizes, whittle_rewards @ group_sizes)
 
 
-def _budget_saved(agent: str, capacity: Capacity) -> _Measurement:
+def times_more_balanced(agent_rewards: Floats, baseline_rewards: Floats) -> Interval:
+    """Divide a baseline's Gini index by an agent's.
+
+    Args:
+        agent_rewards: (seeds, G) each group's reward under the agent.
+        baseline_rewards: (seeds, G) the same under the baseline.
+
+    Returns:
+        The ratio. Its interval pairs opposite ends of the two indices' intervals, so it errs on the
+        wide side. The high end is infinite if the agent's groups may be level.
+    """
+    agent = metrics.gini_interval(agent_rewards)
+    baseline = metrics.gini_interval(baseline_rewards)
+    return Interval(
+        estimate=baseline.estimate / max(agent.estimate, _SMALLEST_GINI),
+        low=baseline.low / max(agent.high, _SMALLEST_GINI),
+        high=np.inf if agent.low <= _SMALLEST_GINI else baseline.high / agent.low,
+    )
+
+
+def percent_less_reward(agent_totals: Floats, baseline_totals: Floats) -> Interval:
+    """Estimate the percentage of a baseline's reward that an agent gives up.
+
+    Args:
+        agent_totals: (seeds,) the agent's reward.
+        baseline_totals: (seeds,) the baseline's, on the same seeds.
+
+    Returns:
+        The percentage, with an interval that keeps the two paired by seed.
+    """
+
+    def percent_lost(means: Floats) -> Floats:
+        return 100 * (1 - means[..., 0] / means[..., 1])
+
+    return metrics.smooth_interval(percent_lost, np.column_stack([agent_totals, baseline_totals]))
+
+
+def _budget_saved(agent: str, capacity: Capacity) -> Interval:
     """The percentage of hr-rr's budget that an agent saves.
 
     The interval pairs opposite ends of the two budgets' intervals, so it errs on the wide side.
     """
     needed = _budget_needed(agent, capacity)
     baseline = _budget_needed("hr-rr", capacity)
-    return _Measurement(
-        value=_percent_saved(needed.value, baseline.value),
+    return Interval(
+        estimate=_percent_saved(needed.estimate, baseline.estimate),
         low=_percent_saved(needed.high, baseline.low),
         high=_percent_saved(needed.low, baseline.high),
     )
 
 
-def _budget_needed(agent: str, capacity: Capacity) -> _Measurement:
+def _budget_needed(agent: str, capacity: Capacity) -> Interval:
     """An agent's smallest budget and its interval, with NaN for any that is missing."""
     budgets = capacity.answers.set_index("agent")[["budget", "budget_low", "budget_high"]]
     value, low, high = budgets.loc[agent].to_numpy(np.float64, na_value=np.nan)
-    return _Measurement(value, low, high)
+    return Interval(value, low, high)
 
 
 def _percent_saved(budget: float, baseline: float) -> float:
@@ -141,7 +157,7 @@ def _percent_saved(budget: float, baseline: float) -> float:
     return float(100 * (1 - budget / np.maximum(baseline, 1)))
 
 
-def _verdict(claim: Claim, measured: _Measurement) -> str:
+def _verdict(claim: Claim, measured: Interval) -> str:
     claims_at_most = claim.measure == _LOSS
     if measured.low >= claim.value:
         return "does not hold" if claims_at_most else "holds"
@@ -150,14 +166,14 @@ def _verdict(claim: Claim, measured: _Measurement) -> str:
     return "within the interval"
 
 
-def _row(claim: Claim, indices: str, measured: _Measurement) -> dict[str, object]:
+def _row(claim: Claim, indices: str, measured: Interval) -> dict[str, object]:
     return {
         "setting": claim.setting,
         "agent": claim.agent,
         "indices": indices,
         "measure": claim.measure,
         "paper": claim.value,
-        "measured": measured.value,
+        "measured": measured.estimate,
         "measured_low": measured.low,
         "measured_high": measured.high,
         "verdict": _verdict(claim, measured),

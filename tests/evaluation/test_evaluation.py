@@ -13,7 +13,7 @@ from ermab_gym import InputError, domains, evaluate, load_results, make_agent
 from ermab_gym.evaluation import metrics
 from ermab_gym.welfare import nash_welfare
 
-from ..helpers import DATA, FirstArms, folder_contents, play, random_problem
+from ..helpers import CORRECTED_COLUMNS, DATA, FirstArms, folder_contents, play, random_problem
 
 SYNTHETIC, MATERNAL = "ERMAB-Synthetic-v0", "ERMAB-Maternal-v0"
 
@@ -32,7 +32,7 @@ def test_metrics_at_the_edges():
     assert np.isnan(nash_welfare(np.array([-1.0, -8.0]), [1, 1]))
 
 
-def test_the_bootstrap_interval_of_a_mean_is_the_normal_one():
+def test_the_worst_group_interval_of_one_group_is_the_normal_one():
     samples = np.random.default_rng(0).normal(size=(400, 1))
     _, low, high = metrics.worst_group_interval(samples)
     assert (low, high) == pytest.approx(stats.norm.interval(0.95, samples.mean(), 0.05), abs=0.012)
@@ -167,7 +167,7 @@ def test_someone_elses_folder_is_refused():
 
 def test_results_of_format_1_still_open():
     folder = DATA / "results_v1"
-    stored = pd.read_csv(folder / "summary.csv")
+    stored = pd.read_csv(folder / "summary.csv").drop(columns=CORRECTED_COLUMNS)
     pd.testing.assert_frame_equal(load_results(folder).summary()[stored.columns], stored)
 
 

@@ -14,7 +14,7 @@ import pytest
 
 from ermab_gym import InputError, evaluate, load_results
 
-from ..helpers import DATA, FirstArms, folder_contents, random_problem
+from ..helpers import CORRECTED_COLUMNS, DATA, FirstArms, folder_contents, random_problem
 
 SAMPLES = DATA / "results_v2"
 
@@ -57,6 +57,7 @@ def stored_format():
 @pytest.mark.parametrize("name", STUDIES)
 def test_a_folder_opens_with_the_summary_that_it_was_saved_with(name):
     stored = pd.read_csv(SAMPLES / name / "summary.csv", dtype={"worst_group_name": str})
+    stored = stored.drop(columns=CORRECTED_COLUMNS)
     summary = load_results(SAMPLES / name).summary()
     pd.testing.assert_frame_equal(summary[stored.columns], stored, check_dtype=False)
 

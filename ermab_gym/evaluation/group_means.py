@@ -1,0 +1,60 @@
+"""The groups' means over seeds, and how far they may be from the true ones."""
+
+import numpy as np
+
+from ..arrays import Floats
+
+_DRAWS = 2_000
+
+
+class GroupMeans:
+    """Each group's mean over the seeds that have it, with the means' joint sampling error.
+
+    Args:
+        group_rewards: (seeds, G) with NaN where a seed does not have a group. A group that no
+            seed has is left out.
+
+    Attributes:
+        means: (G,) each group's mean.
+        counts: (G,) how many seeds have each group.
+        errors: (seeds, G) each seed's part in the means' error, so that `errors.T @ errors`
+            estimates their covariance.
+    """
+
+    def __init__(self, group_rewards: Floats) -> None:
+        is_absent = np.isnan(group_rewards).all(axis=0)
+        rewards = np.delete(group_rewards, is_absent, axis=1).copy(order="C")
+        self.means = np.nanmean(rewards, axis=0)
+        self.counts = (~np.isnan(rewards)).sum(axis=0)
+        deviations = np.nan_to_num(rewards - self.means)
+        self.errors = deviations / np.sqrt(self.counts * np.maximum(self.counts - 1, 1))
+
+    @property
+    def freedom(self) -> int:
+        """The degrees of freedom of the group with the fewest seeds. At 0, its error is unknown."""
+        return int(self.counts.min()) - 1
+
+    def standard_errors(self) -> Floats:
+        """Return (G,) the standard error of each mean."""
+        return np.asarray(np.linalg.norm(self.errors, axis=0))
+
+    def gap_errors(self, group: int) -> Floats:
+        """Return (G,) the standard error of each mean's difference from that of `group`."""
+        return np.asarray(np.linalg.norm(self.errors - self.errors[:, [group]], axis=0))
+
+    def plausible(self) -> Floats:
+        """Draw values that the true means may have, from a multivariate Student t.
+
+        The quantiles of any weighted sum of them are the ends of that sum's Student-t interval.
+        Every call uses the same random numbers, and the order of the seeds does not matter.
+
+        Returns:
+            (draws, G) the values.
+        """
+        rng = np.random.default_rng(0)
+        normal = rng.standard_normal((_DRAWS, len(self.means)))
+        stretch = np.sqrt(self.freedom / rng.chisquare(self.freedom, (_DRAWS, 1)))
+        # The covariance's symmetric root exists even when there are more groups than seeds.
+        _, scales, axes = np.linalg.svd(self.errors, full_matrices=False)
+        correlated = (normal @ axes.T * scales) @ axes
+        return np.asarray(self.means + stretch * correlated)
