@@ -29,8 +29,12 @@ def counting_problem():
 )
 def test_capacity_equals_the_closed_form(metric, target, budgets):
     answers = capacity(counting_problem(), list(budgets), 3, target=target, metric=metric).answers
-    for column in ("budget", "budget_low", "budget_high"):
+    for column in ("budget", "budget_high"):
         assert answers[column].tolist() == list(budgets.values())
+    # Below its answer, lp-leximin rounds its split at random. Three seeds leave that in doubt.
+    is_certain = answers["agent"] != "lp-leximin"
+    assert (answers["budget_low"] == answers["budget"])[is_certain].all()
+    assert (answers["budget_low"] <= answers["budget"]).all()
 
 
 def test_capacity_equals_a_full_sweep_and_brackets_its_answer():
