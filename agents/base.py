@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from ermab_gym import InputError, Problem
 from ermab_gym.arrays import Action, Bools, Floats, Ints
 from ermab_gym.checks import real_array, whole_number
+from ermab_gym.envs.dynamics import parse_action
 from ermab_gym.randomness import Stream, stream
 
 
@@ -56,8 +57,8 @@ class BaseAgent(ABC):
             (N,) a 1 for each arm to act on, and a 0 for each other arm.
 
         Raises:
-            InputError: if `reset` has not been called, if `obs` does not fit the problem, or if
-                the episode is over.
+            InputError: if `reset` has not been called, if `obs` does not fit the problem, if the
+                episode is over, or if `choose` gives anything but a 0 or 1 for each arm.
         """
         if not hasattr(self, "problem"):
             raise InputError("Call agent.reset(env.unwrapped.problem, seed) before agent.act(obs).")
@@ -75,7 +76,8 @@ class BaseAgent(ABC):
             raise InputError("The episode is over. Reset the env and the agent.")
         states = problem.check_states(obs[:-1])
 
-        action = np.asarray(self.choose(states, steps_left), np.int8)
+        chosen = parse_action(self.choose(states, steps_left), (problem.n_arms,))
+        action = chosen.astype(np.int8)
         self.group_budgets = problem.group_sums(action).astype(np.int64)
         return action
 

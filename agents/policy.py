@@ -6,7 +6,9 @@ loop at each step until the real env has moved.
 """
 
 import inspect
+import threading
 from collections.abc import Callable, Sequence
+from copy import copy
 from typing import Any
 
 import gymnasium as gym
@@ -15,7 +17,7 @@ from ermab_gym import InputError, Problem
 from ermab_gym.arrays import Bools, Ints
 from ermab_gym.envs.dynamics import Situation
 from ermab_gym.envs.lookup import layers
-from ermab_gym.envs.stand_in import StandInEnv
+from ermab_gym.envs.stand_in import Loop, StandInEnv
 from ermab_gym.wrappers.base import AnyEnv
 
 from .base import BaseAgent, RewardLedger
@@ -38,9 +40,10 @@ class PolicyAgent(BaseAgent):
         InputError: if `policy` or one of the wrappers cannot be called.
     """
 
-    # These two are made for each episode. A copy of the agent has neither, and makes its own.
-    _stand_in: StandInEnv | None = None
+    # These are made for each episode. A copy of the agent has none of them, and makes its own.
     _env: AnyEnv  # The stand-in, inside the policy's wrappers.
+    _loop: Loop | None = None  # It is paused after the last step seen.
+    _thread: threading.Thread | None = None  # The one thread on which a loop is left paused.
 
     def __init__(
         self,
@@ -66,7 +69,7 @@ class PolicyAgent(BaseAgent):
 
         Args:
             problem: the problem to be played, such as `env.unwrapped.problem`.
-            seed: the real env's seed. It goes to the wrappers, and to the policy's own `reset`.
+            seed: the agent's seed. It goes to the wrappers, and to the policy's own `reset`.
 
         Raises:
             InputError: if a wrapper returns another env, or normalises observations without the
@@ -95,24 +98,48 @@ class PolicyAgent(BaseAgent):
         """
         earned = self._ledger.earned(states, steps_left)
         situation = Situation(states.copy(), steps_left, earned)
-        stand_in = self._stand_in
-        if stand_in is not None and stand_in.awaits(steps_left):
-            self._seen.append(situation)
-            return stand_in.resume(states)
-
-        # No loop is waiting for this step. Either it is the first, or the agent is a copy, or it
-        # is asked about a step again. The last two rebuild the policy's memory by a replay.
-        if stand_in is None or self._seen:
-            stand_in = self._restart_policy()
-        self._seen = [*self._steps_leading_to(steps_left), situation]
-        chosen = stand_in.start(self._env, self._decide, self._seen[0])
-        for later in self._seen[1:]:
-            chosen = stand_in.resume(later.states)
-        return chosen
+        is_next_step = bool(self._seen) and self._seen[-1].steps_left == steps_left + 1
+        is_copy = self._thread is None
+        if is_copy or (self._seen and not is_next_step):
+            # The policy's memory is not that of this step, so the policy lives its past again.
+            self._restart_policy()
+            self._seen = self._steps_leading_to(steps_left)
+        elif self._seen and (self._loop is None or not self._is_on_own_thread()):
+            # Only the loop is out of reach. New wrappers are fed the decisions already made.
+            self._restart_wrappers()
+        self._seen.append(situation)
+        return self._run_loop()
 
     def __getstate__(self) -> dict[str, object]:
-        """Leave out the paused loop, which cannot be copied or pickled."""
-        return {**vars(self), "_stand_in": None, "_env": None}
+        """Leave out the paused loop, which cannot be copied or pickled, and what goes with it."""
+        return {**vars(self), "_env": None, "_loop": None, "_thread": None, "_decisions": []}
+
+    def _run_loop(self) -> Bools:
+        """Bring the loop up to the last step seen, from the start if it is not paused."""
+        loop = self._loop
+        self._loop = None  # A loop that fails is not resumed.
+        if loop is None:
+            loop = Loop(self._env, self._seen[0])
+            chosen = loop.start(self._next_decision)
+            for later in self._seen[1:]:
+                chosen = loop.resume(self._next_decision, later.states)
+        else:
+            chosen = loop.resume(self._next_decision, self._seen[-1].states)
+        # Another thread may end before the next step, and a loop left on it could not be freed.
+        if self._is_on_own_thread():
+            self._loop = loop
+        return chosen
+
+    def _is_on_own_thread(self) -> bool:
+        return threading.current_thread() is self._thread
+
+    def _next_decision(self, obs: object, info: dict[str, Any]) -> object:
+        """Give the wrapped env its next action. The policy is asked for each one only once."""
+        if self._decisions_used == len(self._decisions):
+            self._decisions.append(copy(self._decide(obs, info)))  # It may reuse its array.
+        decision = self._decisions[self._decisions_used]
+        self._decisions_used += 1
+        return copy(decision)  # A wrapper may write into it.
 
     def _steps_leading_to(self, steps_left: int) -> list[Situation]:
         """List the steps seen before this one, or none if they stop short of it."""
@@ -121,11 +148,17 @@ class PolicyAgent(BaseAgent):
             return earlier
         return []
 
-    def _restart_policy(self) -> StandInEnv:
-        """Wrap a new stand-in env and clear the policy's memory. Returns the stand-in."""
-        stand_in = StandInEnv(self.problem, self._seed)
-        self._stand_in = stand_in
-        self._env = self._wrap(stand_in)
+    def _restart_wrappers(self) -> None:
+        """Drop the loop, and wrap a new stand-in env."""
+        self._loop = None
+        self._env = self._wrap(StandInEnv(self.problem, self._seed))
+        self._decisions_used = 0
+
+    def _restart_policy(self) -> None:
+        """Start the wrappers afresh, and clear the policy's memory."""
+        self._restart_wrappers()
+        self._thread = threading.current_thread()
+        self._decisions: list[object] = []
         self._policy_parameters = _parameter_names(self._policy_function())
 
         reset_policy = getattr(self.policy, "reset", None)
@@ -134,7 +167,6 @@ class PolicyAgent(BaseAgent):
                 reset_policy(seed=self._seed)
             else:
                 reset_policy()
-        return stand_in
 
     def _policy_function(self) -> Callable[..., object]:
         """Give the function whose parameters say what the policy wants to be told."""

@@ -110,11 +110,10 @@ class SB3Agent(PolicyAgent):
         """Give a value that is equal for two agents with the same weights, used in the same way."""
         return [digest([self.policy, self.wrappers, self._outer, self.deterministic])]
 
-    def _restart_policy(self) -> StandInEnv:
-        stand_in = super()._restart_policy()
+    def _restart_policy(self) -> None:
+        super()._restart_policy()
         self._recurrent_state = None
         self._is_first_step = True
-        return stand_in
 
     def _policy_function(self) -> Callable[..., object]:
         return self.policy.predict

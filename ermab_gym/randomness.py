@@ -1,5 +1,6 @@
 """Independent random streams, and choices that favour no arm."""
 
+import hashlib
 from collections.abc import Sequence
 from enum import IntEnum
 
@@ -25,11 +26,46 @@ class Stream(IntEnum):
     POSTERIOR = 5  # rates drawn from a fitted model's posterior
 
 
+# What an agent and its stand-in env draw from. None of these tells anything of states or moves.
+_AGENTS_STREAMS = (Stream.AGENT, Stream.WRAPPER, Stream.OVER_BUDGET)
+
+
+class _AgentSeed(int):
+    """A hash of an episode's seed. Only this module reads the seed that it stands for."""
+
+    _episode_seed: int
+
+
+def agent_seed(seed: int | None) -> int | None:
+    """Make the seed to hand to an agent, with which it cannot foresee the env's luck.
+
+    Its value is a hash of the episode's seed, so an env or generator that is seeded with it is
+    independent of the real env. Only `stream` sees through it, and only for an agent's own
+    streams. Those are therefore the same in the harness as in a loop written by hand.
+
+    Args:
+        seed: the episode's seed. None, or a result of this function, is returned as it is.
+
+    Returns:
+        A whole number below 2**31, which every library takes as a seed.
+
+    Raises:
+        InputError: if the seed is negative or not a whole number.
+    """
+    if seed is None or isinstance(seed, _AgentSeed):
+        return seed
+    episode_seed = whole_number("seed", seed)
+    hashed = hashlib.sha256(f"agent {episode_seed}".encode()).digest()
+    hidden = _AgentSeed(int.from_bytes(hashed) % 2**31)
+    hidden._episode_seed = episode_seed
+    return hidden
+
+
 def stream(seed: int | None, purpose: Stream) -> np.random.Generator:
     """Make a generator that is independent of those made from the same seed for other purposes.
 
     Args:
-        seed: a whole number, or None for fresh randomness from the system.
+        seed: a whole number, a result of `agent_seed`, or None for fresh randomness.
         purpose: what the generator is for.
 
     Returns:
@@ -38,8 +74,34 @@ def stream(seed: int | None, purpose: Stream) -> np.random.Generator:
     Raises:
         InputError: if the seed is negative or not a whole number.
     """
+    if seed is not None and purpose not in _AGENTS_STREAMS:
+        seed = whole_number("seed", seed)  # As a plain int, an agent's seed is only its hash.
+    return _generator(seed, spawn_key=(int(purpose),))
+
+
+def default_stream(seed: int | None) -> np.random.Generator:
+    """Make the generator that NumPy and Gymnasium make from an episode's seed.
+
+    Args:
+        seed: as in `stream`.
+
+    Returns:
+        A new generator, which is independent of those from `stream`.
+
+    Raises:
+        InputError: if the seed is negative or not a whole number.
+    """
+    return _generator(seed, spawn_key=())
+
+
+def _generator(seed: int | None, spawn_key: tuple[int, ...]) -> np.random.Generator:
     entropy = None if seed is None else whole_number("seed", seed)
-    return np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=(int(purpose),)))
+    rng = np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=spawn_key))
+    if isinstance(seed, _AgentSeed):
+        # Only the draws follow the episode's seed. The seed sequence, which anyone can read or
+        # spawn from, keeps the hash.
+        rng.bit_generator.state = _generator(seed._episode_seed, spawn_key).bit_generator.state
+    return rng
 
 
 def top_k(scores: Floats, k: int, rng: np.random.Generator, tolerance: float = 0.0) -> Bools:

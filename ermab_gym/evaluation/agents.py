@@ -3,8 +3,7 @@
 import inspect
 import os
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
-from copy import copy, deepcopy
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from importlib import import_module
@@ -14,8 +13,10 @@ from typing import Any, NamedTuple, Protocol, TypeAlias, cast, runtime_checkable
 from ..checks import known_arguments
 from ..errors import InputError, collect_notices, unknown_name_error
 from ..problem import Problem
+from ..randomness import agent_seed
 from ..text import parse_assignment
 from .fingerprints import describe, file_digest, fingerprint, require_unchanged
+from .snapshots import Snapshot
 from .user_code import OUR_PACKAGES, package_of, top_package
 
 _AGENT_GROUP = "ermab_gym.agents"
@@ -33,7 +34,8 @@ class Agent(Protocol):
 
         Args:
             problem: the model to plan on, with its budget and horizon.
-            seed: where all of the agent's randomness should come from.
+            seed: where all of the agent's randomness should come from. The harness gives one
+                that tells nothing of the env's luck.
         """
 
     def act(self, obs: Any) -> Any:
@@ -93,7 +95,8 @@ def make_agent(name: str | os.PathLike[str], **options: Any) -> Agent:
     Raises:
         InputError: if the name or an option is unknown, or what it names is not an agent.
     """
-    return AgentSpec.parse((name, options)).build()
+    spec = AgentSpec.parse((name, options))
+    return spec.make(spec.options)
 
 
 def agent_factory(name: str) -> AgentFactory:
@@ -158,8 +161,8 @@ class AgentSpec:
 
     Attributes:
         label: its name in the results.
-        source: a name or a class, made anew for each episode; or an agent, used as it is.
-        options: the arguments that go with a name or a class.
+        source: a name or a class, made anew for each episode; or an agent, copied for each.
+        options: the arguments that go with a name or a class. Each episode gets a copy.
     """
 
     label: str
@@ -234,20 +237,50 @@ class AgentSpec:
             return agent_factory(self.source)
         return cast(AgentFactory, self.source)
 
+    @property
+    def may_keep_memory(self) -> bool:
+        """Whether the agent holds any of the user's code or objects, which a run could alter."""
+        if self._is_policy_folder:
+            return False
+        return not self.is_built_in or bool(self.options)
+
+    @property
+    def can_copy(self) -> bool:
+        """Whether the object, or else the options, can be copied for each episode."""
+        return self._as_given.can_copy
+
     def build(self) -> Agent:
-        """Get the agent for one episode.
+        """Get the agent for one episode, as it was given and with nothing from other episodes.
 
         Returns:
-            A new agent, or the user's own object if that is the source.
+            A new agent. Only an object that cannot be copied is returned itself.
 
         Raises:
             InputError: if the name or an option is unknown, or what it names is not an agent.
         """
         if self.is_object:
-            return cast(Agent, self.source)
+            return self._as_given.restore()
         if self._path is not None:
             return copy(self._loaded.agent)
-        return self._make()
+        return self.make(self._as_given.restore())
+
+    def make(self, options: Mapping[str, Any]) -> Agent:
+        """Make an agent from the name or class.
+
+        Args:
+            options: this spec's options, or a copy of them.
+
+        Returns:
+            A new agent, which holds those very options.
+
+        Raises:
+            InputError: if the name or an option is unknown, or what it names is not an agent.
+        """
+        name = self.label.partition(":")[0]
+        known_arguments(name, self.factory, options)
+        agent = self.factory(**options)
+        _require_agent(agent)
+        return agent
 
     def describe(self, problem: Problem) -> dict[str, Any]:
         """Describe what must be the same for a run to be resumed.
@@ -262,21 +295,23 @@ class AgentSpec:
             source = f"policy {self._loaded.digest}"
         elif self.is_built_in:
             source = str(self.source)
+        elif self.is_object and not self.can_copy:  # It is taken as it stands.
+            source = fingerprint(self.source, self.packages)
         else:
-            source = fingerprint(self._just_after_reset(problem), self.packages)
+            source = fingerprint(self.just_after_reset(problem), self.packages)
         return {"label": self.label, "source": source, "options": describe(self.options)}
 
-    def _just_after_reset(self, problem: Problem) -> Agent:
-        """Copy the agent and reset it, which clears the last episode and may load weights."""
+    def just_after_reset(self, problem: Problem) -> Agent:
+        """Build the agent and reset it on `problem`, which may load its weights or clear it."""
         agent = self.build()
-        if self.is_object:
-            with suppress(Exception):
-                agent = deepcopy(agent)
-            if agent is self.source:  # What cannot be copied is taken as it stands.
-                return agent
-        with collect_notices():
-            agent.reset(problem, 0)
+        with collect_notices():  # The episodes will give them again.
+            agent.reset(problem, agent_seed(0))
         return agent
+
+    @cached_property
+    def _as_given(self) -> Snapshot[Any]:
+        """The object, or else the options, from before the first episode."""
+        return Snapshot(self.source if self.is_object else dict(self.options))
 
     @cached_property
     def _is_policy_folder(self) -> bool:
@@ -297,16 +332,9 @@ class AgentSpec:
         """The agent at `_path`. It is read once, because its files may change during a run."""
         assert self._path is not None
         digest = file_digest(self._path)
-        agent = self._make()
+        agent = self.make(self.options)
         require_unchanged(self._path, digest)
         return _LoadedAgent(agent, digest)
-
-    def _make(self) -> Agent:
-        name = self.label.partition(":")[0]
-        known_arguments(name, self.factory, self.options)
-        agent = self.factory(**self.options)
-        _require_agent(agent)
-        return agent
 
 
 def parse_agents(agents: Agents) -> list[AgentSpec]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import gymnasium as gym
 import numpy as np
@@ -13,6 +13,7 @@ from ..envs import ERMABEnv
 from ..envs.lookup import bare
 from ..errors import Notice, Unconverged, collect_notices
 from ..problem import Problem
+from ..randomness import agent_seed
 from ..solvers.luck import surprises
 from .agents import Agent, AgentLike, AgentSpec
 from .setting import EnvLike, Setting
@@ -95,9 +96,10 @@ class Task(NamedTuple):
     Attributes:
         setting: what to play on.
         agent: who plays.
-        seed: the seed of the env and of the agent.
+        seed: the env's seed, from which the agent's is made.
         keep_steps: whether to keep each step's rewards and actions by group.
         keep_luck: whether to measure the episode's luck, so that it can be removed.
+        watch_memory: whether to look for memory that the agent carries out of the episode.
     """
 
     setting: Setting
@@ -105,6 +107,7 @@ class Task(NamedTuple):
     seed: int
     keep_steps: bool = False
     keep_luck: bool = False
+    watch_memory: bool = False
 
     @property
     def key(self) -> EpisodeKey:
@@ -152,8 +155,9 @@ def rollout(env: EnvLike | gym.Env[Any, Any], agent: AgentLike, seed: int = 0) -
         env: an env from `gym.make`, which is played as it is. Or else an env id, a `Problem` or a
             function that makes one, which gives the episode that `evaluate` plays for `seed`.
         agent: a name such as `"mmr:index_cap=1.0"`, `"module:Class"`, a trained policy's folder,
-            a class, a pair of one of those and its options, or an agent object.
-        seed: the seed of the env and of the agent.
+            a class, a pair of one of those and its options, or an agent object. An object plays
+            itself, and not as a copy, so it can be inspected afterwards.
+        seed: the env's seed. The agent gets another, which is made from it.
 
     Returns:
         The episode's `states` (H + 1, N), `actions` (H, N), `rewards` (H,) and `group_rewards`
@@ -165,7 +169,8 @@ def rollout(env: EnvLike | gym.Env[Any, Any], agent: AgentLike, seed: int = 0) -
     seed = whole_number("seed", seed)
     if not isinstance(env, gym.Env):
         env = Setting.of(env).env(seed)
-    player = AgentSpec.parse(agent).build()
+    spec = AgentSpec.parse(agent)
+    player = cast(Agent, spec.source) if spec.is_object else spec.build()
     steps = list(_play(env, player, bare(env).problem, seed))
     states = [steps[0].states] + [step.next_states for step in steps]
     return Rollout(
@@ -180,7 +185,7 @@ def _play(env: gym.Env[Any, Any], agent: Agent, problem: Problem, seed: int) -> 
     """Yield each step. The agent plans on `problem`, which need not be the env's own."""
     inner_env = bare(env)
     obs, _ = env.reset(seed=seed)
-    agent.reset(problem, seed)
+    agent.reset(problem, agent_seed(seed))
     states = obs[:-1].copy()  # The agent may write into its observation.
     for _ in range(inner_env.problem.horizon):
         obs, reward, _, _, info = env.step(agent.act(obs))

@@ -167,7 +167,7 @@ def find_opaque(description: object) -> Opaque | None:
 
 
 def note_drift(before: object, after: object) -> None:
-    """Remember that a run changed an agent, such as by filling a cache or counting its calls.
+    """Remember that a run changed what an agent's copies share, such as a cache in a global.
 
     The same call, repeated in this process, then replays the saved episodes and is not refused.
 

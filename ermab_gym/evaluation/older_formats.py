@@ -7,6 +7,8 @@
 | 3 | `Name contents:DIGEST` | `Name fingerprint:DIGEST` | A digest |
 
 A difference in form proves nothing either way, so the saved episodes are played again to settle it.
+That also settles whether the user's own agent depended on being given the env's own seed, or on
+keeping its memory between episodes, as it could in formats 1 and 2.
 Training folders hold the same descriptions, so a form is told from its text and not from a version.
 """
 

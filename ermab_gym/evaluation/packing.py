@@ -24,7 +24,8 @@ import cloudpickle
 from ..errors import InputError, collect_notices
 from .agents import Agent, AgentSpec
 from .digests import Digester
-from .episode import Episode, Task, run_episode
+from .episode import Episode, Task
+from .memory import run_watched
 from .setting import Setting
 from .user_code import OUR_PACKAGES
 
@@ -154,6 +155,7 @@ class PackedTask:
         seed: as in `Task`.
         keep_steps: as in `Task`.
         keep_luck: as in `Task`.
+        watch_memory: as in `Task`.
         source_digest: the digest of ermab-gym's source in the process that packed it.
         working_folder: the current folder of that process.
     """
@@ -163,6 +165,7 @@ class PackedTask:
     seed: int
     keep_steps: bool
     keep_luck: bool
+    watch_memory: bool
     source_digest: str
     working_folder: str
 
@@ -182,7 +185,10 @@ class PackedTask:
         with suppress(OSError):  # An agent may read a file by a relative path.
             os.chdir(self.working_folder)
         agent = self.agent.unpack()
-        return run_episode(Task(self.setting, agent, self.seed, self.keep_steps, self.keep_luck))
+        task = Task(
+            self.setting, agent, self.seed, self.keep_steps, self.keep_luck, self.watch_memory
+        )
+        return run_watched(task)
 
 
 class Packer:
@@ -212,6 +218,7 @@ class Packer:
             seed=task.seed,
             keep_steps=task.keep_steps,
             keep_luck=task.keep_luck,
+            watch_memory=task.watch_memory,
             source_digest=_our_source_digest(),
             working_folder=os.getcwd(),
         )

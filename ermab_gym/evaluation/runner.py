@@ -8,6 +8,7 @@ from typing import Any
 from ..errors import InputError, collect_notices, notify
 from ..findings import Fix
 from ..progress import note, progress_bar
+from ..randomness import agent_seed
 from ..tables import PathLike
 from .agents import AgentSpec
 from .episode import Episode, EpisodeKey, Task
@@ -103,10 +104,13 @@ class Runner:
     def _tasks(self, trials: Iterable[Trial], seeds: Sequence[int]) -> list[Task]:
         keep_steps = bool(self.settings.get("steps"))
         keep_luck = bool(self.settings.get("remove_luck"))
+        first_seed = min(seeds, default=None)
         tasks = []
         for setting, agent in trials:
             for seed in seeds:
-                tasks.append(Task(setting, agent, seed, keep_steps, keep_luck))
+                # Watching hashes the whole agent twice, so it is done for one episode alone.
+                watch_memory = seed == first_seed and agent.may_keep_memory
+                tasks.append(Task(setting, agent, seed, keep_steps, keep_luck, watch_memory))
         return tasks
 
     def _confirm(self, tasks: list[Task]) -> None:
@@ -115,17 +119,29 @@ class Runner:
             for episode in episodes:
                 saved = self._unconfirmed.pop(episode.key)
                 if not episode.repeats(saved):
-                    out = Fix("out")
-                    raise InputError(
-                        f"{self.folder} holds other results than agent {episode.agent} now gives "
-                        f"on seed {episode.seed}, so the agent or the env has changed. Give {out} "
-                        "a new folder.",
-                        file=str(self.folder),
-                        fixes=[out],
-                    )
+                    raise self._other_results_error(episode, tasks)
                 self._finished[episode.key] = episode
         if self._journal is not None and self.replayed and not self._unconfirmed:
             self._journal.accept()
+
+    def _other_results_error(self, episode: Episode, tasks: list[Task]) -> InputError:
+        """Word the refusal of a folder in which `episode`, one of `tasks`, came out differently."""
+        assert self._journal is not None
+        agent = next(task.agent for task in tasks if task.key == episode.key)
+        cause = "The agent or the env has changed."
+        if self._journal.is_older and not agent.is_built_in:
+            cause = (
+                "The release that wrote it gave agents the env's own seed, and let an agent keep "
+                "memory between episodes. Either this agent used one of those, or it or the env "
+                "has changed."
+            )
+        out = Fix("out")
+        return InputError(
+            f"{self.folder} holds other results than agent {episode.agent} now gives on seed "
+            f"{episode.seed}. {cause} Give {out} a new folder.",
+            file=str(self.folder),
+            fixes=[out],
+        )
 
     def _play(self, tasks: list[Task], title: str, total: int) -> Generator[Episode, None, None]:
         """Yield the tasks' episodes, under a progress bar on which they are the last of `total`."""
@@ -192,8 +208,8 @@ def check_trials(trials: Iterable[Trial]) -> None:
         if setting.label != label:
             label = setting.label
             problem = setting.problem(0)
-        if spec.is_object:  # The user's own object is reset once an episode and no more.
+        if spec.is_object:  # It has no name or options to get wrong, and its reset may be slow.
             continue
         agent = Task(setting, spec, seed=0).build_agent()
         with collect_notices():  # The episodes will give them again.
-            agent.reset(problem, 0)
+            agent.reset(problem, agent_seed(0))

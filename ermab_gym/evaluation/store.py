@@ -112,6 +112,11 @@ class Journal:
         self._path = folder / JOURNAL
         self._manifest = manifest
 
+    @property
+    def is_older(self) -> bool:
+        """Whether the folder is in the format of an earlier release."""
+        return _stored_format(self._folder) < FORMAT_VERSION
+
     def read(self) -> list[Episode]:
         """Read the saved episodes, labelled as this run labels them."""
         episodes = read_episodes(self._folder)
@@ -123,7 +128,7 @@ class Journal:
 
     def accept(self) -> None:
         """Bring an older folder up to this format, so that it need not be played again."""
-        if _stored_format(self._folder) < FORMAT_VERSION:
+        if self.is_older:
             # The labels go first. If the run stops between the two, the next one only replays.
             self.rewrite(self.read())
             write_json(self._folder / MANIFEST, self._manifest)

@@ -17,7 +17,8 @@ import psutil
 
 from ..checks import whole_number
 from ..errors import InputError
-from .episode import Episode, Task, run_episode
+from .episode import Episode, Task
+from .memory import run_watched
 from .packing import PackedTask, Packer
 
 if TYPE_CHECKING:
@@ -75,7 +76,7 @@ class _ThisProcess:
     def play(self, tasks: Sequence[Task]) -> Generator[Episode, None, None]:
         """Yield the episode of each of `tasks`, in order."""
         for task in tasks:
-            yield run_episode(task)
+            yield run_watched(task)
 
 
 class _LocalWorkers:

@@ -11,6 +11,7 @@ from ..envs.dynamics import observation, parse_action
 from ..errors import InputError
 from ..evaluation.agents import Agent, AgentSpec
 from ..problem import Problem
+from ..randomness import agent_seed, default_stream
 from ..solvers.whittle import can_help
 from .inputs.history import NEVER, History
 from .settings import Rules
@@ -71,7 +72,8 @@ class MonthlyRoutine:
             problem = problem.replace(horizon=horizon)
         self._problem = problem
         self._history_so_far = self.history
-        self._later_seeds = np.random.default_rng(seed)
+        seed = agent_seed(seed)  # So today's list is the first list of the forecast on this seed.
+        self._later_seeds = default_stream(seed)
         self._start_agent(seed)
 
     def act(self, obs: Ints) -> Bools:
@@ -130,7 +132,7 @@ class MonthlyRoutine:
         if self.rules.floor and self.spec.source != "no-action":
             if not isinstance(agent, TakesBriefing):
                 raise InputError(f"A floor needs one of our agents, and {self.spec.label} is not.")
-            agent = copy(agent)  # The user's own object keeps its floor.
+            agent = copy(agent)  # It may be the user's own object, which keeps its floor.
             cast(_HasFloor, agent).floor = self.rules.floor
         agent.reset(self._problem, seed)
         self._agent = agent

@@ -119,8 +119,7 @@ class LearningCurve:
 
     def _measure(self, name_or_folder: str | Path) -> _Score:
         """Score an agent on the curve's seeds."""
-        agent = AgentSpec.parse(name_or_folder).build()  # One object plays all of the episodes.
-        spec = AgentSpec.parse(agent)
+        spec = AgentSpec.parse(name_or_folder)
         episodes = [run_episode(Task(self._setting, spec, seed)) for seed in _SEEDS]
         group_rewards = np.array([episode.group_rewards for episode in episodes])
 

@@ -5,7 +5,6 @@ from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
-from ..evaluation.agents import AgentSpec
 from ..evaluation.fingerprints import note_drift
 from ..evaluation.runner import Out, Runner, Trial, check_trials, open_runner
 from ..evaluation.setting import Setting
@@ -95,7 +94,7 @@ def open_study(
         try:
             yield runner
         finally:
-            if any(_may_change_as_it_runs(agent) for agent in agents):
+            if any(agent.may_keep_memory for agent in agents):
                 with suppress(Exception):  # It must not hide an error of the run's own.
                     for before, after in zip(agents_before, describe_agents(), strict=True):
                         note_drift(before, after)
@@ -111,8 +110,3 @@ def switches_on(**switches: bool) -> dict[str, bool]:
         **switches: whether each is on, by its name.
     """
     return {name: True for name, is_on in switches.items() if is_on}
-
-
-def _may_change_as_it_runs(agent: AgentSpec) -> bool:
-    """Whether the agent holds any of the user's code or objects, which a run could alter."""
-    return not agent.is_built_in or bool(agent.options)

@@ -1,6 +1,9 @@
 """`PolicyAgent` and `SB3Agent` against a loop written by hand."""
 
 import copy
+import gc
+import weakref
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import gymnasium as gym
@@ -113,6 +116,49 @@ def test_a_copy_or_a_repeated_question_keeps_the_policys_memory():
     twin, action = copy.deepcopy(agent), agent.act(obs)
     np.testing.assert_array_equal([twin.act(obs), agent.act(obs)], [action, action])
     assert len(agent.policy.seen) == 6
+
+
+def on_a_new_thread(function, *arguments):
+    with ThreadPoolExecutor(1) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+@given(st.lists(st.sampled_from(EXTRAS), max_size=2, unique=True), st.sets(st.integers(0, 19)))
+def test_any_thread_can_take_the_next_step(extras, steps_elsewhere):
+    ours = Remembers(10)
+    theirs = Remembers(10)
+    expected = by_hand(wrapped(OURS + extras), theirs, 1)
+
+    agent = PolicyAgent(lambda obs: ours(obs), OURS + extras)  # Its memory cannot be reset.
+    env = ERMABEnv(PROBLEM)
+    obs, _ = env.reset(seed=1)
+    agent.reset(PROBLEM, 1)
+    for step in range(PROBLEM.horizon):
+        action = on_a_new_thread(agent.act, obs) if step in steps_elsewhere else agent.act(obs)
+        obs, *_ = env.step(action)
+    np.testing.assert_array_equal(env.situation.earned, expected)
+    np.testing.assert_array_equal(ours.seen, theirs.seen)
+
+
+@pytest.mark.parametrize("elsewhere", [False, True])
+def test_an_unfinished_episode_is_freed_with_its_agent(elsewhere):
+    stand_ins = []
+
+    def noted(env):
+        stand_ins.append(weakref.ref(env))
+        return env
+
+    agent = PolicyAgent(Remembers(10), [noted, *OURS])
+    agent.policy.owner = agent  # A cycle, as when the policy is a method of the agent.
+    agent.reset(PROBLEM, 0)
+    obs, _ = ERMABEnv(PROBLEM).reset(seed=0)
+    if elsewhere:
+        on_a_new_thread(agent.act, obs)
+    else:
+        agent.act(obs)
+    del agent
+    gc.collect()
+    assert [stand_in() for stand_in in stand_ins] == [None]
 
 
 def masked(env):

@@ -73,6 +73,7 @@ def test_results_do_not_depend_on_order_company_or_workers():
         pd.testing.assert_frame_equal(alone, other, check_exact=True)
 
 
+@pytest.mark.filterwarnings("ignore:Agent Spy changes")
 def test_each_seed_has_its_own_cohort_unless_one_is_pinned():
     class Spy(FirstArms):
         def reset(self, problem, seed):

@@ -134,15 +134,17 @@ def test_an_agent_that_cannot_be_compared_runs_but_does_not_resume():
         evaluate(ID, [agent], 1, out="out")
 
 
+@pytest.mark.filterwarnings("ignore:Agent Counts changes a class attribute")
 def test_what_a_run_itself_changes_is_checked_by_playing_again():
     class Counts(FirstArms):
         calls = 0
 
         def act(self, obs):
-            self.calls += 1
+            Counts.calls += 1
             return self.action * (self.calls < self.patience)
 
     for patience in (np.inf, 30):
+        Counts.calls = 0
         agent, out = Counts(), f"out{patience}"
         agent.patience = patience
         first = evaluate(ID, [agent], 2, out=out).summary()
