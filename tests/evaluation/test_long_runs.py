@@ -12,6 +12,7 @@ import pytest
 
 from ermab_gym import InputError, evaluate
 from ermab_gym.evaluation.runner import open_runner
+from ermab_gym.randomness import agent_seed
 
 from ..helpers import FirstArms, folder_contents
 
@@ -21,11 +22,12 @@ pytestmark = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals"
 AGENT = """
 import os, time
 from ermab_agents import RandomAgent
+from ermab_gym.randomness import agent_seed
 
 class Held(RandomAgent):
     def reset(self, problem, seed):
         super().reset(problem, seed)
-        for _ in range(1200 * (seed == 3)):
+        for _ in range(1200 * (seed == agent_seed(3))):
             if not os.path.exists("hold"):
                 break
             time.sleep(0.05)
@@ -113,7 +115,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(tmp_path):
 
         def reset(self, problem, seed):
             self.action = [1] * problem.budget + [0] * (problem.n_arms - problem.budget)
-            if seed == 2 and not os.path.exists(self.marker):
+            if seed == agent_seed(2) and not os.path.exists(self.marker):
                 Path(self.marker).write_text(str(os.getpid()))
                 os.kill(os.getpid(), signal.SIGKILL)
 
