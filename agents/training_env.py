@@ -14,11 +14,18 @@ from typing import TYPE_CHECKING, Any, Literal, Protocol, cast
 import gymnasium as gym
 import numpy as np
 from gymnasium.utils.env_checker import data_equivalence
+from gymnasium.vector import VectorEnv, VectorWrapper
 
 from ermab_gym import InputError
-from ermab_gym.envs import ERMABEnv
+from ermab_gym import wrappers as our_wrappers
+from ermab_gym.envs import ERMABEnv, ERMABVectorEnv
+from ermab_gym.envs.dynamics import Core
 from ermab_gym.envs.lookup import layers, only_watches
-from ermab_gym.wrappers.base import AnyEnv, ERMABWrapper
+from ermab_gym.errors import notify
+from ermab_gym.wrappers import VectorWrappers
+from ermab_gym.wrappers.base import AnyEnv
+from ermab_gym.wrappers.layers import all_layers, overrides
+from ermab_gym.wrappers.rewards import RewardEncoding
 
 from .policy import Wrapper, wrap
 
@@ -28,6 +35,14 @@ if TYPE_CHECKING:
 
 # SB3's wrappers of a `VecEnv` that only watch, and change nothing.
 _WATCHERS = ("VecMonitor", "VecCheckNan", "VecVideoRecorder")
+# The wrappers that `SB3Agent` can tell from a model's spaces.
+_OURS_FOR_ACTING = (
+    our_wrappers.CountObservation,
+    our_wrappers.ArmFeatureObservation,
+    our_wrappers.PriorityAction,
+    our_wrappers.BudgetSplitAction,
+    our_wrappers.ScoreAction,
+)
 
 
 class Model(Protocol):
@@ -149,8 +164,9 @@ def single_env_wrappers(model: Model, normaliser: Normaliser | None) -> list[Wra
 def require_only_our_wrappers(model: Model) -> None:
     """Refuse a training env in which other wrappers than ours change what the model sees or does.
 
-    Only our own wrappers can be told from the model's spaces. A model whose env is gone, or is in
-    another process, cannot be checked.
+    Only our own wrappers can be told from the model's spaces, and a subclass of one cannot. A
+    model whose env is gone, or is in another process, cannot be checked. A subclass of the env that
+    plays differently gives a notice, because training on one env to play another may be intended.
 
     Args:
         model: the trained model.
@@ -159,19 +175,43 @@ def require_only_our_wrappers(model: Model) -> None:
         InputError: if such a wrapper is found.
     """
     env = _first_training_env(model)
-    if env is None:
+    if env is None or not isinstance(env.unwrapped, Core):
         return
-    other_names = []
-    for layer in reversed(layers(env)):
-        if not isinstance(layer, ERMABWrapper) and not only_watches(layer):
-            other_names.append(type(layer).__name__)
-    if not other_names or not isinstance(env.unwrapped, ERMABEnv):
+    *wrappers, bare_env = all_layers(env)
+    others = [layer for layer in reversed(wrappers) if _is_unknown(layer)]
+    has_own_rules = overrides(bare_env, ("reset", "step", "action_masks"))
+    if not others and not has_own_rules:
         return
-    if not _plays_as_with_ours_alone(env):
-        raise InputError(
-            f"The model's env is wrapped in {', '.join(other_names)}. "
-            "Name all of its wrappers in `wrappers`, innermost first."
+    if _plays_as_with_ours_alone(env):
+        return
+    if not others:
+        notify(
+            f"The model was trained on {type(bare_env).__name__}, whose own rules are ignored when "
+            "it is evaluated. If they change what the model sees or does, write them as a wrapper, "
+            "and name all of its wrappers in `wrappers`."
         )
+        return
+    names = ", ".join(type(layer).__name__ for layer in others)
+    twins = ", with a single-env twin for each vector wrapper" if isinstance(env, VectorEnv) else ""
+    raise InputError(
+        f"The model's env is wrapped in {names}. "
+        f"Name all of its wrappers in `wrappers`, innermost first{twins}."
+    )
+
+
+def _is_unknown(layer: object) -> bool:
+    """Tell whether a layer may change what a model sees or does, in a way that no space shows."""
+    if isinstance(layer, RewardEncoding | VectorWrappers):
+        return overrides(layer, ("reset", "step"))
+    return not only_watches(layer) and _public_class(layer) is not type(layer)
+
+
+def _public_class(layer: object) -> Wrapper | None:
+    """Give the wrapper of ours that `layer` is, or is a subclass of, or None."""
+    for layer_class in type(layer).__mro__:
+        if layer_class in _OURS_FOR_ACTING:
+            return layer_class
+    return None
 
 
 def _was_normalised(model: BaseAlgorithm) -> bool:
@@ -200,52 +240,65 @@ def _vec_env_layers(model: Model) -> list[VecEnv]:
     return outermost_first[::-1]
 
 
-def _first_training_env(model: Model) -> AnyEnv | None:
-    """Give one of the single envs that the model trained on, if they are within reach."""
+def _first_training_env(model: Model) -> AnyEnv | VectorEnv | None:
+    """Give one of the single envs that the model trained on, or their batch, if within reach."""
     vec_envs = _vec_env_layers(model)
     if not vec_envs:
         return None
     single_envs = getattr(vec_envs[0], "envs", None)
-    if single_envs is None:
-        return None
-    return single_envs[0]
+    if single_envs is not None:
+        return single_envs[0]
+    batch = getattr(vec_envs[0], "env", None)  # That of an `SB3VecEnv`.
+    return batch if isinstance(batch, VectorEnv) else None
 
 
-def _plays_as_with_ours_alone(env: AnyEnv) -> bool:
+def _plays_as_with_ours_alone(env: AnyEnv | VectorEnv) -> bool:
     """Tell whether `env` shows the same in a trial episode as it does with only our wrappers."""
-    problem = env.get_wrapper_attr("problem")
-    ours = [type(layer) for layer in reversed(layers(env)) if isinstance(layer, ERMABWrapper)]
-    plain_env = wrap(ERMABEnv(problem), ours)
-
     # A monitor's open file cannot be copied.
-    while isinstance(env, gym.Wrapper) and only_watches(env):
+    while isinstance(env, gym.Wrapper | VectorWrapper) and only_watches(env):
         env = env.env
-    if env.observation_space != plain_env.observation_space:
-        return False
-    if env.action_space != plain_env.action_space:
-        return False
     try:
         env_copy = deepcopy(env)  # The trial must leave the model's own env as it is.
     except (TypeError, RuntimeError):
         return False
+    core = cast(Core, env.unwrapped)
+    plain_env = _with_ours_alone(env)
+    if env.action_space != plain_env.action_space:
+        return False
 
     plain_env.action_space.seed(0)
-    actions = [plain_env.action_space.sample() for _ in range(problem.horizon)]
+    actions = [plain_env.action_space.sample() for _ in range(core.problem.horizon)]
     return bool(data_equivalence(_shown_by(env_copy, actions), _shown_by(plain_env, actions)))
 
 
-def _shown_by(env: AnyEnv, actions: list[object]) -> list[object]:
+def _with_ours_alone(env: AnyEnv | VectorEnv) -> AnyEnv | VectorEnv:
+    """Make an env like `env`, in our observation and action wrappers and nothing else."""
+    public_classes = [_public_class(layer) for layer in reversed(all_layers(env))]
+    ours = [wrapper for wrapper in public_classes if wrapper is not None]
+    bare_env = cast(Core, env.unwrapped)
+    if not isinstance(bare_env, ERMABVectorEnv):
+        return wrap(ERMABEnv(bare_env.problem), ours)
+    if any(isinstance(layer, VectorWrappers) and layer.single_envs for layer in layers(env)):
+        ours.append(gym.wrappers.OrderEnforcing)  # So that these copies too break their own ties.
+    batch = ERMABVectorEnv(
+        bare_env.problem,
+        num_envs=bare_env.num_envs,
+        autoreset_mode=bare_env.autoreset_mode,
+        max_episode_steps=bare_env.max_episode_steps,
+    )
+    return VectorWrappers(batch, *ours)
+
+
+def _shown_by(env: AnyEnv | VectorEnv, actions: list[Any]) -> list[object]:
     """Play `actions`, and list the observations and action masks that a model would be shown."""
-    has_masks = env.has_wrapper_attr("action_masks")
+    mask_givers = [layer for layer in all_layers(env) if hasattr(layer, "action_masks")]
     obs, _ = env.reset(seed=0)
-    shown = [obs]
+    shown = [deepcopy(obs)]  # A vector wrapper may write the next one into the same array.
     for action in actions:
-        if has_masks:
-            action_masks = env.get_wrapper_attr("action_masks")
-            shown.append(action_masks())
+        shown.append(mask_givers[0].action_masks())
         obs, _, terminated, truncated, _ = env.step(action)
-        shown.append(obs)
-        if terminated or truncated:
+        shown.append(deepcopy(obs))
+        if np.any(terminated) or np.any(truncated):
             break
     return shown
 

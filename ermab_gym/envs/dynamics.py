@@ -18,6 +18,7 @@ from ..checks import one_of
 from ..errors import InputError
 from ..problem import Problem
 from ..randomness import Stream, stream
+from .replacing import can_take_over
 
 RENDER_MODES = ("rgb_array", "ansi")
 
@@ -55,23 +56,28 @@ class Situation(NamedTuple):
     earned: Floats
 
 
+# Where an episode stood, and the problem that it was an episode of.
+Mark = tuple[Situation, Problem]
+
+
 class Stretch(NamedTuple):
     """A stretch of play with no reset in it.
 
     Attributes:
         start: where it began.
         end: where it ended.
+        problem: the problem that was played.
     """
 
     start: Situation
     end: Situation
+    problem: Problem
 
 
-def stretches(marks: list[Situation]) -> list[Stretch]:
+def stretches(marks: list[Mark]) -> list[Stretch]:
     """Pair up the situations that `Core.watch` recorded. A reset lies between any two results."""
-    starts = marks[0::2]
-    ends = marks[1::2]
-    return [Stretch(start, end) for start, end in zip(starts, ends, strict=True)]
+    pairs = zip(marks[0::2], marks[1::2], strict=True)
+    return [Stretch(start, end, problem) for (start, _), (end, problem) in pairs]
 
 
 class Luck:
@@ -156,15 +162,77 @@ class Core(ABC):
     """What both envs offer beyond Gymnasium's base classes, which must come after it as bases.
 
     Attributes:
-        problem: the problem that the env plays.
+        problem: the problem that the env plays. It may be replaced: see `current_problem`.
         tie_breaker: the generator with which action wrappers break ties, once `np_random` has been
             set. A seeded reset puts it back to None.
+        has_observation_wrapper: whether one of ours encodes the observations. The horizon may then
+            outgrow the observation space that the env was made with.
+        reward_record: a list to which each step adds its reward, while a reward wrapper needs to
+            know what the layers between the two have changed.
+        reported_layers: what the wrappers have given a notice about, so that they give it once.
     """
 
     problem: Problem
     # These have defaults on the class, because envs pickled by an earlier release lack them.
     tie_breaker: np.random.Generator | None = None
-    _watchers: tuple[list[Situation], ...] = ()
+    has_observation_wrapper = False
+    reward_record: list[Floats] | None = None
+    reported_layers: frozenset[str] = frozenset()
+    _watchers: tuple[list[Mark], ...] = ()
+
+    _current: Problem  # The problem of the running episode.
+    _considered: Problem  # The last `problem` that was compared with that.
+    _fitted: Problem  # The last one that was found to fit the spaces.
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Restore a pickle. One from an earlier release holds only `problem`."""
+        vars(self).update(state)
+        if "_current" not in state:
+            self._begin_with(self.problem)
+
+    @property
+    def current_problem(self) -> Problem:
+        """The problem of the running episode.
+
+        A new `problem` takes over at once if the episode can go on with it, as with another budget
+        or other rates. One with another horizon, other groups or other states waits for a reset.
+        """
+        if self.problem is not self._considered:
+            if can_take_over(self._current, self.problem, is_first_step=self._is_first_step()):
+                self._take_up_problem()
+            self._considered = self.problem
+        return self._current
+
+    def drop_outdated_episode(self) -> None:
+        """Abandon the episode if a new `problem` is waiting for it to end. A reset must follow."""
+        if self.current_problem is not self.problem:
+            self._current = self.problem
+            self._clear_episode()
+
+    def _begin_with(self, problem: Problem) -> None:
+        """Play `problem`, which fits the spaces."""
+        self.problem = problem
+        self._current = problem
+        self._considered = problem
+        self._fitted = problem
+
+    def _take_up_problem(self) -> None:
+        """Play `problem` from here on, or raise `InputError` if it does not fit the spaces."""
+        if self.problem is not self._fitted:
+            self._fit_spaces()
+        self._begin_with(self.problem)
+
+    @abstractmethod
+    def _fit_spaces(self) -> None:
+        """Make sure that the spaces hold `problem`, or raise `InputError`."""
+
+    @abstractmethod
+    def _is_first_step(self) -> bool:
+        """Say whether the env has been reset, and has taken no step since."""
+
+    @abstractmethod
+    def _clear_episode(self) -> None:
+        """Put the env as it is before its first reset, apart from its luck."""
 
     @property
     @abstractmethod
@@ -182,7 +250,7 @@ class Core(ABC):
             (2N,) for each arm in turn, whether it may be rested and whether it may be acted on. A
             vector env gives a row for each copy.
         """
-        may_act = self.problem.allowed[self.situation.states]
+        may_act = self.current_problem.allowed[self.situation.states]
         may_rest = np.ones_like(may_act)
         pairs = np.stack([may_rest, may_act], axis=-1)
         return pairs.reshape(*may_act.shape[:-1], -1)
@@ -209,7 +277,7 @@ class Core(ABC):
         self.tie_breaker = stream(draw_seed(self.np_random), Stream.WRAPPER)
 
     @contextmanager
-    def watch(self) -> Iterator[list[Situation]]:
+    def watch(self) -> Iterator[list[Mark]]:
         """Record the situation at the start and at the end of each stretch of play in the block.
 
         A reset ends one stretch and starts the next. This is how a wrapper sees the end of an
@@ -218,18 +286,18 @@ class Core(ABC):
         Yields:
             A list that, once the block ends, holds the marks that `stretches` pairs up.
         """
-        situations = [self.situation]
-        self._watchers = (*self._watchers, situations)
+        marks = [(self.situation, self._current)]
+        self._watchers = (*self._watchers, marks)
         try:
-            yield situations
+            yield marks
         finally:
             self._watchers = self._watchers[:-1]
-        situations.append(self.situation)
+        marks.append((self.situation, self._current))
 
     def _mark_for_watchers(self) -> None:
         """Record the situation for each open `watch`. A reset calls this before and after."""
-        for situations in self._watchers:
-            situations.append(self.situation)
+        for marks in self._watchers:
+            marks.append((self.situation, self._current))
 
 
 def draw_seed(rng: np.random.Generator) -> int:

@@ -10,6 +10,7 @@ from ..arrays import Ints
 from ..checks import one_of, whole_number
 from . import dynamics, rendering
 from .registration import Domain, make_problem
+from .replacing import fitted_observation_space
 
 
 class ERMABEnv(dynamics.Core, gym.Env[Ints, Any]):
@@ -28,7 +29,8 @@ class ERMABEnv(dynamics.Core, gym.Env[Ints, Any]):
             the arguments of `ermab_gym.worlds.harder`.
 
     Attributes:
-        problem: the problem that the env plays.
+        problem: the problem that the env plays. One that is put in its place is played from the
+            next reset at the latest.
 
     Raises:
         InputError: if an argument is unknown or cannot be used.
@@ -45,12 +47,15 @@ class ERMABEnv(dynamics.Core, gym.Env[Ints, Any]):
         **arguments: object,
     ) -> None:
         dynamics.check_options(render_mode, on_over_budget)
-        self.problem = make_problem(domain, arguments)
+        self._begin_with(make_problem(domain, arguments))
         self.render_mode = render_mode
         self.on_over_budget = on_over_budget
         self.observation_space, self.action_space = dynamics.make_spaces(self.problem)
-        # Pickles from earlier releases hold these attributes, so their names stay.
+        # Pickles from earlier releases hold this attribute and the episode's, so their names stay.
         self._luck = dynamics.Luck(None)
+        self._clear_episode()
+
+    def _clear_episode(self) -> None:
         self._states: Ints | None = None  # None until the first reset
         self._acted = np.zeros(self.problem.n_arms, dtype=bool)  # at the last step, after any drop
         self._earned = np.zeros(self.problem.n_groups)
@@ -64,7 +69,7 @@ class ERMABEnv(dynamics.Core, gym.Env[Ints, Any]):
         """
         if self._states is None:
             raise gym.error.ResetNeeded("No episode is running. Call reset() first.")
-        steps_left = self.problem.horizon - self._step
+        steps_left = self.current_problem.horizon - self._step
         return dynamics.Situation(self._states.copy(), steps_left, self._earned.copy())
 
     def reset(
@@ -81,7 +86,8 @@ class ERMABEnv(dynamics.Core, gym.Env[Ints, Any]):
             The first observation, and an `info` with the keys of a step's, filled with zeros.
 
         Raises:
-            InputError: if the seed or an option cannot be used.
+            InputError: if the seed or an option cannot be used, or a new `problem` does not fit
+                the spaces.
         """
         options = options or {}
         for name in options:
@@ -96,6 +102,7 @@ class ERMABEnv(dynamics.Core, gym.Env[Ints, Any]):
         super().reset(seed=seed)
 
         self._mark_for_watchers()  # One stretch of play ends here.
+        self._take_up_problem()
         # Drawn even if unused, so that given states meet the same luck afterwards.
         drawn_states = self._luck.start_states(self.problem)
         self._states = drawn_states if given_states is None else given_states
@@ -120,13 +127,15 @@ class ERMABEnv(dynamics.Core, gym.Env[Ints, Any]):
             InputError: if the action is malformed, or breaks a rule with `on_over_budget="raise"`.
             gymnasium.error.ResetNeeded: if no episode is running.
         """
-        problem = self.problem
+        problem = self.current_problem
         if self._states is None or self._step == problem.horizon:
             raise gym.error.ResetNeeded("No episode is running. Call reset() before step().")
         acted = dynamics.parse_action(action, (problem.n_arms,))
         dropped = self._luck.enforce_rules(acted, problem, self._states, self.on_over_budget)
         reward, info = dynamics.step_rewards(problem, self._states)
         info["dropped_actions"] = dropped
+        if self.reward_record is not None:
+            self.reward_record.append(reward)
 
         # One draw for each arm whatever the action, so that all agents meet the same luck.
         uniforms = self._luck.draws.random(problem.n_arms)
@@ -154,8 +163,19 @@ class ERMABEnv(dynamics.Core, gym.Env[Ints, Any]):
             return None
         if self._states is None:
             raise gym.error.ResetNeeded("No episode is running. Call reset() before render().")
-        frame = rendering.Frame(self.problem, self._states, self._acted, self._step)
+        frame = rendering.Frame(self.current_problem, self._states, self._acted, self._step)
         return rendering.render(frame, self.render_mode)
+
+    def _fit_spaces(self) -> None:
+        self.observation_space = fitted_observation_space(
+            self.problem,
+            self.observation_space,
+            self.action_space,
+            may_lengthen=self.has_observation_wrapper,
+        )
+
+    def _is_first_step(self) -> bool:
+        return self._states is not None and self._step == 0
 
     def _reseed_from(self, rng: np.random.Generator) -> None:
         self._luck = dynamics.Luck(dynamics.draw_seed(rng))

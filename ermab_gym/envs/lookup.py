@@ -156,10 +156,10 @@ def _check_wrapper(layer: gym.Wrapper[Any, Any, Any, Any], env_name: str, horizo
         )
 
 
-def layers(env: object) -> list[gym.Wrapper[Any, Any, Any, Any]]:
-    """List the wrappers around `env`, outermost first."""
+def layers(env: object) -> list[Any]:
+    """List the wrappers around `env`, single or vector, outermost first."""
     wrappers = []
-    while isinstance(env, gym.Wrapper):
+    while isinstance(env, gym.Wrapper | gym.vector.VectorWrapper):
         wrappers.append(env)
         env = env.env
     return wrappers

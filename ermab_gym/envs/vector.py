@@ -15,10 +15,14 @@ from ..errors import InputError
 from . import dynamics, rendering
 from .env import ERMABEnv
 from .registration import Domain, make_problem
+from .replacing import fitted_observation_space
 
 # What each copy needs at the peak of a step: some for each arm, and some for its generators.
 _BYTES_PER_ARM = 120
 _BYTES_PER_COPY = 3000
+
+# The `max_episode_steps` with which `gym.make` lifts a spec's limit.
+_NO_LIMIT = -1
 
 
 class ERMABVectorEnv(dynamics.Core, VectorEnv):
@@ -32,10 +36,13 @@ class ERMABVectorEnv(dynamics.Core, VectorEnv):
         autoreset_mode: when a finished copy restarts, as in Gymnasium's `SyncVectorEnv`. With
             "NextStep" it is at the next step, which ignores its action and pays 0. With "SameStep"
             it is at once. With "Disabled" it is when `reset` is called with a `reset_mask`.
+        max_episode_steps: the step at which an episode is truncated, as by `gym.make`. With None
+            or -1 it never is.
         **arguments: the domain's arguments, as in `ERMABEnv`.
 
     Attributes:
-        problem: the problem that every copy plays.
+        problem: the problem that every copy plays. One that is put in its place is played from
+            the next reset at the latest, an automatic one included.
 
     Raises:
         InputError: if an argument is unknown or cannot be used, or memory is short.
@@ -43,6 +50,7 @@ class ERMABVectorEnv(dynamics.Core, VectorEnv):
 
     autoreset_mode = AutoresetMode.NEXT_STEP
     metadata = {**ERMABEnv.metadata, "autoreset_mode": autoreset_mode}  # noqa: RUF012
+    max_episode_steps: int | None = None  # Envs pickled by an earlier release lack it.
 
     def __init__(
         self,
@@ -52,6 +60,7 @@ class ERMABVectorEnv(dynamics.Core, VectorEnv):
         render_mode: str | None = None,
         on_over_budget: str = "drop",
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
         **arguments: object,
     ) -> None:
         dynamics.check_options(render_mode, on_over_budget)
@@ -60,7 +69,9 @@ class ERMABVectorEnv(dynamics.Core, VectorEnv):
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
         self.num_envs = whole_number("num_envs", num_envs, 1)
-        self.problem = make_problem(domain, arguments)
+        if max_episode_steps not in (None, _NO_LIMIT):
+            self.max_episode_steps = whole_number("max_episode_steps", max_episode_steps, 1)
+        self._begin_with(make_problem(domain, arguments))
         self.render_mode = render_mode
         self.on_over_budget = on_over_budget
 
@@ -70,9 +81,12 @@ class ERMABVectorEnv(dynamics.Core, VectorEnv):
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
 
-        # Pickles from earlier releases hold these attributes, so their names stay.
-        shape = (self.num_envs, self.problem.n_arms)
+        # Pickles from earlier releases hold this attribute and the episodes', so their names stay.
         self._lucks = [dynamics.Luck(None) for _ in range(self.num_envs)]
+        self._clear_episode()
+
+    def _clear_episode(self) -> None:
+        shape = (self.num_envs, self.problem.n_arms)
         self._states: Ints = np.zeros(shape, dtype=np.int64)
         self._acted = np.zeros(shape, dtype=bool)
         self._steps = np.zeros(self.num_envs, dtype=np.int64)
@@ -82,7 +96,7 @@ class ERMABVectorEnv(dynamics.Core, VectorEnv):
     @property
     def situation(self) -> dynamics.Situation:
         """Each copy's states, steps left and reward so far, as new arrays."""
-        steps_left = self.problem.horizon - self._steps
+        steps_left = self.current_problem.horizon - self._steps
         return dynamics.Situation(self._states.copy(), steps_left, self._earned.copy())
 
     def reset(
@@ -104,7 +118,27 @@ class ERMABVectorEnv(dynamics.Core, VectorEnv):
             (num_envs, N + 1) the observations, and infos with a step's keys, filled with zeros.
 
         Raises:
-            InputError: if the seed or an option cannot be used.
+            InputError: if the seed or an option cannot be used, or a new `problem` does not fit
+                the spaces or the copies that play on.
+        """
+        mask, given_states = self.read_reset_options(options)
+        if seed is not None:
+            self._reseed(seed, mask)
+        self._restart(mask, given_states)
+        infos = _with_masks(dynamics.reset_info(self._current, mask.shape), mask)
+        return dynamics.observation(self._states, self._steps), infos
+
+    def read_reset_options(self, options: dict[str, Any] | None) -> tuple[Bools, dict[int, Ints]]:
+        """Check the options of `reset`.
+
+        Args:
+            options: as in `reset`.
+
+        Returns:
+            (num_envs,) which copies restart, and the (N,) start states of those that are given any.
+
+        Raises:
+            InputError: if an option cannot be used.
         """
         options = options or {}
         for name in options:
@@ -113,11 +147,7 @@ class ERMABVectorEnv(dynamics.Core, VectorEnv):
         if mask.shape != (self.num_envs,):
             raise InputError(f"reset_mask must have shape ({self.num_envs},), not {mask.shape}.")
         given_states = self._given_states(options["states"]) if "states" in options else {}
-        if seed is not None:
-            self._reseed(seed, mask)
-        self._restart(mask, given_states)
-        infos = _with_masks(dynamics.reset_info(self.problem, mask.shape), mask)
-        return dynamics.observation(self._states, self._steps), infos
+        return mask, given_states
 
     def step(self, actions: ArrayLike) -> tuple[Ints, Floats, Bools, Bools, dict[str, Any]]:
         """Step every copy, as `ERMABEnv.step` does.
@@ -137,32 +167,45 @@ class ERMABVectorEnv(dynamics.Core, VectorEnv):
         """
         if not self._started.all():
             raise gym.error.ResetNeeded("No episode is running. Call reset() before step().")
-        running = self._steps < self.problem.horizon
+        problem = self.current_problem
+        last_step = problem.horizon
+        if self.max_episode_steps is not None:
+            last_step = min(last_step, self.max_episode_steps)
+        running = self._steps < last_step
         finished = ~running
         if self.autoreset_mode is AutoresetMode.DISABLED and finished.any():
             raise gym.error.ResetNeeded(
                 "A copy has finished, and autoreset is disabled. Call "
-                'reset(options={"reset_mask": terminated}) before step().'
+                'reset(options={"reset_mask": terminated | truncated}) before step().'
             )
         acted = dynamics.parse_action(actions, self._states.shape)
         dropped = self._enforce_rules(acted, running)
-        rewards, infos = dynamics.step_rewards(self.problem, self._states)
+        rewards, infos = dynamics.step_rewards(problem, self._states)
         infos["dropped_actions"] = dropped
 
         # A copy that finished at the last step spends this one restarting, and is paid nothing.
         rewards[finished] = 0
         for values in infos.values():
             values[finished] = 0
+        if self.reward_record is not None:
+            self.reward_record.append(rewards.copy())
         self._earned += infos["group_rewards"]
         self._advance(acted, running)
         self._restart(finished, {})
 
-        terminated = self._steps == self.problem.horizon
-        truncated = np.zeros(self.num_envs, dtype=bool)
+        terminated = self._steps == problem.horizon
+        if self.max_episode_steps is None:
+            truncated = np.zeros(self.num_envs, dtype=bool)
+        else:
+            truncated = self._steps >= self.max_episode_steps
         final_entries = {}
-        if self.autoreset_mode is AutoresetMode.SAME_STEP and terminated.any():
-            final_entries = self._take_final_entries(terminated, infos)
-            self._restart(terminated, {})
+        if self.autoreset_mode is AutoresetMode.SAME_STEP:
+            ended = terminated | truncated
+            if ended.any():
+                final_entries = self._take_final_entries(ended, infos)
+                self._restart(ended, {})
+        if self._current is not problem:  # Every copy has restarted, perhaps with other groups.
+            infos = dynamics.reset_info(self._current, (self.num_envs,))
         infos = _with_masks(infos, np.ones(self.num_envs, dtype=bool))
         infos.update(final_entries)
         obs = dynamics.observation(self._states, self._steps)
@@ -172,11 +215,41 @@ class ERMABVectorEnv(dynamics.Core, VectorEnv):
         """Return each copy's picture or text, as `ERMABEnv.render` does, or None with no mode."""
         if self.render_mode is None:
             return None
+        problem = self.current_problem
         renderings = []
         for copy, step in enumerate(self._steps.tolist()):
-            frame = rendering.Frame(self.problem, self._states[copy], self._acted[copy], step)
+            frame = rendering.Frame(problem, self._states[copy], self._acted[copy], step)
             renderings.append(rendering.render(frame, self.render_mode))
         return tuple(renderings)
+
+    def mirror(self, copies: Sequence[ERMABEnv]) -> None:
+        """Take on the episodes of single envs that play in place of this one.
+
+        Args:
+            copies: an env for each copy. `situation`, `action_masks` and `render` then show them.
+        """
+        self._current = copies[0].current_problem
+        self._considered = self.problem
+        for copy, single in enumerate(copies):
+            if single._states is not None:
+                self._states[copy] = single._states
+                self._acted[copy] = single._acted
+                self._steps[copy] = single._step
+        self._earned = np.array([single._earned for single in copies])
+
+    def _fit_spaces(self) -> None:
+        space = fitted_observation_space(
+            self.problem,
+            self.single_observation_space,
+            self.single_action_space,
+            may_lengthen=self.has_observation_wrapper,
+        )
+        if space is not self.single_observation_space:
+            self.single_observation_space = space
+            self.observation_space = batch_space(space, self.num_envs)
+
+    def _is_first_step(self) -> bool:
+        return bool(self._started.all() and not self._steps.any())
 
     def _reseed_from(self, rng: np.random.Generator) -> None:
         self._lucks = [dynamics.Luck(dynamics.draw_seed(rng)) for _ in range(self.num_envs)]
@@ -213,7 +286,7 @@ class ERMABVectorEnv(dynamics.Core, VectorEnv):
 
     def _enforce_rules(self, acted: Bools, running: Bools) -> Ints:
         """Drop arms that break a rule from `acted`, in place. Returns how many, for each copy."""
-        problem = self.problem
+        problem = self._current
         to_check = running
         if not problem.models.forbidden:  # Then only the copies over the budget need a closer look.
             to_check = running & (acted.sum(axis=1) > problem.usable_budget)
@@ -230,7 +303,7 @@ class ERMABVectorEnv(dynamics.Core, VectorEnv):
         for luck, row, is_running in zip(self._lucks, uniforms, running.tolist(), strict=True):
             if is_running:
                 luck.draws.random(out=row)
-        problem = self.problem
+        problem = self._current
         self._states = problem.models.sample(problem.arm_types, self._states, acted, uniforms)
         self._acted = acted
         self._steps += 1
@@ -240,7 +313,7 @@ class ERMABVectorEnv(dynamics.Core, VectorEnv):
         final_obs = np.full(self.num_envs, None, dtype=object)
         for copy in np.flatnonzero(ended):
             final_obs[copy] = dynamics.observation(self._states[copy], self._steps[copy])
-        final_info = dynamics.reset_info(self.problem, ended.shape)
+        final_info = dynamics.reset_info(self._current, ended.shape)
         for name, values in infos.items():
             final_info[name][ended] = values[ended]
             values[ended] = 0
@@ -252,6 +325,15 @@ class ERMABVectorEnv(dynamics.Core, VectorEnv):
         if not mask.any():
             return
         self._mark_for_watchers()  # One stretch of play ends here.
+        is_new_problem = self.current_problem is not self.problem
+        if is_new_problem and self._started[~mask].any():
+            raise InputError(
+                "The env's new problem has another horizon, other groups or other states, so all "
+                "copies must start it together. Call reset() without a reset_mask."
+            )
+        self._take_up_problem()
+        if is_new_problem:
+            self._clear_episode()
         for copy in np.flatnonzero(mask).tolist():
             # Drawn even if unused, so that given states meet the same luck afterwards.
             drawn_states = self._lucks[copy].start_states(self.problem)

@@ -1,5 +1,7 @@
 """Other encodings of the env's actions, observations and rewards. They compose in any order.
 
+Each builds on the layers beneath it, such as a delay or a cost, or gives a notice that it cannot.
+
 Shapes are written with N for the number of arms, G for groups and S for states.
 
 A trained policy names its wrappers, and its weights depend on their layouts. So a wrapper's name,

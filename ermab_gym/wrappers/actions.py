@@ -1,6 +1,7 @@
 """Continuous actions that are turned into `budget` allowed arms, with ties at random."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import Any
 
 import gymnasium as gym
@@ -11,14 +12,25 @@ from ..arrays import Action, Bools, Floats, Ints
 from ..checks import real_array
 from ..envs.dynamics import Core, Situation
 from ..errors import InputError
+from ..problem import Problem
 from ..randomness import Stream, apportion, stream, top_k_rows
 from .base import AnyEnv, ERMABWrapper
+from .layers import layers_above
+from .observations import ObservationEncoding
+from .state_reader import StateReader
+
+
+def require_raw_actions(action_space: gym.Space[Any]) -> None:
+    """Raise `InputError` unless `action_space`, that of one env, takes a 0 or 1 for each arm."""
+    if not isinstance(action_space, gym.spaces.MultiBinary):
+        raise InputError("This env has an action wrapper already. Use only one.")
 
 
 class ActionEncoding(ERMABWrapper, gym.ActionWrapper[Any, Any, Any], ABC):
     """The base class of the action wrappers, whose actions are boxes from -1 to 1.
 
-    A subclass implements `_size` and `_choose`.
+    A subclass implements `_size` and `_choose`. Arms are ranked by the states that the layers
+    beneath have shown, so a delay or a mask there holds.
 
     Args:
         env: an ERMAB env that has no action wrapper yet.
@@ -27,12 +39,21 @@ class ActionEncoding(ERMABWrapper, gym.ActionWrapper[Any, Any, Any], ABC):
         InputError: if `env` is not such an env.
     """
 
+    _ranks_by_state = True
+
     def __init__(self, env: AnyEnv) -> None:
         ERMABWrapper.__init__(self, env)
-        if not isinstance(env.action_space, gym.spaces.MultiBinary):
-            raise InputError("This env has an action wrapper already. Use only one.")
+        require_raw_actions(env.action_space)
         self.action_space = gym.spaces.Box(-1.0, 1.0, (self._size(),), np.float32)
         self._rng = stream(None, Stream.WRAPPER)  # It breaks ties.
+
+    @cached_property
+    def reader(self) -> StateReader:
+        """What reads the states from the observations beneath."""
+        if not self._ranks_by_state:
+            return StateReader(self, [], None, passes_observation_on=True)
+        layers, inner = layers_above(ObservationEncoding, self.beneath)
+        return StateReader(self, layers, inner, passes_observation_on=True)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -47,7 +68,32 @@ class ActionEncoding(ERMABWrapper, gym.ActionWrapper[Any, Any, Any], ABC):
             The env's observation and info.
         """
         self.seed_ties(seed)
-        return self.env.reset(seed=seed, options=options)
+        obs, info = self.env.reset(seed=seed, options=options)
+        self.follow_problem()
+        self.see(obs)
+        return obs, info
+
+    def step(self, action: ArrayLike) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
+        """Take a step.
+
+        Args:
+            action: an action in this wrapper's space.
+
+        Returns:
+            What the wrapped env's `step` does.
+        """
+        result = self.env.step(self.action(action))
+        self.see(result[0])
+        return result
+
+    def see(self, observation: object) -> None:
+        """Note the states by which the next action will rank the arms.
+
+        Args:
+            observation: the wrapped env's latest.
+        """
+        if not self.reader.is_plain:
+            self.reader.read(observation, self.situation, self.problem)
 
     def seed_ties(self, seed: int | None) -> None:
         """Seed the generator that breaks ties.
@@ -80,7 +126,7 @@ class ActionEncoding(ERMABWrapper, gym.ActionWrapper[Any, Any, Any], ABC):
             InputError: if `action` has the wrong shape, or is not all finite numbers.
         """
         self.follow_ties(self.core)
-        return self.decode(action, self.situation)
+        return self.decode(action, self._known_situation())
 
     def decode(self, action: ArrayLike, situation: Situation) -> Action:
         """Turn an action of this wrapper, or a batch of them, into the env's.
@@ -102,11 +148,26 @@ class ActionEncoding(ERMABWrapper, gym.ActionWrapper[Any, Any, Any], ABC):
             raise InputError(f"The action must have shape {expected_shape}, not {values.shape}.")
         return self._choose(values, situation).astype(np.int8)
 
+    def _known_situation(self) -> Situation:
+        """Give the situation as it was last shown."""
+        truth = self.situation
+        if self.reader.is_plain:
+            return truth
+        shown = self.reader.last_read(truth, self.problem)
+        # The env's rules go by the true states, and `action_masks` tells any policy of them.
+        may_act = self.problem.allowed[truth.states]
+        return shown._replace(states=np.where(may_act, shown.states, truth.states))
+
+    def _fit(self, earlier: Problem) -> None:
+        if self._size() != self._on(earlier)._size():
+            raise self._misfit_error()
+
     def _highest_scores(self, scores: Floats, situation: Situation) -> Bools:
         """Mark the `budget` allowed arms whose (..., N) scores are highest."""
-        allowed = self.problem.allowed[situation.states]
+        problem = self.problem
+        allowed = problem.allowed[situation.states]
         allowed_scores = np.where(allowed, scores, -np.inf)
-        return allowed & top_k_rows(allowed_scores, self.problem.budget, self._rng)
+        return allowed & top_k_rows(allowed_scores, problem.budget, self._rng)
 
     @abstractmethod
     def _size(self) -> int:
@@ -123,6 +184,8 @@ class ScoreAction(ActionEncoding):
     Args:
         env: an ERMAB env that has no action wrapper yet.
     """
+
+    _ranks_by_state = False
 
     def _size(self) -> int:
         return self.problem.n_arms
@@ -142,10 +205,12 @@ class PriorityAction(ActionEncoding):
     """
 
     def _size(self) -> int:
-        return self.problem.n_groups * self.problem.n_states
+        problem = self.problem
+        return problem.n_groups * problem.n_states
 
     def _choose(self, values: Floats, situation: Situation) -> Bools:
-        entries = self.problem.groups * self.problem.n_states + situation.states
+        problem = self.problem
+        entries = problem.groups * problem.n_states + situation.states
         arm_priorities = np.take_along_axis(values, entries, axis=-1)
         return self._highest_scores(arm_priorities, situation)
 

@@ -1,6 +1,7 @@
 """Flat observations, with every entry between 0 and 1."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import Any
 
 import gymnasium as gym
@@ -9,8 +10,11 @@ from numpy.typing import NDArray
 
 from ..arrays import Floats, Ints
 from ..checks import require_memory
-from ..envs.dynamics import Situation
+from ..envs.dynamics import Situation, Stretch
+from ..problem import Problem
 from .base import AnyEnv, ERMABWrapper
+from .layers import layers_above
+from .state_reader import StateReader
 
 # Memory to allow for each entry of an observation, with its space's bounds and working copies.
 _BYTES_PER_ENTRY = 40
@@ -26,6 +30,8 @@ class ObservationEncoding(ERMABWrapper, gym.ObservationWrapper[Any, Any, Any], A
     3. Each group's reward so far. It runs from 0, for the lowest reward at every step so far, to
        1, for the highest reward at every step of the horizon.
 
+    All three are worked out from the observations beneath, so a delay or a mask there holds.
+
     Args:
         env: an ERMAB env, with or without other wrappers.
 
@@ -38,24 +44,42 @@ class ObservationEncoding(ERMABWrapper, gym.ObservationWrapper[Any, Any, Any], A
         size = self._size() + 1 + self.problem.n_groups
         require_memory(_BYTES_PER_ENTRY * size, "This observation")
         self.observation_space = gym.spaces.Box(0.0, 1.0, (size,), np.float32)
+        self.core.has_observation_wrapper = True
 
-        lowest, highest = self.problem.models.reward_range
-        self._lowest = lowest
-        self._range = highest - lowest
-        if self._range == 0:
-            self._range = 1.0  # All rewards are equal, and this is only divided by.
+    @cached_property
+    def reader(self) -> StateReader:
+        """What reads the states from the observations beneath."""
+        layers, inner = layers_above(ObservationEncoding, self.beneath)
+        return StateReader(self, layers, inner, passes_observation_on=False)
 
     def observation(self, observation: object) -> NDArray[np.float32]:
         """Encode the current step.
 
         Args:
-            observation: the wrapped env's observation. It is ignored, because another wrapper may
-                have changed it.
+            observation: the wrapped env's observation. If a layer has made it something other
+                than states, the true states are encoded, with a notice.
 
         Returns:
             An observation in this wrapper's space.
         """
-        return self.encode(self.situation)
+        if self.reader.is_plain:
+            return self.encode(self.situation)
+        return self.encode(self.reader.read(observation, self.situation, self.problem))
+
+    def final_observation(self, observation: object, ended: Stretch) -> NDArray[np.float32]:
+        """Encode the last step of episodes that have been restarted since.
+
+        Args:
+            observation: the wrapped env's observation at that step.
+            ended: the stretch of play that ended there.
+
+        Returns:
+            An observation in this wrapper's space.
+        """
+        situation = ended.end
+        if not self.reader.is_plain:
+            situation = self.reader.read_final(observation, situation, ended.problem)
+        return self._on(ended.problem).encode(situation)
 
     def encode(self, situation: Situation) -> NDArray[np.float32]:
         """Encode a situation, or a batch of them.
@@ -66,13 +90,21 @@ class ObservationEncoding(ERMABWrapper, gym.ObservationWrapper[Any, Any, Any], A
         Returns:
             An observation in this wrapper's space, with the same leading axis.
         """
-        horizon = self.problem.horizon
+        problem = self.problem
+        horizon = problem.horizon
+        lowest, reward_span = _reward_scale(problem)
         time_left = np.asarray(situation.steps_left)[..., None] / horizon
-        least_possible = (1 - time_left) * self._lowest
+        least_possible = (1 - time_left) * lowest
         above_least = situation.earned / horizon - least_possible
-        reward_so_far = (above_least / self._range).clip(0, 1)
+        # On so small an array, this is quicker than `clip`.
+        reward_so_far = np.minimum(np.maximum(above_least / reward_span, 0.0), 1.0)
         features = self._features(situation.states)
         return np.concatenate([features, time_left, reward_so_far], axis=-1, dtype=np.float32)
+
+    def _fit(self, earlier: Problem) -> None:
+        size = self._size() + 1 + self.problem.n_groups
+        if size != self._on(earlier)._size() + 1 + earlier.n_groups:
+            raise self._misfit_error()
 
     @abstractmethod
     def _size(self) -> int:
@@ -94,7 +126,8 @@ class CountObservation(ObservationEncoding):
     """
 
     def _size(self) -> int:
-        return self.problem.n_groups * self.problem.n_states
+        problem = self.problem
+        return problem.n_groups * problem.n_states
 
     def _features(self, states: Ints) -> Floats:
         problem = self.problem
@@ -137,7 +170,16 @@ class ArmFeatureObservation(ObservationEncoding):
         np.put_along_axis(features, state_columns, 1, axis=-1)
         group_columns = problem.n_states + problem.groups
         features[..., np.arange(problem.n_arms), group_columns] = 1
-        features[..., -1] = (problem.arm_rewards(states) - self._lowest) / self._range
+        lowest, reward_span = _reward_scale(problem)
+        features[..., -1] = (problem.arm_rewards(states) - lowest) / reward_span
 
         batch_shape = states.shape[:-1]
         return features.reshape(*batch_shape, -1)
+
+
+def _reward_scale(problem: Problem) -> tuple[float, float]:
+    """Give the lowest reward, and how far the highest is above it."""
+    lowest, highest = problem.models.reward_range
+    if highest == lowest:
+        return lowest, 1.0  # This is only divided by.
+    return lowest, highest - lowest

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from gymnasium.utils.env_checker import data_equivalence
-from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector import VectorEnv
 from gymnasium.vector.utils import iterate
 from numpy.typing import NDArray
 from stable_baselines3.common.vec_env import VecEnv
@@ -15,7 +15,11 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvO
 
 from ..arrays import Bools
 from ..envs import ERMABVectorEnv
+from ..envs.lookup import layers
 from ..errors import InputError
+from .base import AnyEnv
+from .layers import own_names
+from .vector import VectorWrappers
 
 _Info = dict[str, Any]
 
@@ -29,10 +33,11 @@ class SB3VecEnv(VecEnv):
     A finished copy restarts in the same step, as SB3 expects, whatever the env's `autoreset_mode`.
     Its info holds `terminal_observation`, and the `episode` statistics that `Monitor` would add.
 
-    The copies are one object, so an attribute or a method is the same for all of them.
+    The copies are one object, so an attribute or a method is the same for all of them. The
+    exception is one of a wrapper that `VectorWrappers` has made for each copy.
 
     Args:
-        env: `gym.make_vec(env_id, num_envs)`, with or without `VectorWrappers` around it.
+        env: `gym.make_vec(env_id, num_envs)`, with any vector wrappers around it.
 
     Raises:
         InputError: if `env` is not the native vector env of an ERMAB env.
@@ -96,10 +101,12 @@ class SB3VecEnv(VecEnv):
 
         dones = terminated | truncated
         if dones.any():
-            if self.env.metadata.get("autoreset_mode") is AutoresetMode.SAME_STEP:
-                self._unpack_final_infos(infos, dones)
-            else:
-                obs = self._restart(obs, infos, dones)
+            # Even with same-step autoreset, a wrapper may end an episode and leave it at that.
+            has_restarted = np.array(["final_obs" in info for info in infos])
+            self._unpack_final_infos(infos, dones & has_restarted)
+            to_restart = dones & ~has_restarted
+            if to_restart.any():
+                obs = self._restart(obs, infos, to_restart)
             self._report_episodes(infos, dones)
 
         cut_short = truncated & ~terminated
@@ -128,6 +135,9 @@ class SB3VecEnv(VecEnv):
         Returns:
             The same value, once for each of those copies.
         """
+        singles = self._single_envs_with(attr_name)
+        if singles:
+            return [singles[i].get_wrapper_attr(attr_name) for i in self._get_indices(indices)]
         env = self._env_with(attr_name)
         return [getattr(env, attr_name) for _ in self._get_indices(indices)]
 
@@ -142,6 +152,11 @@ class SB3VecEnv(VecEnv):
         Raises:
             InputError: if `indices` leaves out a copy.
         """
+        singles = self._single_envs_with(attr_name)
+        if singles:
+            for copy in self._get_indices(indices):
+                singles[copy].set_wrapper_attr(attr_name, value)
+            return
         self._require_all_copies(indices)
         setattr(self._env_with(attr_name), attr_name, value)
 
@@ -162,6 +177,8 @@ class SB3VecEnv(VecEnv):
         Raises:
             InputError: if `indices` leaves out a copy, for any other method.
         """
+        if self._single_envs_with(method_name):
+            return [method(*args, **kwargs) for method in self.get_attr(method_name, indices)]
         env = self._env_with(method_name)
         if method_name == "action_masks":
             masks = getattr(env, method_name)()
@@ -237,10 +254,20 @@ class SB3VecEnv(VecEnv):
         self._lengths[dones] = 0
 
     def _env_with(self, attribute: str) -> VectorEnv:
-        """Give the outermost env if it has the attribute, or else the bare env."""
-        if hasattr(self.env, attribute):
-            return self.env
+        """Give the outermost layer that has the attribute, or else the bare env."""
+        for layer in layers(self.env):
+            if hasattr(layer, attribute):
+                return layer
         return self.env.unwrapped
+
+    def _single_envs_with(self, attribute: str) -> list[AnyEnv]:
+        """List the copies' own envs, if a user's wrapper in each of them has `attribute`."""
+        for layer in layers(self.env):
+            if isinstance(layer, VectorWrappers) and layer.single_envs:
+                for wrapper in layers(layer.single_envs[0]):
+                    if attribute in own_names(wrapper) and not hasattr(self.env, attribute):
+                        return layer.single_envs
+        return []
 
     def _require_all_copies(self, indices: VecEnvIndices) -> None:
         if len(set(self._get_indices(indices))) != self.num_envs:
