@@ -165,6 +165,8 @@ class ActionEncoding(ERMABWrapper, gym.ActionWrapper[Any, Any, Any], ABC):
     def _highest_scores(self, scores: Floats, situation: Situation) -> Bools:
         """Mark the `budget` allowed arms whose (..., N) scores are highest."""
         problem = self.problem
+        if not problem.models.forbidden:
+            return top_k_rows(scores, problem.budget, self._rng)
         allowed = problem.allowed[situation.states]
         allowed_scores = np.where(allowed, scores, -np.inf)
         return allowed & top_k_rows(allowed_scores, problem.budget, self._rng)
