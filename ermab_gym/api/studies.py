@@ -106,7 +106,7 @@ def capacity(
         seeds: the episodes at each budget: a count, or a list of seeds.
         target: the total reward per arm to reach.
         metric: whose reward must reach it: the "mean" over all arms, or the "worst" group's.
-        max_budget: the largest budget to try. By default the number of arms.
+        max_budget: the largest budget to try. By default the most arms of any seed.
         uncertainty: with a fitted model, draw each seed's world from its posterior, and also find
             the budget at which one real run is safe.
         remove_luck: subtract most of each episode's luck, without bias. It takes 8 seeds or more.

@@ -1,9 +1,14 @@
 """Upper bounds on what an evaluation measures."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
-from ..errors import InputError, Unconverged, collect_notices
+import numpy as np
+
+from ..errors import Unconverged, collect_notices
+from ..problem import Problem
 from ..solvers.arm_classes import ArmClasses
+from ..solvers.joint_relaxation import JointRelaxation, Population
 from ..solvers.relaxation import Relaxation
 from .luck import FEWEST_SEEDS
 from .setting import Setting
@@ -12,65 +17,92 @@ from .setting import Setting
 _TOLERANCE = 1e-6
 
 
-def pooled_relaxation(setting: Setting, seeds: Sequence[int], remove_luck: bool) -> Relaxation:
-    """Build the relaxation of all the seeds' cohorts and start states as one population.
+class CohortShape(NamedTuple):
+    """What cohorts must share for their arms to count as one population. Rates may differ."""
+
+    group_names: tuple[str, ...]
+    group_sizes: tuple[int, ...]
+    budget: int
+    horizon: int
+    state_names: tuple[str, ...]
+    forbidden: tuple[int, ...]
+
+    @classmethod
+    def of(cls, problem: Problem) -> "CohortShape":
+        """Return the shape of `problem`."""
+        return cls(
+            group_names=problem.group_names,
+            group_sizes=tuple(problem.group_sizes.tolist()),
+            budget=problem.usable_budget,
+            horizon=problem.horizon,
+            state_names=problem.state_names,
+            forbidden=problem.models.forbidden,
+        )
+
+
+class PooledCohorts:
+    """The cohorts and start states of a run's seeds, of which those with one shape are pooled.
 
     Results average each group over seeds before taking the worst. An average of each seed's own
-    bound would not bound that, but this does.
+    bound would not bound that, but one relaxation of all the seeds does.
 
     Args:
         setting: what the agents played on.
         seeds: the seeds that they played.
         remove_luck: whether the results have their luck removed. They then do not depend on the
             start states that were drawn, and so neither does their bound.
-
-    Returns:
-        The relaxation, whose budget is that of all the seeds together.
-
-    Raises:
-        InputError: if the seeds' problems do not all have the same states.
     """
-    luck_is_removed = remove_luck and len(seeds) >= FEWEST_SEEDS
-    populations = []
-    state_names = None
-    for seed in seeds:
-        env = setting.env(seed)
-        problem = env.problem
-        if luck_is_removed:
-            population = ArmClasses.expected(problem)
-        else:
-            obs, _ = env.reset(seed=seed)
-            population, _ = ArmClasses.of(problem, obs[:-1])
-        populations.append(population)
-        if state_names is not None and problem.state_names != state_names:
-            raise InputError("A bound needs the same states on every seed. Pin cohort_seed.")
-        state_names = problem.state_names
-    budget = problem.usable_budget * len(seeds)
-    return Relaxation(ArmClasses.pool(populations), problem.horizon, budget, tolerance=_TOLERANCE)
 
+    def __init__(self, setting: Setting, seeds: Sequence[int], remove_luck: bool) -> None:
+        luck_is_removed = remove_luck and len(seeds) >= FEWEST_SEEDS
+        self._n_seeds = len(seeds)
+        self._arm_range = 0.0
+        self._by_shape: dict[CohortShape, list[ArmClasses]] = {}
+        for seed in seeds:
+            env = setting.env(seed)
+            problem = env.problem
+            if luck_is_removed:
+                cohort = ArmClasses.expected(problem)
+            else:
+                obs, _ = env.reset(seed=seed)
+                cohort, _ = ArmClasses.of(problem, obs[:-1])
+            self._by_shape.setdefault(CohortShape.of(problem), []).append(cohort)
+            self._arm_range = max(self._arm_range, problem.horizon * problem.models.reward_span)
 
-def setting_bounds(setting: Setting, seeds: Sequence[int], remove_luck: bool) -> dict[str, float]:
-    """Bound what any agent can expect on these seeds.
+    def relaxation(self) -> Relaxation | JointRelaxation:
+        """Build the relaxation, which weighs the seeds and their groups as the summary does."""
+        places: dict[str, int] = {}
+        populations = []
+        for shape, cohorts in self._by_shape.items():
+            budget = shape.budget * len(cohorts)
+            arms = ArmClasses.pool(cohorts)
+            relaxation = Relaxation(arms, shape.horizon, budget, tolerance=_TOLERANCE)
+            groups = [places.setdefault(name, len(places)) for name in shape.group_names]
+            share = len(cohorts) / self._n_seeds
+            populations.append(Population(relaxation, np.array(groups), share))
+        if len(populations) == 1:
+            return populations[0].relaxation
+        return JointRelaxation(populations, _TOLERANCE)
 
-    Args:
-        setting: what the agents played on.
-        seeds: the seeds that they played.
-        remove_luck: whether the results have their luck removed.
+    def bounds(self) -> dict[str, float]:
+        """Bound what any agent can expect on these seeds.
 
-    Returns:
-        The setting's entry in `bounds.json`: upper bounds on "mean_reward" and "worst_group", and
-        the largest "gap" if a solve did not converge.
+        Returns:
+            The setting's entry in `bounds.json`: upper bounds on "mean_reward" and "worst_group",
+            the "arm_range" within which any one arm's total can vary, and the largest "gap" if a
+            solve did not converge.
 
-    Raises:
-        InputError: if the seeds' problems do not all have the same states.
-    """
-    relaxation = pooled_relaxation(setting, seeds, remove_luck)
-    with collect_notices() as notices:
-        bounds = {
-            "mean_reward": relaxation.solve("utility").value,
-            "worst_group": relaxation.worst_group_bound(),
-        }
-    gaps = [notice.gap for notice in notices if isinstance(notice, Unconverged)]
-    if gaps:
-        bounds["gap"] = max(gaps)
-    return bounds
+        Raises:
+            SolverError: if the LP solver fails.
+        """
+        with collect_notices() as notices:
+            relaxation = self.relaxation()
+            bounds = {
+                "mean_reward": relaxation.mean_reward_bound(),
+                "worst_group": relaxation.worst_group_bound(),
+                "arm_range": self._arm_range,
+            }
+        gaps = [notice.gap for notice in notices if isinstance(notice, Unconverged)]
+        if gaps:
+            bounds["gap"] = max(gaps)
+        return bounds

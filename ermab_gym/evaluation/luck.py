@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Floats, Ints
+from .by_name import arm_shares_of, by_group, group_names_of, group_rewards_of, part_names_of
 from .episode import Episode
 
 FEWEST_SEEDS = 8
@@ -36,59 +37,66 @@ def without_luck(trial: Sequence[Episode]) -> list[Episode]:
     """
     if len(trial) < FEWEST_SEEDS or trial[0].luck is None:
         return list(trial)
-    first = trial[0]
-    group_shares = np.divide(first.group_sizes, sum(first.group_sizes))
-    # Folds go by the seeds' ranks, so the order in which they were listed does not matter.
-    seed_ranks = np.argsort(np.argsort([episode.seed for episode in trial]))
-    folds = seed_ranks % _FOLDS
+    seeds = np.array([episode.seed for episode in trial])
+    arm_shares = arm_shares_of(trial)
+    group_totals = _adjusted_groups(trial, arm_shares, seeds)
+    part_totals = {name: _adjusted_part(trial, name) for name in part_names_of(trial)}
 
-    group_totals = _adjusted_groups(trial, group_shares, folds)
-    part_totals = {name: _adjusted_part(trial, name, folds) for name in first.parts}
+    places = {name: place for place, name in enumerate(group_names_of(trial))}
     adjusted = []
     for row, episode in enumerate(trial):
-        reward = float(group_totals[row] @ group_shares)
-        group_rewards = group_totals[row].tolist()
-        parts = {name: float(totals[row]) for name, totals in part_totals.items()}
-        adjusted.append(replace(episode, reward=reward, group_rewards=group_rewards, parts=parts))
+        own_groups = [places[name] for name in episode.group_names]
+        totals = group_totals[row, own_groups]
+        reward = float(totals @ arm_shares[row, own_groups])
+        parts = {name: part_totals[name][episode.seed] for name in episode.parts}
+        adjusted.append(replace(episode, reward=reward, group_rewards=totals.tolist(), parts=parts))
     return adjusted
 
 
-def _adjusted_groups(trial: Sequence[Episode], group_shares: Floats, folds: Ints) -> Floats:
-    """Return (seeds, G) each group's total without its luck."""
-    totals = np.array([episode.group_rewards for episode in trial])
-    luck = np.array([episode.luck for episode in trial])
-    n_groups = len(group_shares)
+def _adjusted_groups(trial: Sequence[Episode], arm_shares: Floats, seeds: Ints) -> Floats:
+    """Return (seeds, G) each group's total without its luck, or NaN where it is absent."""
+    totals = group_rewards_of(trial)
+    luck = by_group(trial, [episode.luck or [] for episode in trial])
+    is_present = arm_shares > 0
+    n_groups = totals.shape[1]
     seeds_for_every_slope = 2 * n_groups + 4
-    if len(trial) >= seeds_for_every_slope:
-        return _less_predicted(totals - luck, luck, folds)
+    if len(trial) >= seeds_for_every_slope and is_present.all():
+        return _less_predicted(totals - luck, luck, seeds)
 
     # There are too few seeds for a slope on each group's surprise, so the others' are pooled.
-    pooled_luck = luck @ group_shares
-    columns = []
+    pooled_luck = np.nansum(luck * arm_shares, axis=1)
+    adjusted = totals - luck
     for group in range(n_groups):
-        own_luck = luck[:, group]
-        predictors = np.column_stack([own_luck, pooled_luck])
-        columns.append(_less_predicted(totals[:, group] - own_luck, predictors, folds))
-    return np.column_stack(columns)
+        rows = is_present[:, group]
+        predictors = np.column_stack([luck[rows, group], pooled_luck[rows]])
+        adjusted[rows, group] = _less_predicted(adjusted[rows, group], predictors, seeds[rows])
+    return adjusted
 
 
-def _adjusted_part(trial: Sequence[Episode], name: str, folds: Ints) -> Floats:
-    """Return (seeds,) the total of one of the reward's parts without its luck."""
-    totals = np.empty(len(trial))
-    luck = np.empty(len(trial))
-    for row, episode in enumerate(trial):
+def _adjusted_part(trial: Sequence[Episode], name: str) -> dict[int, float]:
+    """Return one part of the reward without its luck, by each seed that has that part."""
+    episodes = [episode for episode in trial if name in episode.parts]
+    seeds = [episode.seed for episode in episodes]
+    totals = np.empty(len(episodes))
+    luck = np.empty(len(episodes))
+    for row, episode in enumerate(episodes):
         assert episode.part_luck is not None
         totals[row] = episode.parts[name]
         luck[row] = episode.part_luck[name]
-    return _less_predicted(totals - luck, luck[:, None], folds)
+    adjusted = _less_predicted(totals - luck, luck[:, None], np.array(seeds))
+    return dict(zip(seeds, adjusted.tolist(), strict=True))
 
 
-def _less_predicted(totals: Floats, luck: Floats, folds: Ints) -> Floats:
+def _less_predicted(totals: Floats, luck: Floats, seeds: Ints) -> Floats:
     """Return `totals` (n, ...) less their ridge regression on `luck` (n, K), whose mean is zero.
 
     An agent that reacts to luck moves reward between groups, which a group's own surprise misses.
     Each seed's slopes come from the other folds alone, so what is taken away has mean zero too.
     """
+    if len(seeds) < FEWEST_SEEDS:  # A group or a part that few seeds have gives no sound slope.
+        return totals
+    # Folds go by the seeds' ranks, so the order in which they were listed does not matter.
+    folds = np.argsort(np.argsort(seeds)) % _FOLDS
     adjusted = totals.copy()
     for fold in range(int(folds.max()) + 1):
         held_out = folds == fold

@@ -13,6 +13,8 @@ from ..checks import one_of
 from ..errors import InputError
 from ..tables import PathLike
 from . import summaries
+from .bound_checks import bound_notices
+from .by_name import group_rewards_of, mean_group_sizes
 from .episode import Episode
 from .luck import FEWEST_SEEDS, TOO_FEW_SEEDS, without_luck
 from .store import BOUNDS, read_episodes, read_settings
@@ -40,7 +42,8 @@ class Results:
     Attributes:
         settings: what was run, as stored in `run.json`.
         bounds: for each setting's label, upper bounds on `mean_reward` and `worst_group`, if asked
-            for, with their `gap` if they did not converge.
+            for, with their `gap` if they did not converge. `arm_range` is how far one arm's total
+            can vary.
         folder: where the run is saved, or None if it is not.
     """
 
@@ -82,7 +85,8 @@ class Results:
         Returns:
             One row for each agent and `group`: its number of `arms`, its `budget_share`, and its
             mean `reward` with the 95% interval `reward_low` to `reward_high`. A single run falls
-            from `outcome_low` to `outcome_high` 95% of the time.
+            from `outcome_low` to `outcome_high` 95% of the time. Groups are matched by name, and
+            `arms` and the rewards are over the seeds that have the group.
         """
         rows = []
         for trial in self._each_trial():
@@ -117,7 +121,11 @@ class Results:
     @property
     def notices(self) -> list[str]:
         """What a reader of these numbers must know, such as a solve that did not converge."""
-        return episode_notices(self._plain_episodes()) + bound_notices(self.bounds)
+        return episode_notices(self._plain_episodes()) + self.bound_notices()
+
+    def bound_notices(self) -> list[str]:
+        """List those of `notices` that concern the bounds, such as a score that is above one."""
+        return bound_notices(self._each_trial(), self.bounds, self.settings)
 
     def group_rewards(self, agent: str, setting: str | None = None) -> Floats:
         """Get one agent's reward for each seed and group.
@@ -127,7 +135,8 @@ class Results:
             setting: the setting's label, such as "budget=30". Only a sweep needs it.
 
         Returns:
-            (seeds, G) the totals, with their luck removed if the run removed it.
+            (seeds, G) the totals, with their luck removed if the run removed it. The groups are in
+            the order of `groups()`, and one that a seed does not have is NaN there.
 
         Raises:
             InputError: if the labels match no trial, or more than one.
@@ -137,7 +146,7 @@ class Results:
             if agent_label == agent and setting in (None, setting_label):
                 matches.append(episodes)
         if len(matches) == 1:
-            return summaries.group_rewards_of(matches[0])
+            return group_rewards_of(matches[0])
 
         choices = []
         for setting_label, agent_label in self._trials:
@@ -145,24 +154,24 @@ class Results:
         listed = "; ".join(choices[:_MOST_TRIALS_LISTED])
         raise InputError(f"Name exactly one agent and setting. The results hold: {listed}.")
 
-    def group_sizes(self, setting: str | None = None) -> list[int]:
+    def group_sizes(self, setting: str | None = None) -> list[float]:
         """Get the number of arms in each group.
 
         Args:
             setting: in a sweep, the label of a setting. By default it is the first.
 
         Returns:
-            (G,) the sizes, on that setting's first seed.
+            (G,) the sizes. One that varies is its mean over the seeds that have the group.
 
         Raises:
             InputError: if no setting has that label.
         """
-        first_episodes = [episodes[0] for episodes in self._plain.values()]
+        trials = list(self._plain.values())
         if setting is None:
-            return first_episodes[0].group_sizes
-        labels = [episode.setting for episode in first_episodes]
+            return mean_group_sizes(trials[0])
+        labels = [episodes[0].setting for episodes in trials]
         position = labels.index(one_of("setting", setting, labels))
-        return first_episodes[position].group_sizes
+        return mean_group_sizes(trials[position])
 
     def _each_trial(self) -> list[summaries.TrialEpisodes]:
         return [
@@ -245,17 +254,5 @@ def episode_notices(episodes: Sequence[Episode]) -> list[str]:
             sentences.append(
                 f"{len(gaps):,} solves behind the results of {agent} did not converge. "
                 f"The largest gap is {max(gaps):.3g}."
-            )
-    return sentences
-
-
-def bound_notices(bounds: Mapping[str, Mapping[str, float]]) -> list[str]:
-    """Word a sentence for each setting in `bounds` whose bounds did not converge."""
-    sentences = []
-    for setting, setting_bounds in bounds.items():
-        if "gap" in setting_bounds:
-            sentences.append(
-                f"The bounds for {setting} did not converge. They hold, but are too high by up to "
-                f"the gap of {setting_bounds['gap']:.3g}."
             )
     return sentences

@@ -7,6 +7,7 @@ from typing import Any
 
 from ..errors import InputError, collect_notices, notify
 from ..findings import Fix
+from ..problem import Problem
 from ..progress import note, progress_bar
 from ..randomness import agent_seed
 from ..tables import PathLike
@@ -194,22 +195,30 @@ def open_runner(
         notify(sentence)
 
 
-def check_trials(trials: Iterable[Trial]) -> None:
+def check_trials(trials: Iterable[Trial], seeds: Sequence[int]) -> None:
     """Raise now, before any work or output, what a setting or an agent would raise later.
 
     Args:
         trials: pairs of a setting and an agent.
+        seeds: the seeds that they will be played on.
 
     Raises:
         InputError: if a setting's problem cannot be made, or an agent cannot be used on it.
     """
-    label = None
+    trials_by_label: dict[str, list[Trial]] = {}
     for setting, spec in trials:
-        if setting.label != label:
-            label = setting.label
-            problem = setting.problem(0)
+        trials_by_label.setdefault(setting.label, []).append((setting, spec))
+    for its_trials in trials_by_label.values():
+        setting, _ = its_trials[0]
+        for seed in setting.telling_seeds(seeds):
+            _check_seed(its_trials, setting.problem(seed), seed)
+
+
+def _check_seed(trials: Sequence[Trial], problem: Problem, seed: int) -> None:
+    """Reset the agents of one setting's `trials` on its `problem` for `seed`."""
+    for setting, spec in trials:
         if spec.is_object:  # It has no name or options to get wrong, and its reset may be slow.
             continue
-        agent = Task(setting, spec, seed=0).build_agent()
+        agent = Task(setting, spec, seed).build_agent()
         with collect_notices():  # The episodes will give them again.
-            agent.reset(problem, agent_seed(0))
+            agent.reset(problem, agent_seed(seed))

@@ -63,6 +63,7 @@ class Setting:
         routine: makes the agent as it is run from its spec, or None to run it as it is.
         about: what decides `draw`, `rules` and `routine`, as JSON can hold it.
         notices: sentences that go with every episode.
+        budgets: the budget of each seed that has its own, which takes the place of the argument.
     """
 
     label: str
@@ -75,6 +76,7 @@ class Setting:
     routine: Callable[[AgentSpec], Agent] | None = None
     about: Mapping[str, Any] = field(default_factory=dict)
     notices: Sequence[str] = ()
+    budgets: Mapping[int, int] = field(default_factory=dict)
     # `replace` passes it on to the settings made from this one, so a whole run sees one model.
     _cache: SettingCache = field(default_factory=SettingCache, compare=False, repr=False)
 
@@ -194,6 +196,20 @@ class Setting:
         base, world_arguments = make_base(self.domain, arguments)
         return harder(self.rules(base), **world_arguments)
 
+    def telling_seeds(self, seeds: Sequence[int]) -> Sequence[int]:
+        """Choose the seeds to look at, to know the size, groups, budget and rules of every seed.
+
+        Args:
+            seeds: the seeds of a run.
+
+        Returns:
+            All of them if the user's function makes a cohort for each. Otherwise the first: a
+            built-in domain's cohorts differ only in their rates and start states.
+        """
+        if callable(self.domain) and self._cohort_follows_seed(seeds[0]):
+            return seeds
+        return seeds[:1]
+
     def problems(self, seed: int) -> EpisodeProblems:
         """Return what agents plan on, and what really happens, in the episode of `seed`."""
         if self.draw is None:
@@ -227,7 +243,13 @@ class Setting:
         planned, world = self.problems(seed)
         draw = None if self.draw is None else partial(_already_drawn, world)
         return replace(
-            self, domain=planned, arguments={}, draw=draw, rules=harder, _cache=SettingCache()
+            self,
+            domain=planned,
+            arguments={},
+            budgets={},
+            draw=draw,
+            rules=harder,
+            _cache=SettingCache(),
         )
 
     def describe(self, variants: Sequence["Setting"], seeds: Sequence[int]) -> dict[str, Any]:
@@ -273,6 +295,8 @@ class Setting:
         arguments = dict(self.arguments)
         if self._cohort_follows_seed(seed):
             arguments = {"cohort_seed": seed, **arguments}
+        if seed in self.budgets:
+            arguments["budget"] = self.budgets[seed]
         model = self._model()
         if model is not None:
             arguments["model_file"] = model

@@ -11,6 +11,15 @@ from ..errors import InputError
 from ..findings import Fix
 from ..welfare import nash_welfare
 from . import metrics
+from .by_name import (
+    arm_shares_of,
+    by_group,
+    group_names_of,
+    group_rewards_of,
+    mean_group_sizes,
+    part_names_of,
+    present,
+)
 from .episode import Episode
 from .luck import FEWEST_SEEDS
 
@@ -54,25 +63,27 @@ def summary_row(
         The row.
     """
     episodes = trial.adjusted
-    first = episodes[0]
+    group_names = group_names_of(episodes)
     rewards = _rewards(episodes)
     group_rewards = group_rewards_of(episodes)
-    group_means = group_rewards.mean(axis=0)
+    group_means = np.nanmean(group_rewards, axis=0)
+    arm_shares = arm_shares_of(episodes).mean(axis=0)
+    worst_of_each_episode = [min(episode.group_rewards) for episode in trial.plain]
     mean_reward = metrics.mean_interval(rewards)
     worst_group = metrics.worst_group_interval(group_rewards)
     never_contacted = np.array([episode.never_contacted for episode in episodes], dtype=float)
 
     row = {
-        **_label_columns(first),
+        **_label_columns(episodes[0]),
         "seeds": len(episodes),
         **_interval_columns("mean_reward", mean_reward),
         "standard_error": metrics.standard_error(rewards),
         **_interval_columns("gini", metrics.gini_interval(group_rewards)),
         **_interval_columns("worst_group", worst_group),
-        "worst_group_name": first.group_names[group_means.argmin()],
-        "worst_group_per_episode": float(group_rewards_of(trial.plain).min(axis=1).mean()),
+        "worst_group_name": group_names[group_means.argmin()],
+        "worst_group_per_episode": float(np.mean(worst_of_each_episode)),
         "never_contacted": never_contacted.mean(),
-        "nash_welfare": float(nash_welfare(group_means, first.group_sizes)),
+        "nash_welfare": float(nash_welfare(group_means, arm_shares)),
         **_interval_columns("vs_whittle", _paired_difference(episodes, whittle)),
         **_gap_columns(episodes),
         **_bound_columns("mean_reward", mean_reward.estimate, bounds),
@@ -80,11 +91,11 @@ def summary_row(
     }
     if "gap" in bounds:
         row["bound_gap"] = bounds["gap"]
-    for part in first.parts:
-        totals = np.array([episode.parts[part] for episode in episodes])
+    for part in part_names_of(episodes):
+        totals = np.array([episode.parts[part] for episode in episodes if part in episode.parts])
         row.update(_interval_columns(part, metrics.mean_interval(totals)))
-    row.update(_group_columns("reward", first.group_names, group_means))
-    row.update(_group_columns("budget_share", first.group_names, _budget_shares(episodes)))
+    row.update(_group_columns("reward", group_names, group_means))
+    row.update(_group_columns("budget_share", group_names, _budget_shares(episodes)))
     if trial.kept_luck:
         row.update(_plain_summary_columns(trial))
     return row
@@ -120,7 +131,7 @@ def _bound_columns(measure: str, value: float, bounds: Mapping[str, float]) -> R
 
 
 def _plain_summary_columns(trial: TrialEpisodes) -> Row:
-    group_means = group_rewards_of(trial.plain).mean(axis=0)
+    group_means = np.nanmean(group_rewards_of(trial.plain), axis=0)
     return {
         "luck_removed": trial.luck_removed,
         **_interval_columns("mean_reward_plain", metrics.mean_interval(_rewards(trial.plain))),
@@ -131,18 +142,20 @@ def _plain_summary_columns(trial: TrialEpisodes) -> Row:
 
 def group_rows(trial: TrialEpisodes) -> list[Row]:
     """Make the rows of `Results.groups()` for `trial`, one for each group."""
-    first = trial.adjusted[0]
+    sizes = mean_group_sizes(trial.adjusted)
     adjusted_rewards = group_rewards_of(trial.adjusted)
     plain_rewards = group_rewards_of(trial.plain)
     budget_shares = _budget_shares(trial.adjusted)
     rows = []
-    for group, name in enumerate(first.group_names):
-        one_run = metrics.outcome_range(plain_rewards[:, group])  # A real run keeps its luck.
+    for group, name in enumerate(group_names_of(trial.adjusted)):
+        reward = metrics.mean_interval(present(adjusted_rewards[:, group]))
+        # A real run keeps its luck.
+        one_run = metrics.outcome_range(present(plain_rewards[:, group]))
         row = {
-            **_label_columns(first),
+            **_label_columns(trial.adjusted[0]),
             "group": name,
-            "arms": first.group_sizes[group],
-            **_interval_columns("reward", metrics.mean_interval(adjusted_rewards[:, group])),
+            "arms": sizes[group],
+            **_interval_columns("reward", reward),
             "budget_share": budget_shares[group],
             "outcome_low": one_run.low,
             "outcome_high": one_run.high,
@@ -200,18 +213,14 @@ def step_table(episode: Episode) -> pd.DataFrame:
     return table
 
 
-def group_rewards_of(episodes: Sequence[Episode]) -> Floats:
-    """Return (seeds, G) the total of each group in each of `episodes`."""
-    return np.array([episode.group_rewards for episode in episodes])
-
-
 def _rewards(episodes: Sequence[Episode]) -> Floats:
     return np.array([episode.reward for episode in episodes])
 
 
 def _budget_shares(episodes: Sequence[Episode]) -> Floats:
     """Return (G,) each group's share of the actions taken, or zeros if none was."""
-    actions = np.sum([episode.group_actions for episode in episodes], axis=0)
+    by_seed = by_group(episodes, [episode.group_actions for episode in episodes])
+    actions = np.nansum(by_seed, axis=0)
     return actions / max(actions.sum(), 1)
 
 

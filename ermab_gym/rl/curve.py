@@ -8,13 +8,14 @@ import pandas as pd
 
 from ..evaluation import metrics
 from ..evaluation.agents import AgentSpec
+from ..evaluation.by_name import arm_shares_of, group_rewards_of
 from ..evaluation.episode import Task, run_episode
 from ..evaluation.setting import FIRST_TRAINING_SEED, Setting
 from ..reporting.curves import MEASURE_NAMES, learning_figure
 from ..reporting.style import figure_bytes
 from ..tables.saving import save_files
 from ..tables.writing import table_bytes
-from ..welfare import WELFARE
+from ..welfare import nash_welfare
 from .checkpoints import TrainingSettings
 
 _TABLE = "learning_curve.csv"
@@ -23,7 +24,7 @@ _PDF = "learning_curve.pdf"
 
 _ROUNDING_ERROR = 1e-9  # relative
 _N_SEEDS = 20
-_SEEDS = range(FIRST_TRAINING_SEED, FIRST_TRAINING_SEED + _N_SEEDS)
+CURVE_SEEDS = range(FIRST_TRAINING_SEED, FIRST_TRAINING_SEED + _N_SEEDS)
 
 # For each objective, the name of the figure's measure, and the agents that it is drawn against.
 _MEASURE_NAMES = {
@@ -120,12 +121,15 @@ class LearningCurve:
     def _measure(self, name_or_folder: str | Path) -> _Score:
         """Score an agent on the curve's seeds."""
         spec = AgentSpec.parse(name_or_folder)
-        episodes = [run_episode(Task(self._setting, spec, seed)) for seed in _SEEDS]
-        group_rewards = np.array([episode.group_rewards for episode in episodes])
+        episodes = [run_episode(Task(self._setting, spec, seed)) for seed in CURVE_SEEDS]
+        group_rewards = group_rewards_of(episodes)
 
         objective = self._training["objective"]
         if objective == "maximin":
             return _Score(*metrics.worst_group_interval(group_rewards))
-        welfare = WELFARE[objective]
-        sizes = episodes[0].group_sizes
-        return _Score(*metrics.smooth_interval(lambda means: welfare(means, sizes), group_rewards))
+        if objective == "utility":
+            rewards = np.array([episode.reward for episode in episodes])
+            return _Score(*metrics.mean_interval(rewards))
+        shares = arm_shares_of(episodes).mean(axis=0)
+        nash = metrics.smooth_interval(lambda means: nash_welfare(means, shares), group_rewards)
+        return _Score(*nash)

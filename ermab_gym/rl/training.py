@@ -21,7 +21,8 @@ from ..tables import PathLike
 from ..tables.folders import claim_folder, write_json
 from . import checkpoints
 from .checkpoints import PolicyManifest, TrainingSettings
-from .curve import LearningCurve
+from .cohorts import check_cohorts
+from .curve import CURVE_SEEDS, LearningCurve
 from .recipes import ALGORITHMS, ENCODINGS, OBJECTIVES, training_wrappers
 
 if TYPE_CHECKING:
@@ -73,7 +74,7 @@ def train(
 
     Raises:
         InputError: if an argument cannot be used, if the folder holds other files or another
-            run, or if SB3 is not installed.
+            run, if one policy cannot play all of the env's cohorts, or if SB3 is not installed.
     """
     setting = Setting.of(env, env_kwargs)
     folder = Path(out)
@@ -103,6 +104,7 @@ def train(
             "hyperparameters": describe(all_hyperparameters),
         },
     )
+    check_cohorts(problem, setting, CURVE_SEEDS, training)
     manifest = _manifest(training, problem)
 
     require_sb3()

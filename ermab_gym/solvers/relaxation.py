@@ -151,6 +151,10 @@ class Relaxation:
         share_budget_rows: whether far steps of a long horizon may share budget rows.
         start: a warm start, from the step before's `next_start`.
 
+    Attributes:
+        shares: (G,) each group's share of the arms.
+        unit: the steps times the range of rewards, of which a tolerance is a share.
+
     Raises:
         InputError: if `tolerance` or `max_iterations` is out of range, or the program would not
             fit in memory.
@@ -179,6 +183,8 @@ class Relaxation:
         require_memory(steps * bytes_per_step, "This relaxation")
         row_weights = budget_rows.row_weights(knots)
         self._lp = ColumnGeneration(classes, row_weights, budget, self._earned, start)
+        self.shares = self._lp.shares
+        self.unit = self._lp.unit
 
     def solve(self, objective: str) -> Bound:
         """Maximise an objective.
@@ -205,6 +211,23 @@ class Relaxation:
             welfare = Nash(lp.master, lp.shares, lp.origin / lp.unit, lp.resting_values)
         lp.start_from_guess(welfare, self._max_rounds)
         return self._as_bound(objective, self._maximise(welfare))
+
+    def solve_weighted(self, weights: Floats, tolerance: float) -> Bound:
+        """Maximise a weighted mean of the groups' rewards.
+
+        Args:
+            weights: (G,) each group's weight. They are above 0, and sum to 1.
+            tolerance: the gap at which this one solve stops.
+
+        Returns:
+            The solution, whose `value` bounds that weighted mean.
+        """
+        outcome = self._maximise(Utility(self._lp.master, weights), tolerance)
+        return self._as_bound("utility", outcome)
+
+    def mean_reward_bound(self) -> float:
+        """Return the `value` of "utility"."""
+        return self.solve("utility").value
 
     def worst_group_bound(self) -> float:
         """Return the `value` of "leximin", without the work of its later levels."""
@@ -261,9 +284,11 @@ class Relaxation:
         """Return a warm start for the next step's relaxation, from the last solution."""
         return self._lp.next_start()
 
-    def _maximise(self, objective: Objective) -> Outcome:
+    def _maximise(self, objective: Objective, tolerance: float | None = None) -> Outcome:
         """Run column generation, and give notice if it stops short of the tolerance."""
-        outcome = self._lp.maximise(objective, self._tolerance, self._max_rounds)
+        if tolerance is None:
+            tolerance = self._tolerance
+        outcome = self._lp.maximise(objective, tolerance, self._max_rounds)
         if not outcome.converged:
             # A difference of logarithms has no unit.
             unit = 1.0 if isinstance(objective, Nash) else self._lp.unit

@@ -79,7 +79,7 @@ def find_capacity(
         seeds: a count, or a list.
         target: the total reward per arm to reach.
         metric: whose reward counts: the "mean" over all arms, or the "worst" group's.
-        max_budget: the largest budget to try. By default, and at most, the number of arms.
+        max_budget: the largest budget to try. By default, and at most, the most arms of any seed.
         uncertainty: whether each seed's world is drawn from a fitted model's posterior.
         remove_luck: whether to subtract most of each episode's luck.
         execution: where the study runs and is saved.
@@ -94,12 +94,14 @@ def find_capacity(
     metric = one_of("metric", metric, _METRICS)
     setting = setting.with_evidence(uncertainty)
     without_budget = setting.varied(budget=0)
-    largest = without_budget.problem(0).n_arms
+    seeds = parse_seeds(seeds)
+    telling_seeds = without_budget.telling_seeds(seeds)
+    largest = max(without_budget.problem(seed).n_arms for seed in telling_seeds)
     if max_budget is not None:
         largest = min(whole_number("max_budget", max_budget), largest)
-    specs = choose_agents(agents, without_budget, _DEFAULT_AGENTS)
-    seeds = parse_seeds(seeds)
-    smallest = min(_floor_cost(without_budget, specs), largest)
+    specs = choose_agents(agents, [without_budget], seeds, _DEFAULT_AGENTS)
+    floor_cost = max(_floor_cost(without_budget, specs, seed) for seed in telling_seeds)
+    smallest = min(floor_cost, largest)
     evenly_spaced = np.linspace(smallest, largest, _BUDGETS_SCANNED)
     budgets = np.unique(evenly_spaced.round()).astype(int).tolist()
 
@@ -130,9 +132,9 @@ def find_capacity(
     return found
 
 
-def _floor_cost(setting: Setting, agents: Sequence[AgentSpec]) -> int:
+def _floor_cost(setting: Setting, agents: Sequence[AgentSpec], seed: int) -> int:
     """The smallest budget that pays every floor on an arm's chance of an action."""
-    problem = setting.problem(0)
+    problem = setting.problem(seed)
     agents_floors = [agent.options.get("floor", 0) for agent in agents]
     floor = max(setting.about.get("floor", 0), *agents_floors)
     reachable_arms = problem.n_arms

@@ -2,16 +2,11 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
-from ..errors import notify
 from ..evaluation.agents import Agents
-from ..evaluation.bounds import setting_bounds
 from ..evaluation.fingerprints import describe
-from ..evaluation.results import Results, bound_notices, saved_bounds
-from ..evaluation.runner import Runner
+from ..evaluation.results import Results
 from ..evaluation.setting import Setting, parse_seeds
-from ..evaluation.store import BOUNDS
-from ..tables.folders import write_json
-from . import outputs
+from .bounded import results_with_bounds, save_with_bounds
 from .compare_views import comparison_outputs
 from .default_agents import choose_agents
 from .execution import DEFAULT_EXECUTION, Execution, open_study, switches_on
@@ -52,8 +47,8 @@ def compare_agents(
         InputError: if an argument cannot be used, or the folder holds another run.
     """
     variants = [variant.with_evidence(uncertainty) for variant in setting.sweep(sweep)]
-    specs = choose_agents(agents, variants[0])
     seeds = parse_seeds(seeds)
+    specs = choose_agents(agents, variants, seeds)
     trials = [(variant, agent) for variant in variants for agent in specs]
     question = {
         "sweep": _describe_sweep(sweep or {}),
@@ -63,16 +58,8 @@ def compare_agents(
     }
     with open_study("evaluate", setting, trials, seeds, question, execution) as runner:
         episodes = runner.run(trials, seeds)
-        upper_bounds = _reusable_bounds(runner)
-        if bounds and not upper_bounds:
-            for variant in variants:
-                upper_bounds[variant.label] = setting_bounds(variant, seeds, remove_luck)
-            if runner.folder is not None:
-                write_json(runner.folder / BOUNDS, upper_bounds)
-        results = Results(episodes, runner.settings, upper_bounds, runner.folder)
-        outputs.write_outputs(runner, comparison_outputs(results))
-    for sentence in bound_notices(upper_bounds):
-        notify(sentence)
+        results = results_with_bounds(runner, episodes, variants if bounds else [])
+        save_with_bounds(runner, results, comparison_outputs(results))
     return results
 
 
@@ -82,10 +69,3 @@ def _describe_sweep(sweep: Sweep) -> dict[str, list[object]]:
     for name, values in sweep.items():
         described[name] = [describe(value) for value in values]
     return described
-
-
-def _reusable_bounds(runner: Runner) -> dict[str, dict[str, float]]:
-    """The bounds that the folder holds, unless it had to be played again to be trusted."""
-    if runner.folder is None or runner.replayed:
-        return {}
-    return saved_bounds(runner.folder)

@@ -11,13 +11,17 @@ _NEED_NON_NEGATIVE_REWARDS = ("mnw", "mnw-eg", "lp-nash")
 
 
 def choose_agents(
-    agents: Agents | None, setting: Setting, defaults: Sequence[str] = DEFAULT_AGENTS
+    agents: Agents | None,
+    variants: Sequence[Setting],
+    seeds: Sequence[int],
+    defaults: Sequence[str] = DEFAULT_AGENTS,
 ) -> list[AgentSpec]:
-    """Return the user's agents, or else the default ones that are defined on a setting.
+    """Return the user's agents, or else the default ones that are defined on all of a study.
 
     Args:
         agents: the agents that the user gave, or None.
-        setting: what the agents will run on.
+        variants: the settings that the agents will run on.
+        seeds: the seeds that they will run on.
         defaults: the names of the study's default agents.
 
     Raises:
@@ -25,10 +29,12 @@ def choose_agents(
     """
     if agents is not None:
         return parse_agents(agents)
-    problem = setting.problem(0)
-    undefined: list[str] = []
-    if not problem.high_risk_states:
-        undefined += _NEED_HIGH_RISK_STATES
-    if problem.models.rewards.min() < 0:
-        undefined += _NEED_NON_NEGATIVE_REWARDS
+    undefined: set[str] = set()
+    for variant in variants:
+        for seed in variant.telling_seeds(seeds):
+            problem = variant.problem(seed)
+            if not problem.high_risk_states:
+                undefined.update(_NEED_HIGH_RISK_STATES)
+            if problem.models.rewards.min() < 0:
+                undefined.update(_NEED_NON_NEGATIVE_REWARDS)
     return parse_agents([name for name in defaults if name not in undefined])

@@ -68,7 +68,7 @@ def open_study(
     Raises:
         InputError: if an agent cannot run on its setting, or the folder holds another run.
     """
-    check_trials(trials)
+    check_trials(trials, seeds)
     agents_by_label = {agent.label: agent for _, agent in trials}
     variants_by_label = {setting.label: setting for setting, _ in trials}
     agents = list(agents_by_label.values())

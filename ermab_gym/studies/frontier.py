@@ -14,11 +14,11 @@ from ..checks import real_number, whole_number
 from ..errors import InputError
 from ..evaluation import metrics
 from ..evaluation.agents import Agents, AgentSpec
-from ..evaluation.bounds import pooled_relaxation
+from ..evaluation.bounds import PooledCohorts
 from ..evaluation.results import Results
 from ..evaluation.runner import Out
 from ..evaluation.setting import EnvLike, Setting, parse_seeds
-from . import outputs
+from .bounded import results_with_bounds, save_with_bounds
 from .default_agents import choose_agents
 from .defaults import DEFAULT_ENV
 from .execution import Execution, open_study, switches_on
@@ -37,7 +37,7 @@ class Frontier:
         curve: one row a `floor`, rising: the bound on `mean_reward`, and its `price`, which is
             how far it lies below the bound with no floor. If a solve did not converge, each
             `gap` too.
-        results: the agents' episodes.
+        results: the agents' episodes, with the bounds at the two ends of the curve.
         floors: if asked for, the summary of each agent at each `floor` on an arm's chance of an
             action, with the `cost` in mean reward against no floor.
     """
@@ -96,8 +96,8 @@ def frontier(
     """
     setting = Setting.of(env, env_kwargs).with_evidence()
     points = whole_number("points", points, 2, _MOST_POINTS)
-    specs = choose_agents(agents, setting, _BASELINES + _PLANNERS)
     seeds = parse_seeds(seeds)
+    specs = choose_agents(agents, [setting], seeds, _BASELINES + _PLANNERS)
     distinct_floors = {real_number("floor", floor, 0, 1) for floor in floors}
     floors = sorted(floor for floor in distinct_floors if floor > 0)
     planners_at_floors = _planners_at_floors(specs, floors)
@@ -112,7 +112,7 @@ def frontier(
 
     execution = Execution(out, jobs, scheduler, progress)
     with open_study("frontier", setting, all_trials, seeds, question, execution) as runner:
-        results = Results(runner.run(trials, seeds), runner.settings, folder=runner.folder)
+        results = results_with_bounds(runner, runner.run(trials, seeds), [setting])
         curve = _price_of_equity(setting, seeds, points, remove_luck)
         costs = None
         if floors:
@@ -120,7 +120,7 @@ def frontier(
             all_results = Results(runner.episodes(), runner.settings)
             costs = _floor_costs(all_results, planners_at_floors)
         found = Frontier(curve, results, costs)
-        outputs.write_outputs(runner, frontier_outputs(found))
+        save_with_bounds(runner, results, frontier_outputs(found))
     return found
 
 
@@ -128,7 +128,7 @@ def _price_of_equity(
     setting: Setting, seeds: Sequence[int], points: int, remove_luck: bool
 ) -> pd.DataFrame:
     """Solve the relaxation at each floor on the worst group, for `Frontier.curve`."""
-    relaxation = pooled_relaxation(setting, seeds, remove_luck)
+    relaxation = PooledCohorts(setting, seeds, remove_luck).relaxation()
     floors = []
     bounds = []
     highest_floor_first = list(relaxation.frontier(points))

@@ -62,7 +62,7 @@ class StudyOutputs:
         return files
 
 
-def write_outputs(runner: Runner, outputs: StudyOutputs) -> None:
+def write_outputs(runner: Runner, outputs: StudyOutputs, afresh: bool = False) -> None:
     """Save a study's files in its folder, if it has one.
 
     The folder is this run's alone, so a file that is there already is right and is left as it is,
@@ -71,12 +71,13 @@ def write_outputs(runner: Runner, outputs: StudyOutputs) -> None:
     Args:
         runner: the runner that played the study.
         outputs: how to make the files.
+        afresh: whether the files that are there are out of date, and must be made again.
     """
     folder = runner.folder
     if folder is None:
         return
     already_saved = set()
-    if not runner.replayed:
+    if not runner.replayed and not afresh:
         already_saved = {path.name for path in folder.iterdir() if path.exists()}
     files = outputs.render(skip=already_saved)
     if files:

@@ -57,7 +57,7 @@ def pareto(
         alphas: the weights on engagement, each from 0 to 1.
         remove_luck: subtract most of each episode's luck, without bias. It takes 8 seeds or more.
         env_kwargs: the env's arguments other than `alpha`, as for `gym.make`. Unless they set a
-            budget, it is a fifth of the arms: the paper's 60 of 300.
+            budget, it is a fifth of each seed's arms: the paper's 60 of 300.
         out: a folder for the results. The same call resumes it, and any other is refused.
         jobs: the number of local worker processes, or -1 for one on each core.
         scheduler: the address of a Dask scheduler to run on instead.
@@ -71,32 +71,42 @@ def pareto(
         InputError: if the env has no engagement and health, an argument cannot be used, or `out`
             holds another run.
     """
-    setting = _choose_setting(env, env_kwargs)
-    alphas = [real_number("alpha", alpha, 0, 1) for alpha in alphas]
-    specs = choose_agents(agents, setting)
     seeds = parse_seeds(seeds)
+    setting = _choose_setting(env, env_kwargs, seeds)
+    alphas = [real_number("alpha", alpha, 0, 1) for alpha in alphas]
     variants = setting.sweep({"alpha": alphas})
+    specs = choose_agents(agents, variants, seeds)
     trials = [(variant, agent) for agent in specs for variant in variants]
     question = {"alphas": alphas, **switches_on(remove_luck=remove_luck)}
     execution = Execution(out, jobs, scheduler, progress)
     with open_study("pareto", setting, trials, seeds, question, execution) as runner:
         results = Results(runner.run(trials, seeds, "Pareto"), runner.settings)
         table = results.summary().filter(_COLUMNS)
-        outputs.write_outputs(runner, pareto_outputs(table, results, setting.arguments["budget"]))
+        budgets = list(setting.budgets.values()) or [setting.arguments["budget"]]
+        outputs.write_outputs(runner, pareto_outputs(table, results, budgets))
     return table
 
 
-def _choose_setting(env: EnvLike, env_kwargs: Mapping[str, Any] | None) -> Setting:
+def _choose_setting(
+    env: EnvLike, env_kwargs: Mapping[str, Any] | None, seeds: Sequence[int]
+) -> Setting:
     """Check that the env suits this study, and give it the paper's budget unless it has one."""
     setting = Setting.of(env, env_kwargs)
-    problem = setting.problem(0)
-    if "engagement" not in problem.reward_parts or "health" not in problem.reward_parts:
-        raise InputError(f"{setting.env_name} has no engagement and health. Use {DEFAULT_ENV}.")
+    budgets = {}
+    for seed in setting.telling_seeds(seeds):
+        problem = setting.problem(seed)
+        if "engagement" not in problem.reward_parts or "health" not in problem.reward_parts:
+            raise InputError(
+                f"{setting.env_name} has no engagement and health on seed {seed}. "
+                f"Use {DEFAULT_ENV}."
+            )
+        budgets[seed] = round(problem.n_arms / _ARMS_PER_ACTION)
     if "alpha" in setting.arguments:
         fix = Fix("alphas")
         where = "alphas"
         if str(fix) != where:  # The caller spells it another way.
             where += f" ({fix})"
         raise InputError(f"pareto varies alpha itself. Give the values as {where}.", fixes=[fix])
-    default_budget = round(problem.n_arms / _ARMS_PER_ACTION)
-    return replace(setting, arguments={"budget": default_budget, **setting.arguments})
+    if "budget" not in setting.arguments and len(set(budgets.values())) > 1:
+        return replace(setting, budgets=budgets)
+    return replace(setting, arguments={"budget": budgets[seeds[0]], **setting.arguments})

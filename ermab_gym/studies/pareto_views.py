@@ -1,5 +1,6 @@
 """How the result of `pareto` is shown: its table and figure."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import pandas as pd
@@ -28,14 +29,17 @@ def pareto_table(table: pd.DataFrame, title: str) -> Table:
     return table_from_columns(title + luck_suffix(table), columns, [note])
 
 
-def pareto_outputs(table: pd.DataFrame, results: Results, budget: int) -> StudyOutputs:
+def pareto_outputs(table: pd.DataFrame, results: Results, budgets: Sequence[int]) -> StudyOutputs:
     """Say how to make the files of a Pareto study's folder.
 
     Args:
         table: what `pareto` found.
         results: the episodes behind that table.
-        budget: the budget that they ran at.
+        budgets: the budget that they ran at, or each seed's own.
     """
+    budget = str(min(budgets))
+    if max(budgets) > min(budgets):
+        budget += f" to {max(budgets)}"
     title = f"{env_title(results.settings)}, budget {budget}{luck_suffix(table)}"
     return StudyOutputs(
         tables={"pareto": lambda: table, "summary": results.summary, "episodes": results.episodes},
