@@ -94,7 +94,7 @@ RUN = """
 import json, sys, ermab_gym, agents_
 from ermab_gym.evaluation import runner
 from ermab_gym.studies import outputs
-outputs.write_outputs = lambda *_: None
+outputs.write_outputs = lambda *_, **options: None
 played, append, found = [], runner.Runner._play, {}
 runner.Runner._play = lambda self, tasks, *a: played.extend(tasks) or append(self, tasks, *a)
 for name, agent in agents_.cases(int(sys.argv[1])).items():

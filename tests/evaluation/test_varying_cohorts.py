@@ -21,6 +21,7 @@ from ermab_gym import (
     pareto,
     train,
 )
+from ermab_gym.arms import ArmModels
 
 from ..helpers import folder_contents, random_problem
 from ..twins import FlatLP
@@ -170,7 +171,22 @@ def test_removing_luck_leaves_each_groups_expectation_alone():
     errors = episodes[expected.columns] - expected
     assert errors.isna().equals(expected.isna())
     assert (errors.mean().abs() < 4 * errors.sem()).all()
-    assert errors["reward"].std() < (episodes["reward_plain"] - expected["reward"]).std()
+
+
+def test_removing_luck_is_exact_where_only_sizes_and_groups_differ():
+    def chancy(cohort_seed=0):
+        problem = sure(cohort_seed)
+        transitions = np.full((problem.n_arms, 2, 2, 2), 0.5)
+        models = ArmModels.from_dense(transitions, problem.rewards)
+        arm_types = np.arange(problem.n_arms)
+        return problem.replace(models=models, arm_types=arm_types, horizon=3)
+
+    # An arm is well for one step on average, so a group expects its pay.
+    episodes = evaluate(chancy, ["random"], 15, remove_luck=True).episodes()
+    for name, pay in PAY.items():
+        np.testing.assert_allclose(episodes[f"reward[{name}]"].dropna(), pay)
+    np.testing.assert_allclose(episodes["well"].dropna(), 1)
+    np.testing.assert_allclose(episodes["reward"], [14 / 8, 13 / 4, 36 / 12] * 5)
 
 
 def test_default_agents_are_defined_on_every_seed_and_variant():
