@@ -3,14 +3,17 @@
 They are not in the paper. At each step they estimate the rates from the moves seen so far, as
 `fit` does from a log, and plan as if that estimate were true. They never read the problem's own
 rates. In a harder world they learn the moves of the underlying states, and skip forbidden arms.
+Where states are hidden, they keep their own beliefs, and estimate the unseen moves by EM.
 """
 
 from ermab_gym import InputError, Problem
 from ermab_gym.arrays import Bools, Floats, Ints
-from ermab_gym.estimation.online import Fitted, Learner
+from ermab_gym.errors import notify
+from ermab_gym.estimation.online import Fitted, HiddenLearner, Learner
 from ermab_gym.model_files import ModelFile
 from ermab_gym.solvers import Ranking, Replanner
 from ermab_gym.worlds.floor import with_floor
+from ermab_gym.worlds.origins import LOST_ORIGIN, has_untold_beliefs
 
 from .built_in import BuiltInAgent
 
@@ -29,7 +32,12 @@ class _LearningAgent(BuiltInAgent):
             InputError: if the fitted model has a state that the problem lacks.
         """
         super().reset(problem, seed)
-        self._learner = Learner(problem, self._fitted)
+        if has_untold_beliefs(problem):
+            notify(
+                "A learning agent takes this world's expected rewards as known, though they follow "
+                f"from the true rates, and takes each last sighting as current. {LOST_ORIGIN}"
+            )
+        self._learner = self._new_learner()
 
     def brief(self, earned: Floats, waited: Ints, wanted: Bools) -> None:
         """Tell the agent what happened before this step, as in `BuiltInAgent.brief`.
@@ -37,7 +45,18 @@ class _LearningAgent(BuiltInAgent):
         It forgets the moves that it has seen, because each month's plan starts afresh.
         """
         super().brief(earned, waited, wanted)
-        self._learner = Learner(self.problem, self._fitted)
+        self._learner = self._new_learner()
+
+    def _new_learner(self) -> Learner | HiddenLearner:
+        if self.problem.is_hidden:
+            return HiddenLearner(self.problem, self._fitted)
+        return Learner(self.problem, self._fitted)
+
+    def earned(self, states: Ints, steps_left: int) -> Floats:
+        """Give the reward so far, as in `BuiltInAgent.earned`, but by the agent's own beliefs."""
+        if self._earned is None and isinstance(self._learner, HiddenLearner):
+            return self._learner.earned()
+        return super().earned(states, steps_left)
 
     def choose(self, states: Ints, steps_left: int) -> Bools:
         """Count the moves that led to `states`, and then choose as in `BuiltInAgent.choose`."""

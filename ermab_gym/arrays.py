@@ -84,3 +84,9 @@ def _row_hashes(tables: tuple[Floats, ...]) -> NDArray[np.uint64]:
         weights = (column_numbers**5 * _HASH_MULTIPLIER) | 2
         hashes = 3 * hashes + table.view(np.uint64) @ weights
     return hashes
+
+
+def normalised(weights: Floats) -> Floats:
+    """Scale `weights` to sum to 1 along their last axis. A row of zeros stays as it is."""
+    totals = weights.sum(axis=-1, keepdims=True)
+    return weights / np.where(totals > 0, totals, 1)

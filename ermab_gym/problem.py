@@ -14,11 +14,13 @@ from .arms import ArmModels
 from .arrays import Bools, Floats, Ints, frozen
 from .checks import MAX_ARMS, MAX_HORIZON, index_array, require_memory, whole_number
 from .hashing import Content, hash_contents
+from .origin import Origin
 from .problem_fields import (
     ProblemArguments,
     ProblemOptions,
     check_groups,
     check_names,
+    check_origin,
     check_reward_parts,
     check_start_options,
     check_underlying,
@@ -56,6 +58,8 @@ class Problem:
         underlying: (S,) each state's place in `underlying_names`, or -1 for none. In a harder
             world those are the original problem's states. By default each state is its own.
         underlying_names: the names of the underlying states, if `underlying` is given.
+        origin: how a harder world was made: its base problem, and what each state shows of that.
+            The worlds set it. It counts in neither `==` nor `digest`.
 
     Raises:
         InputError: if an argument cannot be used. The message names it.
@@ -74,6 +78,7 @@ class Problem:
     start_options: Ints | None
     underlying: Ints
     underlying_names: tuple[str, ...]
+    origin: "Origin[Problem] | None" = dataclasses.field(compare=False)
 
     def __init__(
         self,
@@ -92,6 +97,7 @@ class Problem:
         start_options: ArrayLike | None = None,
         underlying: ArrayLike | None = None,
         underlying_names: Sequence[str] | None = None,
+        origin: "Origin[Problem] | None" = None,
     ) -> None:
         given_types = index_array("arm_types", arm_types, None, len(models))
         n_arms = whole_number("The number of arms", len(given_types), 1, MAX_ARMS)
@@ -120,6 +126,8 @@ class Problem:
         horizon = whole_number("horizon", horizon, 1, MAX_HORIZON)
         if start_options is not None:
             start_options = check_start_options(start_options, n_arms, n_states)
+        if origin is not None:
+            check_origin(origin, n_arms, n_states)
 
         # A frozen dataclass refuses ordinary assignment, even here.
         vars(self).update(
@@ -136,6 +144,7 @@ class Problem:
             start_options=start_options,
             underlying=underlying,
             underlying_names=underlying_names,
+            origin=origin,
         )
 
     @classmethod
@@ -168,7 +177,8 @@ class Problem:
         """Make a copy with some fields changed.
 
         Args:
-            **changes: any arguments of `Problem`, such as `budget` or `horizon`.
+            **changes: any arguments of `Problem`, such as `budget` or `horizon`. With new `models`
+                or `arm_types` the copy has no `origin`, unless that is given too.
 
         Returns:
             The new problem.
@@ -177,6 +187,8 @@ class Problem:
             InputError: if a new value cannot be used, or does not fit the other fields.
         """
         arguments = self._arguments()
+        if "models" in changes or "arm_types" in changes:
+            arguments["origin"] = None  # It tells of the arms as they were.
         arguments.update(changes)
         return type(self)(**arguments)
 
@@ -184,7 +196,7 @@ class Problem:
         """Hash the problem's contents.
 
         The hash is the same in every process, after pickling, and in later releases. It differs
-        if any field does, names included, or if `reward_parts` come in another order.
+        if any field but `origin` does, names included, or if `reward_parts` come in another order.
 
         Returns:
             64 hexadecimal digits.
@@ -243,6 +255,18 @@ class Problem:
         """Whether each state is its own underlying state, as it is outside the harder worlds."""
         same_names = self.underlying_names == self.state_names
         return same_names and np.array_equal(self.underlying, np.arange(self.n_states))
+
+    @property
+    def origins(self) -> "list[Origin[Problem]]":
+        """The origin of each harder world that the problem is in, from the last to the first."""
+        if self.origin is None:
+            return []
+        return [self.origin, *self.origin.base.origins]
+
+    @property
+    def is_hidden(self) -> bool:
+        """Whether one of `origins` hides the arms' states, so that rewards are expected ones."""
+        return any(origin.hiding is not None for origin in self.origins)
 
     @property
     def starts(self) -> Ints:
@@ -355,7 +379,7 @@ class Problem:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Problem):
             return NotImplemented
-        names = [field.name for field in dataclasses.fields(self)]
+        names = [field.name for field in dataclasses.fields(self) if field.compare]
         return all(_equal(getattr(self, name), getattr(other, name)) for name in names)
 
     def __hash__(self) -> int:

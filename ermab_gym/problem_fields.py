@@ -4,7 +4,7 @@ import dataclasses
 import unicodedata
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import TypedDict
+from typing import Any, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,7 @@ from .arms import ArmModels
 from .arrays import Floats, Ints, frozen
 from .checks import MAX_ARMS, index_array, real_array
 from .errors import InputError
+from .origin import Origin
 
 # The env's `info` and the tables of results use these names for themselves.
 _RESERVED_PART_NAMES = ("group_rewards", "dropped_actions", "episode", "reward", "seed", "agent")
@@ -32,6 +33,7 @@ class ProblemOptions(TypedDict, total=False):
     start_options: ArrayLike | None
     underlying: ArrayLike | None
     underlying_names: Sequence[str] | None
+    origin: Origin[Any] | None
 
 
 class ProblemArguments(ProblemOptions, total=False):
@@ -122,6 +124,15 @@ def check_underlying(
     shifted = real_array("underlying", underlying) + 1
     places = index_array("underlying + 1", shifted, n_states, len(names) + 1) - 1
     return frozen(places), names
+
+
+def check_origin(origin: Origin[Any], n_arms: int, n_states: int) -> None:
+    """Raise `InputError` unless `origin` is that of a world with this many arms and states."""
+    fits = isinstance(origin, Origin) and origin.base.n_arms == n_arms
+    if not fits or len(origin.base_states) != n_states:
+        raise InputError(
+            f"origin must be that of a world with {n_arms} arms and {n_states} states, or None."
+        )
 
 
 def check_start_options(options: ArrayLike, n_arms: int, n_states: int) -> Ints:

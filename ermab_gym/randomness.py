@@ -24,6 +24,7 @@ class Stream(IntEnum):
     AGENT = 3  # an agent's own choices
     WRAPPER = 4  # ties in the action wrappers
     POSTERIOR = 5  # rates drawn from a fitted model's posterior
+    TRUE_STATES = 9  # what really happened in a hidden world, given what was seen
 
 
 # What an agent and its stand-in env draw from. None of these tells anything of states or moves.

@@ -66,7 +66,7 @@ OTHER_MODEL_VALUES = {
 
 
 @pytest.mark.parametrize("make", [_small_problem, _full_problem])
-@pytest.mark.parametrize("name", [field.name for field in dataclasses.fields(Problem)])
+@pytest.mark.parametrize("name", [f.name for f in dataclasses.fields(Problem) if f.compare])
 def test_every_field_of_a_problem_counts(make, name):
     assert name in OTHER_PROBLEM_VALUES, "Count the new field in Problem.digest, and list it here."
     changed = _with_field(make(), name, OTHER_PROBLEM_VALUES[name])

@@ -77,7 +77,7 @@ def diabetes(
             state is then what has been seen, and its reward is the expected one.
         seen_in_maintenance: with hidden A1c, the chance of a reading at each step in Maintenance.
             A reading is certain when Engaged, and never comes in Dropout.
-        max_age: with hidden A1c, a belief stops changing after this many steps with no reading.
+        max_age: with hidden A1c, the most steps with no reading that a state counts.
 
     Returns:
         The problem, with its arms sorted by group.

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..problem import Problem
-from ..worlds.building import Chance, StateInfo, World
+from ..worlds.building import Chance, Sighting, StateInfo, World
 from ..worlds.seen import age_in_words
 from .diabetes_states import (
     DROPOUT,
@@ -30,7 +30,7 @@ def hide_a1c(problem: Problem, seen_in_maintenance: float, max_age: int) -> Prob
         problem: a Diabetes problem. A1c is known at the start.
         seen_in_maintenance: the chance of a reading at each step in Maintenance. A reading is
             certain when Engaged, and never comes in Dropout.
-        max_age: a belief stops changing after this many steps with no reading.
+        max_age: the most steps with no reading that a state counts.
 
     Returns:
         The problem whose states are what has been seen, with expected rewards.
@@ -42,7 +42,8 @@ def hide_a1c(problem: Problem, seen_in_maintenance: float, max_age: int) -> Prob
     starts = []
     for states in world.start_sets:
         starts.append([_Label(state) for state in states])
-    return world.build(starts, world.start_set_of_arm)
+    again = partial(hide_a1c, seen_in_maintenance=seen_in_maintenance, max_age=max_age)
+    return world.build(starts, world.start_set_of_arm, again)
 
 
 class _Label(NamedTuple):
@@ -55,11 +56,12 @@ class _Label(NamedTuple):
 
 class _HiddenA1c(World[_Label]):
     size_arguments = "max_age"
+    max_age: int
 
     def __init__(self, base: Problem, seen_in_maintenance: float, max_age: int) -> None:
         super().__init__(base)
         self._reading_chances = {ENGAGED: 1.0, MAINTENANCE: seen_in_maintenance, DROPOUT: 0.0}
-        self._max_age = max_age
+        self.max_age = max_age
         # By the last reading, its age and the history.
         self._low_chances: dict[tuple[bool, int, int], Floats] = {}
 
@@ -74,13 +76,15 @@ class _HiddenA1c(World[_Label]):
         belief[:, _with_a1c(state, high=True)] = 1 - low
         steps = range(min(age, _HISTORY_LENGTH))
         marks = "".join(memory_mark(_had_engaged_rates(history, step)) for step in steps)
-        name = f"{STATES[state]} read {age_in_words(age, self._max_age)}, then [{marks}]"
-        return StateInfo(name, state, allowed=True, belief=belief)
+        name = f"{STATES[state]} read {age_in_words(age, self.max_age)}, then [{marks}]"
+        either_a1c = [_with_a1c(state, high=True), _with_a1c(state, high=False)]
+        sighting = Sighting(either_a1c, is_oldest=age == self.max_age)
+        return StateInfo(name, state, allowed=True, belief=belief, sighting=sighting)
 
     def moves(self, label: _Label, action: int) -> dict[_Label, Chance]:
         """Move engagement and memory as usual. Then A1c is either read, or stays as last read."""
         state, next_age, next_history = label
-        if label.age < self._max_age:
+        if label.age < self.max_age:
             next_age += 1
             if STATES[state].engaged_2_ago:
                 next_history += 2**label.age

@@ -12,6 +12,8 @@ from ..checks import known_arguments, one_of
 from ..errors import InputError
 from ..problem import Problem
 from ..worlds import harder
+from ..worlds.drift import notify_of_drift
+from ..worlds.oldest import with_oldest_averaged
 
 # A problem, a built-in domain's name, or a function that makes a problem.
 Domain = Problem | str | Callable[..., Problem]
@@ -90,7 +92,7 @@ def takes(domain: Domain, name: str) -> bool:
 
 
 def make_problem(domain: Domain, arguments: Mapping[str, Any]) -> Problem:
-    """Make the problem that an env plays.
+    """Make the problem that an env plays, with a notice if its rewards drift past `max_age`.
 
     Args:
         domain: a `Problem`, a built-in domain's name, or a function that makes a problem.
@@ -105,7 +107,9 @@ def make_problem(domain: Domain, arguments: Mapping[str, Any]) -> Problem:
             returns something other than a `Problem`.
     """
     problem, world_arguments = make_base(domain, arguments)
-    return harder(problem, **world_arguments)
+    problem = harder(problem, **world_arguments)
+    notify_of_drift(problem)
+    return problem
 
 
 def make_base(domain: Domain, arguments: Mapping[str, Any]) -> tuple[Problem, dict[str, Any]]:
@@ -150,6 +154,8 @@ def make_base(domain: Domain, arguments: Mapping[str, Any]) -> tuple[Problem, di
     changes = {name: value for name, value in fields.items() if value != getattr(problem, name)}
     if changes:
         problem = problem.replace(**changes)
+    if "horizon" in changes:
+        problem = with_oldest_averaged(problem)
     return problem, world_arguments
 
 

@@ -13,13 +13,21 @@ from ..envs import ERMABEnv
 from ..envs.lookup import bare
 from ..errors import Notice, Unconverged, collect_notices
 from ..problem import Problem
-from ..randomness import agent_seed
+from ..randomness import Stream, agent_seed, stream
 from ..solvers.luck import surprises
+from ..worlds.drift import Drift, drift_reported_elsewhere, measure_drift
+from ..worlds.origins import LOST_ORIGIN, has_untold_beliefs
+from ..worlds.true_states import draw_true_rewards
 from .agents import Agent, AgentLike, AgentSpec
 from .setting import EnvLike, Setting
 
 # Totals that are summed in another order differ by less than this share.
 _ROUNDING_ERROR = 1e-12
+
+_TOO_NARROW = (
+    "Figures about one real run vary too little here, because they are of expected rewards and "
+    f"the true states cannot be drawn. {LOST_ORIGIN}"
+)
 
 
 class EpisodeKey(NamedTuple):
@@ -50,10 +58,14 @@ class Episode:
         never_contacted: the share of arms that were never acted on. Format 1 did not keep it.
         notices: what the setting and the agent had to say, if anything.
         gaps: the gap of each solve that did not converge, if any.
-        step_rewards: (H, G) each step's mean reward in each group, if steps were kept.
+        step_rewards: (H, G) each step's mean reward in each group, if steps were kept. In a
+            hidden world it is that of the true states.
         step_actions: (H, G) each step's actions in each group, if steps were kept.
         luck: (G,) each group's surprises, if luck is to be removed.
         part_luck: the surprises in each of `parts`, if luck is to be removed.
+        true_group_rewards: (G,) in a hidden world, each group's total in its true states, which
+            are drawn given what was seen. The other totals are then expected ones.
+        drift: the error in a hidden world's rewards past `max_age`, if it has any.
     """
 
     setting: str
@@ -73,6 +85,20 @@ class Episode:
     step_actions: list[list[int]] | None = None
     luck: list[float] | None = None
     part_luck: dict[str, float] | None = None
+    true_group_rewards: list[float] | None = None
+    drift: Drift | None = None
+
+    @property
+    def group_outcomes(self) -> list[float]:
+        """(G,) what each group really got in this run, if its luck has not been removed."""
+        return self.true_group_rewards or self.group_rewards
+
+    @property
+    def outcome(self) -> float:
+        """The mean of `group_outcomes` over all arms."""
+        if self.true_group_rewards is None:
+            return self.reward
+        return float(np.average(self.true_group_rewards, weights=self.group_sizes))
 
     @property
     def key(self) -> EpisodeKey:
@@ -195,7 +221,7 @@ def _play(env: gym.Env[Any, Any], agent: Agent, problem: Problem, seed: int) -> 
 
 
 class _Tally:
-    """What an episode has added up to so far. Each arm's history is kept only to measure luck."""
+    """What an episode has added up to so far. Each arm's history is kept only if asked for."""
 
     def __init__(self, problem: Problem, keep_history: bool) -> None:
         self._problem = problem
@@ -235,16 +261,19 @@ def run_episode(task: Task) -> Episode:
             gains a note that names the agent, the setting and the seed.
     """
     problem, world = task.setting.problems(task.seed)
-    env = ERMABEnv(world, on_over_budget="raise")
-    tally = _Tally(problem, keep_history=task.keep_luck)
+    with drift_reported_elsewhere():
+        env = ERMABEnv(world, on_over_budget="raise")
+    tally = _Tally(problem, keep_history=task.keep_luck or world.is_hidden)
     try:
-        with collect_notices() as notices:
+        with collect_notices() as notices, drift_reported_elsewhere():
             for step in _play(env, task.build_agent(), problem, task.seed):
                 tally.add(step)
     except Exception as error:
         error.add_note(f"(Agent {task.agent.label}, {task.setting.label}, seed {task.seed}.)")
         raise
 
+    if has_untold_beliefs(world):
+        notices.append(Notice(_TOO_NARROW))
     gaps = [notice.gap for notice in notices if isinstance(notice, Unconverged)]
     episode = Episode(
         setting=task.setting.label,
@@ -262,7 +291,10 @@ def run_episode(task: Task) -> Episode:
         gaps=gaps or None,
         step_rewards=tally.step_rewards if task.keep_steps else None,
         step_actions=tally.step_actions if task.keep_steps else None,
+        drift=measure_drift(world),
     )
+    if world.is_hidden:
+        episode = _with_true_rewards(episode, world, tally)
     if task.keep_luck:
         return _with_luck(episode, world, tally)
     return episode
@@ -275,6 +307,15 @@ def _distinct_sentences(setting: Setting, notices: Sequence[Notice]) -> list[str
         if not isinstance(notice, Unconverged):
             sentences.append(str(notice))
     return list(dict.fromkeys(sentences))
+
+
+def _with_true_rewards(episode: Episode, world: Problem, tally: _Tally) -> Episode:
+    """Add what each group really got in a hidden world, where the env pays expected rewards."""
+    rng = stream(episode.seed, Stream.TRUE_STATES)
+    rewards = draw_true_rewards(world, np.array(tally.arm_states), np.array(tally.arm_actions), rng)
+    step_rewards = None if episode.step_rewards is None else rewards.tolist()
+    totals = rewards.sum(axis=0).tolist()
+    return replace(episode, true_group_rewards=totals, step_rewards=step_rewards)
 
 
 def _with_luck(episode: Episode, world: Problem, tally: _Tally) -> Episode:

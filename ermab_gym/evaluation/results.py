@@ -12,6 +12,7 @@ from ..arrays import Floats
 from ..checks import one_of
 from ..errors import InputError
 from ..tables import PathLike
+from ..worlds.drift import drift_notices
 from . import summaries
 from .bound_checks import bound_notices
 from .by_name import group_rewards_of, mean_group_sizes
@@ -234,8 +235,8 @@ def episode_notices(episodes: Sequence[Episode]) -> list[str]:
         episodes: a run's episodes, as they were played.
 
     Returns:
-        Their own notices once each, then whether luck was left in for lack of seeds, and then a
-        sentence for each agent with solves that did not converge.
+        Their own notices once each, any drift past `max_age`, whether luck was left in for lack of
+        seeds, and a sentence for each agent with solves that did not converge.
     """
     own_notices: list[str] = []
     seeds_with_luck: Counter[tuple[str, str]] = Counter()
@@ -247,6 +248,8 @@ def episode_notices(episodes: Sequence[Episode]) -> list[str]:
         gaps_by_agent.setdefault(episode.agent, []).extend(episode.gaps or [])
 
     sentences = list(dict.fromkeys(own_notices))
+    drifts = [episode.drift for episode in episodes if episode.drift is not None]
+    sentences += [str(notice) for notice in drift_notices(drifts)]
     if any(count < FEWEST_SEEDS for count in seeds_with_luck.values()):
         sentences.append(TOO_FEW_SEEDS)
     for agent, gaps in gaps_by_agent.items():

@@ -21,6 +21,7 @@ from ..problem import Problem
 from ..randomness import Stream, stream
 from ..worlds import harder
 from ..worlds.building import with_edges_of
+from ..worlds.drift import drift_reported_elsewhere
 from .agents import Agent, AgentSpec
 from .fingerprints import describe, fingerprint
 from .setting_cache import Cohort, Model, PlayedProblem, SettingCache
@@ -192,7 +193,8 @@ class Setting:
         arguments = self._env_arguments(seed)
         if callable(self.domain):
             make = partial(make_problem, self.domain, arguments)
-            return self._cache.function.problem(self._cohort(seed), self.env_name, make)
+            with drift_reported_elsewhere():
+                return self._cache.function.problem(self._cohort(seed), self.env_name, make)
         base, world_arguments = make_base(self.domain, arguments)
         return harder(self.rules(base), **world_arguments)
 
@@ -322,7 +324,8 @@ class Setting:
             return True
         # It takes any argument, and may pass them on to something that does not.
         try:
-            make_problem(self.domain, {"cohort_seed": seed, **self.arguments})
+            with drift_reported_elsewhere():
+                make_problem(self.domain, {"cohort_seed": seed, **self.arguments})
         except TypeError:
             return False
         return True

@@ -68,7 +68,7 @@ def summary_row(
     group_rewards = group_rewards_of(episodes)
     group_means = np.nanmean(group_rewards, axis=0)
     arm_shares = arm_shares_of(episodes).mean(axis=0)
-    worst_of_each_episode = [min(episode.group_rewards) for episode in trial.plain]
+    worst_of_each_episode = [min(episode.group_outcomes) for episode in trial.plain]
     mean_reward = metrics.mean_interval(rewards)
     worst_group = metrics.worst_group_interval(group_rewards)
     never_contacted = np.array([episode.never_contacted for episode in episodes], dtype=float)
@@ -145,12 +145,13 @@ def group_rows(trial: TrialEpisodes) -> list[Row]:
     sizes = mean_group_sizes(trial.adjusted)
     adjusted_rewards = group_rewards_of(trial.adjusted)
     plain_rewards = group_rewards_of(trial.plain)
+    outcomes = by_group(trial.plain, [episode.group_outcomes for episode in trial.plain])
     budget_shares = _budget_shares(trial.adjusted)
     rows = []
     for group, name in enumerate(group_names_of(trial.adjusted)):
         reward = metrics.mean_interval(present(adjusted_rewards[:, group]))
         # A real run keeps its luck.
-        one_run = metrics.outcome_range(present(plain_rewards[:, group]))
+        one_run = metrics.outcome_range(present(outcomes[:, group]))
         row = {
             **_label_columns(trial.adjusted[0]),
             "group": name,
@@ -162,7 +163,7 @@ def group_rows(trial: TrialEpisodes) -> list[Row]:
         }
         if trial.kept_luck:
             row["luck_removed"] = trial.luck_removed
-            row["reward_plain"] = one_run.estimate
+            row["reward_plain"] = float(present(plain_rewards[:, group]).mean())
         rows.append(row)
     return rows
 

@@ -1,9 +1,12 @@
 """People with no state today: what is believed of them, and how a `Problem` holds that."""
 
+from functools import partial
+
 import numpy as np
 
 from ..arms import ArmModels
 from ..arrays import Floats, Ints
+from ..origin import NO_STATE, Beliefs, Hiding, Origin
 from ..problem import Problem
 from .inputs.history import History
 from .inputs.logs import UNKNOWN
@@ -111,4 +114,25 @@ def _start_from_beliefs(problem: Problem, unseen: Ints, beliefs: Floats) -> Prob
         state_names=[*problem.state_names, NOT_SEEN],
         reward_parts={},
         allowed=np.append(problem.allowed, True),
+        origin=Origin(
+            base=problem,
+            build=partial(_start_from_beliefs, unseen=unseen, beliefs=beliefs),
+            base_states=np.append(np.arange(problem.n_states), NO_STATE),
+            starts=initial_states[:, None],
+            hiding=_hiding(arm_types, all_beliefs),
+        ),
+    )
+
+
+def _hiding(arm_types: Ints, beliefs: Floats) -> Hiding:
+    """Say that every state is seen but the last, of which each model has (T, S) `beliefs`."""
+    n_models, n_states = beliefs.shape
+    chances = np.column_stack([np.zeros(n_models), np.ones(n_models), beliefs])
+    columns = np.vstack([np.eye(n_states, dtype=np.int64), 2 + np.arange(n_states)])
+    return Hiding(
+        possible=np.vstack([np.eye(n_states), np.ones(n_states)]),
+        revealed=np.full(n_states + 1, NO_STATE),
+        beliefs=Beliefs(arm_types, columns, chances),
+        max_age=None,
+        is_oldest=np.zeros(n_states + 1, dtype=bool),
     )

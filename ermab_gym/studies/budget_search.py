@@ -152,10 +152,10 @@ def _measure(episodes: Sequence[Episode], metric: str) -> _Outcome:
     if metric == "mean":
         rewards = np.array([episode.reward for episode in adjusted])
         mean, mean_low, mean_high = metrics.mean_interval(rewards)
-        runs = np.array([episode.reward for episode in episodes])
+        runs = np.array([episode.outcome for episode in episodes])
     else:
         group_rewards = np.array([episode.group_rewards for episode in adjusted])
         mean, mean_low, mean_high = metrics.worst_group_interval(group_rewards)
-        runs = np.array([episode.group_rewards for episode in episodes]).min(axis=1)
+        runs = np.array([episode.group_outcomes for episode in episodes]).min(axis=1)
     _, run_low, run_high = metrics.outcome_range(runs)
     return _Outcome(mean, mean_low, mean_high, run_low, run_high)

@@ -6,9 +6,10 @@ from ..checks import one_of
 from ..problem import Problem
 from .contacts import limit_contacts
 from .enrolment import enrol
+from .origins import base_problem, rebuild
 from .seen import MAX_AGE, seen_when_acted
 
-__all__ = ["enrol", "harder", "limit_contacts", "seen_when_acted"]
+__all__ = ["base_problem", "enrol", "harder", "limit_contacts", "rebuild", "seen_when_acted"]
 
 
 def harder(
@@ -28,7 +29,7 @@ def harder(
     Args:
         problem: the problem to make harder.
         seen: "always", or "when_acted" if only acting on an arm reveals its state.
-        max_age: with `seen="when_acted"`, a belief stops changing after this many unseen steps.
+        max_age: with `seen="when_acted"`, the most unseen steps that a state counts.
         rest_steps: after an action, the arm may not be acted on for this many steps.
         max_contacts: the most actions on one arm in an episode, or None for no cap.
         enrolment: the number of steps over which each group joins evenly, or a list of the shares

@@ -20,15 +20,14 @@ from ..arms import ArmModels
 from ..arrays import Floats, Ints, first_occurrences
 from ..checks import MAX_STATES, require_memory
 from ..errors import InputError
+from ..origin import NO_STATE, Beliefs, Hiding, Origin
 from ..problem import Problem
+from .oldest import with_oldest_averaged
 
 Label = TypeVar("Label", bound=tuple[int, ...])
 # A move's chance: one number, or (T,) one for each model. Where it is costly it is a function,
 # which is called only once the world is known to be small enough.
 Chance = float | Floats | Callable[[], Floats]
-
-# Stands for a base state where there is none, as for an arm that is not enrolled.
-NO_STATE = -1
 
 # A world that is too large has its states counted for the message, but only up to here.
 _MOST_STATES_COUNTED = 100_000
@@ -36,6 +35,21 @@ _MOST_STATES_COUNTED = 100_000
 _BYTES_PER_PROBABILITY = 50
 # Above 0, so that an edge exists, and too small to change any sum.
 _TINY_CHANCE = 1e-30
+
+
+class Sighting(NamedTuple):
+    """What one state of a hidden world shows of the base state, whatever the rates are.
+
+    Attributes:
+        possible: the base states that are not ruled out, or None for all. At the start they are
+            equally likely, and one may be listed more than once.
+        revealed: the base state one step ago, if an action that leads here reveals it.
+        is_oldest: whether the state stands for `max_age` unseen steps or more.
+    """
+
+    possible: Sequence[int] | None
+    revealed: int = NO_STATE
+    is_oldest: bool = False
 
 
 class StateInfo(NamedTuple):
@@ -47,12 +61,14 @@ class StateInfo(NamedTuple):
         allowed: whether an arm in it may be acted on.
         belief: (T, S) the chance of each base state, for each model. Without a belief, the arm
             earns what `base_state` does, and nothing in `NO_STATE`.
+        sighting: in a hidden world, what has been seen. Without one, `base_state` is seen.
     """
 
     name: str
     base_state: int
     allowed: bool
     belief: Floats | None = None
+    sighting: Sighting | None = None
 
 
 class World(ABC, Generic[Label]):
@@ -63,6 +79,7 @@ class World(ABC, Generic[Label]):
 
     Attributes:
         size_arguments: the arguments that add states, as a message names them.
+        max_age: the most unseen steps that the states count, or None if nothing is hidden.
         base: the base problem.
         start_sets: the base problem's distinct lists of equally likely start states.
         start_set_of_arm: (N,) each arm's place in `start_sets`.
@@ -72,6 +89,7 @@ class World(ABC, Generic[Label]):
     """
 
     size_arguments: str
+    max_age: int | None = None
 
     def __init__(self, base: Problem) -> None:
         if not isinstance(base, Problem):
@@ -109,12 +127,18 @@ class World(ABC, Generic[Label]):
             action = 0
         return self._base_moves_by_row[2 * state + action]
 
-    def build(self, starts: Sequence[Sequence[Label]], start_of_arm: Ints) -> Problem:
+    def build(
+        self,
+        starts: Sequence[Sequence[Label]],
+        start_of_arm: Ints,
+        again: Callable[[Problem], Problem],
+    ) -> Problem:
         """Make the world's problem, with just the states that can be reached.
 
         Args:
             starts: lists of equally likely start labels, all of one length.
             start_of_arm: (N,) each arm's place in `starts`.
+            again: builds this world on another base problem. It must be possible to pickle it.
 
         Returns:
             The base problem, with the world's states in place of its own.
@@ -140,7 +164,10 @@ class World(ABC, Generic[Label]):
         else:
             start_options = start_states[start_of_arm]
 
-        return self.base.replace(
+        origin = Origin(
+            self.base, again, base_states, start_states[start_of_arm], self._hiding(states)
+        )
+        world = self.base.replace(
             models=ArmModels.from_edges(edges, probabilities, rewards),
             allowed=[state.allowed for state in states],
             initial_states=initial_states,
@@ -152,7 +179,41 @@ class World(ABC, Generic[Label]):
                 base_states == NO_STATE, NO_STATE, self.base.underlying[base_states]
             ),
             underlying_names=self.base.underlying_names,
+            origin=origin,
         )
+        return with_oldest_averaged(world)
+
+    def _hiding(self, states: Sequence[StateInfo]) -> Hiding | None:
+        """Gather what the states show of the base states, if the world hides them."""
+        if self.max_age is None:
+            return None
+        n_base_states = self.base.n_states
+        sightings = [state.sighting or Sighting([state.base_state]) for state in states]
+        possible = np.ones((len(states), n_base_states))
+        for number, sighting in enumerate(sightings):
+            if sighting.possible is not None:
+                possible[number] = np.bincount(sighting.possible, minlength=n_base_states)
+        return Hiding(
+            possible=possible,
+            revealed=np.array([sighting.revealed for sighting in sightings]),
+            beliefs=self._beliefs_of(states),
+            max_age=self.max_age,
+            is_oldest=np.array([sighting.is_oldest for sighting in sightings]),
+        )
+
+    def _beliefs_of(self, states: Sequence[StateInfo]) -> Beliefs:
+        """Gather the states' beliefs, without the base states that no model can be in."""
+        n_models = len(self.base.models)
+        columns = np.zeros((len(states), self.base.n_states), dtype=np.int64)
+        chances = [np.zeros(n_models), np.ones(n_models)]
+        for number, state in enumerate(states):
+            if state.belief is None:
+                columns[number, state.base_state] = 1  # The column of ones.
+                continue
+            for base_state in np.flatnonzero(state.belief.any(axis=0)):
+                columns[number, base_state] = len(chances)
+                chances.append(state.belief[:, base_state])
+        return Beliefs(self.base.arm_types, columns, np.column_stack(chances))
 
     def _explore(
         self, starts: Sequence[Sequence[Label]]

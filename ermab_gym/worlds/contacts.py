@@ -1,5 +1,6 @@
 """Rules on contact: a rest after each action, and a cap on their number."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -52,16 +53,15 @@ def limit_contacts(
         resting = np.zeros(problem.n_arms)
     if left is None:
         left = np.full(problem.n_arms, cap)
-    rows, start_of_arm = distinct_rows(
-        world.start_set_of_arm,
-        index_array("resting", resting, problem.n_arms, UNLIMITED),
-        index_array("left", left, problem.n_arms, UNLIMITED + 1),
-    )
+    resting = index_array("resting", resting, problem.n_arms, UNLIMITED).copy()
+    left = index_array("left", left, problem.n_arms, UNLIMITED + 1).copy()
+    rows, start_of_arm = distinct_rows(world.start_set_of_arm, resting, left)
     starts = []
     for start_set, rest_left, contacts_left in rows:
         states = world.start_sets[start_set]
         starts.append([_label(state, rest_left, contacts_left) for state in states])
-    return world.build(starts, start_of_arm)
+    again = partial(limit_contacts, rest_steps=rest_steps, resting=resting, left=left)
+    return world.build(starts, start_of_arm, again)
 
 
 def ever_allowed(problem: Problem) -> Bools:

@@ -2,6 +2,8 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from copy import copy
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +12,9 @@ from numpy.typing import ArrayLike
 from ..arrays import Floats, Ints
 from ..checks import MAX_HORIZON, real_array, whole_number
 from ..errors import InputError
+from ..origin import NO_STATE
 from ..problem import Problem
-from .building import NO_STATE, Chance, StateInfo, World, distinct_rows
+from .building import Chance, StateInfo, World, distinct_rows
 
 # An arm's phases. States are numbered in this order.
 _ENROLLED = 0
@@ -47,6 +50,7 @@ def enrol(
     """
     if enrolment is None and stay is None:
         return problem
+    again = partial(enrol, enrolment=copy(enrolment), stay=stay)
     stay = _FOR_EVER if stay is None else whole_number("stay", stay, 1, MAX_HORIZON)
     world = _Enrolment(problem, stay)
     shares = np.ones(1) if enrolment is None else _shares(enrolment)
@@ -59,7 +63,7 @@ def enrol(
         else:
             # Repeated, because every arm's list of starts must have the same length.
             starts.append([_Label(_WAITING, start_set, join_step)] * len(states))
-    return world.build(starts, start_of_arm)
+    return world.build(starts, start_of_arm, again)
 
 
 def _shares(enrolment: ArrayLike) -> Floats:

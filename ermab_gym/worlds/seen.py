@@ -11,8 +11,9 @@ import numpy as np
 
 from ..arrays import Floats
 from ..checks import MAX_STATES, whole_number
+from ..origin import NO_STATE
 from ..problem import Problem
-from .building import NO_STATE, Chance, StateInfo, World
+from .building import Chance, Sighting, StateInfo, World
 
 MAX_AGE = 20
 
@@ -29,8 +30,8 @@ def seen_when_acted(problem: Problem, max_age: int = MAX_AGE) -> Problem:
 
     Args:
         problem: the problem whose states are hidden.
-        max_age: a belief stops changing after this many unseen steps. Beliefs are exact if it is
-            at least the horizon.
+        max_age: the most unseen steps that a state counts. Beliefs are exact if it is at least the
+            horizon.
 
     Returns:
         The problem whose states are what was last seen and when, with expected rewards.
@@ -40,7 +41,7 @@ def seen_when_acted(problem: Problem, max_age: int = MAX_AGE) -> Problem:
     """
     world = _Seen(problem, check_max_age(max_age))
     starts = [[_Label(_FROM_START, start_set, 0)] for start_set in range(len(world.start_sets))]
-    return world.build(starts, world.start_set_of_arm)
+    return world.build(starts, world.start_set_of_arm, partial(seen_when_acted, max_age=max_age))
 
 
 def check_max_age(max_age: int) -> int:
@@ -74,10 +75,11 @@ class _Label(NamedTuple):
 
 class _Seen(World[_Label]):
     size_arguments = "max_age"
+    max_age: int
 
     def __init__(self, base: Problem, max_age: int) -> None:
         super().__init__(base)
-        self._max_age = max_age
+        self.max_age = max_age
         # Both are defined by recursion on age. Labels are met in order of age, so with these
         # caches the recursion stays shallow.
         self._supports: dict[_Label, list[int]] = {}
@@ -96,13 +98,20 @@ class _Seen(World[_Label]):
             name = "Not seen since start"
             if len(self.start_sets) > 1:
                 name += f" {label.state + 1}"
-        name += f" {age_in_words(label.age, self._max_age)}"
-        return StateInfo(name, last_seen, self._allows(label), self._belief(label))
+        name += f" {age_in_words(label.age, self.max_age)}"
+        return StateInfo(
+            name, last_seen, self._allows(label), self._belief(label), self._sighting(label)
+        )
+
+    def _sighting(self, label: _Label) -> Sighting:
+        possible = self.start_sets[label.state] if label.age == 0 else None
+        revealed = label.state if label.just_acted else NO_STATE
+        return Sighting(possible, revealed, is_oldest=label.age == self.max_age)
 
     def moves(self, label: _Label, action: int) -> dict[_Label, Chance]:
         """Acting reveals a state, with the chance that the belief gives it. Resting adds to age."""
         if action == 0 or not self._allows(label):
-            next_age = min(label.age + 1, self._max_age)
+            next_age = min(label.age + 1, self.max_age)
             return {label.at_age(next_age): 1.0}
         moves: dict[_Label, Chance] = {}
         for state in self._support(label):

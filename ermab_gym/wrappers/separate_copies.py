@@ -15,6 +15,7 @@ from ..checks import whole_number
 from ..envs import ERMABEnv, ERMABVectorEnv
 from ..envs.dynamics import draw_seed
 from ..errors import InputError, collect_notices
+from ..worlds.drift import drift_reported_elsewhere
 from .base import AnyEnv
 from .layers import notify_once
 
@@ -35,9 +36,10 @@ def wrap_one_copy(batch: ERMABVectorEnv, wrappers: Sequence[Wrapper]) -> AnyEnv:
     Raises:
         InputError: if a wrapper cannot be called, or returns another env.
     """
-    bare_env = ERMABEnv(
-        batch.problem, render_mode=batch.render_mode, on_over_budget=batch.on_over_budget
-    )
+    with drift_reported_elsewhere():  # The batch has given that notice.
+        bare_env = ERMABEnv(
+            batch.problem, render_mode=batch.render_mode, on_over_budget=batch.on_over_budget
+        )
     if bare_env.observation_space.shape == batch.single_observation_space.shape:
         bare_env.observation_space = batch.single_observation_space  # Its horizon may be longer.
     env: AnyEnv = bare_env
