@@ -15,6 +15,8 @@ import numpy as np
 import pandas as pd
 from matplotlib import font_manager
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.transforms import Bbox
 
 from ..arrays import Floats
 
@@ -97,6 +99,8 @@ _STYLE: dict[Any, Any] = {
 }
 # With no date in it, the same figure gives the same file.
 _UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
+# Positions are shares of the figure, so this is far finer than a pixel.
+_LAYOUT_PLACES = 8
 # For scripts that Matplotlib's own font lacks, a file falls back on any of these.
 _FALLBACK_FONTS = re.compile(
     r"Noto Sans( CJK SC| Devanagari| Arabic)|PingFang SC|"
@@ -195,6 +199,23 @@ def error_bar_lengths(rows: pd.DataFrame, column: str) -> Floats:
     return np.nan_to_num(distances).clip(0)
 
 
+class _RepeatableLayout(ConstrainedLayoutEngine):
+    """Matplotlib's constrained layout, rounded so that the same figure gives the same file.
+
+    The last digits of its solver's answer differ from run to run. That is enough to move an edge
+    that lies halfway between two pixels, and to change the numbers in a PDF.
+    """
+
+    def execute(self, fig: Figure) -> None:
+        super().execute(fig)
+        for part in fig.subfigs:
+            part.bbox_relative.set_points(part.bbox_relative.get_points().round(_LAYOUT_PLACES))
+        for axes in fig.axes:
+            position = axes.get_position(original=True)
+            axes.set_position(Bbox(position.get_points().round(_LAYOUT_PLACES)))
+            axes.set_in_layout(True)  # Setting a position takes the axes out of the layout.
+
+
 def figure_bytes(figure: Figure, suffix: str) -> bytes:
     """Render a figure as the content of a file.
 
@@ -205,5 +226,6 @@ def figure_bytes(figure: Figure, suffix: str) -> bytes:
     file_format = suffix.removeprefix(".")
     buffer = io.BytesIO()
     with _style():
+        figure.set_layout_engine(_RepeatableLayout())
         figure.savefig(buffer, format=file_format, metadata=_UNDATED.get(file_format))
     return buffer.getvalue()
