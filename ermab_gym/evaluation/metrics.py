@@ -100,6 +100,26 @@ def worst_group_interval(group_rewards: Floats) -> Interval:
     return Interval(estimate, float(lows.min()), float(highs.min()))
 
 
+def worst_group_range(group_rewards: Floats) -> Interval:
+    """Predict the reward of the worst group in one more run.
+
+    Args:
+        group_rewards: (seeds, G) with NaN where a seed does not have a group.
+
+    Returns:
+        The mean of the runs' own worst groups, and the range in which one more falls 95% of the
+        time.
+    """
+    seen = outcome_range(np.nanmin(group_rewards, axis=1))
+    groups = GroupMeans(group_rewards)
+    if groups.freedom == 0:
+        return seen
+    # A group that varies widely can come last in the next run, though it has in none so far.
+    next_runs = groups.means + (groups.plausible() - groups.means) * np.sqrt(groups.counts + 1)
+    low = float(np.quantile(next_runs.min(axis=1), _TAIL))
+    return seen._replace(low=min(seen.low, low))
+
+
 def gini_interval(group_rewards: Floats) -> Interval:
     """Estimate the Gini index of the groups' true means.
 

@@ -26,6 +26,10 @@ UNCERTAIN = (
     "Each run plans on the fitted model, and takes place in a world whose rates are drawn from "
     "what the log leaves possible. A range holds that uncertainty and luck together."
 )
+LOWEST_IS_BIASED = (
+    "The lowest of several noisy means is biased low, so where groups are close the worst group "
+    "looks worse than it is. Its interval allows for that."
+)
 
 
 def count_of(count: int, unit: str) -> str:

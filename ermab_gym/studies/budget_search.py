@@ -1,34 +1,18 @@
 """The search for the smallest budget that reaches a target: a scan, and then bisection."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..evaluation import metrics
 from ..evaluation.agents import AgentSpec
+from ..evaluation.by_name import by_group, group_rewards_of
 from ..evaluation.episode import Episode
 from ..evaluation.luck import without_luck
 from ..evaluation.runner import Runner
 from ..evaluation.setting import Setting
-
-# A sum of floats can fall short of an exact target by rounding alone.
-_RELATIVE_TOLERANCE = 1e-12
-
-
-class _Outcome(NamedTuple):
-    """An agent's outcome at one budget: the mean, its 95% interval, and one run's 95% range."""
-
-    mean: float
-    mean_low: float
-    mean_high: float
-    run_low: float
-    run_high: float
-
-
-# One agent's outcome at each budget tried.
-_Curve = dict[int, _Outcome]
+from .budget_curve import BudgetCurve, Outcome
 
 
 class BudgetSearch:
@@ -57,9 +41,8 @@ class BudgetSearch:
         self._agents = agents
         self._seeds = seeds
         self._metric = metric
-        self._level = target - _RELATIVE_TOLERANCE * abs(target)
         self._has_uncertainty = setting.draw is not None
-        self._curves: dict[str, _Curve] = {agent.label: {} for agent in agents}
+        self._curves = {agent.label: BudgetCurve(target, self._has_uncertainty) for agent in agents}
 
     def run(self, budgets: Sequence[int]) -> pd.DataFrame:
         """Try some budgets, and then bisect wherever the target is first crossed.
@@ -76,7 +59,7 @@ class BudgetSearch:
             self._try_budgets(wanted, title)
             wanted = []
             for agent in self._agents:
-                for budget in self._midpoints(self._curves[agent.label]):
+                for budget in self._curves[agent.label].next_budgets():
                     wanted.append((agent, budget))
             title = "Narrowing"
 
@@ -91,59 +74,29 @@ class BudgetSearch:
         start = 0
         for agent, budget in wanted:
             end = start + len(self._seeds)
-            self._curves[agent.label][budget] = _measure(episodes[start:end], self._metric)
+            outcome = _measure(episodes[start:end], self._metric)
+            self._curves[agent.label].outcomes[budget] = outcome
             start = end
-
-    def _first_crossings(self, curve: _Curve) -> dict[str, int | None]:
-        """The smallest budget tried, if any, at which each estimate reaches the target.
-
-        The high end of the outcome's interval reaches it soonest, so that gives the low end of the
-        budget's interval, and the other way round.
-        """
-        reaching: dict[str, list[int]] = {"budget": [], "budget_low": [], "budget_high": []}
-        if self._has_uncertainty:
-            reaching["budget_safe"] = []
-        for budget, outcome in curve.items():
-            if outcome.mean >= self._level:
-                reaching["budget"].append(budget)
-            if outcome.mean_high >= self._level:
-                reaching["budget_low"].append(budget)
-            if outcome.mean_low >= self._level:
-                reaching["budget_high"].append(budget)
-            if self._has_uncertainty and outcome.run_low >= self._level:
-                reaching["budget_safe"].append(budget)
-        return {name: min(budgets, default=None) for name, budgets in reaching.items()}
-
-    def _midpoints(self, curve: _Curve) -> list[int]:
-        """The next budgets to try: the middle of each gap that holds a first crossing."""
-        midpoints = set()
-        for above in self._first_crossings(curve).values():
-            if above is None or above == min(curve):
-                continue
-            below = max(budget for budget in curve if budget < above)
-            if above - below > 1:
-                midpoints.add((below + above) // 2)
-        return sorted(midpoints)
 
     def _answer(self, agent: str) -> dict[str, object]:
         """One agent's row. If no budget reaches the target, it holds the best outcome seen."""
         curve = self._curves[agent]
-        crossings = self._first_crossings(curve)
+        crossings = curve.crossings()
         budget = crossings["budget"]
-        outcome = max(curve.values()) if budget is None else curve[budget]
+        outcome = max(curve.outcomes.values()) if budget is None else curve.outcomes[budget]
         answer: dict[str, object] = {
             "agent": agent,
             "reached": budget is not None,
             **crossings,
-            "outcome": outcome.mean,
+            "outcome": outcome.mean.estimate,
         }
         if self._has_uncertainty:
-            answer["outcome_low"] = outcome.run_low
-            answer["outcome_high"] = outcome.run_high
+            answer["outcome_low"] = outcome.one_run.low
+            answer["outcome_high"] = outcome.one_run.high
         return answer
 
 
-def _measure(episodes: Sequence[Episode], metric: str) -> _Outcome:
+def _measure(episodes: Sequence[Episode], metric: str) -> Outcome:
     """The outcome of one agent's episodes at one budget.
 
     The mean is without luck, if the run was asked to remove it. One real run keeps its luck.
@@ -151,11 +104,8 @@ def _measure(episodes: Sequence[Episode], metric: str) -> _Outcome:
     adjusted = without_luck(episodes)
     if metric == "mean":
         rewards = np.array([episode.reward for episode in adjusted])
-        mean, mean_low, mean_high = metrics.mean_interval(rewards)
         runs = np.array([episode.outcome for episode in episodes])
-    else:
-        group_rewards = np.array([episode.group_rewards for episode in adjusted])
-        mean, mean_low, mean_high = metrics.worst_group_interval(group_rewards)
-        runs = np.array([episode.group_outcomes for episode in episodes]).min(axis=1)
-    _, run_low, run_high = metrics.outcome_range(runs)
-    return _Outcome(mean, mean_low, mean_high, run_low, run_high)
+        return Outcome(metrics.mean_interval(rewards), metrics.outcome_range(runs))
+    mean = metrics.worst_group_interval(group_rewards_of(adjusted))
+    group_runs = by_group(episodes, [episode.group_outcomes for episode in episodes])
+    return Outcome(mean, metrics.worst_group_range(group_runs))

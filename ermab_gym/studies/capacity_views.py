@@ -41,10 +41,12 @@ def capacity_answer(found: Capacity) -> list[str]:
     if reached.empty:
         best = answers.loc[answers["outcome"].idxmax()]
         places = decimals(best["outcome"])
+        advice = "Choose a lower target."
+        if answers["budget_low"].notna().any():
+            advice = "The shortfall may be noise, so run more seeds or choose a lower target."
         return [
             f"{no_budget} reaches {_goal(found)}.",
-            f"The best seen is {best['outcome']:.{places}f}, with {best['agent']}. "
-            "Choose a lower target.",
+            f"The best seen is {best['outcome']:.{places}f}, with {best['agent']}. {advice}",
         ]
 
     best = reached.iloc[0]
@@ -64,6 +66,11 @@ def capacity_answer(found: Capacity) -> list[str]:
     others = [f"{row.agent} needs {row.budget:,}" for row in reached.iloc[1:].itertuples()]
     if others:
         sentences.append(f"By comparison, {', '.join(others)}.")
+    close = _as_cheap_as(best, answers)
+    if close:
+        sentences.append(
+            f"The intervals overlap, so {', '.join(close)} may need no more than {best['agent']}."
+        )
     missed = list(answers.loc[~answers["reached"], "agent"])
     if missed:
         sentences.append(f"{no_budget} reaches it with {', '.join(missed)}.")
@@ -85,6 +92,8 @@ def capacity_tables(found: Capacity) -> list[Table]:
         "Outcome": numbers(answers["outcome"], places),
     }
     notes = [f"The budget is the number of people contacted each {found.unit}."]
+    if found.metric == "worst":
+        notes.append(f"{wording.LOWEST_IS_BIASED} The smallest budget then errs on the high side.")
     if not answers["reached"].all():
         notes.append(
             f"Not reached: no budget tried, up to {found.max_budget:,}, reaches the target. The "
@@ -130,6 +139,14 @@ def capacity_files(found: Capacity) -> dict[str, bytes]:
         Each file's content, by its name in the study's folder.
     """
     return capacity_outputs(found).render()
+
+
+def _as_cheap_as(best: pd.Series, answers: pd.DataFrame) -> list[str]:
+    """The other agents that may need no more than `best`, which may have come first by luck."""
+    others = answers[answers["agent"] != best["agent"]].dropna(subset="budget_low")
+    if pd.notna(best["budget_high"]):
+        others = others[others["budget_low"] <= best["budget_high"]]
+    return list(others["agent"])
 
 
 def _goal(found: Capacity) -> str:

@@ -130,7 +130,6 @@ def _setting_answer(summary: pd.DataFrame) -> list[str]:
 
     ranked = summary.sort_values(["worst_group", "mean_reward"], ascending=False)
     fairest = ranked.iloc[0]
-    runner_up = ranked.iloc[1]
     on_fairness = (
         f"{fairest['agent']} does best for the worst-off group, which reaches "
         f"{fairest['worst_group']:.{places}f}, with an average of "
@@ -143,8 +142,10 @@ def _setting_answer(summary: pd.DataFrame) -> list[str]:
             f"{highest['agent']} has the highest average, {highest_average}, "
             f"and {worst_group_clause}."
         )
-    if runner_up["worst_group_high"] >= fairest["worst_group_low"]:
+    others = ranked.iloc[1:]
+    close = list(others.loc[others["worst_group_high"] >= fairest["worst_group_low"], "agent"])
+    if close:
         on_the_average += (
-            f" For the worst-off group, {runner_up['agent']} is close: the two intervals overlap."
+            f" For the worst-off group, {', '.join(close)} may do as well: the intervals overlap."
         )
     return [on_fairness, on_the_average]

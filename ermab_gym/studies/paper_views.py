@@ -41,11 +41,13 @@ def claims_table(claims: pd.DataFrame) -> Table:
         "Measured": with_intervals(claims, "measured", places=1),
         "Verdict": list(claims["verdict"]),
     }
-    note = (
-        "Balance (a ratio of Gini indices) and reward are against whittle. [ ] is a 95% interval."
-    )
+    notes = [
+        "Balance (a ratio of Gini indices) and reward are against whittle. [ ] is a 95% interval.",
+        "A Gini near 0 is biased high, so a large ratio is biased low. Its interval allows for "
+        "that, and ends at inf if the agent's groups may be level.",
+    ]
     title = f"The paper's claims{luck_suffix(claims)}"
-    return table_from_columns(title, columns, [note], n_labels=4)
+    return table_from_columns(title, columns, notes, n_labels=4)
 
 
 def reproduction_outputs(

@@ -15,6 +15,7 @@ from ..reporting.tables import (
     with_intervals,
     with_margins,
 )
+from ..reporting.wording import LOWEST_IS_BIASED
 
 _MOST_GROUPS_SHOWN = 40
 
@@ -38,7 +39,7 @@ def summary_table(summary: pd.DataFrame, title: str) -> Table:
     }
     if summary["vs_whittle"].notna().any():
         columns["vs whittle"] = with_margins(summary, "vs_whittle", places, sign="+")
-    columns["Worst group"] = numbers(summary["worst_group"], places)
+    columns["Worst group"] = with_intervals(summary, "worst_group", places)
     columns["Per episode"] = numbers(summary["worst_group_per_episode"], places)
     columns["Gini"] = with_intervals(summary, "gini", gini_places)
     columns["Nash"] = numbers(summary["nash_welfare"], places)
@@ -99,6 +100,7 @@ def _summary_notes(summary: pd.DataFrame) -> list[str]:
         on_intervals = "± and [ ] are 95% intervals. Lower Gini is fairer."
     notes = [
         f"Rewards are totals per person. {on_intervals}",
+        f"{LOWEST_IS_BIASED} In the same way, a Gini near 0 is biased high.",
         "Per episode is the mean of each episode's own worst group, luck included.",
     ]
     if summary["gini"].isna().any():
