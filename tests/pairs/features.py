@@ -1,0 +1,190 @@
+"""The features that must work in pairs, each as a change to one small `Case`.
+
+To add a feature, add a line to its axis. If it cannot work with another, add the pair to `REFUSED`.
+"""
+
+import re
+from dataclasses import dataclass, field, replace
+from functools import cache
+from itertools import combinations
+
+import numpy as np
+
+from ermab_agents import BaseAgent, PolicyAgent
+from ermab_gym import Problem, domains
+from ermab_gym import wrappers as w
+from ermab_gym.envs import ERMABEnv
+
+from ..helpers import ROOT, custom_arguments
+
+HORIZON = 5
+N_ARMS = 12
+
+
+def custom(n_arms, cohort_seed):
+    return domains.custom(**custom_arguments(cohort_seed, n_arms=n_arms, n_groups=3))
+
+
+def negative_rewards(n_arms, cohort_seed):
+    arguments = custom_arguments(cohort_seed, n_arms=n_arms, n_groups=3, initial_states=None)
+    arguments["rewards"] -= 2
+    return Problem.from_dense(**arguments)
+
+
+@dataclass(frozen=True)
+class Case:
+    """What a user asks for. By default it is the plainest thing, with bounds and luck removed."""
+
+    domain: object = custom
+    world: dict = field(default_factory=dict)
+    varies: str | None = None
+    wrappers: tuple = ()
+    agent: object = "whittle"
+    vector: bool = False
+    remove_luck: bool = True
+    bounds: bool = True
+    jobs: int = 1
+
+    def with_features(self, *features):
+        case = self
+        for changes in features:
+            world = case.world | changes.get("world", {})
+            case = replace(case, **(changes | {"world": world}))
+        return case
+
+    def cohort(self, cohort_seed=0):
+        """The user's domain function."""
+        turn = cohort_seed % 3
+        n_arms = N_ARMS + 6 * turn if self.varies == "size" else N_ARMS
+        rates_seed = turn if self.varies == "rates" else 0
+        problem = self.domain(n_arms=n_arms, cohort_seed=rates_seed)
+        problem = problem.replace(budget=n_arms // 4, horizon=HORIZON)
+        if self.varies == "budget":
+            return problem.replace(budget=7 - 3 * turn)
+        if self.varies == "horizon":
+            return problem.replace(horizon=HORIZON - turn)
+        if self.varies == "groups":
+            n_groups = 2 + turn
+            names = np.roll(list("ABCD")[:n_groups], turn)
+            return problem.replace(groups=np.arange(n_arms) % n_groups, group_names=names)
+        if self.varies == "rules":
+            return problem.replace(allowed=np.arange(problem.n_states) != turn)
+        return problem
+
+    def problem(self, seed):
+        """What the harness should play on this seed."""
+        return ERMABEnv(self.cohort, cohort_seed=seed, **self.world).problem
+
+
+def diabetes_with_hidden_a1c(n_arms, cohort_seed):
+    return domains.diabetes(
+        n_arms=n_arms, cohort_seed=cohort_seed, hidden_a1c=True, max_age=HORIZON
+    )
+
+
+@cache
+def docs_example():
+    page = (ROOT / "docs/agents.md").read_text(encoding="utf-8")
+    source = re.search(r"^class WorstOffFirst.*?\n\n\n", page, re.DOTALL | re.MULTILINE).group()
+    names = {"BaseAgent": BaseAgent, "np": np, "__name__": __name__}
+    exec(source, names)
+    return names["WorstOffFirst"]()
+
+
+class Remembers(BaseAgent):
+    """Serves those whom it has served least, and forgets to clear its counts at a reset."""
+
+    def __init__(self):
+        self.served = np.zeros(3 * N_ARMS)
+
+    def choose(self, states, steps_left):
+        candidates = np.flatnonzero(self.problem.allowed[states])
+        order = np.argsort(self.served[candidates], kind="stable")
+        chosen = candidates[order[: self.problem.budget]]
+        self.served[chosen] += 1
+        return np.isin(np.arange(len(states)), chosen)
+
+
+class LooksAhead:
+    """Tries both actions in a simulator of its own, which it seeds with the seed it is given."""
+
+    def reset(self, problem, seed):
+        self.problem = problem
+        self.seed = seed
+
+    def act(self, obs):
+        problem = self.problem
+        states = obs[:-1]
+        gains = self.next_rewards(problem.allowed[states], obs) - self.next_rewards(0 * states, obs)
+        candidates = np.flatnonzero(problem.allowed[states])
+        chosen = candidates[np.argsort(-gains[candidates], kind="stable")[: problem.budget]]
+        return np.isin(np.arange(problem.n_arms), chosen)
+
+    def next_rewards(self, action, obs):
+        simulator = ERMABEnv(self.problem, budget=self.problem.n_arms)
+        simulator.reset(seed=self.seed)
+        for _ in range(obs[-1]):  # Pass over the luck of the earlier steps.
+            simulator.step(0 * action)
+        simulator._states = obs[:-1].copy()
+        return self.problem.arm_rewards(simulator.step(action)[0][:-1])
+
+
+def first_arms_first(obs):
+    return np.linspace(1, -1, len(obs) - 1)
+
+
+AXES = {
+    "domain": {
+        "Synthetic": {"domain": domains.synthetic},
+        "Maternal": {"domain": domains.maternal},
+        "Diabetes": {"domain": domains.diabetes},
+        "hidden A1c": {"domain": diabetes_with_hidden_a1c},
+        "negative rewards": {"domain": negative_rewards},
+    },
+    "seen": {
+        "seen when acted": {"world": {"seen": "when_acted", "max_age": HORIZON}},
+        "short max_age": {"world": {"seen": "when_acted", "max_age": 2}},
+    },
+    "rest": {"rest": {"world": {"rest_steps": 1}}},
+    "cap": {"cap": {"world": {"max_contacts": 1}}},
+    "enrolment": {"enrolment": {"world": {"enrolment": 2, "stay": 3}}},
+    "cohort": {
+        f"varying {what}": {"varies": what}
+        for what in ("rates", "size", "budget", "horizon", "groups", "rules")
+    },
+    # The action wrapper goes last.
+    "wrappers": {
+        "scores": {"wrappers": (w.ArmFeatureObservation, w.GroupVectorReward, w.ScoreAction)},
+        "priorities": {"wrappers": (w.CountObservation, w.MaximinReward, w.PriorityAction)},
+        "budget split": {"wrappers": (w.BudgetSplitAction,)},
+    },
+    "vector": {"vector env": {"vector": True}},
+    "statistics": {
+        "bounds on plain totals": {"remove_luck": False},
+        "luck removal alone": {"bounds": False},
+    },
+    "workers": {"two workers": {"jobs": 2}},
+    "agent": {
+        "mnw-eg": {"agent": "mnw-eg"},
+        "lp-leximin": {"agent": "lp-leximin"},
+        "floor": {"agent": "round-robin:floor=0.05"},
+        "learner": {"agent": "learning-whittle"},
+        "docs' agent": {"agent": docs_example()},
+        "agent with memory": {"agent": Remembers()},
+        "look-ahead agent": {"agent": LooksAhead()},
+        "policy": {"agent": PolicyAgent(first_arms_first, [w.ScoreAction])},
+    },
+}
+
+FEATURES = {name: changes for axis in AXES.values() for name, changes in axis.items()}
+PAIRS = [
+    (first, second)
+    for one_axis, other_axis in combinations(AXES.values(), 2)
+    for first in one_axis
+    for second in other_axis
+]
+
+# The pairs that cannot work, with words that their refusal must hold.
+REFUSED = {
+    ("negative rewards", "mnw-eg"): "negative",
+}

@@ -1,0 +1,164 @@
+"""What must hold for every pair of features, whatever the numbers are."""
+
+from dataclasses import replace
+from functools import partial
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from ermab_gym import InputError, domains, evaluate
+from ermab_gym.envs import ERMABEnv, ERMABVectorEnv
+from ermab_gym.evaluation import workers
+from ermab_gym.evaluation.agents import AgentSpec
+from ermab_gym.wrappers import VectorWrappers
+
+from ..twins import idle_group_rewards
+from ..wrappers.test_wrappers import wrap
+from .features import FEATURES, HORIZON, PAIRS, REFUSED, Case, diabetes_with_hidden_a1c
+
+pytestmark = pytest.mark.filterwarnings("ignore::ermab_gym.Notice")
+
+SEEDS = range(12)
+# Over some thousands of comparisons on 12 seeds, chance alone seldom goes further than this.
+STANDARD_ERRORS = 6
+ROUNDING = 1e-6
+
+
+@pytest.fixture(autouse=True)
+def _workers_are_kept_between_runs(monkeypatch):
+    """Starting them would take most of the time."""
+    monkeypatch.setattr(workers, "secrets", SimpleNamespace(token_hex=lambda n_bytes: "pairs"))
+
+
+@pytest.mark.parametrize("pair", PAIRS, ids=" + ".join)
+def test_a_pair_of_features_keeps_every_law_or_is_refused(pair):
+    case = Case().with_features(*(FEATURES[name] for name in pair))
+    if pair in REFUSED:
+        with pytest.raises(InputError, match=REFUSED[pair]):
+            check_every_law(case)
+    else:
+        check_every_law(case)
+
+
+def check_every_law(case):
+    results = run(case)
+    check_doing_nothing(case, results)
+    if case.bounds:
+        check_bounds(results)
+    if case.remove_luck:
+        check_luck_removal(results)
+    if case.jobs > 1:
+        assert results.episodes().equals(run(replace(case, jobs=1)).episodes())
+    if case.wrappers:
+        check_wrappers(case)
+    if case.vector:
+        check_batch(case)
+
+
+def run(case):
+    return evaluate(
+        case.cohort,
+        {"idle": "no-action", "agent": case.agent},
+        SEEDS,
+        env_kwargs=case.world,
+        bounds=case.bounds,
+        remove_luck=case.remove_luck,
+        jobs=case.jobs,
+    )
+
+
+def margin(samples):
+    return STANDARD_ERRORS * samples.sem() + ROUNDING
+
+
+def with_nothing_hidden(case):
+    world = {name: value for name, value in case.world.items() if name not in ("seen", "max_age")}
+    domain = domains.diabetes if case.domain is diabetes_with_hidden_a1c else case.domain
+    return replace(case, domain=domain, world=world)
+
+
+def check_doing_nothing(case, results):
+    """It earns the same, hidden or seen. And the harness reports that, for each seed's cohort."""
+    seen = with_nothing_hidden(case)
+    warned = any("max_age" in notice for notice in results.notices)
+    exact = []
+    for seed in SEEDS[:3]:  # Later seeds repeat these three cohorts.
+        problem = case.problem(seed)
+        by_group = idle_group_rewards(problem)
+        if seen != case and not warned:
+            assert by_group == pytest.approx(idle_group_rewards(seen.problem(seed)), abs=ROUNDING)
+        exact.append(np.average(by_group, weights=problem.group_sizes))
+    errors = results.episodes().query("agent == 'idle'")["reward"] - np.resize(exact, len(SEEDS))
+    assert abs(errors.mean()) <= margin(errors)
+
+
+def check_bounds(results):
+    episodes = results.episodes()
+    for row in results.summary().itertuples():
+        own = episodes[episodes["agent"] == row.agent]
+        assert row.mean_reward <= row.mean_reward_bound + margin(own["reward"])
+        worst = own[f"reward[{row.worst_group_name}]"]
+        assert row.worst_group <= row.worst_group_bound + margin(worst)
+    assert not [notice for notice in results.notices if "bound" in notice]
+
+
+def check_luck_removal(results):
+    sizes = results.groups().groupby("group")["arms"].mean()
+    n_arms = {"": sizes.sum()} | {f"[{name}]": size for name, size in sizes.items()}
+    for _, own in results.episodes().groupby("agent"):
+        for whose, size in n_arms.items():
+            removed = (own[f"reward_plain{whose}"] - own[f"reward{whose}"]).dropna()
+            # A standard error knows nothing of a rare move that no seed met. So allow for one,
+            # which changes one arm's whole episode. Rewards span at most 1.
+            one_rare_move = HORIZON / size / len(removed)
+            assert abs(removed.mean()) <= margin(removed) + one_rare_move
+
+
+def check_wrappers(case):
+    """They only encode: the env beneath gets a legal action, and moves as a bare one does."""
+    for seed in SEEDS[:3]:
+        make = partial(ERMABEnv, case.problem(seed), on_over_budget="raise")
+        wrapped = wrap(make(), case.wrappers)
+        bare = make()
+        wrapped.reset(seed=seed)
+        bare.reset(seed=seed)
+        wrapped.action_space.seed(seed)
+        for _ in range(bare.problem.horizon):
+            obs, *_ = wrapped.step(wrapped.action_space.sample())
+            assert obs in wrapped.observation_space
+            bare.step(wrapped.unwrapped._acted)
+            np.testing.assert_equal(wrapped.unwrapped.situation, bare.situation)
+
+
+def check_batch(case, n_copies=2):
+    """Copy i of a batch that is seeded with s is the single env seeded with s + i."""
+    arguments = {"domain": case.cohort, "cohort_seed": 1, **case.world}
+    batch = ERMABVectorEnv(num_envs=n_copies, **arguments)
+    if case.wrappers:
+        batch = VectorWrappers(batch, *case.wrappers)
+    singles = [wrap(ERMABEnv(**arguments), case.wrappers) for _ in range(n_copies)]
+    problem = batch.unwrapped.problem
+    batch_obs, _ = batch.reset(seed=0)
+    for copy, single in enumerate(singles):
+        np.testing.assert_equal(single.reset(seed=copy)[0], batch_obs[copy])
+
+    batch.action_space.seed(0)
+    agent = AgentSpec.parse(case.agent).build()
+    agent.reset(problem, 0)
+    for _ in range(problem.horizon):
+        actions = batch.action_space.sample()
+        if not case.wrappers:  # The agent plays the first copy. The other's action breaks rules.
+            actions[0] = agent.act(batch_obs[0])
+        batch_obs, rewards, ended, *_ = batch.step(actions)
+        for copy, single in enumerate(singles):
+            action = actions[copy]
+            if case.wrappers:
+                # A batch breaks ties with one generator, so only the number of arms must agree.
+                action = batch.unwrapped._acted[copy]
+                assert single.action(actions[copy]).sum() == action.sum()
+            beneath = single.env if case.wrappers else single
+            obs, reward, has_ended, *_ = beneath.step(action)
+            np.testing.assert_allclose(obs, batch_obs[copy], atol=ROUNDING)
+            np.testing.assert_allclose(reward, rewards[copy], atol=ROUNDING)
+            assert has_ended == ended[copy]
