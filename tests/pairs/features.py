@@ -36,6 +36,7 @@ class Case:
     """What a user asks for. By default it is the plainest thing, with bounds and luck removed."""
 
     domain: object = custom
+    n_arms: int = N_ARMS
     world: dict = field(default_factory=dict)
     varies: str | None = None
     wrappers: tuple = ()
@@ -52,10 +53,15 @@ class Case:
             case = replace(case, **(changes | {"world": world}))
         return case
 
+    @property
+    def distinct_seeds(self):
+        """Later seeds repeat the cohorts of these, in turn."""
+        return range(3 if self.varies else 1)
+
     def cohort(self, cohort_seed=0):
         """The user's domain function."""
         turn = cohort_seed % 3
-        n_arms = N_ARMS + 6 * turn if self.varies == "size" else N_ARMS
+        n_arms = self.n_arms + 6 * turn if self.varies == "size" else self.n_arms
         rates_seed = turn if self.varies == "rates" else 0
         problem = self.domain(n_arms=n_arms, cohort_seed=rates_seed)
         problem = problem.replace(budget=n_arms // 4, horizon=HORIZON)
@@ -171,7 +177,8 @@ AXES = {
         "learner": {"agent": "learning-whittle"},
         "docs' agent": {"agent": docs_example()},
         "agent with memory": {"agent": Remembers()},
-        "look-ahead agent": {"agent": LooksAhead()},
+        # Among a few arms, foresight would gain too little to tell from chance.
+        "look-ahead agent": {"agent": LooksAhead(), "n_arms": 8 * N_ARMS},
         "policy": {"agent": PolicyAgent(first_arms_first, [w.ScoreAction])},
     },
 }

@@ -58,7 +58,7 @@ def check_every_law(case):
 
 def run(case):
     return evaluate(
-        case.cohort,
+        case.cohort if case.varies else case.cohort(),
         {"idle": "no-action", "agent": case.agent},
         SEEDS,
         env_kwargs=case.world,
@@ -83,7 +83,7 @@ def check_doing_nothing(case, results):
     seen = with_nothing_hidden(case)
     warned = any("max_age" in notice for notice in results.notices)
     exact = []
-    for seed in SEEDS[:3]:  # Later seeds repeat these three cohorts.
+    for seed in case.distinct_seeds:
         problem = case.problem(seed)
         by_group = idle_group_rewards(problem)
         if seen != case and not warned:
@@ -117,7 +117,7 @@ def check_luck_removal(results):
 
 def check_wrappers(case):
     """They only encode: the env beneath gets a legal action, and moves as a bare one does."""
-    for seed in SEEDS[:3]:
+    for seed in case.distinct_seeds:
         make = partial(ERMABEnv, case.problem(seed), on_over_budget="raise")
         wrapped = wrap(make(), case.wrappers)
         bare = make()
