@@ -92,7 +92,7 @@ def _pool_coverage(pool: Sequence[Episode], n_seeds: int, remove_luck: bool) -> 
                 np.mean(list(map(covers, ranges, one_more.group_rewards))),
             ]
         )
-    return np.mean(runs, axis=0)
+    return np.array(runs, dtype=np.float64).mean(axis=0)
 
 
 def _domain_coverage(domain: str, agent: str) -> list[Floats]:

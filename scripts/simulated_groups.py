@@ -46,7 +46,7 @@ class Groups(NamedTuple):
 
 def kinds_of_groups(n_groups: int, n_seeds: int) -> dict[str, Groups]:
     """Return the cases to check by name, with close groups about a standard error apart."""
-    rank = np.arange(n_groups)
+    rank = np.arange(n_groups, dtype=np.float64)
     ones = np.ones(n_groups)
     level = Groups(_LEVEL * ones, spreads=ones, loadings=0 * ones)
     close = level._replace(means=_LEVEL + rank / np.sqrt(n_seeds))
