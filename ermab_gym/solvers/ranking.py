@@ -15,9 +15,7 @@ from ..randomness import top_in_groups, top_k
 from ..worlds.contacts import has_contact_cap
 from .arm_classes import ArmClasses
 from .group_value import ExactLagrangian, WhittleToLagrange
-from .kernels import induction
-from .kernels.tables import as_tables
-from .whittle import check_cap, check_steps, class_indices, tie_tolerance
+from .whittle import actions_wanted, check_cap, check_steps, class_indices, tie_tolerance
 
 # A user's `inner_opt(group, states, budget, steps_left)`, which returns one group's total value.
 InnerOpt = Callable[[Problem, Ints, int, int], float]
@@ -104,19 +102,10 @@ class Ranking:
     def _contacts_with_no_room(self, budget: int) -> int:
         """Count the later actions that the arms expect to want, beyond `budget` at each step."""
         # A tie counts as acting now, as it does for an index of 0, and as resting later.
-        charges = np.full((1, self._steps), tie_tolerance(self._problem))
-        charges[0, 0] *= -1
-        classes = self._classes
-        _, wanted, _ = induction.best_responses(
-            as_tables(classes.models),
-            classes.types,
-            classes.states,
-            classes.counts,
-            subproblems=np.zeros(len(classes), dtype=np.int64),
-            charges=charges,
-            reward_origin=0.0,
-        )
-        wanted_later = wanted[0, 1:]
+        charges = np.full(self._steps, tie_tolerance(self._problem))
+        charges[0] *= -1
+        wanted, _ = actions_wanted(self._classes, charges)
+        wanted_later = wanted[1:]
         return int(np.maximum(wanted_later - budget, 0).sum())
 
     def top_in_groups(self, budgets: Ints, rng: np.random.Generator) -> Bools:

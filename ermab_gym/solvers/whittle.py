@@ -120,23 +120,36 @@ def can_help(problem: Problem, states: Ints, steps_left: int) -> Bools:
         (N,) whether acting now adds reward, either with free actions after it or with none.
     """
     classes, class_of_arm = ArmClasses.of(problem, states)
-    tables = as_tables(classes.models)
     helps = np.zeros(len(classes), dtype=bool)
     for later_charge in (0.0, np.inf):
-        charges = np.full((1, steps_left), later_charge)
+        charges = np.full(steps_left, later_charge)
         # A gain that is only rounding error does not count.
-        charges[0, 0] = tie_tolerance(problem)
-        _, _, acts_now = induction.best_responses(
-            tables,
-            classes.types,
-            classes.states,
-            classes.counts,
-            subproblems=np.zeros(len(classes), dtype=np.int64),
-            charges=charges,
-            reward_origin=0.0,
-        )
+        charges[0] = tie_tolerance(problem)
+        _, acts_now = actions_wanted(classes, charges)
         helps[acts_now] = True
     return helps[class_of_arm]
+
+
+def actions_wanted(classes: ArmClasses, charges: Floats) -> tuple[Floats, Bools]:
+    """Find the actions that the arms would take with no budget, if each paid for its own.
+
+    Args:
+        classes: the arms.
+        charges: (steps,) what an action costs at each step from now on.
+
+    Returns:
+        (steps,) the expected number of actions at each step, and (C,) whether each class acts now.
+    """
+    _, usage, acts_now = induction.best_responses(
+        as_tables(classes.models),
+        classes.types,
+        classes.states,
+        classes.counts,
+        subproblems=np.zeros(len(classes), dtype=np.int64),
+        charges=charges[None],
+        reward_origin=0.0,
+    )
+    return usage[0], acts_now
 
 
 def tie_tolerance(problem: Problem) -> float:
