@@ -81,14 +81,17 @@ def _pool_coverage(pool: Sequence[Episode], n_seeds: int, remove_luck: bool) -> 
         episodes = adjust(plain)
         rewards = np.array([episode.reward for episode in episodes])
         group_rewards = group_rewards_of(episodes)
-        intervals = map(metrics.mean_interval, group_rewards.T)
-        ranges = map(metrics.outcome_range, group_rewards_of(plain).T)
+        plain_rewards = group_rewards_of(plain)
+        actions = np.array([episode.group_actions for episode in plain], dtype=np.float64)
+        intervals = metrics.group_intervals(group_rewards, plain_rewards, actions)
+        worst_group = metrics.worst_group_interval(group_rewards, plain_rewards)
+        ranges = map(metrics.outcome_range, plain_rewards.T)
         runs.append(
             [
                 covers(metrics.mean_interval(rewards), true_mean),
                 np.mean(list(map(covers, intervals, true_groups))),
-                covers(metrics.worst_group_interval(group_rewards), true_groups.min()),
-                covers(metrics.gini_interval(group_rewards), true_gini),
+                covers(worst_group, true_groups.min()),
+                covers(metrics.gini_interval(group_rewards, plain_rewards), true_gini),
                 np.mean(list(map(covers, ranges, one_more.group_rewards))),
             ]
         )

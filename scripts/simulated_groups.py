@@ -94,7 +94,9 @@ def _one_run(groups: Groups, n_seeds: int, rng: np.random.Generator) -> bool:
 
 def _balance(groups: Groups, n_seeds: int, rng: np.random.Generator) -> bool:
     baseline = groups._replace(means=groups.means + 3 * np.arange(len(groups.means)))
-    interval = claims.times_more_balanced(groups.draw(n_seeds, rng), baseline.draw(n_seeds, rng))
+    agents_gini = metrics.gini_interval(groups.draw(n_seeds, rng))
+    baselines_gini = metrics.gini_interval(baseline.draw(n_seeds, rng))
+    interval = claims.times_more_balanced(agents_gini, baselines_gini)
     gini = float(metrics.gini(groups.means))
     truth = float(metrics.gini(baseline.means)) / gini if gini > 0 else np.inf
     return covers(interval, truth)

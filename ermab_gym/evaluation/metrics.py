@@ -11,6 +11,8 @@ from .group_means import GroupMeans
 
 # The chance that the truth lies beyond one end of an interval.
 _TAIL = 0.025
+# A group with fewer actions than this in an episode is rarely acted on.
+_FEW_ACTIONS = 3
 
 
 class Interval(NamedTuple):
@@ -70,7 +72,26 @@ def outcome_range(samples: Floats) -> Interval:
     return Interval(mean, mean - margin, mean + margin)
 
 
-def worst_group_interval(group_rewards: Floats) -> Interval:
+def group_intervals(group_rewards: Floats, plain: Floats, actions: Floats) -> list[Interval]:
+    """Estimate each group's true mean.
+
+    Args:
+        group_rewards: (seeds, G) with NaN where a seed does not have a group.
+        plain: (seeds, G) the same totals before any luck was removed.
+        actions: (seeds, G) each group's actions. Where they are rare, they may be all that varies
+            once luck is removed, and the interval allows for some that no seed met.
+
+    Returns:
+        The mean of each group that some seed has, with its Student-t interval.
+    """
+    actions_are_rare = np.nanmean(actions, axis=0) < _FEW_ACTIONS
+    groups = GroupMeans(group_rewards, np.where(actions_are_rare, plain, group_rewards))
+    margins = _t_quantile(groups.counts - 1) * groups.standard_errors()
+    pairs = zip(groups.means.tolist(), margins.tolist(), strict=True)
+    return [Interval(mean, mean - margin, mean + margin) for mean, margin in pairs]
+
+
+def worst_group_interval(group_rewards: Floats, plain: Floats | None = None) -> Interval:
     """Estimate the lowest of the groups' true means, by inverting the groups' Student-t intervals.
 
     The low end is the lowest of the groups' own low ends. It is too high only if that of the truly
@@ -79,12 +100,13 @@ def worst_group_interval(group_rewards: Floats) -> Interval:
 
     Args:
         group_rewards: (seeds, G) with NaN where a seed does not have a group.
+        plain: (seeds, G) the same totals before their luck was removed, if it was.
 
     Returns:
         The lowest mean, which is biased low where groups are close, and its interval. The ends are
         NaN if some group has only one seed.
     """
-    groups = GroupMeans(group_rewards)
+    groups = GroupMeans(group_rewards, plain)
     means = groups.means
     estimate = float(means.min())
     if groups.freedom == 0:
@@ -120,7 +142,7 @@ def worst_group_range(group_rewards: Floats) -> Interval:
     return seen._replace(low=min(seen.low, low))
 
 
-def gini_interval(group_rewards: Floats) -> Interval:
+def gini_interval(group_rewards: Floats, plain: Floats | None = None) -> Interval:
     """Estimate the Gini index of the groups' true means.
 
     Noise pulls level groups apart, so the estimate is biased high, and the two ends differ in kind.
@@ -129,12 +151,13 @@ def gini_interval(group_rewards: Floats) -> Interval:
 
     Args:
         group_rewards: (seeds, G) with NaN where a seed does not have a group.
+        plain: (seeds, G) the same totals before their luck was removed, if it was.
 
     Returns:
         The index of the means, and its interval. The ends are NaN if the index is undefined, or if
         some group has only one seed.
     """
-    groups = GroupMeans(group_rewards)
+    groups = GroupMeans(group_rewards, plain)
     estimate = float(gini(groups.means))
     if groups.freedom == 0 or np.isnan(estimate):
         return Interval(estimate, np.nan, np.nan)
@@ -166,7 +189,7 @@ def _lowest_gini(groups: GroupMeans, estimate: float) -> float:
     n_below = means.argsort().argsort()
     n_above = n_groups - 1 - n_below
     slopes = n_below - n_above - estimate * n_groups
-    margin = t_quantile * np.linalg.norm(groups.errors @ slopes)
+    margin = t_quantile * groups.sum_error(slopes)
     return max(float(estimate - (bias + margin) / (n_groups * means.sum())), 0.0)
 
 

@@ -66,11 +66,12 @@ def summary_row(
     group_names = group_names_of(episodes)
     rewards = _rewards(episodes)
     group_rewards = group_rewards_of(episodes)
+    plain_rewards = group_rewards_of(trial.plain)
     group_means = np.nanmean(group_rewards, axis=0)
     arm_shares = arm_shares_of(episodes).mean(axis=0)
     worst_of_each_episode = [min(episode.group_outcomes) for episode in trial.plain]
     mean_reward = metrics.mean_interval(rewards)
-    worst_group = metrics.worst_group_interval(group_rewards)
+    worst_group = metrics.worst_group_interval(group_rewards, plain_rewards)
     never_contacted = np.array([episode.never_contacted for episode in episodes], dtype=float)
 
     row = {
@@ -78,7 +79,7 @@ def summary_row(
         "seeds": len(episodes),
         **_interval_columns("mean_reward", mean_reward),
         "standard_error": metrics.standard_error(rewards),
-        **_interval_columns("gini", metrics.gini_interval(group_rewards)),
+        **_interval_columns("gini", metrics.gini_interval(group_rewards, plain_rewards)),
         **_interval_columns("worst_group", worst_group),
         "worst_group_name": group_names[group_means.argmin()],
         "worst_group_per_episode": float(np.mean(worst_of_each_episode)),
@@ -143,20 +144,20 @@ def _plain_summary_columns(trial: TrialEpisodes) -> Row:
 def group_rows(trial: TrialEpisodes) -> list[Row]:
     """Make the rows of `Results.groups()` for `trial`, one for each group."""
     sizes = mean_group_sizes(trial.adjusted)
-    adjusted_rewards = group_rewards_of(trial.adjusted)
     plain_rewards = group_rewards_of(trial.plain)
+    actions = by_group(trial.plain, [episode.group_actions for episode in trial.plain])
+    rewards = metrics.group_intervals(group_rewards_of(trial.adjusted), plain_rewards, actions)
     outcomes = by_group(trial.plain, [episode.group_outcomes for episode in trial.plain])
     budget_shares = _budget_shares(trial.adjusted)
     rows = []
     for group, name in enumerate(group_names_of(trial.adjusted)):
-        reward = metrics.mean_interval(present(adjusted_rewards[:, group]))
         # A real run keeps its luck.
         one_run = metrics.outcome_range(present(outcomes[:, group]))
         row = {
             **_label_columns(trial.adjusted[0]),
             "group": name,
             "arms": sizes[group],
-            **_interval_columns("reward", reward),
+            **_interval_columns("reward", rewards[group]),
             "budget_share": budget_shares[group],
             "outcome_low": one_run.low,
             "outcome_high": one_run.high,

@@ -106,6 +106,6 @@ def _measure(episodes: Sequence[Episode], metric: str) -> Outcome:
         rewards = np.array([episode.reward for episode in adjusted])
         runs = np.array([episode.outcome for episode in episodes])
         return Outcome(metrics.mean_interval(rewards), metrics.outcome_range(runs))
-    mean = metrics.worst_group_interval(group_rewards_of(adjusted))
+    mean = metrics.worst_group_interval(group_rewards_of(adjusted), group_rewards_of(episodes))
     group_runs = by_group(episodes, [episode.group_outcomes for episode in episodes])
     return Outcome(mean, metrics.worst_group_range(group_runs))

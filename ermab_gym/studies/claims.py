@@ -75,38 +75,43 @@ def check_claims(results: Results, capped_suffix: str, capacity: Capacity) -> pd
         A row for each claim and kind of `indices`: the value in the `paper`, the `measured` one
         with its 95% interval, and the `verdict`.
     """
+    summary = results.summary()
     rows = []
     for claim in CLAIMS_AGAINST_WHITTLE:
-        rows.append(_row(claim, "exact", _against_whittle(claim, results, suffix="")))
-        rows.append(_row(claim, "capped", _against_whittle(claim, results, capped_suffix)))
+        for indices, suffix in (("exact", ""), ("capped", capped_suffix)):
+            rows.append(_row(claim, indices, _against_whittle(claim, results, summary, suffix)))
     for claim in CLAIMS_OF_SAVINGS:
         rows.append(_row(claim, "exact", _budget_saved(claim.agent, capacity)))
     return pd.DataFrame(rows)
 
 
-def _against_whittle(claim: Claim, results: Results, suffix: str) -> Interval:
+def _against_whittle(
+    claim: Claim, results: Results, summary: pd.DataFrame, suffix: str
+) -> Interval:
     """Measure a claim that compares an agent with whittle."""
-    whittle_rewards = results.group_rewards("whittle" + suffix, claim.setting)
-    agent_rewards = results.group_rewards(claim.agent + suffix, claim.setting)
+    agent = claim.agent + suffix
+    whittle = "whittle" + suffix
     if claim.measure == _BALANCE:
-        return times_more_balanced(agent_rewards, whittle_rewards)
+        rows = summary[summary["setting"] == claim.setting].set_index("agent")
+        ginis = rows[["gini", "gini_low", "gini_high"]]
+        return times_more_balanced(Interval(*ginis.loc[agent]), Interval(*ginis.loc[whittle]))
     group_sizes = np.array(results.group_sizes(claim.setting))
-    return percent_less_reward(agent_rewards @ group_sizes, whittle_rewards @ group_sizes)
+    agent_totals = results.group_rewards(agent, claim.setting) @ group_sizes
+    whittle_totals = results.group_rewards(whittle, claim.setting) @ group_sizes
+    return percent_less_reward(agent_totals, whittle_totals)
 
 
-def times_more_balanced(agent_rewards: Floats, baseline_rewards: Floats) -> Interval:
+def times_more_balanced(agent: Interval, baseline: Interval) -> Interval:
     """Divide a baseline's Gini index by an agent's.
 
     Args:
-        agent_rewards: (seeds, G) each group's reward under the agent.
-        baseline_rewards: (seeds, G) the same under the baseline.
+        agent: the agent's index.
+        baseline: the baseline's index.
 
     Returns:
         The ratio. Its interval pairs opposite ends of the two indices' intervals, so it errs on the
         wide side. The high end is infinite if the agent's groups may be level.
     """
-    agent = metrics.gini_interval(agent_rewards)
-    baseline = metrics.gini_interval(baseline_rewards)
     return Interval(
         estimate=baseline.estimate / max(agent.estimate, _SMALLEST_GINI),
         low=baseline.low / max(agent.high, _SMALLEST_GINI),

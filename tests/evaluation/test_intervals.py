@@ -41,6 +41,27 @@ def test_the_budgets_interval_covers(curve, metric, kind):
     assert_covers([budget_is_covered(CURVES[curve], metric, groups, 25, rng) for _ in range(120)])
 
 
+def test_intervals_cover_when_removing_luck_leaves_only_rare_events():
+    rng = np.random.default_rng(0)
+    chance = 0.1  # Nearly half of the runs see no event at all.
+    base = np.array([2.0, 8.0])
+    event = np.array([0.5, 0])
+    truth = base + chance * event
+    hits = []
+    for _ in range(200):
+        adjusted = base + event * (rng.random((8, 1)) < chance)
+        plain = adjusted + rng.normal(0, 0.6, (8, 2))
+        hits.append(
+            [
+                covers(metrics.group_intervals(adjusted, plain, np.ones((8, 2)))[0], truth[0]),
+                covers(metrics.worst_group_interval(adjusted, plain), truth[0]),
+                covers(metrics.gini_interval(adjusted, plain), metrics.gini(truth)),
+            ]
+        )
+    for column in np.transpose(hits):
+        assert_covers(column)
+
+
 def test_a_clearly_worst_group_has_its_own_t_interval():
     rewards = np.random.default_rng(0).normal([9, 3, 12, 8], 1, (25, 4))
     rewards[:5, 1] = np.nan
