@@ -21,6 +21,22 @@ _AGENT_MEANINGS = {
     "learning-leximin": "is lp-leximin on rates that it learns as it goes",
     "lp-nash": "plans ahead for a balance of average and fairness",
 }
+_POLICY_NAMES = {
+    "no-action": "the policy of no contacts",
+    "random": "the random policy",
+    "round-robin": "the take-turns policy",
+    "hr-rr": "the high-risk-in-turn policy",
+    "hr-rand": "the high-risk-at-random policy",
+    "whittle": "the biggest-gain policy",
+    "mmr": "the worst-off-first policy",
+    "mnw": "the small-groups policy",
+    "mnw-eg": "the simple balanced policy",
+    "lp-utility": "the highest-average policy",
+    "lp-leximin": "the fairest policy",
+    "lp-nash": "the balanced policy",
+    "learning-whittle": "the learning biggest-gain policy",
+    "learning-leximin": "the learning fairest policy",
+}
 EXACT = "The model is taken as exact: these figures allow for luck, but not for wrong rates."
 UNCERTAIN = (
     "Each run plans on the fitted model, and takes place in a world whose rates are drawn from "
@@ -42,6 +58,21 @@ def count_of(count: int, unit: str) -> str:
     if count == 1:
         return f"{count:,} {unit}"
     return f"{count:,} {unit}s"
+
+
+def policy_name(agent: str) -> str:
+    """Name a policy for an analyst, as in "the fairest policy (lp-leximin)".
+
+    Args:
+        agent: the agent's label, with any options.
+
+    Returns:
+        Words for the middle of a sentence. They hold the label, which is what the user types.
+    """
+    name = agent.partition(":")[0]
+    if name in _POLICY_NAMES:
+        return f"{_POLICY_NAMES[name]} ({agent})"
+    return f"the policy {agent}"
 
 
 def reward_meaning(unit: str) -> str:
