@@ -12,6 +12,7 @@ from ...checks import MAX_HORIZON
 from ...errors import InputError, Notice, notify
 from ...findings import Fix
 from ...tables.cells import name_key
+from .ids import match_ids
 from .logs import UNKNOWN, Log
 from .models import OpenModel
 from .roster import Roster
@@ -145,8 +146,10 @@ def history_of(log: Log, span: Span, roster: Roster, model: OpenModel) -> Histor
     """
     n_people = len(roster.groups)
     before_today = replace(log, records=log.records[log["step"] < span.today])
+    on_roster = match_ids(log.ids, roster.ids.text())
+    on_roster.note(log.name, roster.ids.source)
     # Each record's place on the roster, or -1 for someone who has left.
-    people = pd.Index(roster.ids.text()).get_indexer(log.ids)[before_today["arm"]]
+    people = on_roster.places[before_today["arm"]]
     _check_overlap(log, people, n_people)
     states = before_today["state"]
     ages = span.today - before_today["step"]

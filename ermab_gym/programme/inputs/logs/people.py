@@ -10,13 +10,12 @@ import pandas as pd
 from ....arrays import Ints
 from ....errors import Notice, notify
 from ....tables.cells import Cells, Column, name_key, tidy
+from ..ids import SEPARATOR
 
 # The name of the one group of a log that has no group column.
 ONE_GROUP = "All"
 # The name of the group of those whose group is never filled in.
 NO_GROUP = "Not given"
-# What stands between the parts of a name that is spread over several columns.
-SEPARATOR = " / "
 
 _TOTALS_LABEL = re.compile(
     r"(grand |sub-?)?totals?\b.*|.* total|sum|summe|gesamt|average|mean|count"
