@@ -14,7 +14,8 @@ from filelock import FileLock, Timeout
 
 from ..errors import InputError
 from ..findings import Fix
-from .saving import PARTIAL_SUFFIX, save_files
+from .hidden_files import PARTIAL_SUFFIX
+from .saving import save_files
 
 _LOCK_NAME = ".lock"
 

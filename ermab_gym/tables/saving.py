@@ -3,42 +3,39 @@
 Saving takes three steps.
 
 1. Each file is written in full beside its destination, under a hidden name.
-2. Each is moved into place. A file that it replaces is first given a hidden backup.
+2. Each is moved into place, in order. A file that it replaces is first given a hidden backup.
 3. The backups are removed. If an earlier step failed, they are put back instead.
 
-A killed process cannot put anything back. Each of its outputs is then whole, either old or new,
-and the next save of that output clears the hidden files.
+No system moves several files at once. So in step 2 other runs wait their turn, a request to stop is
+put off, and a journal lists the files. If the process is killed outright just then, the next
+command that is to save in that folder first puts everything back.
 """
 
 import os
-import platform
-import re
-import secrets
-import stat
 import sys
-import time
-import zlib
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from ..errors import InputError
 from ..findings import Fix
 from . import PathLike
-
-PARTIAL_SUFFIX = ".partial"
-BACKUP_SUFFIX = ".backup"
-
-# At up to four bytes a character, this keeps a hidden name within the usual 255 bytes.
-_NAME_CHARACTERS_KEPT = 40
-_SECONDS_UNTIL_ABANDONED = 24 * 60 * 60
-_OWNER_ONLY = 0o600
-_AS_UMASK_ALLOWS = 0o666
-_ACCESS_LIST = "system.posix_acl_access"
+from .hidden_files import (
+    BACKUP_SUFFIX,
+    PARTIAL_SUFFIX,
+    clear_abandoned,
+    hidden_stem,
+    remove_quietly,
+)
+from .journal import Entry, Journal, undo_killed_saves
+from .new_files import write_new_file
+from .undisturbed import locked_folders, stop_requests_put_off
 
 
 def check_outputs(outputs: Iterable[PathLike], inputs: Iterable[object], overwrite: bool) -> None:
     """Refuse the outputs that `save_files` would refuse, so that no long work is wasted.
+
+    What a killed run half saved in their folders is first put back, so that it is not in the way.
 
     Args:
         outputs: the files that the command will write.
@@ -50,7 +47,10 @@ def check_outputs(outputs: Iterable[PathLike], inputs: Iterable[object], overwri
         InputError: if an output is an input or a folder, or exists and `overwrite` is false.
     """
     input_paths = [Path(source) for source in inputs if isinstance(source, str | os.PathLike)]
-    for output in map(Path, outputs):
+    output_paths = [Path(output) for output in outputs]
+    for folder in {output.parent for output in output_paths}:
+        undo_killed_saves(folder)
+    for output in output_paths:
         if not os.path.lexists(output):
             continue
         if any(_is_same_file(output, source) for source in input_paths):
@@ -75,36 +75,50 @@ def save_files(
     takes those of its folder.
 
     Args:
-        files: the content of each file, by its path.
+        files: the content of each file, by its path. Put the one that people act on last, so that
+            it is never there without the others.
         overwrite: whether a file may be replaced. If not, even a file that appears during the
             save is left alone.
         inputs: what the command read, as for `check_outputs`. These are never replaced.
 
     Raises:
-        InputError: if `check_outputs` refuses a path.
+        InputError: if `check_outputs` refuses a path, or another run keeps a folder busy.
         OSError: if the system refuses a step. It names the output, and never a hidden file.
     """
     check_outputs(files, inputs, overwrite)
     outputs = [_Output(Path(path), content) for path, content in files.items()]
     new_folders = _missing_folders(output.path for output in outputs)
-    try:
-        for output in outputs:
-            output.path.parent.mkdir(parents=True, exist_ok=True)
-            # This comes first, because these files may be what fills the disk.
-            _clear_abandoned(output.path, PARTIAL_SUFFIX)
-            with _errors_naming(output.path):
-                output.write()
-        for output in outputs:
-            with _errors_naming(output.path):
-                output.move_into_place(overwrite)
-    except BaseException as error:
-        _undo(outputs, new_folders, error)
-        raise
+    journal = Journal([output.entry for output in outputs])
+    with ExitStack() as until_settled:
+        try:
+            for output in outputs:
+                output.path.parent.mkdir(parents=True, exist_ok=True)
+                # This comes first, because these files may be what fills the disk.
+                clear_abandoned(output.path, PARTIAL_SUFFIX)
+                with _errors_naming(output.path):
+                    output.write()
+            if len(outputs) > 1:
+                until_settled.enter_context(
+                    locked_folders(output.path.parent for output in outputs)
+                )
+                until_settled.enter_context(stop_requests_put_off())
+                with _errors_naming(outputs[0].path):
+                    journal.write()
+            for output in outputs:
+                with _errors_naming(output.path):
+                    output.move_into_place(overwrite)
+        except BaseException as error:
+            _undo(outputs, error)
+            journal.remove()
+            until_settled.close()
+            _remove_empty_folders(new_folders)
+            raise
+        journal.remove()
     for output in outputs:
         output.remove_hidden_files()
         # A killed run's backup may be the only copy of what it replaced. It goes only once a
         # whole save has superseded it.
-        _clear_abandoned(output.path, BACKUP_SUFFIX)
+        clear_abandoned(output.path, BACKUP_SUFFIX)
 
 
 class _Output:
@@ -117,7 +131,7 @@ class _Output:
     """
 
     def __init__(self, path: Path, content: bytes) -> None:
-        stem = f"{_hidden_prefix(path)}{_this_machine()}-{os.getpid()}-{secrets.token_hex(4)}"
+        stem = hidden_stem(path)
         self.path = path
         self.partial = path.with_name(stem + PARTIAL_SUFFIX)
         self.backup = path.with_name(stem + BACKUP_SUFFIX)
@@ -127,9 +141,14 @@ class _Output:
         self._may_be_in_place = False
         self._may_have_placeholder = False
 
+    @property
+    def entry(self) -> Entry:
+        """What the journal needs in order to put this file back."""
+        return Entry(self.path, self.backup, self._content)
+
     def write(self) -> None:
         """Write the new content under its hidden name."""
-        _write_new_file(self.partial, self._content, permissions_of=self.path)
+        write_new_file(self.partial, self._content, permissions_of=self.path)
 
     def move_into_place(self, overwrite: bool) -> None:
         """Give the new content its real name."""
@@ -153,8 +172,8 @@ class _Output:
 
     def remove_hidden_files(self) -> None:
         """Remove the partial file and the backup, where they exist."""
-        _remove_quietly(self.partial)
-        _remove_quietly(self.backup)
+        remove_quietly(self.partial)
+        remove_quietly(self.backup)
 
     def _is_in_place(self) -> bool:
         if not self._may_be_in_place:
@@ -192,24 +211,27 @@ class _Output:
                 os.link(self.path, self.backup)
                 return
         old = self.path.stat()
-        _write_new_file(self.backup, self.path.read_bytes(), permissions_of=self.path)
+        write_new_file(self.backup, self.path.read_bytes(), permissions_of=self.path)
         with suppress(OSError):
             os.utime(self.backup, ns=(old.st_atime_ns, old.st_mtime_ns))
 
 
-def _undo(outputs: list[_Output], new_folders: list[Path], error: BaseException) -> None:
+def _undo(outputs: list[_Output], error: BaseException) -> None:
     """Take back a failed save. What cannot be taken back is noted on `error`, the first cause."""
     for output in reversed(outputs):
         try:
             output.undo()
         except OSError:
-            _remove_quietly(output.partial)
+            remove_quietly(output.partial)
             error.add_note(f"{output.path} could not be put back as it was.")
             if os.path.lexists(output.backup):
                 error.add_note(f"Its earlier content is in {output.backup}.")
         else:
             output.remove_hidden_files()
-    for folder in new_folders:
+
+
+def _remove_empty_folders(folders: list[Path]) -> None:
+    for folder in folders:
         with suppress(OSError):  # Someone else may have put a file in it.
             folder.rmdir()
 
@@ -222,89 +244,6 @@ def _missing_folders(paths: Iterable[Path]) -> list[Path]:
             if not os.path.lexists(folder):
                 missing.add(folder)
     return sorted(missing, key=lambda folder: len(folder.absolute().parts), reverse=True)
-
-
-def _write_new_file(path: Path, content: bytes, permissions_of: Path) -> None:
-    """Create `path` with the permissions of another file, or the usual ones if that is absent."""
-    is_replacement = permissions_of.exists()
-    # The other file may be private, so nobody else may open this one until it is known who can.
-    mode = _OWNER_ONLY if is_replacement else _AS_UMASK_ALLOWS
-    with open(path, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
-        file.write(content)
-        file.flush()
-        if is_replacement:
-            _copy_permissions(permissions_of, file.fileno())
-        os.fsync(file.fileno())
-
-
-def _copy_permissions(source: Path, descriptor: int) -> None:
-    """Give an open file the owner, group and mode of `source`, as far as the system allows."""
-    if sys.platform == "win32":
-        return
-    old = source.stat()
-    mode = stat.S_IMODE(old.st_mode)
-    try:
-        if os.fstat(descriptor).st_gid != old.st_gid:
-            os.fchown(descriptor, -1, old.st_gid)
-        _copy_access_list(source, descriptor)
-    except OSError:
-        mode &= ~stat.S_IRWXG  # These rights would otherwise pass to different people.
-    with suppress(OSError):  # Some file systems have no modes.
-        os.fchmod(descriptor, mode)
-    with suppress(OSError):  # Only an administrator can give a file away.
-        os.fchown(descriptor, old.st_uid, -1)
-
-
-def _copy_access_list(source: Path, descriptor: int) -> None:
-    """Copy the list of further users and groups that Linux can keep beside a file's mode."""
-    if sys.platform != "linux":
-        return
-    try:
-        access_list = os.getxattr(source, _ACCESS_LIST)
-    except OSError:
-        # The source has none, but the new file may have inherited one from its folder.
-        with suppress(OSError):
-            os.removexattr(descriptor, _ACCESS_LIST)
-    else:
-        os.setxattr(descriptor, _ACCESS_LIST, access_list)
-
-
-def _hidden_prefix(path: Path) -> str:
-    """How the names of this output's hidden files start. The checksum tells long names apart."""
-    return f".{path.name[:_NAME_CHARACTERS_KEPT]}.{_checksum(path.name)}."
-
-
-def _this_machine() -> str:
-    return _checksum(platform.node())
-
-
-def _checksum(text: str) -> str:
-    return f"{zlib.crc32(os.fsencode(text)):08x}"
-
-
-def _clear_abandoned(path: Path, suffix: str) -> None:
-    """Remove the hidden files with this suffix that killed runs left for this output."""
-    writer = r"(?P<machine>[0-9a-f]{8})-(?P<process>\d{1,9})-[0-9a-f]{8}"
-    pattern = re.compile(re.escape(_hidden_prefix(path)) + writer + re.escape(suffix))
-    with suppress(OSError):  # Failing to tidy is no reason to fail the save.
-        for name in os.listdir(path.parent):
-            match = pattern.fullmatch(name)
-            if match is None:
-                continue
-            hidden = path.with_name(name)
-            if _is_abandoned(hidden, match["machine"], int(match["process"])):
-                _remove_quietly(hidden)
-
-
-def _is_abandoned(hidden: Path, machine: str, process_id: int) -> bool:
-    """Whether the process that made this hidden file has ended."""
-    import psutil
-
-    if machine == _this_machine() and not psutil.pid_exists(process_id):
-        return True
-    # Another machine's processes cannot be seen, and ids are reused, but no save takes a day.
-    # A backup has the old file's modification time, so its age is told by `st_ctime`.
-    return time.time() - hidden.lstat().st_ctime > _SECONDS_UNTIL_ABANDONED
 
 
 @contextmanager
@@ -331,8 +270,3 @@ def _is_same_file(first: Path, second: Path) -> bool:
 
 def _is_empty_file(path: Path) -> bool:
     return path.is_file() and path.stat().st_size == 0
-
-
-def _remove_quietly(path: Path) -> None:
-    with suppress(OSError):  # On a read-only disk this fails too, and would hide the cause.
-        path.unlink()

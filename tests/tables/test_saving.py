@@ -3,22 +3,25 @@
 import errno
 import itertools
 import os
+import signal
 import stat
 import struct
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
-from ermab_gym import InputError
+from ermab_gym import InputError, Notice
 from ermab_gym.findings import Fix
-from ermab_gym.tables import Upload
+from ermab_gym.tables import Upload, undisturbed
 from ermab_gym.tables.saving import check_outputs, save_files
 
 FILES = {Path("a.csv"): b"new a", Path("x/y/b.csv"): b"new b", Path("c.csv"): b"new c"}
+OLD = {Path("a.csv"): b"old a", Path("c.csv"): b"old c"}
 STEPS = ("mkdir", "open", "fchown", "fchmod", "fsync", "link", "symlink", "utime", "replace")
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no file modes.")
 
@@ -264,31 +267,81 @@ def paused_run():
         yield process
 
 
-def test_what_a_killed_run_left_is_cleared_by_a_whole_save(paused_run, monkeypatch):
+def test_a_killed_save_is_put_back_by_the_next_command(paused_run):
     paused_run.kill()
     paused_run.wait()
     assert Path("a.csv").read_bytes() == b"their a"
-    assert Path("c.csv").read_bytes() == b"old c"
-    left = hidden_files()
-    save_files({Path("other.csv"): b""}, overwrite=False)
-    assert hidden_files() == left
-    with monkeypatch.context() as patch:
-        patch.setattr(os, "replace", refuse(errno.EACCES))
-        with pytest.raises(PermissionError):
-            save_files(FILES, overwrite=True)
+    with pytest.warns(Notice, match=r"killed.*a\.csv was undone"):
+        save_files({Path("other.csv"): b""}, overwrite=False)
+    assert contents() == {**OLD, Path("other.csv"): b""}
+
+
+def test_a_file_that_was_edited_after_the_kill_is_kept(paused_run):
+    paused_run.kill()
+    paused_run.wait()
+    Path("a.csv").write_bytes(b"marked by callers")
+    check_outputs(["other.csv"], [], overwrite=False)
+    assert Path("a.csv").read_bytes() == b"marked by callers"
     assert b"old a" in contents().values()
-    save_files(FILES, overwrite=True)
-    assert contents() == {**FILES, Path("other.csv"): b""}
 
 
-def test_a_live_run_is_not_harmed(paused_run):
-    theirs = hidden_files()
-    save_files(FILES, overwrite=True)
-    assert hidden_files() == theirs
+@posix_only
+@pytest.mark.filterwarnings("ignore::ermab_gym.Notice", "ignore:.*fork:DeprecationWarning")
+@pytest.mark.parametrize("overwrite", [False, True])
+def test_a_kill_at_any_step_leaves_all_or_none(file_system, monkeypatch, overwrite):
+    home = Path.cwd()
+    new = {Path("a.csv"): b"new a", Path("b.csv"): b"new b", Path("c.csv"): b"new c"}
+    old = OLD if overwrite else {}
+    outcomes = []
+    for step in itertools.count():
+        (home / str(step)).mkdir()
+        monkeypatch.chdir(home / str(step))
+        save_files(old, overwrite=False)
+        child = os.fork()
+        if child == 0:
+            calls = itertools.count(-step)
+            watch_steps(monkeypatch, after=lambda _, calls=calls: next(calls) or os._exit(1))
+            try:
+                save_files(new, overwrite=overwrite)
+            finally:
+                os._exit(0)
+        was_killed = os.waitpid(child, 0)[1] != 0
+
+        check_outputs(new, [], overwrite=True)
+        visible = {path: content for path, content in contents().items() if path.name[0] != "."}
+        assert visible in (old, new)
+        outcomes.append(visible == new)
+        save_files(new, overwrite=overwrite or visible == new)
+        assert contents() == new
+        if not was_killed:
+            break
+    assert outcomes.count(False) > 2 * len(new)
+    assert outcomes[-1]
+
+
+@posix_only
+def test_an_ordinary_kill_waits_until_the_files_are_in_place(paused_run):
+    paused_run.terminate()
     paused_run.communicate(b"\n")
-    assert paused_run.returncode == 0
+    assert paused_run.returncode == -signal.SIGTERM
+    assert Path("a.csv").read_bytes() == b"their a"
     assert Path("c.csv").read_bytes() == b"their c"
-    assert not hidden_files()
+
+
+def test_a_second_run_waits_for_the_first_so_that_their_files_never_mix(paused_run, monkeypatch):
+    theirs = contents()
+    with monkeypatch.context() as patch:
+        patch.setattr(undisturbed, "_SECONDS_TO_WAIT", 0.1)
+        with pytest.raises(InputError, match="Another run is saving"):
+            save_files(FILES, overwrite=True)
+    assert contents() == theirs
+
+    with ThreadPoolExecutor(1) as pool:
+        ours = pool.submit(save_files, FILES, overwrite=True)
+        paused_run.communicate(b"\n")
+        ours.result()
+    assert paused_run.returncode == 0
+    assert contents() == FILES
 
 
 def test_files_from_another_machine_are_cleared_only_when_old(paused_run, monkeypatch):
