@@ -110,7 +110,7 @@ def save_fit(settings: Settings, fitted: Fit, overwrite: bool) -> list[Path]:
         paths.model: model_bytes(paths.model, fitted.model),
         paths.report: fit_report(fitted, paths.model.name).html().encode(),
     }
-    save_files(files, overwrite=overwrite, inputs=data_inputs(settings))
+    save_files(_main_file_last(files), overwrite=overwrite, inputs=data_inputs(settings))
     return list(files)
 
 
@@ -126,7 +126,7 @@ def save_plan(settings: Settings, plan: Plan, overwrite: bool) -> list[Path]:
     if paths.holdout is not None:
         held_out = plan.arms.loc[plan.arms["holdout"], ["arm", "group"]]
         files[paths.holdout] = table_bytes(paths.holdout, held_out)
-    save_files(files, overwrite=overwrite, inputs=all_inputs(settings))
+    save_files(_main_file_last(files), overwrite=overwrite, inputs=all_inputs(settings))
     _note_escaped_ids(plan, paths.contacts)
     return list(files)
 
@@ -144,6 +144,11 @@ def save_capacity(settings: Settings, found: Capacity, overwrite: bool) -> list[
     files = {folder / name: content for name, content in capacity_files(found).items()}
     save_files(files, overwrite=overwrite, inputs=all_inputs(settings))
     return list(files)
+
+
+def _main_file_last(files: dict[Path, bytes]) -> dict[Path, bytes]:
+    """Turn the order round, so that a list or a model is never there without its other files."""
+    return dict(reversed(files.items()))
 
 
 def _note_escaped_ids(plan: Plan, list_path: Path) -> None:
