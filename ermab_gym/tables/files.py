@@ -2,25 +2,41 @@
 
 import io
 import re
+import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from enum import StrEnum
 from pathlib import Path, PurePath
 from typing import BinaryIO
 
 from ..errors import InputError
 from . import PathLike, Upload, limits
 
+
+class Format(StrEnum):
+    """The formats that are read, by the names that messages give them."""
+
+    TEXT = "text"
+    XLSX = "xlsx"
+    ODS = "ods"
+    PARQUET = "Parquet"
+    STATA = "Stata"
+    SPSS = "SPSS"
+
+
 _SIGNATURE_BYTES = 100
 _ZIP_SIGNATURE = b"PK\x03\x04"
+_DATA_FORMATS = {
+    rb"PAR1[\x00-\x08\x0e-\x1f]": Format.PARQUET,
+    rb"\$FL[23]": Format.SPSS,
+    rb"<stata_dta>": Format.STATA,
+    rb"[\x69-\x73][\x01\x02]\x01\x00": Format.STATA,  # Before Stata 13, a version and byte order.
+}
 # How a file of each other format begins, and what to call it.
 _OTHER_FORMATS = {
     rb"\xd0\xcf\x11\xe0": "an old .xls or has a password",
-    rb"PK.*opendocument": "an OpenDocument (.ods) file, which is not read",
-    rb"PAR1[\x00-\x1f]": "a Parquet file, which only Python's pandas.read_parquet can pass in",
     rb"ARROW1\x00": "a Feather file, which is not read",
-    rb"\$FL[23]": "an SPSS file, which is not read",
-    rb"<stata_dta>": "a Stata file, which is not read",
     rb"\x00{12}\xc2\xea\x81\x60": "a SAS file, which is not read",
     rb"SQLite format 3": "an SQLite database, which is not read",
     rb"%PDF-": "a PDF, which is not read",
@@ -81,24 +97,55 @@ def input_file(source: PathLike | Upload) -> InputFile:
     return InputFile(name, path)
 
 
-def is_workbook(file: InputFile) -> bool:
-    """Tell a workbook from text by its first bytes, whatever its suffix.
+def format_of(file: InputFile) -> Format:
+    """Tell a file's format by its contents, whatever its suffix.
 
     Args:
         file: the file to look at.
 
     Returns:
-        True for a zip archive, which is what an xlsx file is.
+        The format. Anything that is not recognised is taken for text.
 
     Raises:
-        InputError: if the file is in some other known format. The message names the format.
+        InputError: if the file is in a known format that is not read, or unpacks to too much.
     """
     start = file.read(_SIGNATURE_BYTES)
     for signature, description in _OTHER_FORMATS.items():
         if re.match(signature, start, re.DOTALL):
             message = f"{file.name} is {description}. Save it as plain .xlsx or CSV."
             raise InputError(message, file=file.name)
-    return start.startswith(_ZIP_SIGNATURE)
+    for signature, data_format in _DATA_FORMATS.items():
+        if re.match(signature, start):
+            return data_format
+    if start.startswith(_ZIP_SIGNATURE):
+        return _archive_format(file)
+    return Format.TEXT
+
+
+def _archive_format(file: InputFile) -> Format:
+    """Tell the two kinds of workbook apart, and check the size, before anything is unpacked."""
+    try:
+        with file.open() as stream, zipfile.ZipFile(stream) as archive:
+            members = archive.infolist()
+    except Exception as error:  # A damaged archive raises errors of many kinds.
+        is_ods = b"opendocument" in file.read(_SIGNATURE_BYTES)
+        raise damaged_error(file.name, Format.ODS if is_ods else Format.XLSX, error) from None
+    unpacked_bytes = sum(member.file_size for member in members)
+    limits.check_bytes(file.name, unpacked_bytes, limits.MAX_UNPACKED_BYTES, "unpacked")
+
+    member_names = [member.filename for member in members]
+    if "[Content_Types].xml" in member_names:
+        return Format.XLSX
+    if "content.xml" in member_names:
+        return Format.ODS
+    message = f"{file.name} is a zip archive. Unpack it, and give the files inside."
+    raise InputError(message, file=file.name)
+
+
+def damaged_error(name: str, file_format: Format, error: Exception) -> InputError:
+    """Word the `error` of a library that could not read the file `name` as `file_format`."""
+    message = f"{name} is not a readable {file_format} file ({error}). Save it again."
+    return InputError(message, file=name)
 
 
 @contextmanager

@@ -10,13 +10,16 @@ import pandas as pd
 from ..errors import InputError, Notice, notify
 from . import Source, Upload, limits
 from .cells import Cell, Cells, tidy
+from .data_files import data_columns
 from .delimited import delimited_rows
-from .files import InputFile, input_file, is_workbook
+from .files import Format, InputFile, format_of, input_file
 from .headers import Naming, Schema, header_key
+from .ods import ods_sheets
 from .pasted_tables import split_at_headers
 from .rows import HeaderScore, RawTable, Row, count_filled
 from .sheet import Sheet
 from .workbooks import SheetChoice, workbook_tables
+from .xlsx import xlsx_sheets
 
 __all__ = ["Sheet", "read_sheet", "read_sheets"]
 
@@ -43,7 +46,7 @@ def read_sheet(
     """Read one table. Exports that were pasted under each other are joined.
 
     Args:
-        source: a path or an upload of delimited text, gzip or xlsx; or a DataFrame.
+        source: a path, an upload or a DataFrame. `files.Format` lists the formats.
         kind: what messages call such a table, such as "roster".
         aliases: our name for each column, with its other names.
         labels: our names of the columns that hold names, and not numbers.
@@ -70,7 +73,7 @@ def read_sheets(
     """Read each table in a source: its chosen sheets, and exports pasted under each other.
 
     Args:
-        source: a path or an upload of delimited text, gzip or xlsx; or a DataFrame.
+        source: a path, an upload or a DataFrame. `files.Format` lists the formats.
         naming: what the columns may be called. That also tells the header row from titles.
         encoding: a text file's encoding, or None to find it out.
         choice: which sheets of a workbook to read.
@@ -112,14 +115,26 @@ def _read_file(
     file: InputFile, naming: Naming, encoding: str | None, choice: SheetChoice
 ) -> list[Sheet]:
     score = _header_score(naming)
-    if is_workbook(file):
-        tables = workbook_tables(file, score, choice)
-    else:
+    file_format = format_of(file)
+    if file_format is Format.TEXT:
         tables = [RawTable(file.name, file.stem, delimited_rows(file, score, encoding))]
+    elif file_format is Format.XLSX:
+        tables = workbook_tables(file, xlsx_sheets(file), score, choice)
+    elif file_format is Format.ODS:
+        tables = workbook_tables(file, ods_sheets(file), score, choice)
+    else:
+        return _read_data_file(file, file_format, naming)
     sheets = []
     for table in tables:
         sheets += _read_table(table, score, naming)
     return sheets
+
+
+def _read_data_file(file: InputFile, file_format: Format, naming: Naming) -> list[Sheet]:
+    """Read a Parquet, Stata or SPSS file. Its rows are numbered from 1, as Stata and SPSS do."""
+    headers, columns = data_columns(file, file_format)
+    row_numbers = 1 + np.arange(len(columns[0]))
+    return split_at_headers(file.name, file.stem, headers, columns, row_numbers, naming)
 
 
 def _header_score(naming: Naming) -> HeaderScore:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple, TypeAlias
 
+from ..errors import Notice, notify
 from .cells import Cell, tidy
 from .limits import HEADER_SEARCH_ROWS
 
@@ -24,6 +25,31 @@ class RawTable(NamedTuple):
     name: str
     title: str
     rows: Iterator[Row]
+
+
+class StoredSheet(NamedTuple):
+    """One sheet of an open workbook. Its two functions take what messages should call it.
+
+    Attributes:
+        title: the name on its tab.
+        is_visible: whether a spreadsheet shows that tab.
+        peek: yields its rows with no notice, for finding out whether it has the wanted header.
+        read: yields its rows as a spreadsheet shows them, with any notice.
+    """
+
+    title: str
+    is_visible: bool
+    peek: Callable[[str], Iterator[Row]]
+    read: Callable[[str], Iterator[Row]]
+
+
+def note_hidden_rows(name: str, n_hidden: int, first_hidden: int) -> None:
+    """Give notice that the sheet `name` has `n_hidden` hidden rows, from row `first_hidden`."""
+    message = (
+        f"{name} has {n_hidden:,} hidden or filtered rows, from row {first_hidden}. "
+        "They were read like the others. Delete any that should not count."
+    )
+    notify(Notice(message, file=name, row=first_hidden))
 
 
 def best_header_score(rows: Iterator[Row], score: HeaderScore) -> int:
