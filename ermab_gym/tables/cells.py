@@ -282,14 +282,18 @@ class Column:
         for place, name in enumerate(names):
             place_by_name[name] = place
         places_by_key: dict[str, set[int]] = {}
+        places_by_value: dict[str, set[int]] = {}
         for name, place in place_by_name.items():
             places_by_key.setdefault(name_key(name), set()).add(place)
+            places_by_value.setdefault(value_key(name), set()).add(place)
 
         def find(cell: Cell) -> int:
             text = _as_name(cell)
             if text in place_by_name:
                 return place_by_name[text]
             places = places_by_key.get(name_key(text)) or places_by_key.get(value_key(text))
+            if places is None:
+                places = places_by_value.get(value_key(text))
             if places is None or len(places) > 1:
                 raise unknown_name_error(kind, text, names)
             return min(places)

@@ -10,6 +10,11 @@ from ..errors import InputError
 # A number in lower case, with a decimal point and no separators.
 PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,3})?")
 
+# A spreadsheet keeps this many digits of a number, and writes zeros for the rest.
+SPREADSHEET_DIGITS = 15
+# From here on, a float stands for more than one whole number.
+FIRST_INEXACT_FLOAT = 2**53
+
 _WITH_COMMA = re.compile(r"[+-]?\d+,\d+ ?%?")
 # Such as 1,234 or 1.234, whose one mark could be a decimal mark or a thousands separator.
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}(?P<mark>[.,])\d{3}")

@@ -2,9 +2,12 @@
 
 import datetime
 import re
+import sys
 from decimal import Decimal
 from functools import lru_cache
 from typing import TYPE_CHECKING, NamedTuple
+
+from .numerals import FIRST_INEXACT_FLOAT
 
 if TYPE_CHECKING:
     from openpyxl.cell.read_only import ReadOnlyCell
@@ -51,6 +54,9 @@ def shown_value(cell: "ReadOnlyCell") -> str | float:
         return ""
     if isinstance(value, _READ_AS_TEXT):
         return str(value)
+
+    if FIRST_INEXACT_FLOAT <= value < sys.float_info.max:
+        return float(value)  # A workbook's numbers are floats, so its last digits are not real.
 
     number_format = cell.number_format
     if number_format == "General":

@@ -3,12 +3,14 @@
 import csv
 import io
 from itertools import chain
+from numbers import Integral
 from pathlib import Path
 
 import pandas as pd
 
 from ..errors import InputError
 from . import PathLike
+from .numerals import SPREADSHEET_DIGITS
 
 # What a spreadsheet would run as a formula, behind any number of the apostrophes that escape it.
 # Counting those makes the escape reversible. A plain signed number is harmless and is left alone.
@@ -110,6 +112,9 @@ def _xlsx_bytes(name: str, frame: pd.DataFrame) -> bytes:
                 if isinstance(cell, str):
                     _check_length(name, cell)
                     sheet.write_string(row_place, column_place, cell, text_format)
+                elif isinstance(cell, Integral) and abs(int(cell)) >= 10**SPREADSHEET_DIGITS:
+                    # As a number, it would lose its last digits.
+                    sheet.write_string(row_place, column_place, str(cell), text_format)
                 elif not pd.isna(cell):
                     sheet.write_number(row_place, column_place, cell)
     return buffer.getvalue()

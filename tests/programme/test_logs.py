@@ -251,7 +251,7 @@ def test_a_workbook_is_read_as_it_is_shown():
 @pytest.mark.parametrize(
     ("text", "options", "message"),
     [
-        (f"{HEAD}|007,1,Ill,y|7,2,Ill,n", {}, "leading zeros"),
+        (f"{HEAD}|007,1,Ill,y|7,1,Ill,n", {}, "leading zeros"),
         (f"{HEAD}|a,1,NA,y", {}, "missed visit"),
         (f"{HEAD}|a,1,Ill,x|a,2,Ill,", {}, "taken as no"),
         (f"{HEAD}|a,1,Ill,|a,2,Ill,n", {}, "--blank-is-no"),

@@ -2,16 +2,16 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ...arrays import Bools, Ints
+from ...arrays import Bools, Floats, Ints
 from ...errors import Notice, notify
-from ...tables.cells import Cells
+from ...tables.cells import Cells, name_key
 
 # What stands between the parts of a name that is spread over several columns.
 SEPARATOR = " / "
@@ -79,6 +79,8 @@ def match_ids(ids: Cells, known: Cells, *, spellings_may_vary: bool = False) -> 
     """
     codes, sought = pd.factorize(np.asarray(ids, dtype=object))
     known = np.asarray(known, dtype=object)
+    if len(sought) == 0 or len(known) == 0:
+        return IdMatch(np.full(len(codes), -1), loose=[], near=[])
     places = pd.Index(known, dtype=object).get_indexer(pd.Index(sought, dtype=object))
     is_missing = places < 0
     if not is_missing.any():
@@ -111,16 +113,74 @@ def id_key(text: str) -> str:
     if SEPARATOR in text:
         return "/".join(id_key(part) for part in text.split(SEPARATOR))
     key = "".join(unicodedata.normalize("NFKC", text).casefold().split())
-    whole_number = _WHOLE_NUMBER_WITH_DECIMALS.fullmatch(key)
-    if whole_number:
-        key = whole_number[1]
-    return key.lstrip("0") or "0"
+    return without_decimals(key).lstrip("0") or "0"
+
+
+def without_decimals(text: str) -> str:
+    """Return "7" for "7.0" or "7,00", and so for each part of "7.0 / F". Other text is kept."""
+    if SEPARATOR in text:
+        return SEPARATOR.join(without_decimals(part) for part in text.split(SEPARATOR))
+    whole_number = _WHOLE_NUMBER_WITH_DECIMALS.fullmatch(text)
+    return whole_number[1] if whole_number else text
 
 
 def key_codes(ids: Iterable[str]) -> Ints:
     """Give each id a number from 0, which is the same for those with the same `id_key`."""
     keys = np.array([id_key(text) for text in ids], dtype=object)
     return np.asarray(pd.factorize(keys)[0])
+
+
+def used_together(keys: Ints, spellings: Ints, times: Floats | Ints) -> Bools:
+    """Find the spellings that cannot all be one person's, because two are used at one time.
+
+    Args:
+        keys: (K,) the `key_codes` of each spelling.
+        spellings: (R,) each row's spelling, as its place in `keys`.
+        times: (R,) each row's time or step.
+
+    Returns:
+        (K,) whether any two spellings with that one's key share a time.
+    """
+    has_rival = np.bincount(keys)[keys] > 1
+    rows = pd.DataFrame({"key": keys[spellings], "spelling": spellings, "time": times})
+    uses = rows[has_rival[spellings]].drop_duplicates()
+    return np.isin(keys, uses["key"][uses.duplicated(["key", "time"])])
+
+
+def alike_pairs(ids: Iterable[str], keys: Iterable[Hashable]) -> list[IdPair]:
+    """Pair the first of `ids` that has each of `keys` with every later one that has it."""
+    first_by_key: dict[Hashable, str] = {}
+    pairs = []
+    for text, key in zip(ids, keys, strict=True):
+        first = first_by_key.setdefault(key, text)
+        if first != text:
+            pairs.append(IdPair(first, text))
+    return pairs
+
+
+def match_group_names(names: Iterable[str], known: Sequence[str], source: str) -> Ints:
+    """Find groups among a model's or a roster's, as `match_ids` does for people.
+
+    A notice names any that were matched despite more than their case and spacing.
+
+    Args:
+        names: the groups to find. They may repeat.
+        known: the groups to find them among.
+        source: the name of the table that has `names`.
+
+    Returns:
+        Each name's place in `known`, or -1 if it is not there.
+    """
+    sought = np.array(list(names), dtype=object)
+    match = match_ids(sought, np.array(known, dtype=object), spellings_may_vary=True)
+    pairs = [pair for pair in match.loose if name_key(pair.sought) != name_key(pair.known)]
+    if pairs:
+        message = (
+            f"{source} spells some groups in its own way. Each pair was taken as one group: "
+            f"{listed_pairs(pairs)}. If they are two, give one a new name."
+        )
+        notify(Notice(message, file=source))
+    return match.places
 
 
 def listed_pairs(pairs: list[IdPair]) -> str:

@@ -8,7 +8,6 @@ from typing import TypeAlias
 
 import gymnasium as gym
 import numpy as np
-import pandas as pd
 
 from ...arms import ArmModels
 from ...arrays import Floats, Ints
@@ -26,6 +25,7 @@ from ...model_files.published import BUILT_IN, GroupTable
 from ...problem import Problem
 from ...tables.cells import Cells, Column
 from ..results.fit import Fit
+from .ids import match_ids
 from .logs import UNKNOWN, Log
 
 # A model file or its DataFrame, an env id, or the object itself.
@@ -82,7 +82,9 @@ class OpenModel:
         """
         in_model = groups < self.reference.n_groups
         if isinstance(self.source, CustomModel):
-            labels = self.source.arm_labels.get_indexer(ids.text())
+            match = match_ids(ids.text(), self.source.arm_labels.to_numpy())
+            match.note(ids.source, "the model")
+            labels = match.places
             if self.evidence is not None:
                 return self.source.arms(groups, labels, features)
             models, known_types = self.source.arms(groups[in_model], labels[in_model], {})
@@ -115,7 +117,7 @@ class OpenModel:
         rewards = self._mean_rewards()[groups.clip(0, reference.n_groups), states]
         if isinstance(self.source, CustomModel):
             in_model = groups < reference.n_groups
-            labels = self.source.arm_labels.get_indexer(log.ids)[log["arm"]]
+            labels = match_ids(log.ids, self.source.arm_labels.to_numpy()).places[log["arm"]]
             rewards[in_model] = self.source.rewards(
                 groups[in_model], labels[in_model], states[in_model]
             )
@@ -196,8 +198,8 @@ class OpenModel:
 
     def _arm_numbers(self, ids: Cells) -> Ints:
         """Read each id as the number of one of the reference's arms, or -1 if it is none."""
-        numbers = pd.Index(np.arange(self.reference.n_arms).astype(str))
-        return np.asarray(numbers.get_indexer(ids))
+        numbers = np.arange(self.reference.n_arms).astype(str).astype(object)
+        return match_ids(ids, numbers).places
 
 
 def open_model(model: Model, env_kwargs: Mapping[str, object] | None = None) -> OpenModel:

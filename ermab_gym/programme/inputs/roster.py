@@ -1,7 +1,7 @@
 """A roster: who is in the programme today, read in a model's terms."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -21,7 +21,9 @@ from ...tables.headers import Naming, Schema, full_key, header_key, listed
 from ...tables.reading import read_sheets
 from ...tables.sheet import Sheet
 from ...tables.workbooks import SheetChoice
+from .damaged_ids import find_damage, note_possible_dates
 from .diabetes_roster import DIABETES_COLUMNS, diabetes_states
+from .ids import match_group_names
 from .logs import UNKNOWN
 from .logs.column_names import (
     ARM_NAMES,
@@ -105,6 +107,7 @@ def read_roster(
     *,
     encoding: str | None = None,
     sheet: str | None = None,
+    for_a_list: bool = False,
 ) -> Roster:
     """Read a roster, which has one row for each person.
 
@@ -116,6 +119,8 @@ def read_roster(
         keep: the headers of columns to copy to the list.
         encoding: the encoding of a text file. By default it is worked out.
         sheet: the sheet of a workbook to read. By default it is the one with the columns.
+        for_a_list: whether its ids go on a contact list. If so, one that was rounded or turned
+            into a date is an error, and otherwise a notice.
 
     Returns:
         The people, in the roster's order.
@@ -127,7 +132,7 @@ def read_roster(
     own_columns, feature_headers = _split_off_features(columns or {}, is_numeric)
     table = _open_roster(source, model, own_columns, encoding, sheet)
 
-    ids = _read_ids(table)
+    ids = _read_ids(table, for_a_list)
     with table.suggesting_rivals("group"):
         groups = _read_groups(table, model)
     _refuse_rival_states(table)
@@ -214,8 +219,8 @@ def _headers_of(table: Sheet, names: Sequence[str]) -> dict[str, tuple[str, ...]
     return headers
 
 
-def _read_ids(table: Sheet) -> Column:
-    """Give each person's id, and refuse a repeated one or a row of totals."""
+def _read_ids(table: Sheet, for_a_list: bool) -> Column:
+    """Give each person's id, and refuse a repeated one, a damaged one or a row of totals."""
     ids = joined(table.columns("arm"))
     required = [ids]
     for name in ("group", "state"):
@@ -225,8 +230,16 @@ def _read_ids(table: Sheet) -> Column:
 
     with table.suggesting_rivals("arm"):
         texts = ids.text()
+        damage = find_damage(table.columns("arm"))
+        if damage is not None:
+            if len(set(texts[damage.rows])) < damage.rows.sum():
+                raise damage.error("different people have become one")
+            if for_a_list:
+                raise damage.error("callers could not look this person up")
+            damage.note("this person may not be found in other files")
         ids.require_distinct(texts, "id")
     note_similar_ids(table.name, ids.header, texts)
+    note_possible_dates(ids)
     return ids
 
 
@@ -266,6 +279,9 @@ def _in_logged_order(columns: list[Column], logged_headers: Sequence[str]) -> li
 
 def _groups_by_name(column: Column, names: list[str], aliases: Sequence[str]) -> _Groups:
     """Find each cell among the model's groups. Any other becomes a new group, with a notice."""
+    places = match_group_names(column.names(), names, column.source)
+    as_in_model = np.array(names, dtype=object)[places]
+    column = replace(column, cells=np.where(places >= 0, as_in_model, column.cells))
     known_keys = {value_key(name) for name in [*names, *aliases]}
     is_known = column.parsed(lambda cell: value_key(cell) in known_keys, bool)
     # A roster with none of the model's groups is more likely the wrong file, so `among` refuses it.
@@ -333,6 +349,9 @@ def _read_kept(table: Sheet, headers: Sequence[str]) -> dict[str, Cells]:
     kept = {}
     for header in headers:
         column = table.headed(header, lambda other: Fix("keep", [[other]]))
+        damage = find_damage([column])
+        if damage is not None and damage.is_rounding:
+            damage.note("the list cannot show it in full")
         kept[column.header] = np.array([tidy(cell) for cell in column.cells], dtype=object)
     return kept
 

@@ -16,6 +16,8 @@ from ....tables.reading import read_sheets
 from ....tables.sheet import Sheet
 from ....tables.workbooks import SheetChoice
 from ...settings import LogOptions
+from ..damaged_ids import find_damage
+from ..ids import key_codes, match_ids, used_together
 from .actions import read_actions
 from .clock import CALENDAR_MONTHS, Clock
 from .column_names import FALLBACK_NAMES, LIKELY_WORDS, LOG_COLUMNS, name_a_header, use_header
@@ -105,7 +107,8 @@ def read_contacts(
             continue
         people = table["arm"][is_contact]
         part_times = _contact_times(table, is_contact, clock)
-        part_arms = _find_people(people, ids, is_only_file=len(files.parts) == 1)
+        _refuse_damaged_ids(table, is_contact, ids)
+        part_arms = _find_people(people, part_times, ids, is_only_file=len(files.parts) == 1)
         in_log = part_arms >= 0
         arms.append(part_arms[in_log])
         times.append(part_times[in_log])
@@ -297,9 +300,31 @@ def _contact_times(table: RawLog, is_contact: Bools, clock: Clock) -> Floats:
     return times.values
 
 
-def _find_people(people: Column, ids: Cells, *, is_only_file: bool) -> Ints:
+def _refuse_damaged_ids(table: RawLog, is_contact: Bools, ids: Cells) -> None:
+    """Refuse to lose a contact because its id was rounded, or turned into a date."""
+    damage = find_damage(table.columns("arm"))
+    if damage is None:
+        return
+    damaged_ids = table["arm"][damage.rows & is_contact].text()
+    if not set(damaged_ids) <= set(ids):
+        raise damage.error("nobody can tell who was contacted")
+
+
+def _match_contacts(people: Column, times: Floats, ids: Cells) -> Ints:
+    """Find each contact among the log's `ids`. Two spellings at one time are two people."""
+    codes, spellings = pd.factorize(people.text())
+    is_apart = used_together(key_codes(spellings), codes, times)
+    places = np.full(len(spellings), -1)
+    for which, may_vary in ((is_apart, False), (~is_apart, True)):
+        match = match_ids(spellings[which], ids, spellings_may_vary=may_vary)
+        match.note(people.source, "the log")
+        places[which] = match.places
+    return places[codes]
+
+
+def _find_people(people: Column, times: Floats, ids: Cells, *, is_only_file: bool) -> Ints:
     """Give each contact's place among the log's `ids`, or -1 if the log lacks their id."""
-    arms = pd.Index(ids).get_indexer(people.text())
+    arms = _match_contacts(people, times, ids)
     is_stranger = arms < 0
     if not is_stranger.any():
         return arms

@@ -1,16 +1,17 @@
 """The ids, groups and other names in a log or a roster."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from ....arrays import Ints
+from ....arrays import Floats, Ints
 from ....errors import Notice, notify
-from ....tables.cells import Cells, Column, name_key, tidy
-from ..ids import SEPARATOR
+from ....tables.cells import Cells, Coded, Column, name_key, tidy, value_key
+from ..ids import SEPARATOR, alike_pairs, key_codes, listed_pairs, used_together, without_decimals
+from .notices import notify_column
 
 # The name of the one group of a log that has no group column.
 ONE_GROUP = "All"
@@ -72,27 +73,25 @@ def note_similar_ids(source: str, header: str, ids: Cells) -> None:
         header: the header of its id column.
         ids: its ids as text, each once.
     """
-    keys_by_difference = {
-        "letter case": [text.casefold() for text in ids],
-        "leading zeros": [text.lstrip("0") for text in ids],
-    }
-    for difference, keys in keys_by_difference.items():
-        repeated = pd.Index(keys).duplicated()
-        if not repeated.any():
-            continue
-        second = repeated.argmax()
-        first = keys.index(keys[second])
-        message = (
-            f"{source} has ids that differ only in {difference}, such as {ids[first]!r} and "
-            f"{ids[second]!r}. Each is its own arm. If they are one person, spell them alike."
-        )
-        notify(Notice(message, file=source, column=header))
+    pairs = alike_pairs(ids, key_codes(ids).tolist())
+    if not pairs:
+        return
+    message = (
+        f"{source} has ids that differ only in letter case, leading zeros, spaces or a decimal "
+        f"point, and were kept as different people: {listed_pairs(pairs)}. If they are one "
+        "person, spell them alike."
+    )
+    notify(Notice(message, file=source, column=header))
 
 
-def sorted_categories(column: Column) -> tuple[Ints, list[str]]:
-    """Number a column's distinct names in natural order, in which "2" comes before "10".
+def number_groups(column: Column, times: Floats) -> tuple[Ints, list[str]]:
+    """Number a log's groups in natural order, in which "2" comes before "10".
 
-    They are sorted so that the order of a log's rows does not change its model.
+    1 and 1.0 are one group. So are 1 and 01, unless both are used at one time. A notice says which.
+
+    Args:
+        column: (R,) each row's group.
+        times: (R,) each row's time.
 
     Returns:
         Each row's place among the names, and the names.
@@ -101,9 +100,56 @@ def sorted_categories(column: Column) -> tuple[Ints, list[str]]:
         InputError: if a cell is empty.
     """
     codes, names = column.categories()
-    order = sorted(range(len(names)), key=lambda place: _natural_key(names[place]))
-    new_places = np.argsort(order)
-    return new_places[codes], [names[place] for place in order]
+    whole_names = np.array([without_decimals(name_key(name)) for name in names], dtype=object)
+    whole_codes, distinct = pd.factorize(whole_names)
+    keys = key_codes(distinct)
+    is_apart = used_together(keys, whole_codes[codes], times)
+    if is_apart.any():
+        _, first_names = np.unique(whole_codes, return_index=True)
+        pairs = alike_pairs([names[place] for place in first_names[is_apart]], keys[is_apart])
+        message = (
+            f"{column.source} has groups that nearly match, and were kept apart because they are "
+            f"used side by side: {listed_pairs(pairs)}. If they are one, spell them alike."
+        )
+        notify_column(column, message)
+    groups = np.where(is_apart, len(keys) + np.arange(len(keys)), keys)
+    return _joined_and_sorted(column, Coded(codes, names), groups[whole_codes].tolist(), "group")
+
+
+def number_states(column: Column) -> tuple[Ints, list[str]]:
+    """Number a log's states as `number_groups` does its groups. Equal numbers are one state."""
+    categories = column.categories()
+    keys = [value_key(name) for name in categories.values]
+    return _joined_and_sorted(column, categories, keys, "state")
+
+
+def _joined_and_sorted(
+    column: Column, categories: Coded[str], keys: Sequence[Hashable], kind: str
+) -> tuple[Ints, list[str]]:
+    """Make one name of those with equal keys, and sort the names.
+
+    They are sorted so that the order of a log's rows does not change its model.
+    """
+    codes, spellings = categories
+    pairs = alike_pairs(spellings, keys)
+    if pairs:
+        message = (
+            f"{column.source}, column {column.header!r}: each pair was taken as one {kind}: "
+            f"{listed_pairs(pairs)}. If they are two, give one a new name."
+        )
+        notify_column(column, message)
+
+    # A spreadsheet adds decimals and drops zeros, so the name is the spelling that shows neither.
+    def likeness_to_original(place: int) -> tuple[bool, int, str]:
+        spelling = spellings[place]
+        return without_decimals(spelling) == spelling, len(spelling), spelling
+
+    best_last = sorted(range(len(spellings)), key=likeness_to_original)
+    name_by_key = {keys[place]: spellings[place] for place in best_last}
+    names = sorted(name_by_key.values(), key=_natural_key)
+    place_by_name = {name: place for place, name in enumerate(names)}
+    new_places = np.array([place_by_name[name_by_key[key]] for key in keys], dtype=np.int64)
+    return new_places[codes], names
 
 
 def _natural_key(name: str) -> tuple[list[str | int], str]:

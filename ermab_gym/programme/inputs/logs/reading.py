@@ -3,7 +3,8 @@
 The stages are:
 
 1. `layout` and `contacts` find our columns in the files, whatever their layout (a `RawLog`).
-2. `rows` interprets each row's id, state, action, time and group (`Rows`).
+2. `rows` interprets each row's id, state, action, time and group (`Rows`), and `spellings`
+   finds the ids that are one person.
 3. `periods` chooses how long a step is (a `Clock`), which gives each row its step.
 4. `records` merges rows and contacts into one record for each person and step (a `Log`).
 5. `summary` says what was understood.
@@ -11,6 +12,7 @@ The stages are:
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -27,6 +29,7 @@ from .periods import Advice, advise_period, find_clock, note_odd_gaps
 from .raw_log import RawLog, feature_key
 from .records import action_entries, choose_state_rows, find_visits, merge_entries, row_entries
 from .rows import Rows, read_groups, read_rows
+from .spellings import check_ids_are_whole, join_spellings
 from .summary import summarise
 from .time_columns import TITLE_HEADER
 from .timeline import Timeline
@@ -40,6 +43,7 @@ def read_log(
     states: Sequence[str] | None = None,
     features: Sequence[str] = (),
     headers: Schema | None = None,
+    roster_ids: Cells | None = None,
 ) -> Log:
     """Read one log, or several as one.
 
@@ -49,6 +53,8 @@ def read_log(
         states: the known states' names, in order. By default they are found in the log.
         features: the headers of columns that tell people apart, such as age.
         headers: an earlier log's `headers`, which are used where this one has them.
+        roster_ids: the ids of today's people, if there is a roster. Two of them are never taken
+            as one person.
 
     Returns:
         The log, with one record for each person and step.
@@ -69,6 +75,7 @@ def read_log(
 
     measure = " ".join(headers.get("state", ()))
     rows = read_rows(raw, contacts, options, remarks, state_names=states, measure=measure)
+    rows = join_spellings(rows, roster_ids, partial(_steps_of, options=options))
     groups, group_names = read_groups(raw, rows)
     table = _timed_rows(rows, groups)
 
@@ -76,6 +83,7 @@ def read_log(
     time_column = rows.when.times.column
     clock = _log_clock(rows, table, options)
     table["step"] = timeline.steps(clock)
+    check_ids_are_whole(raw, rows, table, roster_ids)
     gives_state = choose_state_rows(
         table,
         options.same_step,
@@ -144,6 +152,12 @@ def _log_clock(rows: Rows, table: pd.DataFrame, options: LogOptions) -> Clock:
     return replace(clock, date_order=options.date_order, labels=options.wide)
 
 
+def _steps_of(rows: Rows, options: LogOptions) -> Ints:
+    """Give the step of each row that has a time, in order of person and then time."""
+    table = _timed_rows(rows, groups=np.zeros_like(rows.arms))
+    return Timeline.of(table).steps(_log_clock(rows, table, options))
+
+
 def _records(
     table: pd.DataFrame,
     gives_state: Bools,
@@ -159,19 +173,11 @@ def _records(
     )
     entries = row_entries(table, gives_state, visits)
     if contacts is not None:
-        known_ids = _ids_with_rows(ids, table["arm"].to_numpy())
-        made = read_contacts(contacts, known_ids, clock, options, remarks)
+        with_rows = np.unique(table["arm"])
+        made = read_contacts(contacts, ids[with_rows], clock, options, remarks)
+        made = Timeline(with_rows[made.arms], made.times)
         entries.append(action_entries(made.arms, contact_steps(made, visits), CONTACT))
     return merge_entries(pd.concat(entries, ignore_index=True))
-
-
-def _ids_with_rows(ids: Cells, arms: Ints) -> Cells:
-    """Hide the ids that none of `arms` has, and keep the others in their places.
-
-    A hidden id becomes its own place. That is a number, and so matches no id, which is text.
-    """
-    places = np.arange(len(ids))
-    return np.where(np.isin(places, arms), ids, places)
 
 
 def _rewards(column: Column, states: Ints) -> Floats:

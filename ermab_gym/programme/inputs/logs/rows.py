@@ -16,10 +16,9 @@ from .notices import notify_cell, notify_column
 from .people import (
     ONE_GROUP,
     joined,
-    note_similar_ids,
+    number_groups,
     or_not_given,
     refuse_totals,
-    sorted_categories,
 )
 from .raw_log import RawLog
 from .records import nearest_given
@@ -102,7 +101,6 @@ def read_rows(
     """
     id_cells = _id_cells(raw)
     arms, ids = pd.factorize(id_cells.text(), sort=True)
-    note_similar_ids(raw.name, id_cells.header, ids)
 
     state_parts = [part["state"][0] for part in raw.parts]
     with raw.sheets[0].suggesting_rivals("state"):
@@ -140,7 +138,7 @@ def read_groups(raw: RawLog, rows: Rows) -> tuple[Ints, list[str]]:
     for column in columns:
         _note_people_without_group(column, arms)
     group_cells = joined([or_not_given(column) for column in columns])
-    codes, names = sorted_categories(group_cells)
+    codes, names = number_groups(group_cells, rows.when.of_every_row()[timed])
     _note_group_changes(group_cells, arms, codes)
     groups[timed] = codes
     return groups, names

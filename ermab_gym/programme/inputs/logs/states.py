@@ -14,7 +14,7 @@ from ....tables.cells import Column, tidy, value_key
 from ....tables.headers import header_key
 from .log import UNKNOWN
 from .notices import notify_cell, notify_column
-from .people import sorted_categories
+from .people import number_states
 
 # A column is numeric if this share of its distinct cells are numbers.
 _NUMERIC_SHARE = 0.8
@@ -57,7 +57,7 @@ def read_states(
         states[has_state] = np.concatenate(banded)
     elif names is None:
         _check_for_measurement(column[has_state])
-        codes, names = sorted_categories(column[has_state])
+        codes, names = number_states(column[has_state])
         states[has_state] = codes
     else:
         states[has_state] = _named_states(column[has_state], names)
