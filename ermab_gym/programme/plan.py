@@ -85,9 +85,13 @@ def _arms_table(cohort: Cohort, chosen: Bools, from_a_dataframe: bool) -> pd.Dat
     problem = cohort.problem
     # A DataFrame gets its own values back, so that the list can be joined to it.
     ids = cohort.roster.ids.cells if from_a_dataframe else cohort.roster.ids.text()
+    arms = pd.Series(ids, dtype=object)
+    # One type for whole numbers and floats together would be a float, which rounds long ids.
+    if pd.api.types.infer_dtype(arms) != "mixed-integer-float":
+        arms = arms.infer_objects()
     return pd.DataFrame(
         {
-            "arm": pd.Series(ids, dtype=object).infer_objects(),
+            "arm": arms,
             "group": pd.Categorical.from_codes(problem.groups, list(problem.group_names)),
             "state": pd.Categorical.from_codes(problem.initial_states, list(problem.state_names)),
             "priority": _priorities(cohort),

@@ -87,15 +87,15 @@ def read_cohort_to_plan(settings: Settings) -> Cohort:
             raise InputError(
                 f"The list has its own column {header!r}. Leave it out of {fix}.", fixes=[fix]
             )
-    return read_cohort(settings, keep=settings.keep)
+    return read_cohort(settings, for_a_list=True)
 
 
-def read_cohort(settings: Settings, keep: Sequence[str] = ()) -> Cohort:
+def read_cohort(settings: Settings, for_a_list: bool = False) -> Cohort:
     """Read the model, the roster and any log, and join them into today's cohort.
 
     Args:
         settings: the programme's settings. With no budget, the model's own is used.
-        keep: the roster's other columns to read.
+        for_a_list: whether a contact list is made from it, which needs whole ids and `keep`.
 
     Returns:
         The cohort.
@@ -106,11 +106,11 @@ def read_cohort(settings: Settings, keep: Sequence[str] = ()) -> Cohort:
     settings.require("model", "roster")
     assert settings.model is not None
     model = open_model(settings.model, settings.env_kwargs)
-    roster = _read_roster(settings, model, keep)
+    roster = _read_roster(settings, model, for_a_list)
     _note_absent_groups(roster)
 
     if expand_patterns(settings.log):
-        log = _read_log_for(settings, model)
+        log = _read_log_for(settings, model, roster)
         span = counted_span(log, settings.since, settings.state_follows_contact)
         history = history_of(log, span, roster, model)
         unit = model.unit(log.period)
@@ -141,25 +141,27 @@ def read_review_inputs(settings: Settings) -> ReviewInputs:
     settings.require("model", "log")
     assert settings.model is not None
     model = open_model(settings.model, settings.env_kwargs)
-    log = _read_log_for(settings, model, features=list(model.feature_is_numeric))
-    if settings.roster is None:
-        return ReviewInputs(model, log, None)
-    return ReviewInputs(model, log, _read_roster(settings, model))
+    roster = None if settings.roster is None else _read_roster(settings, model)
+    log = _read_log_for(settings, model, roster, features=list(model.feature_is_numeric))
+    return ReviewInputs(model, log, roster)
 
 
-def _read_roster(settings: Settings, model: OpenModel, keep: Sequence[str] = ()) -> Roster:
+def _read_roster(settings: Settings, model: OpenModel, for_a_list: bool = False) -> Roster:
     assert settings.roster is not None
     return read_roster(
         settings.roster,
         model,
         _without(settings.columns, _LOG_ONLY_COLUMNS),
-        keep,
+        settings.keep if for_a_list else (),
         encoding=settings.encoding,
         sheet=settings.roster_sheet,
+        for_a_list=for_a_list,
     )
 
 
-def _read_log_for(settings: Settings, model: OpenModel, features: Sequence[str] = ()) -> Log:
+def _read_log_for(
+    settings: Settings, model: OpenModel, roster: Roster | None, features: Sequence[str] = ()
+) -> Log:
     """Read the log in a model's terms: with its states and bands, and by default its headers."""
     columns = {
         ours: theirs
@@ -178,6 +180,7 @@ def _read_log_for(settings: Settings, model: OpenModel, features: Sequence[str] 
         states=model.reference.state_names,
         features=features,
         headers=model_headers,
+        roster_ids=None if roster is None else roster.ids.text(),
     )
     if not log.clock.shared:
         fix = Fix("period", example="month")

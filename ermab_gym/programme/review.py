@@ -17,6 +17,7 @@ from .cohort import Cohort
 from .fit import feature_values
 from .forecast import forecast, forecast_seeds, model_notices
 from .inputs.history import History, Span, counted_span, history_of, match_groups
+from .inputs.ids import match_ids
 from .inputs.logs import Log
 from .inputs.models import OpenModel
 from .inputs.roster import Roster
@@ -100,8 +101,10 @@ def _records_as_roster(inputs: ReviewInputs, rows: Ints) -> Roster:
     ids = Column(log.name, "arm", log.ids[log["arm"][rows]], rows, bool)
     eligible = np.ones(len(rows), dtype=bool)
     if inputs.roster is not None:
-        ruled_out = inputs.roster.ids.text()[~inputs.roster.eligible]
-        eligible = ~np.isin(ids.text(), ruled_out)
+        on_roster = match_ids(log.ids, inputs.roster.ids.text())
+        on_roster.note(log.name, inputs.roster.ids.source)
+        is_ruled_out = (on_roster.places >= 0) & ~inputs.roster.eligible[on_roster.places]
+        eligible = ~is_ruled_out[log["arm"][rows]]
     features = feature_values(log, inputs.model.feature_is_numeric)
     return Roster(
         ids=ids,

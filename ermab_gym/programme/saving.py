@@ -4,11 +4,14 @@ import os
 from pathlib import Path
 from typing import NamedTuple
 
+import pandas as pd
+
 from ..errors import InputError, Notice, notify
 from ..findings import Fix
 from ..model_files.custom_writing import model_bytes
 from ..studies.capacity import Capacity
 from ..studies.capacity_views import capacity_files
+from ..tables.cells import tidy
 from ..tables.saving import save_files
 from ..tables.writing import FORMULA, check_table_path, table_bytes
 from .inputs.patterns import HOLDOUT_ENDING, expand_patterns
@@ -119,15 +122,16 @@ def save_plan(settings: Settings, plan: Plan, overwrite: bool) -> list[Path]:
     paths = plan_paths(settings, plan.step, has_holdout=plan.programme.holdout > 0)
     # Nine digits are exact enough to rank by, and are the same on every machine.
     priorities = [float(f"{priority:.9g}") for priority in plan.contacts["priority"]]
+    listed = _with_ids_as_text(plan.contacts).assign(priority=priorities)
     files = {
-        paths.contacts: table_bytes(paths.contacts, plan.contacts.assign(priority=priorities)),
+        paths.contacts: table_bytes(paths.contacts, listed),
         paths.report: plan_report(plan, paths.contacts.name).html().encode(),
     }
     if paths.holdout is not None:
         held_out = plan.arms.loc[plan.arms["holdout"], ["arm", "group"]]
-        files[paths.holdout] = table_bytes(paths.holdout, held_out)
+        files[paths.holdout] = table_bytes(paths.holdout, _with_ids_as_text(held_out))
     save_files(_main_file_last(files), overwrite=overwrite, inputs=all_inputs(settings))
-    _note_escaped_ids(plan, paths.contacts)
+    _note_escaped_cells(listed[["arm", *plan.kept]], paths.contacts)
     return list(files)
 
 
@@ -151,13 +155,21 @@ def _main_file_last(files: dict[Path, bytes]) -> dict[Path, bytes]:
     return dict(reversed(files.items()))
 
 
-def _note_escaped_ids(plan: Plan, list_path: Path) -> None:
+def _with_ids_as_text(people: pd.DataFrame) -> pd.DataFrame:
+    """Spell out a DataFrame's ids, which as numbers would gain a ".0" or lose their last digits."""
+    ids = [tidy(cell) for cell in people["arm"]]
+    return people.assign(arm=pd.Series(ids, index=people.index, dtype=object))
+
+
+def _note_escaped_cells(copied: pd.DataFrame, list_path: Path) -> None:
+    """Point out ids and kept cells, such as "+44 20", that a text file cannot hold as they are."""
     if check_table_path(list_path) == ".xlsx":
         return
-    ids = plan.contacts["arm"].astype(str).astype(object)
-    if ids.str.match(FORMULA).any():
-        message = (
-            f"Some ids start like a formula, so {list_path.name} has an apostrophe before them. "
-            "An .xlsx list needs none."
-        )
-        notify(Notice(message, file=str(list_path)))
+    for header, cells in copied.items():
+        if cells.str.match(FORMULA).any():
+            what = "ids" if header == "arm" else f"cells of {header!r}"
+            message = (
+                f"Some {what} start like a formula, so {list_path.name} has an apostrophe before "
+                "them. An .xlsx list needs none."
+            )
+            notify(Notice(message, file=str(list_path)))

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...arrays import Bools, Ints
 from ...errors import InputError, Notice, notify
-from ...tables.cells import Cell, Column, tidy
+from ...tables.cells import Cell, Cells, Column, tidy
 from ...tables.numerals import FIRST_INEXACT_FLOAT, SPREADSHEET_DIGITS
 
 # A spreadsheet writes a decimal mark or a plus, which an id such as 12E45 lacks.
@@ -24,6 +24,7 @@ _PERHAPS_DATE = re.compile(
 )
 # Intact ids have this many zeros, and nothing else, past their 15th digits once in 100,000 times.
 _FEWEST_TELLING_ZEROS = 5
+_SINGLE_FLOAT_BITS = 24
 
 
 @dataclass(frozen=True)
@@ -75,6 +76,7 @@ def find_damage(columns: Sequence[Column], batches: Ints | None = None) -> Damag
         codes, cells = pd.factorize(column.cells)
         is_damaged = np.array([_is_damaged(cell) for cell in cells], dtype=bool)[codes]
         is_damaged |= _has_zeroed_tail([tidy(cell) for cell in cells], codes, batches)
+        is_damaged |= _were_single_floats(cells)[codes]
         if is_damaged.any():
             return Damage(column, is_damaged)
     return None
@@ -108,6 +110,18 @@ def _is_damaged(cell: Cell) -> bool:
     if long_float:
         return int(long_float[1]) >= FIRST_INEXACT_FLOAT
     return bool(_SCIENTIFIC.fullmatch(text) or _DATE.fullmatch(text))
+
+
+def _were_single_floats(cells: Cells) -> Bools:
+    """Find large ids that all fit a 32-bit float, as those in Stata's default type must."""
+    values = np.array([cell if isinstance(cell, float) else 0.0 for cell in cells])
+    is_large = (values > 2**_SINGLE_FLOAT_BITS) & (values < FIRST_INEXACT_FLOAT)
+    large = values[is_large]
+    gaps = np.spacing(large.astype(np.float32))
+    # Ids that count in thousands may fit too, by design.
+    all_fit = (large % gaps == 0).all() and (large % 10 != 0).any()
+    is_telling = np.log10(gaps).sum() >= _FEWEST_TELLING_ZEROS
+    return is_large & bool(all_fit and is_telling)
 
 
 def _has_zeroed_tail(texts: list[str], codes: Ints, batches: Ints | None) -> Bools:

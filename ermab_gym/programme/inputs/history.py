@@ -11,8 +11,7 @@ from ...arrays import Floats, Ints
 from ...checks import MAX_HORIZON
 from ...errors import InputError, Notice, notify
 from ...findings import Fix
-from ...tables.cells import name_key
-from .ids import match_ids
+from .ids import match_group_names, match_ids
 from .logs import UNKNOWN, Log
 from .models import OpenModel
 from .roster import Roster
@@ -188,13 +187,7 @@ def match_groups(log: Log, names: Sequence[str]) -> Ints:
     Returns:
         (L,) each of the log's groups' place in `names`, or -1 if it is not there.
     """
-    places = {name_key(name): place for place, name in enumerate(names)}
-    places.update({name: place for place, name in enumerate(names)})
-    matches = []
-    for name in log.group_names:
-        loose_match = places.get(name_key(name), -1)
-        matches.append(places.get(name, loose_match))
-    return np.array(matches)
+    return match_group_names(log.group_names, names, log.name)
 
 
 def _group_rewards(

@@ -23,7 +23,7 @@ from ...tables.sheet import Sheet
 from ...tables.workbooks import SheetChoice
 from .damaged_ids import find_damage, note_possible_dates
 from .diabetes_roster import DIABETES_COLUMNS, diabetes_states
-from .ids import match_group_names
+from .ids import match_group_names, without_decimals
 from .logs import UNKNOWN
 from .logs.column_names import (
     ARM_NAMES,
@@ -291,7 +291,8 @@ def _groups_by_name(column: Column, names: list[str], aliases: Sequence[str]) ->
     places = np.zeros(len(is_known), dtype=np.int64)
     places[is_known] = column[is_known].among("group", names, aliases)
     new_cells = column[~is_known]
-    new_codes, new_names = new_cells.categories()
+    whole_names = new_cells.parsed(lambda cell: without_decimals(tidy(cell)), object)
+    new_codes, new_names = replace(new_cells, cells=whole_names).categories()
     places[~is_known] = len(names) + new_codes
 
     for code, name in enumerate(new_names[:_MOST_NEW_GROUPS_NOTED]):

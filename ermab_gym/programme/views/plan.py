@@ -14,6 +14,7 @@ from ...reporting.ranges import range_figure
 from ...reporting.report import Report
 from ...reporting.tables import Table, decimals, number, span
 from ...tables import Upload
+from ...tables.cells import tidy
 from ..inputs.patterns import expand_patterns
 from ..settings import Rules
 
@@ -211,7 +212,7 @@ def _first_contacts(plan: Plan, list_name: str) -> Table:
     first = plan.contacts[["arm", "group", "state", "priority"]].head(_CONTACTS_IN_REPORT)
     places = decimals(first["priority"])
     rows = [
-        [str(person.arm), person.group, person.state, number(person.priority, places)]
+        [tidy(person.arm), person.group, person.state, number(person.priority, places)]
         for person in first.itertuples()
     ]
     note = (
