@@ -18,6 +18,7 @@ SEPARATOR = " / "
 
 # Three zeros are left alone, because 7.000 may be seven thousand.
 _WHOLE_NUMBER_WITH_DECIMALS = re.compile(r"([0-9]+)[.,]00?")
+_WITH_THOUSANDS = re.compile(r"[1-9][0-9]{0,2}(,[0-9]{3})+")
 _MOST_PAIRS_SHOWN = 3
 
 
@@ -107,12 +108,23 @@ def match_ids(ids: Cells, known: Cells, *, spellings_may_vary: bool = False) -> 
 
 
 def id_key(text: str) -> str:
-    """Return an id without its case, leading zeros, trailing ".0", spaces and Unicode form."""
+    """Return an id without what a spreadsheet or an export may change.
+
+    That is its case, leading zeros, trailing ".0", thousands commas, spaces, Unicode form, and
+    any mark that makes it text, as in '007.
+    """
     if text.isascii() and text.isalnum():  # Most ids need no more than this.
         return text.lower().lstrip("0") or "0"
     if SEPARATOR in text:
         return "/".join(id_key(part) for part in text.split(SEPARATOR))
     key = "".join(unicodedata.normalize("NFKC", text).casefold().split())
+    if not key.isprintable():  # Text that is pasted from a page may have invisible marks.
+        key = "".join(character for character in key if character.isprintable())
+    key = key.removeprefix("'")
+    if key.startswith('="'):  # Some exports write ="007", so that a spreadsheet keeps the zeros.
+        key = key.strip('="')
+    if _WITH_THOUSANDS.fullmatch(key):
+        key = key.replace(",", "")
     return without_decimals(key).lstrip("0") or "0"
 
 

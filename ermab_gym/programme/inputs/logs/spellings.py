@@ -58,7 +58,7 @@ def join_spellings(rows: Rows, roster_ids: Cells | None, steps_of: Callable[[Row
     pairs = alike_pairs(rows.ids[~is_apart], keys[~is_apart])
     if pairs:
         message = (
-            f"{column.source} spells some ids in several ways, never in the same step. Each pair "
+            "The log spells some ids in several ways, never in the same step. Each pair "
             f"was taken as one person: {listed_pairs(pairs)}. If they are two, give one a new id."
         )
         notify_column(column, message)
