@@ -129,6 +129,7 @@ def plan(
     agent: AgentLike = "lp-leximin",
     history: Source | Sequence[Source] | None = None,
     since: object = None,
+    step: object = None,
     horizon: int | None = None,
     ongoing: bool = False,
     window: int = DEFAULT_WINDOW,
@@ -159,6 +160,7 @@ def plan(
         agent: the policy that chooses, in any form that `evaluate` takes.
         history: the programme's log so far, as `fit` takes it. The roster is its next step.
         since: the history's first step that counts as earned. By default all do.
+        step: today's step. By default it is worked out from the history and the roster.
         horizon: the programme's length, by default the model's. If `ongoing`, the steps to look
             ahead, by default 12.
         ongoing: whether the programme has no end.
@@ -198,6 +200,7 @@ def plan(
             steps_left=steps_left,
             agent=agent,
             since=since,
+            step=step,
             horizon=horizon,
             ongoing=ongoing,
             window=window,

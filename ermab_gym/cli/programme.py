@@ -98,7 +98,9 @@ def plan(programme: "Programme", overwrite: Overwrite = False) -> None:
     saved = f"Saved the contact list in {list_path}, the report in {report_path}"
     for holdout_path in holdout_paths:
         saved += f", those held out in {holdout_path}"
-    show(answer=result.answer(), tables=plan_tables(result), closing=[f"{saved}."])
+    shown_as_notices = {finding.message for finding in result.checks.findings}
+    answer = [sentence for sentence in result.answer() if sentence not in shown_as_notices]
+    show(answer=answer, tables=plan_tables(result), closing=[f"{saved}."])
 
 
 @takes_programme(_REVIEW)

@@ -1,7 +1,7 @@
 """`Cohort`: a model, a roster, a history and rules, joined into what the programme faces today."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +15,7 @@ from .holdout import held_out
 from .inputs.history import History
 from .inputs.models import OpenModel
 from .inputs.roster import Roster
+from .results.checks import Checks
 from .settings import Rules
 from .unseen import with_unseen
 
@@ -31,6 +32,7 @@ class Cohort:
         budget: how many people can be contacted at each step.
         steps_left: the steps to plan for, this one included.
         unit: what a step is called.
+        checks: what was understood of the files that all this was read from.
     """
 
     model: OpenModel
@@ -40,6 +42,7 @@ class Cohort:
     budget: int
     steps_left: int
     unit: str = "month"
+    checks: Checks = field(default_factory=Checks)
 
     @cached_property
     def problem(self) -> Problem:

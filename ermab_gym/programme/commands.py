@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..tables.saving import check_outputs
 from . import reading, saving
 from .fit import make_fit
-from .plan import make_plan, step_name
+from .plan import make_plan
 from .results.fit import Fit
 from .results.plan import Plan
 from .results.review import Review
@@ -52,9 +52,12 @@ def plan_and_save(settings: Settings, *, overwrite: bool, progress: bool) -> Pla
     Raises:
         InputError: if an input cannot be used, or an output is in the way.
     """
+    # The lists that are saved already are checked too, even at the default place.
+    settings = settings.replace(lists=settings.lists)
     cohort = reading.read_cohort_to_plan(settings)
-    paths = saving.plan_paths(settings, step_name(cohort), has_holdout=settings.holdout > 0)
-    check_outputs(paths.all(), saving.all_inputs(settings), overwrite)
+    paths = saving.plan_paths(settings, cohort.checks.step, has_holdout=settings.holdout > 0)
+    inputs = saving.inputs_to_keep(settings, paths.contacts, cohort.checks)
+    check_outputs(paths.all(), inputs, overwrite)
     plan = make_plan(settings, cohort, progress=progress)
     saved = saving.save_plan(settings, plan, overwrite)
     return replace(plan, saved=tuple(saved))

@@ -48,22 +48,14 @@ def make_plan(settings: Settings, cohort: Cohort, *, progress: bool = False) -> 
         uncertain=cohort.model.evidence is not None,
         earned=cohort.problem_history.earned(cohort.rules.counted_steps),
         seed=seeds.start,
-        step=step_name(cohort),
+        step=cohort.checks.step,
         unit=cohort.unit,
         headcounts=_headcounts(cohort),
         loss_without_log=_loss_without_log(cohort, agent, expected),
         programme=settings,
         kept=cohort.roster.kept,
+        checks=cohort.checks,
     )
-
-
-def step_name(cohort: Cohort) -> str:
-    """Return today's step as the cohort's log names it, or else `since`, or else nothing."""
-    if cohort.history.today:
-        return cohort.history.today
-    if cohort.rules.since is not None:
-        return str(cohort.rules.since)
-    return ""
 
 
 def _choose(cohort: Cohort, agent: AgentSpec, seed: int) -> Bools:

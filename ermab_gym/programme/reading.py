@@ -2,24 +2,31 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache, partial
 
 import numpy as np
 
-from ..errors import InputError, Notice, notify
+from ..errors import InputError, Notice, collect_notices, notify
 from ..evaluation.agents import AgentSpec
 from ..findings import Fix
 from ..model_files.custom_reading import CustomModel
-from ..tables.cells import tidy
-from ..tables.headers import full_key
+from ..model_files.vocabulary import ACTIONS
+from ..tables.cells import NOT_KNOWN, Column, tidy, value_key
+from ..tables.headers import Schema, full_key
+from .checks import checks_without_log, run_checks
 from .cohort import Cohort
 from .inputs.history import History, counted_span, history_of
+from .inputs.lists import read_list
 from .inputs.logs import UNKNOWN, Log, read_log
+from .inputs.logs.layout import open_log
 from .inputs.models import OpenModel, open_model
 from .inputs.patterns import expand_patterns
 from .inputs.roster import ROSTER_COLUMNS, Roster, read_roster
+from .records import Records
 from .results.plan import LIST_COLUMNS
 from .settings import LogOptions, Rules, Settings
 from .settings.sections import DEFAULT_LOOK_AHEAD
+from .today import find_today, steps_past_without_log
 
 # The `columns` setting serves both files. These say which of our names belong to which.
 _SHARED_COLUMNS = ("arm", "group", "state")
@@ -74,7 +81,7 @@ def read_cohort_to_plan(settings: Settings) -> Cohort:
         settings: the programme's settings.
 
     Returns:
-        The cohort.
+        The cohort, with its checks.
 
     Raises:
         InputError: as `read_cohort` does, and if the settings give no budget.
@@ -101,7 +108,8 @@ def read_cohort(settings: Settings, for_a_list: bool = False) -> Cohort:
         The cohort.
 
     Raises:
-        InputError: if a file is not given or cannot be read, or if the programme is over.
+        InputError: if a file is not given or cannot be read, if the programme is over, or if the
+            files have a slip that could break a contact rule.
     """
     settings.require("model", "roster")
     assert settings.model is not None
@@ -111,19 +119,26 @@ def read_cohort(settings: Settings, for_a_list: bool = False) -> Cohort:
 
     if expand_patterns(settings.log):
         log = _read_log_for(settings, model, roster)
-        span = counted_span(log, settings.since, settings.state_follows_contact)
-        history = history_of(log, span, roster, model)
         unit = model.unit(log.period)
+        records = Records(settings, log, roster, cache(partial(_log_says_no, settings, model)))
+        today = find_today(records)
+        span = counted_span(log, settings.since, today.step)
+        history = history_of(log, span, roster, model)
+        checks = run_checks(records, span, today.reason)
+        n_steps_past = history.n_steps
     else:
         _check_no_log_is_needed(settings)
         history = History.empty(len(roster.groups), len(roster.group_names))
         unit = model.unit()
+        checks = checks_without_log(settings)
+        n_steps_past = steps_past_without_log(settings, unit)
 
     budget = model.reference.budget if settings.budget is None else settings.budget
-    steps_left = _steps_left(settings, model, history)
+    steps_left = _steps_left(settings, model, n_steps_past)
     look_ahead = steps_left if settings.ongoing else None
-    rules = settings.only(Rules).replace(horizon=look_ahead)
-    return Cohort(model, roster, history, rules, budget, steps_left, unit)
+    # `step` and `complete_steps` have done their work in the history.
+    rules = settings.only(Rules).replace(horizon=look_ahead, step=None, complete_steps=None)
+    return Cohort(model, roster, history, rules, budget, steps_left, unit, checks)
 
 
 def read_review_inputs(settings: Settings) -> ReviewInputs:
@@ -159,10 +174,8 @@ def _read_roster(settings: Settings, model: OpenModel, for_a_list: bool = False)
     )
 
 
-def _read_log_for(
-    settings: Settings, model: OpenModel, roster: Roster | None, features: Sequence[str] = ()
-) -> Log:
-    """Read the log in a model's terms: with its states and bands, and by default its headers."""
+def _log_layout(settings: Settings, model: OpenModel) -> tuple[LogOptions, Schema]:
+    """Give the options and the usual headers with which a log is read in a model's terms."""
     columns = {
         ours: theirs
         for ours, theirs in settings.columns.items()
@@ -174,6 +187,29 @@ def _read_log_for(
         model_headers = {name: model.source.headers(name) for name in _SHARED_COLUMNS}
         if not options.bands:
             options = options.replace(bands=model.source.band_edges)
+    return options, model_headers
+
+
+def _log_says_no(settings: Settings, model: OpenModel) -> bool:
+    """Say whether "no contact" in the log is always written out, and never read from a blank."""
+    options, model_headers = _log_layout(settings, model)
+    if options.contacts or options.blank_is_no:
+        return False
+    with collect_notices():  # Reading the log has given them already.
+        raw = open_log(expand_patterns(settings.log), options, (), model_headers)
+    column = Column.stacked(raw.columns("action"))
+    _, values = column.keys()
+    if options.contact_values:
+        contact_values = {value_key(value) for value in options.contact_values}
+        return any(value not in contact_values | NOT_KNOWN for value in values if value)
+    return any(value in ACTIONS and not ACTIONS[value] for value in values)
+
+
+def _read_log_for(
+    settings: Settings, model: OpenModel, roster: Roster | None, features: Sequence[str] = ()
+) -> Log:
+    """Read the log in a model's terms: with its states and bands, and by default its headers."""
+    options, model_headers = _log_layout(settings, model)
     log = read_log(
         expand_patterns(settings.log),
         options,
@@ -219,7 +255,9 @@ def _note_absent_groups(roster: Roster) -> None:
 
 def _check_no_log_is_needed(settings: Settings) -> None:
     fix = Fix("log")
-    if expand_patterns(settings.contacts):
+    lists = [read_list(source, settings.encoding) for source in expand_patterns(settings.contacts)]
+    # An unmarked list holds no contacts. It is there when the first step is planned again.
+    if any(saved is None or saved.marks for saved in lists):
         raise InputError(
             f"contacts belong to a history. Give the log too, with {fix}.", fixes=[fix]
         )
@@ -228,19 +266,19 @@ def _check_no_log_is_needed(settings: Settings) -> None:
         notify(Notice(message, fixes=[fix]))
 
 
-def _steps_left(settings: Settings, model: OpenModel, history: History) -> int:
+def _steps_left(settings: Settings, model: OpenModel, n_steps_past: int) -> int:
     if settings.steps_left is not None:
         return settings.steps_left
     if settings.ongoing:
         return settings.horizon or DEFAULT_LOOK_AHEAD
     horizon = settings.horizon or model.reference.horizon
-    if horizon <= history.n_steps:
+    if horizon <= n_steps_past:
         go_on = Fix("ongoing", [True])
         start_later = Fix("since")
         run_longer = Fix("horizon")
         raise InputError(
-            f"The history holds {history.n_steps} steps, so a programme of {horizon} is over. Go "
+            f"The history holds {n_steps_past} steps, so a programme of {horizon} is over. Go "
             f"on with {go_on}, name a later start with {start_later}, or raise {run_longer}.",
             fixes=[go_on, start_later, run_longer],
         )
-    return horizon - history.n_steps
+    return horizon - n_steps_past

@@ -25,6 +25,7 @@ from .reading import ReviewInputs
 from .results.review import Review
 from .settings import Rules, Settings
 from .settings.sections import DEFAULT_LOOK_AHEAD
+from .today import end_of_review
 
 
 def make_review(settings: Settings, inputs: ReviewInputs, *, progress: bool = False) -> Review:
@@ -84,7 +85,7 @@ def make_review(settings: Settings, inputs: ReviewInputs, *, progress: bool = Fa
 
 def _reviewed_span(rules: Rules, log: Log) -> Span:
     """Find the steps under review: from `since` to the end of the log or of the programme."""
-    span = counted_span(log, rules.since)
+    span = counted_span(log, rules.since, end_of_review(rules, log))
     if rules.horizon and not rules.ongoing:
         span = Span(span.start, min(span.today, span.start + rules.horizon))
     if span.n_steps < 2:

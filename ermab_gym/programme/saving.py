@@ -14,7 +14,9 @@ from ..studies.capacity_views import capacity_files
 from ..tables.cells import tidy
 from ..tables.saving import save_files
 from ..tables.writing import FORMULA, check_table_path, table_bytes
+from .inputs.lists import read_list
 from .inputs.patterns import HOLDOUT_ENDING, expand_patterns
+from .results.checks import Checks
 from .results.fit import Fit
 from .results.plan import Plan
 from .results.review import Review
@@ -51,6 +53,40 @@ def data_inputs(settings: Settings) -> list[object]:
 def all_inputs(settings: Settings) -> list[object]:
     """Return the `data_inputs` of `settings` and their model, which only a fit may replace."""
     return [*data_inputs(settings), settings.model, settings.env_kwargs.get("model_file")]
+
+
+def inputs_to_keep(settings: Settings, list_path: Path, checks: Checks) -> list[object]:
+    """Work out which inputs a plan's files may not replace.
+
+    Args:
+        settings: the programme's settings.
+        list_path: where the plan's list goes.
+        checks: the plan's checks.
+
+    Returns:
+        `all_inputs`, but for an unmarked list at `list_path`, which holds no contacts.
+
+    Raises:
+        InputError: if the list at `list_path` has marks that the log lacks.
+    """
+    saved = read_list(list_path) if list_path.is_file() else None
+    if saved is None:
+        return all_inputs(settings)
+    if not saved.marks:
+        others = [
+            source
+            for source in expand_patterns(settings.contacts)
+            if not isinstance(source, str | os.PathLike)
+            or Path(source).resolve() != list_path.resolve()
+        ]
+        return all_inputs(settings.replace(contacts=others))
+    if not any(count.step == saved.step and count.contacts > 0 for count in checks.logged):
+        raise InputError(
+            f"Callers have marked {list_path}, and a new list would lose their marks. Rename it, "
+            f"as in {list_path.stem}-marked{list_path.suffix}, and plan again.",
+            file=str(list_path),
+        )
+    return all_inputs(settings)
 
 
 def fit_paths(settings: Settings) -> FitPaths:
@@ -130,7 +166,8 @@ def save_plan(settings: Settings, plan: Plan, overwrite: bool) -> list[Path]:
     if paths.holdout is not None:
         held_out = plan.arms.loc[plan.arms["holdout"], ["arm", "group"]]
         files[paths.holdout] = table_bytes(paths.holdout, _with_ids_as_text(held_out))
-    save_files(_main_file_last(files), overwrite=overwrite, inputs=all_inputs(settings))
+    inputs = inputs_to_keep(settings, paths.contacts, plan.checks)
+    save_files(_main_file_last(files), overwrite=overwrite, inputs=inputs)
     _note_escaped_cells(listed[["arm", *plan.kept]], paths.contacts)
     return list(files)
 

@@ -95,35 +95,40 @@ class History:
         return len(reward_sums) * np.where(n_records > 0, group_means, overall_mean)
 
 
-def counted_span(log: Log, since: object, state_follows_contact: bool = False) -> Span:
-    """Find the first step that counts, and today.
+def counted_span(log: Log, since: object, today: int) -> Span:
+    """Find the steps that count.
 
     Args:
         log: the programme's log.
         since: the first step as the user names it, or None for the log's first.
-        state_follows_contact: whether the log's last states are today's already. If not, today is
-            the step after them.
+        today: the step after the last that counts.
 
     Returns:
         The span. It never starts before the log's first state.
 
     Raises:
-        InputError: if `since` cannot be read, or is after today.
+        InputError: if `since` cannot be read, or if today is before it or before the log.
     """
-    steps_with_states = log["step"][log["state"] != UNKNOWN]
-    first = int(steps_with_states.min())
-    today = int(steps_with_states.max())
-    if not state_follows_contact:
-        today += 1
+    text = log.clock.text
+    first = int(log["step"][log["state"] != UNKNOWN].min())
+    if today < first:
+        fix = Fix("step")
+        raise InputError(
+            f"{fix} is {text(today)}, and {log.name} starts later, at {text(first)}.",
+            file=log.name,
+            fixes=[fix],
+        )
     if since is None:
         return Span(first, today)
     start = log.clock.step_of(since)
     if start > today:
+        fixes = [Fix("step", [text(start)]), Fix("since")]
         raise InputError(
-            f"since is {log.clock.text(start)}, and {log.name} puts today at "
-            f"{log.clock.text(today)}. Add the steps between to the log, or give an earlier since.",
+            f"since is {text(start)}, and {log.name} puts today at {text(today)}. Add the steps "
+            f"between to the log, or give an earlier since. To plan {text(start)} from the log as "
+            f"it is, pass {fixes[0]}.",
             file=log.name,
-            fixes=[Fix("since", [log.clock.text(today)])],
+            fixes=fixes,
         )
     return Span(max(start, first), today)
 
@@ -149,7 +154,7 @@ def history_of(log: Log, span: Span, roster: Roster, model: OpenModel) -> Histor
     on_roster.note(log.name, roster.ids.source)
     # Each record's place on the roster, or -1 for someone who has left.
     people = on_roster.places[before_today["arm"]]
-    _check_overlap(log, people, n_people)
+    _check_overlap(log, on_roster.places, n_people)
     states = before_today["state"]
     ages = span.today - before_today["step"]
 

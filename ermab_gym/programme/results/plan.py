@@ -14,11 +14,13 @@ from ...problem import Problem
 from ...tables.cells import Cells
 from ..settings import Settings
 from ..views import plan as plan_views
+from .checks import Checks
 
 # The policies that every forecast is set beside.
 REFERENCE_AGENTS = ("whittle", "no-action")
 # The list's own columns. Those kept from the roster go before the last one.
 LIST_COLUMNS = ("arm", "group", "state", "priority", "rank", "step", "contacted")
+_NO_CHECKS = Checks()
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,7 @@ class Plan:
         programme: the settings that the plan was made with.
         kept: the roster's columns that go on the list, by header.
         saved: the list, the report and any holdout's file, if `plan(out=...)` wrote them.
+        checks: which step the plan is for and why, and what its files say of the last one.
     """
 
     agent: str
@@ -82,6 +85,8 @@ class Plan:
     programme: Settings
     kept: Mapping[str, Cells] = field(default_factory=dict)
     saved: Sequence[Path] = ()
+    # A plain default, so that a plan pickled without checks has it too.
+    checks: Checks = _NO_CHECKS
 
     @cached_property
     def contacts(self) -> pd.DataFrame:
@@ -140,7 +145,7 @@ class Plan:
         return plan_views.shown_settings(self)
 
     def answer(self) -> list[str]:
-        """Return the plan in plain sentences."""
+        """Return the plan in plain sentences, with its checks first."""
         return plan_views.plan_answer(self)
 
     def __repr__(self) -> str:

@@ -64,6 +64,14 @@ class Rules(Section):
         default=None,
         description="The programme's first step, as in 2026-01. Earlier outcomes do not count.",
     )
+    step: Annotated[object, Written("STEP")] = Field(
+        default=None,
+        description="Today's step, as in 2026-03. The log's rows from then on are set aside.",
+    )
+    complete_steps: Annotated[kinds.Values, Written("STEP", Shape.SEVERAL)] = Field(
+        default=(),
+        description="A step whose contacts are all recorded, though there are few or none.",
+    )
     horizon: kinds.Whole | None = Field(
         default=None,
         ge=1,
