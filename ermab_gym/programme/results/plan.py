@@ -14,6 +14,7 @@ from ...problem import Problem
 from ...tables.cells import Cells
 from ..settings import Settings
 from ..views import plan as plan_views
+from ..views.checks import checks_answer
 from .checks import Checks
 
 # The policies that every forecast is set beside.
@@ -146,7 +147,7 @@ class Plan:
 
     def answer(self) -> list[str]:
         """Return the plan in plain sentences, with its checks first."""
-        return plan_views.plan_answer(self)
+        return [*checks_answer(self.checks, self.unit), *plan_views.plan_answer(self)]
 
     def __repr__(self) -> str:
         table = self.groups.to_string(index=False)

@@ -109,7 +109,7 @@ def plan_report(plan: Plan, list_name: str) -> Report:
         title += f" for {plan.step}"
     return Report(
         title=title,
-        answer=plan_answer(plan),
+        answer=plan.answer(),
         figures=_figures(plan),
         tables=[*plan_tables(plan), _first_contacts(plan, list_name)],
         settings=shown_settings(plan),
