@@ -8,7 +8,7 @@ The functions here take two tables. `records` has a row for each person and step
 import numpy as np
 import pandas as pd
 
-from ..estimation.experiment import Effect, adjusted_effect, mean_effect
+from ..estimation.experiment import effects_by_group
 from ..evaluation import metrics
 from ..tables.cells import Cells
 from .holdout import held_out
@@ -100,16 +100,18 @@ def total_outcomes(
     return _beside_forecast(outcomes, simulated)
 
 
-def effects_table(people: pd.DataFrame, n_steps: int) -> pd.DataFrame | None:
+def effects_table(people: pd.DataFrame, rewards: pd.Series, n_steps: int) -> pd.DataFrame | None:
     """Estimate the programme's effect on a person's total, against those held out.
 
     Args:
         people: a row for each person.
+        rewards: every record's reward. The least and the greatest set the limits of a total.
         n_steps: the steps under review.
 
     Returns:
-        The `effect` from `low` to `high` at 95%, for everyone and then for each `group`. It is None
-        if nobody was really held out: those named had over half as many contacts as the rest.
+        The `effect` from `low` to `high` at 95%, for everyone and then for each `group`, or NaN
+        where there are too few to tell. It is None if nobody was really held out: those named had
+        over half as many contacts as the rest.
     """
     people = people.dropna(subset="mean_outcome")
     holdout_contacts = people.loc[people["holdout"], "contacts"]
@@ -119,25 +121,22 @@ def effects_table(people: pd.DataFrame, n_steps: int) -> pd.DataFrame | None:
     if holdout_contacts.mean() > other_contacts.mean() / 2:
         return None
 
-    by_group = {}
-    for name, members in people.groupby("group"):
-        by_group[name] = _effect(members, members["first_state"], n_steps)
-    group_sizes = people.groupby("group").size().to_numpy(float)
-    overall = mean_effect(list(by_group.values()), group_sizes)
-    if np.isnan(overall.value):  # Some group has too few held out to stand alone.
-        strata = people.groupby(["group", "first_state"]).ngroup()
-        overall = _effect(people, strata, n_steps)
-
-    rows = [(EVERYONE, *overall.interval)]
-    for name, effect in by_group.items():
-        rows.append((name, *effect.interval))
+    groups, names = pd.factorize(people["group"], sort=True)
+    overall, by_group = effects_by_group(
+        outcomes=n_steps * people["mean_outcome"].to_numpy(),
+        treated=~people["holdout"].to_numpy(),
+        starts=people["first_state"].to_numpy(int),
+        groups=groups,
+    )
+    lowest = n_steps * rewards.min()
+    highest = n_steps * rewards.max()
+    rows = []
+    for name, effect in zip([EVERYONE, *names], [overall, *by_group], strict=True):
+        if effect is None or lowest == highest:
+            rows.append((name, np.nan, np.nan, np.nan))
+        else:
+            rows.append((name, effect.value, *effect.interval(lowest, highest)))
     return pd.DataFrame(rows, columns=["group", "effect", "low", "high"])
-
-
-def _effect(people: pd.DataFrame, strata: pd.Series, n_steps: int) -> Effect:
-    totals = n_steps * people["mean_outcome"].to_numpy()
-    in_programme = ~people["holdout"].to_numpy()
-    return adjusted_effect(totals, in_programme, np.asarray(strata))
 
 
 def _beside_forecast(outcomes: pd.Series, simulated: pd.DataFrame | None) -> pd.DataFrame:

@@ -71,7 +71,7 @@ def make_review(settings: Settings, inputs: ReviewInputs, *, progress: bool = Fa
         over_time=over_time,
         groups=totals.merge(delivery.reach_table(people)),
         people=people.drop(columns="first_state"),
-        effects=delivery.effects_table(people, span.n_steps),
+        effects=delivery.effects_table(people, records["reward"], span.n_steps),
         refit_gain=_refit_gain(reviewed_log, record_roster, inputs.model),
         unit=cohort.unit,
         agent=agent.label,

@@ -8,7 +8,6 @@ import pytest
 from check_routine import PROGRAMME, START, TRUTH, as_logged, play, totals
 
 from ermab_gym import InputError, capacity, evaluate, fit, plan, review, write_templates
-from ermab_gym.estimation.experiment import adjusted_effect
 from ermab_gym.programme.settings.file import read_settings
 
 from ..helpers import DATA
@@ -157,18 +156,6 @@ def test_evaluate_and_capacity_run_the_same_routine_on_a_roster():
         "budget"
     ]
     assert least.item() == np.ceil(0.1 * (~planned.arms["holdout"]).sum())
-
-
-def test_the_effect_is_welchs_when_everyone_starts_alike():
-    from scipy import stats
-
-    rng, treated = np.random.default_rng(0), np.arange(40) >= 8
-    outcomes = rng.normal(size=40) * (1 + treated) + treated
-    _, *ends = adjusted_effect(outcomes, treated, np.zeros(40, int)).interval
-    welch = stats.ttest_ind(outcomes[treated], outcomes[~treated], equal_var=False)
-    assert ends == pytest.approx(list(welch.confidence_interval()))
-    starts = rng.integers(3, size=40)
-    assert adjusted_effect(5.0 * starts + treated, treated, starts).value == pytest.approx(1)
 
 
 def test_a_review_reports_delivery_reach_effect_and_drift():
