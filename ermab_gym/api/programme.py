@@ -11,6 +11,7 @@ from ..evaluation.agents import AgentLike
 from ..findings import settings_renamed
 from ..programme import commands
 from ..programme.inputs.models import Model
+from ..programme.programme import Programme
 from ..programme.results.fit import Fit
 from ..programme.results.plan import Plan
 from ..programme.results.review import Review
@@ -20,7 +21,7 @@ from ..tables import PathLike, Source
 from .arguments import ROSTER_ARGUMENT_NAMES, as_settings, programme_of
 
 _FIT_SETTINGS = (*Fitting.names(), *LogOptions.names())
-_REVIEW_SETTINGS = (*Simulating.names(), *Rules.names(), *LogOptions.names())
+_REVIEW_SETTINGS = (*Simulating.names(), *Rules.names(), *LogOptions.names(), "holdout_files")
 _PLAN_SETTINGS = (*_REVIEW_SETTINGS, *Listing.names(), "history_columns")
 
 
@@ -182,7 +183,8 @@ def plan(
         overwrite: whether those may replace earlier files.
         progress: whether to show a progress bar while the forecast is simulated.
         **settings: any other setting of `Programme` that a plan uses, such as `contacts` for the
-            marked lists. The history's own sheet is `history_sheet`.
+            marked lists. The history's own sheet is `history_sheet`. `holdout_files` names the
+            holdout's record, which by default is what earlier plans saved beside `out`.
 
     Returns:
         The list, and what each group can then expect.
@@ -218,6 +220,7 @@ def plan(
             **as_settings("plan", settings, _PLAN_SETTINGS, ROSTER_ARGUMENT_NAMES),
         )
         if out is None:
+            programme = _with_only_named_holdouts(programme)
             return programme.plan(progress=progress)
         return commands.plan_and_save(programme, overwrite=overwrite, progress=progress)
 
@@ -254,7 +257,8 @@ def review(
         overwrite: whether that may replace an earlier file.
         progress: whether to show a progress bar while the forecast is simulated.
         **settings: any other setting of `Programme` that a review uses: the rules that the lists
-            were made with, and how to read the log.
+            were made with, how to read the log, and `holdout_files`, which names the files that
+            say who was held out. Without those, the lottery at `holdout` is presumed.
 
     Returns:
         What the programme delivered, whom it reached, and with a holdout its effect.
@@ -274,6 +278,12 @@ def review(
         env_kwargs=env_kwargs,
         **as_settings("review", settings, (*_REVIEW_SETTINGS, "roster_sheet"), {}),
     )
+    programme = _with_only_named_holdouts(programme)
     if out is None:
         return programme.review(progress=progress)
     return commands.review_and_save(programme, Path(out), overwrite=overwrite, progress=progress)
+
+
+def _with_only_named_holdouts(programme: Programme) -> Programme:
+    """Keep a call that names no lists from reading whatever is in the working folder."""
+    return programme.replace(holdout_files=programme.holdout_files)

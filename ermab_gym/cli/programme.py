@@ -35,14 +35,14 @@ _PLAN = Layout(
     first=["budget", "log", "lists"],
     panels={
         "Choosing the list": [*Simulating.names(), *Listing.names(), "env_kwargs"],
-        RULES_PANEL: Rules.names(),
+        RULES_PANEL: [*Rules.names(), "holdout_files"],
         READING_PANEL: ROSTER_READING,
     },
     flags={**ROSTER_FLAGS, "lists": "--out"},
 )
 _REVIEW = Layout(
     positionals=[_MODEL, Positional("log", "LOG", "The programme's log. Several are one.")],
-    first=["holdout", "since"],
+    first=["holdout", "holdout_files", "since"],
     panels={
         "The forecast": [*Simulating.names(), "roster", "env_kwargs"],
         RULES_PANEL: Rules.names(),

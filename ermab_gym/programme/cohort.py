@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arms import ArmModels
-from ..arrays import Bools, Ints
+from ..arrays import Bools, Floats, Ints
 from ..estimation.evidence import FittedArms, as_models
 from ..problem import Problem
 from ..worlds.contacts import UNLIMITED, limit_contacts
@@ -33,6 +33,8 @@ class Cohort:
         steps_left: the steps to plan for, this one included.
         unit: what a step is called.
         checks: what was understood of the files that all this was read from.
+        tickets: (N,) each person's ticket for the holdout, as its record has it. With None, the
+            lottery alone decides.
     """
 
     model: OpenModel
@@ -43,6 +45,7 @@ class Cohort:
     steps_left: int
     unit: str = "month"
     checks: Checks = field(default_factory=Checks)
+    tickets: Floats | None = None
 
     @cached_property
     def problem(self) -> Problem:
@@ -62,6 +65,8 @@ class Cohort:
     @cached_property
     def held_out(self) -> Bools:
         """(N,) whether each person is in the holdout."""
+        if self.tickets is not None:
+            return self.tickets < self.rules.holdout
         return held_out(self.roster.ids.text(), self.rules.holdout)
 
     @cached_property

@@ -11,7 +11,7 @@ import pandas as pd
 from ..estimation.experiment import effects_by_group
 from ..evaluation import metrics
 from ..tables.cells import Cells
-from .holdout import held_out
+from .comparison import Comparison
 from .inputs.logs import UNKNOWN
 
 # The name of the first row of the effects' table.
@@ -19,17 +19,17 @@ EVERYONE = "Everyone"
 _FORECAST_COLUMNS = ["expected", "outcome_low", "outcome_high"]
 
 
-def people_table(records: pd.DataFrame, ids: Cells, holdout: float) -> pd.DataFrame:
+def people_table(records: pd.DataFrame, ids: Cells, comparison: Comparison) -> pd.DataFrame:
     """Sum up each person's records.
 
     Args:
         records: the programme's records.
         ids: the id that each number in the `arm` column stands for.
-        holdout: the share of people that the plans held out.
+        comparison: which of those ids were held out.
 
     Returns:
         A row for each person: `arm` (the id), `group`, `contacts`, `mean_outcome`, `first_state`,
-        `eligible` and `holdout`.
+        `eligible`, `holdout` (at every step) and `switched` (held out at some steps only).
     """
     known_states = records["state"].where(records["state"] != UNKNOWN)
     by_person = records.assign(state=known_states).groupby("arm")
@@ -41,7 +41,8 @@ def people_table(records: pd.DataFrame, ids: Cells, holdout: float) -> pd.DataFr
         eligible=("eligible", "first"),
     )
     own_ids = ids[people.index]
-    people["holdout"] = held_out(own_ids, holdout)
+    people["holdout"] = comparison.held_out[people.index]
+    people["switched"] = comparison.switched[people.index]
     return people.set_axis(own_ids).reset_index(names="arm")
 
 
@@ -111,9 +112,9 @@ def effects_table(people: pd.DataFrame, rewards: pd.Series, n_steps: int) -> pd.
     Returns:
         The `effect` from `low` to `high` at 95%, for everyone and then for each `group`, or NaN
         where there are too few to tell. It is None if nobody was really held out: those named had
-        over half as many contacts as the rest.
+        over half as many contacts as the rest. Those who switched count on neither side.
     """
-    people = people.dropna(subset="mean_outcome")
+    people = people[~people["switched"]].dropna(subset="mean_outcome")
     holdout_contacts = people.loc[people["holdout"], "contacts"]
     other_contacts = people.loc[~people["holdout"], "contacts"]
     if holdout_contacts.empty or other_contacts.empty:

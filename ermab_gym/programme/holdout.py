@@ -4,7 +4,7 @@ import hashlib
 
 import numpy as np
 
-from ..arrays import Bools
+from ..arrays import Bools, Floats
 from ..tables.cells import Cells
 
 _TICKET_BYTES = 4
@@ -25,8 +25,13 @@ def held_out(ids: Cells, share: float) -> Bools:
     """
     if share == 0:
         return np.zeros(len(ids), dtype=bool)
-    tickets = np.frombuffer(b"".join(_ticket(person) for person in ids), dtype=">u4")
-    return tickets < share * 256**_TICKET_BYTES
+    return lottery_tickets(ids) < share
+
+
+def lottery_tickets(ids: Cells) -> Floats:
+    """Return (N,) each id's ticket, from 0 to 1. Those below the share are held out."""
+    whole_numbers = np.frombuffer(b"".join(_ticket(person) for person in ids), dtype=">u4")
+    return whole_numbers.astype(np.float64) / float(256**_TICKET_BYTES)
 
 
 def _ticket(person: str) -> bytes:

@@ -1,7 +1,7 @@
 """Reading what a programme's settings name: one function for each command's inputs."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 
 import numpy as np
@@ -15,7 +15,9 @@ from ..tables.cells import NOT_KNOWN, Column, tidy, value_key
 from ..tables.headers import Schema, full_key
 from .checks import checks_without_log, run_checks
 from .cohort import Cohort
-from .inputs.history import History, counted_span, history_of
+from .holdout_files import HoldoutFile, read_holdout_files
+from .holdout_record import tickets_for_plan
+from .inputs.history import History, Span, counted_span, history_of
 from .inputs.lists import read_list
 from .inputs.logs import UNKNOWN, Log, read_log
 from .inputs.logs.layout import open_log
@@ -43,11 +45,13 @@ class ReviewInputs:
         model: the model that the lists were made with.
         log: the programme's whole log, in the model's terms.
         roster: a roster that says who opted out, if one was given.
+        holdouts: the saved files of those held out.
     """
 
     model: OpenModel
     log: Log
     roster: Roster | None
+    holdouts: Sequence[HoldoutFile] = ()
 
 
 def read_log_to_fit(settings: Settings) -> Log:
@@ -102,7 +106,8 @@ def read_cohort(settings: Settings, for_a_list: bool = False) -> Cohort:
 
     Args:
         settings: the programme's settings. With no budget, the model's own is used.
-        for_a_list: whether a contact list is made from it, which needs whole ids and `keep`.
+        for_a_list: whether a contact list is made from it, which needs whole ids and `keep`,
+            and keeps to the holdout's saved files.
 
     Returns:
         The cohort.
@@ -128,6 +133,8 @@ def read_cohort(settings: Settings, for_a_list: bool = False) -> Cohort:
         n_steps_past = history.n_steps
     else:
         _check_no_log_is_needed(settings)
+        log = None
+        span = Span(0, 0)
         history = History.empty(len(roster.groups), len(roster.group_names))
         unit = model.unit()
         checks = checks_without_log(settings)
@@ -138,7 +145,13 @@ def read_cohort(settings: Settings, for_a_list: bool = False) -> Cohort:
     look_ahead = steps_left if settings.ongoing else None
     # `step` and `complete_steps` have done their work in the history.
     rules = settings.only(Rules).replace(horizon=look_ahead, step=None, complete_steps=None)
-    return Cohort(model, roster, history, rules, budget, steps_left, unit, checks)
+    with collect_notices() as notices:
+        holdouts = read_holdout_files(settings) if for_a_list else []
+        tickets = tickets_for_plan(holdouts, settings.holdout, roster, log, span)
+    for notice in notices:
+        notify(notice)
+    checks = replace(checks, findings=[*checks.findings, *(notice.finding for notice in notices)])
+    return Cohort(model, roster, history, rules, budget, steps_left, unit, checks, tickets)
 
 
 def read_review_inputs(settings: Settings) -> ReviewInputs:
@@ -158,7 +171,7 @@ def read_review_inputs(settings: Settings) -> ReviewInputs:
     model = open_model(settings.model, settings.env_kwargs)
     roster = None if settings.roster is None else _read_roster(settings, model)
     log = _read_log_for(settings, model, roster, features=list(model.feature_is_numeric))
-    return ReviewInputs(model, log, roster)
+    return ReviewInputs(model, log, roster, read_holdout_files(settings))
 
 
 def _read_roster(settings: Settings, model: OpenModel, for_a_list: bool = False) -> Roster:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Ints
-from ..errors import InputError, collect_notices
+from ..errors import InputError, collect_notices, notify
 from ..estimation.rates import SHRINKAGE
 from ..estimation.validation import Gain, mean_gain, score, validate
 from ..evaluation.agents import AgentSpec
@@ -14,6 +14,7 @@ from ..findings import Fix
 from ..tables.cells import Column
 from . import delivery
 from .cohort import Cohort
+from .comparison import compare
 from .fit import feature_values
 from .forecast import forecast, forecast_seeds, model_notices
 from .inputs.history import History, Span, counted_span, history_of, match_groups
@@ -51,11 +52,20 @@ def make_review(settings: Settings, inputs: ReviewInputs, *, progress: bool = Fa
     record_roster = _records_as_roster(inputs, rows)
     records = _records_table(reviewed_log, record_roster, inputs.model, span)
 
+    comparison = compare(inputs.holdouts, settings.holdout, inputs.log, span)
+    for notice in comparison.notices:
+        notify(notice)
+
     budget = settings.budget
     if budget is None:
         budget = int(records.groupby("step")["contact"].sum().max())
     at_first_step = np.flatnonzero(records["step"] == records["step"].min())
     cohort = _first_cohort(settings, inputs, _select(record_roster, at_first_step), span, budget)
+    cohort = replace(
+        cohort,
+        rules=cohort.rules.replace(holdout=comparison.shares[0]),
+        tickets=comparison.tickets[reviewed_log["arm"][at_first_step]],
+    )
     seeds = forecast_seeds(cohort, 0, settings.simulations)
     expected = forecast(cohort, [agent], seeds, progress=progress, steps=True)
     simulated = None
@@ -63,7 +73,7 @@ def make_review(settings: Settings, inputs: ReviewInputs, *, progress: bool = Fa
         all_steps = expected.steps()
         simulated = all_steps[all_steps["step"] < span.n_steps]
 
-    people = delivery.people_table(records, inputs.log.ids, settings.holdout)
+    people = delivery.people_table(records, inputs.log.ids, comparison)
     over_time = delivery.outcomes_by_step(records, simulated)
     over_time["time"] = [inputs.log.clock.text(span.start + step) for step in over_time["step"]]
     totals = delivery.total_outcomes(records, simulated, span.n_steps)
@@ -76,10 +86,12 @@ def make_review(settings: Settings, inputs: ReviewInputs, *, progress: bool = Fa
         unit=cohort.unit,
         agent=agent.label,
         budget=budget,
-        holdout=settings.holdout,
+        holdout=min(comparison.shares),
         simulations=len(seeds),
         uncertain=inputs.model.evidence is not None,
         notices=model_notices(cohort),
+        holdout_notices=[str(notice) for notice in comparison.notices],
+        holdout_files=comparison.source,
     )
 
 

@@ -14,8 +14,9 @@ from ..studies.capacity_views import capacity_files
 from ..tables.cells import tidy
 from ..tables.saving import save_files
 from ..tables.writing import FORMULA, check_table_path, table_bytes
+from .holdout_files import files_beside_lists, holdout_path, holdout_table, kept_copy
 from .inputs.lists import read_list
-from .inputs.patterns import HOLDOUT_ENDING, expand_patterns
+from .inputs.patterns import expand_patterns
 from .results.checks import Checks
 from .results.fit import Fit
 from .results.plan import Plan
@@ -129,11 +130,10 @@ def plan_paths(settings: Settings, step: str, has_holdout: bool) -> PlanPaths:
     """
     path = Path(os.fspath(settings.lists).replace("{step}", step or "first"))
     if path.is_dir() or not path.suffix:
-        paths = PlanPaths(path / "contacts.csv", path / "report.html", path / "holdout.csv")
+        paths = PlanPaths(path / "contacts.csv", path / "report.html", holdout_path(path))
     else:
         check_table_path(path)
-        holdout = path.with_stem(path.stem + HOLDOUT_ENDING)
-        paths = PlanPaths(path, path.with_suffix(".html"), holdout)
+        paths = PlanPaths(path, path.with_suffix(".html"), holdout_path(path))
     return paths if has_holdout else paths._replace(holdout=None)
 
 
@@ -155,7 +155,10 @@ def save_fit(settings: Settings, fitted: Fit, overwrite: bool) -> list[Path]:
 
 def save_plan(settings: Settings, plan: Plan, overwrite: bool) -> list[Path]:
     """Save a plan's list, report and holdout. The rest is as for `Programme.write`."""
-    paths = plan_paths(settings, plan.step, has_holdout=plan.programme.holdout > 0)
+    share = plan.programme.holdout
+    # Once there is a record, a step at which nobody is held out goes on it too.
+    has_holdout = share > 0 or bool(files_beside_lists(settings))
+    paths = plan_paths(settings, plan.step, has_holdout)
     # Nine digits are exact enough to rank by, and are the same on every machine.
     priorities = [float(f"{priority:.9g}") for priority in plan.contacts["priority"]]
     listed = _with_ids_as_text(plan.contacts).assign(priority=priorities)
@@ -163,11 +166,14 @@ def save_plan(settings: Settings, plan: Plan, overwrite: bool) -> list[Path]:
         paths.contacts: table_bytes(paths.contacts, listed),
         paths.report: plan_report(plan, paths.contacts.name).html().encode(),
     }
+    copies = {}
     if paths.holdout is not None:
         held_out = plan.arms.loc[plan.arms["holdout"], ["arm", "group"]]
-        files[paths.holdout] = table_bytes(paths.holdout, _with_ids_as_text(held_out))
+        record = holdout_table(_with_ids_as_text(held_out), plan.step, share)
+        files[paths.holdout] = table_bytes(paths.holdout, record)
+        copies = kept_copy(paths.holdout, plan.step)
     inputs = inputs_to_keep(settings, paths.contacts, plan.checks)
-    save_files(_main_file_last(files), overwrite=overwrite, inputs=inputs)
+    save_files(_main_file_last(files | copies), overwrite=overwrite, inputs=inputs)
     _note_escaped_cells(listed[["arm", *plan.kept]], paths.contacts)
     return list(files)
 

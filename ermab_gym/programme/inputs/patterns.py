@@ -10,11 +10,12 @@ from ...tables import Source
 HOLDOUT_ENDING = "-holdout"
 
 
-def expand_patterns(sources: Sequence[Source]) -> list[Source]:
+def expand_patterns(sources: Sequence[Source], *, holdouts: bool = False) -> list[Source]:
     """Put the files that match each pattern in its place.
 
     Args:
         sources: files and tables. Text with a `*` is a pattern, but a `Path` never is.
+        holdouts: whether a pattern stands for the holdout files that it matches, or for the others.
 
     Returns:
         The sources, with each pattern's files in order of name. A pattern may match none, as the
@@ -23,7 +24,7 @@ def expand_patterns(sources: Sequence[Source]) -> list[Source]:
     expanded: list[Source] = []
     for source in sources:
         if isinstance(source, str) and "*" in source:
-            expanded.extend(_matching_files(Path(source)))
+            expanded.extend(_matching_files(Path(source), holdouts))
         else:
             expanded.append(source)
     return expanded
@@ -34,7 +35,7 @@ def without_patterns(sources: Sequence[Source]) -> list[Source]:
     return [Path(source) if isinstance(source, str) else source for source in sources]
 
 
-def _matching_files(pattern: Path) -> list[Path]:
+def _matching_files(pattern: Path, holdouts: bool) -> list[Path]:
     # The name of a folder that exists is taken as it is, even if it has brackets.
     folder = next((parent for parent in pattern.parents if parent.is_dir()), None)
     if folder is None:
@@ -44,6 +45,7 @@ def _matching_files(pattern: Path) -> list[Path]:
     for name in sorted(names):
         file = folder / name
         is_lock_file = "~$" in file.name  # Excel keeps one beside a workbook that is open.
-        if not is_lock_file and not file.stem.endswith(HOLDOUT_ENDING):
+        is_holdout = file.stem.endswith(HOLDOUT_ENDING) or file.stem == "holdout"
+        if not is_lock_file and is_holdout == holdouts:
             files.append(file)
     return files

@@ -20,18 +20,22 @@ class Review:
             range, `outcome_low` to `outcome_high`.
         groups: the same for each group's total, with how many `people` were `reached`, were
             `never_reached` though they could be, and were in the `holdout`.
-        people: each person's `contacts`, `mean_outcome`, and place in the `holdout`.
+        people: each person's `contacts`, `mean_outcome`, whether they were in the `holdout` at
+            every step, and whether they `switched`, being held out at some steps only.
         effects: the programme's `effect` on the total of a person who was not held out, from `low`
-            to `high` at 95%: for everyone, and then by group. None if it cannot be known.
+            to `high` at 95%: for everyone, and then by group. None if it cannot be known,
+            and NaN where there are too few to tell. Those who switched count on neither side.
         refit_gain: the log-likelihood for each move that a model fitted to this log gains over
             the old one.
         unit: what a step is called, such as "month".
         agent: the label of the policy that the forecast follows.
         budget: the contacts at each step of the forecast.
-        holdout: the share of people that the plans held out.
+        holdout: the share of people that the plans held out, or the least if it changed.
         simulations: the runs behind the forecast.
         uncertain: whether the forecast allows for errors in the model, as a fitted model's does.
         notices: what must be known before the rest is read.
+        holdout_notices: what the record or the log says against a steady holdout.
+        holdout_files: the files that say who was held out. With none, the lottery was presumed.
     """
 
     over_time: pd.DataFrame
@@ -46,6 +50,8 @@ class Review:
     simulations: int
     uncertain: bool
     notices: Sequence[str]
+    holdout_notices: Sequence[str] = ()
+    holdout_files: Sequence[str] = ()
 
     @property
     def should_refit(self) -> bool:
@@ -71,4 +77,4 @@ class Review:
 
     def __repr__(self) -> str:
         table = self.groups.to_string(index=False)
-        return "\n".join([*self.notices, *self.answer(), table])
+        return "\n".join([*self.notices, *self.holdout_notices, *self.answer(), table])

@@ -39,6 +39,10 @@ class Files(Section):
         default="contacts.csv",
         description="The contact list (.csv, .tsv or .xlsx), or a folder. {step} stands for today.",
     )
+    holdout_files: kinds.Tables = Field(
+        default=(),
+        description="A saved file of those held out. By default, all those beside the lists.",
+    )
     reports: Annotated[kinds.Destination, Written("FOLDER", is_path=True)] = Field(
         default=".",
         description="The folder in which a review or a capacity study is saved.",

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from ...estimation.experiment import FEWEST_PEOPLE
 from ...findings import Fix
 from ...reporting import wording
 from ...reporting.over_time import delivery_figure
@@ -22,7 +23,14 @@ _MOST_GROUPS_NAMED = 20
 
 def review_answer(review: Review) -> list[str]:
     """Return a review in plain sentences, with the programme's effect first."""
-    return [_effect(review), *_delivery(review), _reach(review), _model_check(review)]
+    return [
+        _effect(review),
+        *_group_effects(review),
+        *_holdout(review),
+        *_delivery(review),
+        _reach(review),
+        _model_check(review),
+    ]
 
 
 def review_tables(review: Review) -> list[Table]:
@@ -48,9 +56,11 @@ def review_report(review: Review) -> Report:
         terms=[
             wording.reward_meaning(unit),
             f"The forecast is for the people of the first {unit}, with every listed contact made.",
+            f"The forecast follows {wording.policy_name(review.agent)}.",
+            "An effect is statistically significant if its 95% interval does not include zero.",
             wording.UNCERTAIN if review.uncertain else wording.EXACT,
         ],
-        notices=review.notices,
+        notices=[*review.notices, *review.holdout_notices],
     )
 
 
@@ -60,6 +70,7 @@ def shown_settings(review: Review) -> dict[str, object]:
         "Policy": review.agent,
         "Budget": review.budget,
         "Holdout": review.holdout,
+        "Holdout files": ", ".join(review.holdout_files) or "None",
         "Simulated runs": review.simulations,
     }
 
@@ -68,13 +79,14 @@ def _outcome_places(review: Review) -> int:
     return decimals(review.groups["outcome"])
 
 
+def _count_switched(review: Review) -> int:
+    # A review that was pickled by a release has no such column.
+    return int(review.people["switched"].sum()) if "switched" in review.people else 0
+
+
 def _effect(review: Review) -> str:
     if review.effects is None or pd.isna(review.effects["effect"].iloc[0]):
-        if review.holdout:
-            reason = "too few were held out, or they were contacted like everyone else"
-        else:
-            reason = f"nobody was held out. Use {Fix('holdout')} in every plan, and here"
-        return f"The programme's effect cannot be known: {reason}."
+        return f"The programme's effect cannot be known: {_why_unknown(review)}."
     everyone = review.effects.iloc[0]
     places = _outcome_places(review)
     duration = wording.count_of(review.over_time["step"].max() + 1, review.unit)
@@ -85,8 +97,56 @@ def _effect(review: Review) -> str:
         f"(95% interval: {interval})."
     )
     if everyone["low"] <= 0 <= everyone["high"]:
-        text += " That cannot be told from no effect."
-    return text
+        return f"{text} That is not statistically significant."
+    return f"{text} That is statistically significant."
+
+
+def _why_unknown(review: Review) -> str:
+    people = review.people
+    held_out = people[people["holdout"]]
+    if held_out.empty and _count_switched(review):
+        return f"nobody was held out in every {review.unit}"
+    if held_out.empty and not review.holdout:
+        return f"nobody was held out. Use {Fix('holdout')} in every plan, and here"
+    if review.effects is None and held_out["contacts"].any():
+        return "those held out had over half as many contacts as everyone else"
+    if review.effects is not None and people["mean_outcome"].nunique() == 1:
+        return "everyone had the same outcome"
+    return f"there are too few to tell. It takes at least {FEWEST_PEOPLE} people on each side"
+
+
+def _group_effects(review: Review) -> list[str]:
+    if review.effects is None or len(review.effects) <= 2:
+        return []
+    groups = review.effects.iloc[1:]
+    verdicts = {
+        "The gain is statistically significant in": groups["low"] > 0,
+        "The loss is statistically significant in": groups["high"] < 0,
+        "There are too few to tell in": groups["effect"].isna(),
+    }
+    sentences = []
+    for verdict, applies in verdicts.items():
+        names = groups["group"][applies]
+        if not names.empty:
+            sentences.append(f"{verdict}: {', '.join(names.head(_MOST_GROUPS_NAMED))}.")
+    return sentences
+
+
+def _holdout(review: Review) -> list[str]:
+    contacts = review.people.loc[review.people["holdout"], "contacts"]
+    sentences = []
+    if not contacts.empty:
+        n_contacted = (contacts > 0).sum()
+        text = f"{n_contacted:,} of the {len(contacts):,} people held out were contacted."
+        if n_contacted and review.effects is not None:
+            text += " They still count as held out, which makes the effect look smaller."
+        sentences.append(text)
+    n_switched = _count_switched(review)
+    if n_switched:
+        sentences.append(
+            f"The comparison leaves out {n_switched:,} who were held out for only part of the time."
+        )
+    return sentences
 
 
 def _delivery(review: Review) -> list[str]:
@@ -128,7 +188,7 @@ def _effects_table(effects: pd.DataFrame, places: int) -> Table:
         [row.group, number(row.effect, places, "+"), span(row.low, row.high, places)]
         for row in effects.itertuples()
     ]
-    note = "Against those held out, adjusted for each person's first state. n/a: too few of them."
+    note = "Against those held out throughout, allowing for first states. n/a: too few to tell."
     return Table("The programme's effect", ["Group", "Effect", "95% interval"], rows, [note])
 
 
