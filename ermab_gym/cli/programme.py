@@ -42,10 +42,10 @@ _PLAN = Layout(
 )
 _REVIEW = Layout(
     positionals=[_MODEL, Positional("log", "LOG", "The programme's log. Several are one.")],
-    first=["holdout", "holdout_files", "since"],
+    first=["holdout", "since"],
     panels={
         "The forecast": [*Simulating.names(), "roster", "env_kwargs"],
-        RULES_PANEL: Rules.names(),
+        RULES_PANEL: [*Rules.names(), "holdout_files"],
         READING_PANEL: [*LogOptions.names(), "roster_sheet"],
     },
     help={
