@@ -34,6 +34,7 @@ def fit(
     shrinkage: float = 5.0,
     min_count: int = 20,
     columns: Mapping[str, str | Sequence[str]] | None = None,
+    where: Mapping[str, object] | None = None,
     contacts: Source | Sequence[Source] | None = None,
     contact_values: Sequence[object] | str | None = None,
     blank_is_no: bool = False,
@@ -43,6 +44,8 @@ def fit(
     period: str | float | None = None,
     same_step: str | None = None,
     date_order: str | None = None,
+    week_numbering: str | None = None,
+    visit_order: Sequence[str] | str | None = None,
     fill_down: bool = False,
     encoding: str | None = None,
     sheet: Sequence[str] | str | None = None,
@@ -66,6 +69,7 @@ def fit(
         shrinkage: how many moves the estimate pooled over all groups counts for in each group.
         min_count: estimates from fewer moves are listed in `thin`.
         columns: your names for our columns, such as {"arm": "MRN", "group": ["site", "sex"]}.
+        where: the value, or values, that a row must have to be read, such as {"test": "A1c"}.
         contacts: files or DataFrames of who was contacted when, if the log does not say.
         contact_values: the values of the action column that are a contact. Others are none.
         blank_is_no: an empty action is no contact, even where other cells say no.
@@ -76,6 +80,8 @@ def fit(
             for numbered time, or "visit".
         same_step: "first" or "last": the state to take when a step has several rows.
         date_order: "dmy" or "mdy", for dates such as 01/02/2025.
+        week_numbering: "iso", or "mmwr" for US epidemiological weeks.
+        visit_order: the visits' names in order, if the log's time is a name.
         fill_down: an empty id is the one above it.
         encoding: the files' encoding, such as "cp1251", if it is not UTF-8 or UTF-16.
         sheet: the sheets of a workbook to read.
@@ -100,6 +106,7 @@ def fit(
         shrinkage=shrinkage,
         min_count=min_count,
         columns=columns,
+        where=where,
         contacts=contacts,
         contact_values=contact_values,
         blank_is_no=blank_is_no,
@@ -109,6 +116,8 @@ def fit(
         period=period,
         same_step=same_step,
         date_order=date_order,
+        week_numbering=week_numbering,
+        visit_order=visit_order,
         fill_down=fill_down,
         encoding=encoding,
         sheet=sheet,

@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple, overload
 from ..errors import InputError
 from ..problem import Problem
 from ..tables import Upload
+from ..tables.decoding import no_encoding_setting
 from ..tables.headers import Schema
 from ..tables.reading import read_sheet
 from ..tables.sheet import Sheet
@@ -133,7 +134,8 @@ def _read_once(path: Path, stamp: tuple[int, ...]) -> ReadModel:
 
 
 def _read(source: ModelFile) -> ReadModel:
-    sheet = read_sheet(source, "model", _aliases(), labels=LABELS)
+    with no_encoding_setting():
+        sheet = read_sheet(source, "model", _aliases(), labels=LABELS)
     kind = _likeliest_kind(sheet)
     if kind == "Custom":
         return ReadModel(kind, CustomModel(sheet))

@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections.abc import Sequence
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from typing import TypeAlias
 
 import numpy as np
@@ -19,6 +19,8 @@ from .cells import Cell, Column, name_key, tidy
 Dates: TypeAlias = NDArray[np.datetime64]
 
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+# The day on which a week starts in each numbering, with Monday as 0.
+FIRST_WEEKDAYS = {"iso": 0, "mmwr": 6}
 
 # Each pattern matches a cell's `name_key`, which is in lower case. An example stands above it.
 _TIME = r"(?:[ t,]+\d{1,2}:\d\d.*)?"
@@ -73,6 +75,7 @@ _MONTH_NAMES = (
 )
 _SHORTEST_MONTH_NAME = 3
 _LAST_MONTH = 12
+_LAST_WEEK = 53
 _LAST_DAY = 31
 _SERIAL_ZERO = date(1899, 12, 30).toordinal()
 # As in POSIX, a two-digit year from this one up is in the 1900s.
@@ -81,13 +84,14 @@ _FIRST_YEAR_OF_1900S = 69
 _SUSPECT_SKIPPED_YEARS = 4
 
 
-def read_dates(column: Column, order: str | None = None) -> Dates:
+def read_dates(column: Column, order: str | None = None, week_numbering: str = "iso") -> Dates:
     """Read a column of dates.
 
     Args:
         column: R cells, none of them empty.
         order: "dmy", "mdy" or "ymd", for a date such as 01/02/2025. By default, it is the one
             order in which every such date of the column exists.
+        week_numbering: the calendar of a week such as 2025-W03, as `week_start` takes it.
 
     Returns:
         (R,) each cell's day. A time of day is ignored. A month, quarter or week is its first day.
@@ -102,13 +106,83 @@ def read_dates(column: Column, order: str | None = None) -> Dates:
     _refuse_half_converted(column, codes, texts)
     _refuse_days_as_years(column, texts)
     _note_serials(column, texts, order)
-    return column.parsed(lambda cell: _require_date(_date_text(cell), order), "datetime64[D]")
+
+    def day_of(cell: Cell) -> date:
+        text = _date_text(cell)
+        week = year_and_week(text)
+        if week is None:
+            return _require_date(text, order)
+        return _require_week(*week, week_numbering)
+
+    return column.parsed(day_of, "datetime64[D]")
 
 
 def is_date(text: str) -> bool:
     """Tell whether `text`, which is no plain number, is a date in some order."""
     key = name_key(text)
+    if year_and_week(key) is not None:
+        return True
     return any(_parse(key, order) is not None for order in _ORDERS)
+
+
+def is_day(text: str) -> bool:
+    """Tell whether `text` is the date of one day, and not of a month, a quarter or a week."""
+    key = name_key(text)
+    year_first = _YEAR_FIRST.fullmatch(key)
+    if year_first and year_first["day"] is None:
+        return False
+    longer_periods = (_MONTH_YEAR, _NAMED_MONTH_YEAR, _YEAR_NAMED_MONTH, *_QUARTERS, *_WEEKS)
+    if any(pattern.fullmatch(key) for pattern in (_YEAR_MONTH, *longer_periods)):
+        return False
+    return re.search(r"\d", key) is not None and is_date(key)
+
+
+def year_and_week(text: str) -> tuple[int, int] | None:
+    """Split a week such as "2025-w53", in lower case. Any other `text` gives None."""
+    for pattern in _WEEKS:
+        match = pattern.fullmatch(text)
+        if match is None:
+            continue
+        year = int(match["year"])
+        week = int(match["week"])
+        if date.min.year < year < date.max.year and 1 <= week <= _LAST_WEEK:
+            return year, week
+    return None
+
+
+def week_start(year: int, week: int, numbering: str) -> date | None:
+    """Find the first day of a numbered week. Week 1 is the one that holds 4 January.
+
+    Args:
+        year: the year that the week is counted in.
+        week: its number, from 1.
+        numbering: "iso", whose weeks start on Monday, or "mmwr" for US epidemiological weeks,
+            which start on Sunday.
+
+    Returns:
+        The day, or None if the year has no such week.
+    """
+    day = _start_of_week_one(year, numbering) + timedelta(weeks=week - 1)
+    return day if day < _start_of_week_one(year + 1, numbering) else None
+
+
+def _start_of_week_one(year: int, numbering: str) -> date:
+    fourth = date(year, 1, 4)
+    days_into_week = (fourth.weekday() - FIRST_WEEKDAYS[numbering]) % 7
+    return fourth - timedelta(days=days_into_week)
+
+
+def _require_week(year: int, week: int, numbering: str) -> date:
+    day = week_start(year, week, numbering)
+    if day is not None:
+        return day
+    fault = f"{year} has no week {week} in the {numbering.upper()} numbering."
+    for other in FIRST_WEEKDAYS:
+        if week_start(year, week, other) is not None:
+            fix = Fix("week_numbering", [other])
+            message = f"{fault} If all the weeks are {other.upper()} weeks, pass {fix}"
+            raise InputError(message, fixes=[fix])
+    raise InputError(f"{fault} Correct its year or its number.")
 
 
 def month_number(text: str) -> int | None:
@@ -276,7 +350,7 @@ def _parse(text: str, order: str) -> date | None:
 
 
 def _parse_with_words(text: str, order: str) -> date | None:
-    """Read a named month, a quarter, a week, or a day of a named month."""
+    """Read a named month, a quarter, or a day of a named month."""
     match = _NAMED_MONTH_YEAR.fullmatch(text)
     if match:
         month = month_number(match["month"])
@@ -294,14 +368,6 @@ def _parse_with_words(text: str, order: str) -> date | None:
         if match:
             first_month = 3 * int(match["quarter"]) - 2
             return _day(_full_year(int(match["year"])), first_month)
-
-    for pattern in _WEEKS:
-        match = pattern.fullmatch(text)
-        if match:
-            try:
-                return date.fromisocalendar(int(match["year"]), int(match["week"]), 1)
-            except ValueError:
-                continue
 
     if re.search("[a-z]{3}", text):
         return _parse_with_dateutil(text, order)

@@ -2,6 +2,9 @@
 
 import codecs
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 from ..errors import InputError, Notice, notify
 from ..findings import Fix
@@ -32,14 +35,25 @@ _CHINESE_CHARACTER = re.compile("[\u4e00-\u9fff]")
 # A character that is not ASCII, with a little of its cell on each side.
 _NON_ASCII_EXCERPT = re.compile(r"[^,;\t\r\n]{0,12}[^\x00-\x7f][^,;\t\r\n]{0,12}")
 _LONGEST_EXAMPLE = 20
-_NAME_THE_ENCODING = Fix("encoding")
+_can_name_encoding: ContextVar[bool] = ContextVar("can_name_encoding", default=True)
+
+
+@contextmanager
+def no_encoding_setting() -> Iterator[None]:
+    """Suggest no `encoding` within the block, which reads a file that it does not apply to."""
+    token = _can_name_encoding.set(False)
+    try:
+        yield
+    finally:
+        _can_name_encoding.reset(token)
 
 
 def decode(content: bytes, name: str, encoding: str | None) -> str:
     """Turn a file's bytes into text.
 
     A byte-order mark decides, then `encoding`, then the look of UTF-16, and then UTF-8. Failing
-    those, a Windows code page is chosen, and a notice says so.
+    those, a Windows code page is chosen, and a notice says so. One `encoding` serves all of a
+    programme's files, so it gives way in a file that is plainly UTF-8.
 
     Args:
         content: the file's bytes.
@@ -52,6 +66,8 @@ def decode(content: bytes, name: str, encoding: str | None) -> str:
     Raises:
         InputError: if the encoding is unknown or cannot be told, or a byte is not valid in it.
     """
+    if encoding and _is_plainly_utf8(content, encoding):
+        encoding = None
     known_encoding = _marked_encoding(content) or encoding or _unmarked_utf16(content)
     if known_encoding:
         return _decode_as(content, name, known_encoding)
@@ -70,12 +86,18 @@ def decode(content: bytes, name: str, encoding: str | None) -> str:
         f"{name} is not UTF-8, and was read as Windows {code_page}, giving for example "
         f"{example!r}. Is that wrong? {_advice()}"
     )
-    notify(Notice(message, file=name, fixes=[_NAME_THE_ENCODING]))
+    notify(Notice(message, file=name, fixes=_fixes()))
     return text
 
 
+def _fixes() -> list[Fix]:
+    return [Fix("encoding")] if _can_name_encoding.get() else []
+
+
 def _advice() -> str:
-    return f"Save it as CSV UTF-8 or xlsx, or name its encoding with {_NAME_THE_ENCODING}."
+    if not _can_name_encoding.get():
+        return "Save it again as UTF-8."
+    return f"Save it as CSV UTF-8 or xlsx, or name its encoding with {Fix('encoding')}."
 
 
 def _decode_as(content: bytes, name: str, encoding: str) -> str:
@@ -87,7 +109,7 @@ def _decode_as(content: bytes, name: str, encoding: str) -> str:
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         message = f"{name}, line {line}, is not valid {encoding} text. {_advice()}"
-        raise InputError(message, file=name, row=line, fixes=[_NAME_THE_ENCODING]) from None
+        raise InputError(message, file=name, row=line, fixes=_fixes()) from None
 
 
 def _marked_encoding(content: bytes) -> str | None:
@@ -106,6 +128,19 @@ def _unmarked_utf16(content: bytes) -> str | None:
     if head[::2].count(0) > half_the_characters:
         return "utf-16-be"
     return None
+
+
+def _is_plainly_utf8(content: bytes, encoding: str) -> bool:
+    """Tell whether text beyond ASCII is valid UTF-8, as text in `encoding` would hardly be."""
+    if content.isascii():
+        return False
+    try:
+        text = content.decode("utf-8")
+        has_a_byte_each = len(content.decode(encoding, errors="replace")) == len(content)
+    except (UnicodeDecodeError, LookupError):
+        return False
+    # A character of a two-byte code page can pass for one of two bytes in UTF-8.
+    return has_a_byte_each or len(max(text).encode()) > 2
 
 
 def _is_mostly_utf8(content: bytes) -> bool:
@@ -129,8 +164,7 @@ def _find_code_page(content: bytes, name: str) -> str:
     distinct_cells = list(dict.fromkeys(cells))
     guess = from_bytes(b" ".join(distinct_cells), cp_isolation=_NON_LATIN_CODE_PAGES).best()
     if guess is None:
-        message = f"Cannot tell which encoding {name} is in. {_advice()}"
-        raise InputError(message, file=name, fixes=[_NAME_THE_ENCODING])
+        raise _unknown_code_page_error(name)
 
     # Short Chinese text passes for Thai or Korean, but its bytes pair up into common characters.
     if guess.encoding == "cp949":
@@ -164,8 +198,15 @@ def _looks_chinese(sample: bytes) -> bool:
     return len(common) > _CHINESE_SHARE * len(pairs)
 
 
+def _unknown_code_page_error(name: str) -> InputError:
+    message = f"Cannot tell which encoding {name} is in. {_advice()}"
+    return InputError(message, file=name, fixes=_fixes())
+
+
 def _unclear_code_page_error(name: str, code_pages: list[str], cell: bytes) -> InputError:
     """Word the error that shows one cell in each code page, for the user to choose."""
+    if not _can_name_encoding.get():
+        return _unknown_code_page_error(name)
     fixes = []
     choices = []
     for code_page in dict.fromkeys(code_pages):

@@ -160,7 +160,10 @@ def _read_table(table: RawTable, score: HeaderScore, naming: Naming) -> list[She
     first_row_number = header_place + 2  # A spreadsheet numbers its rows from 1.
     columns = _to_columns(table.name, body, len(headers), first_row_number)
     row_numbers = first_row_number + np.arange(len(columns[0]))
-    return split_at_headers(table.name, table.title, headers, columns, row_numbers, naming)
+    sheets = split_at_headers(table.name, table.title, headers, columns, row_numbers, naming)
+    for sheet in sheets:
+        sheet.other_title = table.other_title
+    return sheets
 
 
 def _find_header(name: str, top_rows: list[Row], score: HeaderScore, naming: Naming) -> int:

@@ -20,11 +20,13 @@ class RawTable(NamedTuple):
         name: what messages call it.
         title: the sheet's title in a workbook with several, or else the file's stem.
         rows: its rows from the first, empty ones too. They are read as they are asked for.
+        other_title: in a workbook, whichever of the sheet's title and the stem is not `title`.
     """
 
     name: str
     title: str
     rows: Iterator[Row]
+    other_title: str = ""
 
 
 class StoredSheet(NamedTuple):

@@ -35,6 +35,7 @@ class Sheet:
 
     Attributes:
         name, title, headers, rows: as given.
+        other_title: the `RawTable`'s, if the table is from a workbook.
 
     Raises:
         InputError: if a header that the user chose is not there, or is there twice.
@@ -51,6 +52,7 @@ class Sheet:
     ) -> None:
         self.name = name
         self.title = title
+        self.other_title = ""
         self.headers = list(headers)
         self.rows = rows
         self._cells = list(cells)

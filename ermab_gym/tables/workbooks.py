@@ -57,14 +57,14 @@ def workbook_tables(
         chosen = [one_of(f"sheet of {file.name}", title, titles) for title in choice.names]
     if len(titles) == 1:
         # A lone sheet is usually "Sheet1", so the file's name is the one that may give a time.
-        return [RawTable(file.name, file.stem, sheets[0].read(file.name))]
+        return [RawTable(file.name, file.stem, sheets[0].read(file.name), titles[0])]
 
     if not chosen:
         chosen = _fitting_titles(file.name, sheets, score, choice)
     tables = []
     for title in dict.fromkeys(chosen):
         name = f"{file.name} (sheet {title})"
-        tables.append(RawTable(name, title, by_title[title].read(name)))
+        tables.append(RawTable(name, title, by_title[title].read(name), file.stem))
     return tables
 
 

@@ -273,7 +273,6 @@ def test_a_doubtful_reading_is_pointed_out(text, options, message, flags):
         (f"{HEAD}|a,1,Ill,coach", {"contact_values": "caoch"}, "never holds 'caoch'"),
         (timed("month", "11;12;1"), {}, "begin again"),
         (timed("date", "Jan-05;Jan-12;Jan-19"), {}, "a day or a year"),
-        (timed("visit", "week 1;week 2;month 3"), {}, "different units"),
         (f"{HEAD}|a,1,>7,y", {"bands": 8}, "more than one band"),
         (f"{HEAD}|a,1,7,y", {"bands": "8,6"}, "rising numbers"),
         (
@@ -370,7 +369,6 @@ def fixes_of(finding):
             ["period='1'", "period='visit'"],
         ),
         (timed("month", "11;12;1"), {}, None, "month", ["columns={'year': 'HEADER'}"]),
-        (timed("visit", "week 1;week 2;month 3"), {}, 4, "visit", ["columns={'date': 'HEADER'}"]),
         (
             timed("step,date", "1,2025-01-01;3,2025-02-01;2,2025-03-01"),
             {},

@@ -8,7 +8,7 @@ from datetime import date
 from pathlib import Path
 
 from ...errors import InputError, unknown_name_error
-from ...tables.decoding import decode
+from ...tables.decoding import decode, no_encoding_setting
 from .kinds import Shape
 from .sections import Settings
 
@@ -53,7 +53,8 @@ def read_text(path: Path) -> str:
             f"{path} does not exist. `ermab template` writes a settings file.", file=str(path)
         )
     try:
-        text = decode(path.read_bytes(), str(path), None)
+        with no_encoding_setting():
+            text = decode(path.read_bytes(), str(path), None)
     except InputError:
         raise InputError(
             f"{path} is not UTF-8 text. Save it again with that encoding.", file=str(path)

@@ -248,6 +248,10 @@ class LogOptions(Section):
         default={},
         description="Your name for a column, as in arm=MRN. Several for group are joined.",
     )
+    where: Annotated[kinds.Headers, Written("COLUMN=VALUE", Shape.TABLE)] = Field(
+        default={},
+        description="Read only the log's rows that have this value, as in test=A1c.",
+    )
     period: Annotated[str | None, Written("LENGTH")] = Field(
         default=None,
         description="One step: day, week, month, quarter, year, 14d, a number, or visit.",
@@ -255,6 +259,14 @@ class LogOptions(Section):
     date_order: Annotated[str | None, Written("dmy|mdy")] = Field(
         default=None,
         description="Whether the day or the month is first in dates like 01/02/2025.",
+    )
+    week_numbering: Literal["iso", "mmwr"] | None = Field(
+        default=None,
+        description="Whether weeks are ISO's, from Monday, or US epidemiological, from Sunday.",
+    )
+    visit_order: kinds.VisitHeaders = Field(
+        default=(),
+        description="The visits' names in order, if the log's time is a name such as enrollment.",
     )
     same_step: Literal["first", "last"] | None = Field(
         default=None,

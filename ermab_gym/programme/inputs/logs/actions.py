@@ -1,5 +1,6 @@
 """A log's actions: which columns hold them, and which of their cells are contacts."""
 
+import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -10,14 +11,20 @@ from ....errors import InputError
 from ....findings import Fix
 from ....model_files.vocabulary import ACTIONS
 from ....tables.cells import NOT_KNOWN, Column, tidy, value_key
+from ....tables.dates import is_day
 from ....tables.sheet import Sheet
 from ...settings import LogOptions
 from .column_names import LIKELY_WORDS
-from .log import NO_CONTACT, UNKNOWN
+from .log import CONTACT, NO_CONTACT, UNKNOWN
 from .notices import notify_cell, notify_column
 
 # How the name of a trial's control arm tends to begin.
 _CONTROL_WORDS = ("usual", "control", "placebo", "standard", "tau", "wait", "no ", "not ")
+# What callers write when they did not get through.
+_FAILED_ATTEMPT = re.compile(
+    r"refus|declin|voice ?mail|message|busy|wrong|fail|miss|cancel|unreach|unable|unans|pending|"
+    r"maybe|tried|attempt|opt|deceased|died|moved|later|n't|\?"
+)
 # An empty cell, a hyphen, an en dash or an em dash.
 _BLANKS = ("", "-", "\u2013", "\u2014")
 _MOST_VALUES_SHOWN = 12
@@ -79,6 +86,7 @@ def read_actions(
     """
     column = Column.stacked(columns)
     wanted = {value_key(value): tidy(value) for value in contact_values}
+    is_dated = holds_a_day(column)
     found = _values_found(column, wanted)
     meanings: Mapping[str, bool] = ACTIONS
     if wanted:
@@ -97,6 +105,9 @@ def read_actions(
     has_value = np.array([key in found for key in keys], dtype=bool)[codes]
     actions = np.full(len(codes), UNKNOWN)
     actions[has_value] = column[has_value].parsed(is_contact, bool)
+    actions[is_dated] = CONTACT
+    if is_dated.any():
+        remarks.append(f"A date in {column.header!r} is a contact.")
 
     is_blank = np.array([key in _BLANKS for key in keys], dtype=bool)[codes] & ~has_value
     if blank_is_no:
@@ -109,28 +120,53 @@ def read_actions(
     return actions.reshape(len(columns), -1).max(axis=0)
 
 
+def holds_a_day(column: Column) -> Bools:
+    """Say which cells of an action column mark a contact by writing its date."""
+    codes, keys = column.keys()
+    return np.array([is_day(key) for key in keys], dtype=bool)[codes]
+
+
+def plain_contacts(column: Column, contact_values: Sequence[object]) -> Bools:
+    """Say which cells are a date, or one of `contact_values`, or else a yes. It never refuses."""
+    codes, keys = column.keys()
+    wanted = {value_key(value) for value in contact_values}
+    is_contact = [key in wanted if wanted else ACTIONS.get(key, False) for key in keys]
+    return np.array(is_contact, dtype=bool)[codes] | holds_a_day(column)
+
+
+def has_blanks(column: Column) -> bool:
+    """Say whether an action column has cells that `blank_is_no` would read."""
+    return any(key in _BLANKS for key in column.keys().values)
+
+
 def _adds_to_contacts_files(sheet: Sheet, column: Column, options: LogOptions) -> bool:
     """Say whether the log's own action column is read too: if it was named, or is yes and no."""
     named = options.columns.get("action")
     if named:
         return sheet.has_header(named[0])
     _, keys = column.keys()
-    return all(key in ACTIONS for key in keys if key)
+    return all(key in ACTIONS or is_day(key) for key in keys if key)
 
 
 def _values_found(column: Column, wanted: _Spellings) -> _Spellings:
-    """Collect the column's values. A word such as NA counts only if it is a `wanted` one."""
+    """Collect the column's values. A date, or a word such as NA, counts only if `wanted`."""
     _, keys = column.keys()
-    not_known = NOT_KNOWN - wanted.keys()
     found = {}
     for key, cell in zip(keys, pd.unique(column.cells), strict=True):
-        if key and key not in not_known:
+        if key in wanted or (key and key not in NOT_KNOWN and not is_day(key)):
             found[key] = tidy(cell)
     return found
 
 
 def _check_contact_values(column: Column, wanted: _Spellings, found: _Spellings) -> None:
     """Point out a contact value that the column never holds, or refuse it if it looks mistyped."""
+    for key, text in found.items():
+        # A digit or a letter may well be the code of a trial's arm.
+        if ACTIONS.get(key) and len(key) > 1 and key not in wanted:
+            fix = Fix("contact_values")
+            message = f"{column.source}: {text!r} is not in {fix}, so it was taken as no contact."
+            notify_column(column, message, [fix])
+
     absent = [text for key, text in wanted.items() if key not in found]
     if not absent:
         return
@@ -157,20 +193,23 @@ def _describe_contact_values(wanted: _Spellings, found: _Spellings) -> str:
 def _advise_contact_values(found: _Spellings) -> tuple[str, Fix]:
     """Suggest the values that could be a contact. Returns the sentence, and the fix in it."""
     likely = [text for key, text in sorted(found.items()) if _could_be_contact(key)]
-    if not likely:
-        fix = Fix("contact_values", example=["VALUE"])
-    elif len(found) == 2 and len(likely) == 2:
-        # One of the two must be no contact, but nothing says which.
-        fix = Fix("contact_values", [[text] for text in likely])
+    # Of several values, such as "reached" and "voicemail", only the user knows which count.
+    if len(likely) == 1 and not re.search(r"\d", likely[0]):
+        fix = Fix("contact_values", [likely])
     else:
-        fix = Fix("contact_values", [likely[:_MOST_VALUES_SHOWN]])
-    return f"Write yes or no, or name each value that is a contact, as in {fix}", fix
+        fix = Fix("contact_values", example=["VALUE"])
+    shown = ", ".join(sorted(found.values())[:_MOST_VALUES_SHOWN])
+    advice = (
+        f"The column holds: {shown}. Write yes, no or a full date, or name each value that is a "
+        f"contact, as in {fix}"
+    )
+    return advice, fix
 
 
 def _could_be_contact(key: str) -> bool:
     if key in ACTIONS:
         return ACTIONS[key]
-    return not key.startswith(_CONTROL_WORDS)
+    return not key.startswith(_CONTROL_WORDS) and _FAILED_ATTEMPT.search(key) is None
 
 
 def _note_blanks_taken_as_no(column: Column, is_blank: Bools) -> None:

@@ -8,10 +8,10 @@ from typing import Self
 import numpy as np
 
 from ....arrays import Floats, Ints
-from ....errors import InputError
+from ....errors import InputError, unknown_name_error
 from ....tables.cells import Column, name_key, tidy, value_key
-from ....tables.dates import is_date
-from .times import event_number, read_times
+from ....tables.dates import FIRST_WEEKDAYS, is_date
+from .times import all_start_a_month, event_number, read_times, visit_key
 
 # Each calendar period's mean length in days, longest first.
 CALENDAR_DAYS = {"year": 365.25, "quarter": 91.3125, "month": 30.4375, "week": 7.0, "day": 1.0}
@@ -21,8 +21,8 @@ CALENDAR_MONTHS = {"year": 12, "quarter": 3, "month": 1}
 ROUNDING_SLACK = 1e-9
 
 _FIRST_YEAR = 1970
-# Day 0 is a Thursday, and weeks start on Monday.
-_DAYS_SINCE_MONDAY = 3
+# Day 0 is a Thursday.
+_WEEKDAY_OF_DAY_ZERO = 3
 
 _OTHER_SPELLINGS = {
     "years": "year",
@@ -56,7 +56,9 @@ class Clock:
         origin: the time of step 0, unless the calendar sets it.
         rounds: whether a time goes to the nearest step, and not to the one that it falls in.
         date_order: how to read a date such as 01/02/2025, if the user said.
-        labels: a wide log's headers, which name the steps from 1.
+        labels: a wide log's headers, or the visits' names, which name the times from 1.
+        week_numbering: "iso" or "mmwr", if the user or the log said. MMWR weeks start on Sunday.
+        named_visits: whether the labels are visits' names, in which a number is no step.
     """
 
     period: str = "step"
@@ -66,6 +68,8 @@ class Clock:
     rounds: bool = False
     date_order: str | None = None
     labels: Sequence[str] = ()
+    week_numbering: str | None = None
+    named_visits: bool = False
 
     @classmethod
     def of(cls, period: str | float) -> Self:
@@ -109,6 +113,12 @@ class Clock:
         nudge = 0.5 if self.rounds else ROUNDING_SLACK
         return np.floor(lengths + nudge).astype(np.int64)
 
+    def are_starts_of_steps(self, times: Floats) -> bool:
+        """Say whether `times` seem to name calendar steps, as 2025-03 does, and not days."""
+        if self.period in CALENDAR_MONTHS:
+            return all_start_a_month(times)
+        return self.period == "week" and bool(((times + self._days_into_week) % 7 == 0).all())
+
     def step_of(self, text: object) -> int:
         """Find the step that a user means.
 
@@ -122,9 +132,12 @@ class Clock:
             InputError: if it is not a time of the kind that the log has.
         """
         typed = tidy(text)
-        label_keys = [name_key(label) for label in self.labels]
-        if name_key(typed) in label_keys:
-            return label_keys.index(name_key(typed)) + 1
+        for key_of in (name_key, visit_key):
+            label_keys = [key_of(label) for label in self.labels]
+            if key_of(typed) in label_keys:
+                return label_keys.index(key_of(typed)) + 1
+        if self.named_visits and not typed.isdecimal():
+            raise unknown_name_error("visit", typed, self.labels)
         if self.dated and self.shared:
             return self._step_of_date(typed)
 
@@ -136,7 +149,7 @@ class Clock:
     def text(self, step: int) -> str:
         """Name a step for the user, in a way that `step_of` reads back."""
         step = int(step)
-        if 1 <= step <= len(self.labels):
+        if self.shared and 1 <= step <= len(self.labels):
             return self.labels[step - 1]
         time = self.origin + step * self.length
         if not (self.dated and self.shared):
@@ -152,15 +165,20 @@ class Clock:
             return str(np.datetime64(step, "M"))
         day = int(np.ceil(time))
         if self.period == "week":
-            day -= _DAYS_SINCE_MONDAY
+            day -= self._days_into_week
         return str(np.datetime64(day, "D"))
+
+    @property
+    def _days_into_week(self) -> int:
+        """How many days of its week come before day 0."""
+        return (_WEEKDAY_OF_DAY_ZERO - FIRST_WEEKDAYS[self.week_numbering or "iso"]) % 7
 
     def _calendar_steps(self, days: Ints) -> Ints:
         """Count whole calendar periods since the one that holds day 0."""
         if self.period == "day":
             return days
         if self.period == "week":
-            return (days + _DAYS_SINCE_MONDAY) // 7
+            return (days + self._days_into_week) // 7
         months = days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
         return months // CALENDAR_MONTHS[self.period]
 
@@ -177,7 +195,7 @@ class Clock:
         )
         message = f"Cannot read {text!r} as one date. Write it as 2025-03-31 or 2025-03."
         try:
-            times = read_times(column, self.date_order)
+            times = read_times(column, self.date_order, self.week_numbering)
         except InputError:
             raise InputError(message) from None
         if not times.dated:

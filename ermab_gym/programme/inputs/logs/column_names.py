@@ -21,6 +21,7 @@ GROUP_NAMES = ("group name", "group id", "segment")
 STATE_NAMES = ("current state", "status")
 ACTION_NAMES = ("contacted", "contact", "acted", "called", "intervention")
 STEP_NAMES = ("t", "time", "time step", "period", "round", "day", "week", "month")
+WEEK_NAMES = ("epi week", "mmwr week", "cdc week", "iso week")
 DATE_NAMES = ("timestamp", "datetime", "visit date", "contact date")
 
 # Our name for each of a log's columns, and the other headers that mean the same.
@@ -49,13 +50,22 @@ FALLBACK_NAMES: Schema = {
         "mrn",
         "pid",
     ),
-    "step": ("visit", "visit number", "wave", "quarter", "year month", "redcap event name"),
+    "step": (
+        "visit",
+        "visit number",
+        "wave",
+        "quarter",
+        "year month",
+        "redcap event name",
+        *WEEK_NAMES,
+    ),
+    "year": ("epi year", "mmwr year", "iso year"),
 }
 
 # A header that holds one of these words is suggested to the user, but is never used unasked.
 LIKELY_WORDS: Schema = {
     "arm": ("id", "subject", "patient", "number", "name"),
-    "state": ("state", "status", "outcome", "stage", "result", "level", "score", "a1c"),
+    "state": ("state", "status", "outcome", "stage", "result", "level", "score", "a1c", "value"),
     "action": ("treat", "trt", "contact", "call", "sms", "interven", "reach", "sent"),
     "step": ("date", "time", "visit", "month", "week", "day", "event", "when"),
 }

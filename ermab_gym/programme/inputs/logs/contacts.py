@@ -1,7 +1,7 @@
 """Contacts that are kept in files of their own, apart from the states."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -21,12 +21,13 @@ from ..ids import key_codes, match_ids, used_together
 from .actions import read_actions
 from .clock import CALENDAR_MONTHS, Clock
 from .column_names import FALLBACK_NAMES, LIKELY_WORDS, LOG_COLUMNS, name_a_header, use_header
+from .dated_marks import find_moved_marks
 from .log import CONTACT
 from .notices import notify_cell, notify_column
 from .raw_log import ColumnsByName, RawLog
 from .time_columns import find_time_columns, missing_time_column_error, times_in_titles
 from .timeline import Timeline, Visits
-from .times import all_start_a_month, read_times
+from .times import read_times
 from .years import with_year
 
 _COLUMNS = ("arm", "step", "date", "year", "action")
@@ -40,6 +41,17 @@ _FALLBACK_DATE_NAMES = (
 )
 # In the `columns` setting, `arm`, `step` and `date` are the log's. These name a contacts file's.
 _SETTING_NAMES = {"arm": "contact_arm", "step": "contact_time", "date": "contact_time"}
+
+
+@dataclass(frozen=True)
+class Contacts(Timeline):
+    """C contacts from contacts files.
+
+    Attributes:
+        names_step: (C,) which times name a whole step, such as 2025-03, and not a day.
+    """
+
+    names_step: Bools
 
 
 def open_contacts(options: LogOptions, log: RawLog) -> RawLog | None:
@@ -81,7 +93,7 @@ def open_contacts(options: LogOptions, log: RawLog) -> RawLog | None:
 
 def read_contacts(
     files: RawLog, ids: Cells, clock: Clock, options: LogOptions, remarks: list[str]
-) -> Timeline:
+) -> Contacts:
     """Read who was contacted, and when.
 
     Args:
@@ -100,41 +112,46 @@ def read_contacts(
     """
     arms = [np.zeros(0, dtype=int)]
     times = [np.zeros(0)]
+    names_step = [np.zeros(0, dtype=bool)]
     for part in files.parts:
         table = RawLog(files.name, sheets=(), parts=[part])
         is_contact = _contact_rows(table, options, remarks)
         if not is_contact.any():
             continue
         people = table["arm"][is_contact]
-        part_times = _contact_times(table, is_contact, clock)
+        row_times = _contact_times(table, is_contact, clock)
+        marks = [column[is_contact] for column in table.columns("action")]
+        moved = find_moved_marks(marks, row_times, clock, options.contact_values)
+        staying = np.flatnonzero(~moved.emptied)
+        people = people[np.concatenate([staying, moved.rows])]
+        part_times = np.concatenate([row_times[staying], moved.days])
+        is_step = (np.arange(len(part_times)) < len(staying)) & _name_steps(part, row_times, clock)
         _refuse_damaged_ids(table, is_contact, ids)
         part_arms = _find_people(people, part_times, ids, is_only_file=len(files.parts) == 1)
         in_log = part_arms >= 0
         arms.append(part_arms[in_log])
         times.append(part_times[in_log])
+        names_step.append(is_step[in_log])
 
-    contacts = Timeline(np.concatenate(arms), np.concatenate(times))
+    contacts = Contacts(np.concatenate(arms), np.concatenate(times), np.concatenate(names_step))
     remarks.append(
         f"Contacts read from their own files: {len(contacts.arms):,}. Any other step had none."
     )
     return contacts
 
 
-def contact_steps(contacts: Timeline, visits: Visits) -> Ints:
+def contact_steps(contacts: Contacts, visits: Visits) -> Ints:
     """Give the step of the state that each contact from a contacts file came after.
 
     Args:
         contacts: what `read_contacts` returned.
         visits: the log's rows with a state.
     """
-    clock = visits.clock
-    if clock.period not in CALENDAR_MONTHS or not all_start_a_month(contacts.times):
-        return visits.place(contacts)
     # "2025-03" names a step, and does not say that the contact came before the visit on the 15th.
-    steps = clock.steps(contacts.times)
+    named_steps = visits.clock.steps(contacts.times)
     if visits.state_follows_contact:
-        return steps - 1
-    return steps
+        named_steps = named_steps - 1
+    return np.where(contacts.names_step, named_steps, visits.place(contacts))
 
 
 def contact_headers(files: RawLog, clock: Clock) -> dict[str, list[str]]:
@@ -284,15 +301,21 @@ def _time_name(part: ColumnsByName, clock: Clock) -> str:
     return "step"
 
 
+def _name_steps(part: ColumnsByName, times: Floats, clock: Clock) -> bool:
+    """Say whether one file's times name whole steps. Real calls may all be made on a Monday."""
+    could_name_steps = clock.period in CALENDAR_MONTHS or _time_name(part, clock) == "step"
+    return could_name_steps and clock.are_starts_of_steps(times)
+
+
 def _contact_times(table: RawLog, is_contact: Bools, clock: Clock) -> Floats:
     """Read the times of one file's contacts, in the units of the log's clock."""
     column = table[_time_name(table.parts[0], clock)][is_contact]
     if clock.labels:
         return column.parsed(clock.step_of, np.float64)
 
-    times = read_times(column, clock.date_order)
+    times = read_times(column, clock.date_order, clock.week_numbering)
     if clock.dated and "year" in table:
-        times = with_year(times, None, table["year"][is_contact])
+        times = with_year(times, None, table["year"][is_contact], clock.week_numbering)
     if times.dated != clock.dated:
         kind = "dates" if clock.dated else "numbered steps"
         fix = name_a_header("contact_time")

@@ -27,9 +27,11 @@ from .column_names import (
     TIME_COLUMNS,
     use_header,
 )
-from .raw_log import ColumnsByName, RawLog, feature_key
+from .people import joined
+from .raw_log import ColumnsByName, RawLog, feature_key, other_key
+from .selection import where_columns
 from .time_columns import find_time_columns, missing_time_column_error, times_in_titles
-from .wide import likely_visit_headers, wide_parts
+from .wide import advise_wide, wide_parts
 
 # One table, or several that are read as one.
 Sources: TypeAlias = Source | Sequence[Source]
@@ -125,8 +127,10 @@ def _sheet_parts(
         part.update(person_columns)
 
     feature_columns = _feature_columns(sheet, features, parts)
+    other_columns = {other_key(column.header): [column] for column in sheet.other_columns()}
+    conditions = where_columns(sheet, options)
     for part in parts:
-        part.update(feature_columns)
+        part.update(feature_columns | other_columns | conditions)
     return parts
 
 
@@ -173,7 +177,10 @@ def _is_likelier_id(rival: Column, chosen: Column, *, is_wide: bool) -> bool:
 def _long_part(sheet: Sheet, title_time: str | None, options: LogOptions) -> ColumnsByName:
     """Find the time, state, reward and action of a sheet that has a row for each visit."""
     needs_dates = options.period is not None and Clock.of(options.period).dated
-    part = find_time_columns(sheet, title_time, options.columns, needs_dates=needs_dates)
+    chosen = list(options.columns)
+    if options.visit_order and "step" in sheet:
+        chosen.append("step")
+    part = find_time_columns(sheet, title_time, chosen, needs_dates=needs_dates)
     if not part:
         raise _no_time_error(sheet)
     part["state"] = [_state_column(sheet)]
@@ -190,13 +197,13 @@ def _long_part(sheet: Sheet, title_time: str | None, options: LogOptions) -> Col
 
 def _no_time_error(sheet: Sheet) -> InputError:
     """Word the error for a log with no time column, which may be because it is wide."""
-    visits = likely_visit_headers(sheet)
-    if not visits:
+    has_a_row_each = len(pd.unique(joined(sheet.columns("arm")).cells)) > len(sheet) / 2
+    fix = advise_wide(sheet) if has_a_row_each else None
+    if fix is None:
         return missing_time_column_error(sheet)
-    fix = Fix("wide", [visits])
     return InputError(
-        f"{sheet.name} has no column 'step' or 'date'. If it has a column for each visit, "
-        f"pass {fix}",
+        f"{sheet.name} has no column 'step' or 'date'. If it has a column for each visit, name "
+        f"them in order of time, as in {fix}",
         file=sheet.name,
         fixes=[fix],
     )

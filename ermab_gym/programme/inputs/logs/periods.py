@@ -22,8 +22,6 @@ _CALENDAR_TOLERANCE = 0.2
 _SHORT_GAP = 0.5
 _ABOUT_ONE_STEP = 1.25
 
-_TAKE_FIRST_STATE = Fix("same_step", ["first"])
-
 
 class Advice(NamedTuple):
     """A sentence that suggests settings, with the fixes that it names."""
@@ -92,11 +90,9 @@ def advise_period(rows: Timeline, *, dated: bool) -> Advice:
     by_visit = Fix("period", ["visit"])
     if not (step_gaps == 1).any():
         return Advice(f"Pass {by_visit} to make each visit a step.", (by_visit,))
-    fixes = [Fix("period", [period])]
-    if (step_gaps == 0).any():
-        fixes.append(_TAKE_FIRST_STATE)
-    text = f"Pass {_together(fixes)} or {by_visit} to make each visit a step."
-    return Advice(text, (*fixes, by_visit))
+    by_length = Fix("period", [period])
+    text = f"Pass {by_length} or {by_visit} to make each visit a step."
+    return Advice(text, (by_length, by_visit))
 
 
 def note_odd_gaps(source: str, column: Column, rows: Timeline, steps: Ints, clock: Clock) -> None:
@@ -125,20 +121,13 @@ def note_odd_gaps(source: str, column: Column, rows: Timeline, steps: Ints, cloc
     n_lost_moves = ((step_gaps > 1) & (lengths < _ABOUT_ONE_STEP)).sum()
     if n_short_moves == 0 and n_lost_moves == 0:
         return
-    fixes = [Fix("period", [f"{round(clock.length)}d"])]
-    if is_short.any():
-        fixes.append(_TAKE_FIRST_STATE)
+    fix = Fix("period", [f"{round(clock.length)}d"])
     message = (
         f"{source}: by calendar {clock.period}s, {n_short_moves:,} moves span under half a "
         f"{clock.period}, and {n_lost_moves:,} pairs of rows about one {clock.period} apart are "
-        f"no move. To go by the days between rows, pass {_together(fixes)}"
+        f"no move. To go by the days between rows, pass {fix}"
     )
-    notify(Notice(message, file=source, column=column.header, fixes=fixes))
-
-
-def _together(fixes: list[Fix]) -> str:
-    """Spell settings that are to be given at once."""
-    return " ".join(str(fix) for fix in fixes)
+    notify(Notice(message, file=source, column=column.header, fixes=[fix]))
 
 
 def _given_clock(times: Times, with_state: Timeline, period: str) -> Clock:

@@ -3,14 +3,21 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+import pandas as pd
+
+from ....arrays import Ints
 from ....errors import InputError
 from ....tables.cells import Column
+from ....tables.headers import full_key
 from ....tables.sheet import Sheet
 from .people import joined
 
 # One block of rows: a file, a sheet, or one visit of a wide log. It goes from our name for a
 # column to the user's columns, since an id, a group or an action may be spread over several.
 ColumnsByName = dict[str, list[Column]]
+
+_OTHER = "other "
 
 
 @dataclass(frozen=True)
@@ -64,12 +71,31 @@ class RawLog:
             stacked.append(Column.stacked(pieces))
         return stacked
 
+    def other_columns(self) -> list[Column]:
+        """Stack each of the columns that are kept under an `other_key`."""
+        names = dict.fromkeys(name for part in self.parts for name in part)
+        return [self[name] for name in names if name.startswith(_OTHER)]
+
+    def codes(self, *names: str) -> Ints:
+        """Number the rows from 0, alike where their cells are alike in our columns `names`."""
+        codes = np.zeros(sum(len(part["arm"][0].rows) for part in self.parts), dtype=np.int64)
+        for name in names:
+            for column in self.columns(name):
+                own_codes, cells = pd.factorize(column.cells)
+                codes, _ = pd.factorize(codes * len(cells) + own_codes)
+        return codes
+
     def headers(self, name: str) -> list[str]:
         """List the user's headers for our column `name` in all the parts, each once."""
         headers = []
         for part in self.parts:
             headers += [column.header for column in part.get(name, [])]
         return list(dict.fromkeys(headers))
+
+
+def other_key(header: str) -> str:
+    """Name, in a `ColumnsByName`, a column that is none of ours."""
+    return _OTHER + full_key(header)
 
 
 def feature_key(feature: str) -> str:

@@ -2,7 +2,8 @@
 
 The stages are:
 
-1. `layout` and `contacts` find our columns in the files, whatever their layout (a `RawLog`).
+1. `layout` and `contacts` find our columns in the files, whatever their layout (a `RawLog`), and
+   `selection` keeps the rows that were asked for.
 2. `rows` interprets each row's id, state, action, time and group (`Rows`), and `spellings`
    finds the ids that are one person.
 3. `periods` chooses how long a step is (a `Clock`), which gives each row its step.
@@ -23,16 +24,20 @@ from ....tables.headers import Schema
 from ...settings import LogOptions
 from .clock import Clock
 from .contacts import contact_headers, contact_steps, open_contacts, read_contacts
+from .dated_marks import find_moved_marks
 from .layout import Sources, note_likely_group, open_log
-from .log import CONTACT, UNKNOWN, Log
+from .log import CONTACT, NO_CONTACT, UNKNOWN, Log
+from .mixtures import advising_on_mixtures
 from .periods import Advice, advise_period, find_clock, note_odd_gaps
 from .raw_log import RawLog, feature_key
 from .records import action_entries, choose_state_rows, find_visits, merge_entries, row_entries
 from .rows import Rows, read_groups, read_rows
+from .selection import select_rows
 from .spellings import check_ids_are_whole, join_spellings
 from .summary import summarise
 from .time_columns import TITLE_HEADER
 from .timeline import Timeline
+from .weeks import note_weeks_beside_dates
 from .wide import roster_state_headers
 
 
@@ -71,8 +76,23 @@ def read_log(
 
     raw = open_log(logs, options, features, headers)
     contacts = open_contacts(options, raw)
+    raw, contacts = select_rows(raw, contacts, options, remarks)
     note_likely_group(raw)
+    with advising_on_mixtures(raw, options):
+        return _interpret(raw, contacts, options, remarks, states, features, headers, roster_ids)
 
+
+def _interpret(
+    raw: RawLog,
+    contacts: RawLog | None,
+    options: LogOptions,
+    remarks: list[str],
+    states: Sequence[str] | None,
+    features: Sequence[str],
+    headers: Schema,
+    roster_ids: Cells | None,
+) -> Log:
+    """Make a log of its cells. The later arguments are those of `read_log`."""
     measure = " ".join(headers.get("state", ()))
     rows = read_rows(raw, contacts, options, remarks, state_names=states, measure=measure)
     rows = join_spellings(rows, roster_ids, partial(_steps_of, options=options))
@@ -95,7 +115,12 @@ def read_log(
     with_state = timeline[gives_state]
     note_odd_gaps(raw.name, time_column, with_state, table["step"].to_numpy()[gives_state], clock)
 
-    records = _records(table, gives_state, rows.ids, contacts, clock, options, remarks)
+    is_iso_by_default = clock.week_numbering == "iso" and options.week_numbering is None
+    if is_iso_by_default and contacts is not None and "date" in contacts:
+        note_weeks_beside_dates(time_column)
+
+    marks = [column[table["row"].to_numpy()] for column in raw.columns("action")]
+    records = _records(table, gives_state, marks, rows.ids, contacts, clock, options, remarks)
     # People whose every row was set aside leave no gap in the numbering.
     present, arms = np.unique(records["arm"], return_inverse=True)
     records["arm"] = arms
@@ -147,9 +172,19 @@ def _timed_rows(rows: Rows, groups: Ints) -> pd.DataFrame:
 def _log_clock(rows: Rows, table: pd.DataFrame, options: LogOptions) -> Clock:
     """Make the log's clock. In a wide log, each column is one step and lends it its name."""
     has_state = table["state"].to_numpy() != UNKNOWN
-    period = None if options.wide else options.period
-    clock = find_clock(rows.when.times, Timeline.of(table)[has_state], period)
-    return replace(clock, date_order=options.date_order, labels=options.wide)
+    times = rows.when.times
+    labels = options.wide or times.labels
+    period = options.period
+    if options.wide or (times.labels and period == "1"):
+        period = None
+    clock = find_clock(times, Timeline.of(table)[has_state], period)
+    return replace(
+        clock,
+        date_order=options.date_order,
+        labels=labels,
+        week_numbering=options.week_numbering or times.week_numbering,
+        named_visits=bool(times.labels),
+    )
 
 
 def _steps_of(rows: Rows, options: LogOptions) -> Ints:
@@ -161,21 +196,29 @@ def _steps_of(rows: Rows, options: LogOptions) -> Ints:
 def _records(
     table: pd.DataFrame,
     gives_state: Bools,
+    marks: Sequence[Column],
     ids: Cells,
     contacts: RawLog | None,
     clock: Clock,
     options: LogOptions,
     remarks: list[str],
 ) -> pd.DataFrame:
-    """Merge the log's rows and its contacts files into one record for each person and step."""
+    """Merge the log's rows and its contacts files into one record for each person and step.
+
+    `marks` are the log's action columns, in the order of `table`.
+    """
     visits = find_visits(
         table, gives_state, clock, state_follows_contact=options.state_follows_contact
     )
-    entries = row_entries(table, gives_state, visits)
+    moved = find_moved_marks(marks, table["time"].to_numpy(), clock, options.contact_values)
+    own_actions = np.where(moved.emptied, NO_CONTACT, table["action"])
+    entries = row_entries(table.assign(action=own_actions), gives_state, visits)
+    dated = Timeline(table["arm"].to_numpy()[moved.rows], moved.days)
+    entries.append(action_entries(dated.arms, visits.place(dated), CONTACT))
     if contacts is not None:
         with_rows = np.unique(table["arm"])
         made = read_contacts(contacts, ids[with_rows], clock, options, remarks)
-        made = Timeline(with_rows[made.arms], made.times)
+        made = replace(made, arms=with_rows[made.arms])
         entries.append(action_entries(made.arms, contact_steps(made, visits), CONTACT))
     return merge_entries(pd.concat(entries, ignore_index=True))
 
@@ -201,7 +244,7 @@ def _columns_used(
 
     columns = {}
     for name, headers in found.items():
-        real_headers = [header for header in headers if header != TITLE_HEADER]
+        real_headers = [header for header in headers if TITLE_HEADER not in header]
         if real_headers:
             columns[name] = tuple(dict.fromkeys(real_headers))
     return columns

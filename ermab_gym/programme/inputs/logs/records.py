@@ -204,7 +204,7 @@ def _same_step_error(
     other_ids = name_a_header("arm")
     message = (
         f"duplicate record: arm {tidy(id_cells.cells[first])!r} is also in {other_row} for the "
-        f"same {period}. To take one state and any contact, pass {take_one}. If "
+        f"same {period}. If both are that person's, {take_one} takes one state and any contact. If "
         f"{id_cells.header!r} does not tell people apart, name what does with {other_ids}."
     )
     return time_cells.error(second, message, fixes=[take_one, other_ids])

@@ -3,16 +3,19 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from ....arrays import Bools, Floats, Ints
 from ....errors import InputError, collect_notices
+from ....findings import Fix
 from ....tables.cells import Column
 from ...settings import LogOptions
 from .clock import Clock
 from .column_names import TIME_COLUMNS, use_header
+from .named_visits import has_visit_among, read_named_visits
 from .notices import notify_column
 from .raw_log import RawLog
-from .times import Times, as_calendar, could_be_time, is_numbered, read_times
+from .times import Times, as_calendar, could_be_time, is_named, is_numbered, read_times
 from .years import with_year
 
 # Numbers in these units may begin again, so they give way to dates that disagree with them.
@@ -73,18 +76,29 @@ def read_row_times(
     counts_in_numbers = _is_numbered_period(options.period)
     if len(names) > 1:
         contacts_need_dates = contacts is not None and "step" not in contacts
-        if contacts_need_dates or not is_numbered(raw["step"]):
+        if options.visit_order:
+            names = ["step"]
+        elif contacts_need_dates or not is_numbered(raw["step"]):
             names = ["date"]
         elif counts_in_numbers:
             names = ["step"]
 
     name = names[0]
     column = raw[name]
-    has_time = needs_time | could_be_time(column)
+    # A visit with no digit in its name is a time too, even in the row of someone who missed it.
+    used_names = [*pd.unique(column.cells[needs_time]), *options.visit_order]
+    is_used = needs_time | has_visit_among(column, used_names)
+    has_time = is_used | could_be_time(column)
     if not has_time.any():
         message = f"{raw.name} has no row with a state or a contact. Check its columns."
         raise InputError(message, file=raw.name)
-    times = read_times(column[has_time], options.date_order)
+    if is_used.any() and (options.visit_order or is_named(column[has_time])):
+        # An event at which nobody has a state or a contact, such as consent, is no step.
+        has_time = is_used
+        if options.visit_order or is_named(column[has_time]):
+            times = _named_times(column[has_time], arms[has_time], options)
+            return RowTimes(has_time, times, {name: raw.headers(name)})
+    times = read_times(column[has_time], options.date_order, options.week_numbering)
 
     if len(names) > 1 and not times.dated:
         times = _steps_or_dates(times, raw["date"][has_time], arms[has_time], options.date_order)
@@ -94,10 +108,24 @@ def read_row_times(
 
     if not (options.wide or counts_in_numbers or times.dated):
         year = raw["year"][has_time] if "year" in raw else None
-        times = with_year(times, arms[has_time], year)
+        times = with_year(times, arms[has_time], year, options.week_numbering)
         if times.dated:
             headers["year"] = raw.headers("year")
     return RowTimes(has_time, times, headers)
+
+
+def _named_times(column: Column, arms: Ints, options: LogOptions) -> Times:
+    """Read named visits, which have an order but no length."""
+    if options.period is not None and Clock.of(options.period).period not in ("visit", "1"):
+        fix = Fix("period")
+        raise InputError(
+            f"{column.source}, column {column.header!r}, names its visits, so each is one step. "
+            f"Leave out {fix}.",
+            file=column.source,
+            column=column.header,
+            fixes=[fix],
+        )
+    return read_named_visits(column, arms, options.visit_order)
 
 
 def _time_columns_of_every_part(raw: RawLog) -> list[str]:

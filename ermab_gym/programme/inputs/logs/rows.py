@@ -20,7 +20,7 @@ from .people import (
     or_not_given,
     refuse_totals,
 )
-from .raw_log import RawLog
+from .raw_log import ColumnsByName, RawLog
 from .records import nearest_given
 from .row_times import RowTimes, read_row_times
 from .states import read_states
@@ -148,17 +148,32 @@ def _id_cells(raw: RawLog) -> Column:
     """Give each row's id, and refuse a row that has none or holds totals."""
     for column in raw.columns("arm"):
         filled = column.filled()
-        if not filled.all():
-            fix = Fix("fill_down", [True])
-            message = (
-                "the cell is empty. Fill it in, or delete the row. If it means the id above, "
-                f"pass {fix}"
-            )
-            raise column.error(int(filled.argmin()), message, fixes=[fix])
+        if filled.all():
+            continue
+        message = "the cell is empty. Fill it in, or delete the row."
+        fixes = []
+        if all(_has_ids_written_once(part) for part in raw.parts):
+            fixes.append(Fix("fill_down", [True]))
+            message += f" If it means the id above, pass {fixes[0]}"
+        raise column.error(int(filled.argmin()), message, fixes=fixes)
     id_cells = raw["arm"]
     time_name = "step" if "step" in raw else "date"
     refuse_totals(id_cells, [raw["state"], raw[time_name]])
     return id_cells
+
+
+def _has_ids_written_once(part: ColumnsByName) -> bool:
+    """Say whether a table's empty ids look meant, and not like a slip in a full column."""
+    filled = np.array([column.filled() for column in part["arm"]])
+    if not filled[:, 0].all():
+        return False
+    if len(filled) == 1 and pd.Index(part["arm"][0].cells[filled[0]]).has_duplicates:
+        return False
+    # A row that goes on with the person above is of another time.
+    times = part["date" if "date" in part else "step"][0]
+    is_new_time = times.cells[1:] != times.cells[:-1]
+    has_no_id = ~filled.any(axis=0)[1:]
+    return not has_no_id.any() or bool(is_new_time[has_no_id].any())
 
 
 def _own_actions(raw: RawLog, n_rows: int, options: LogOptions, remarks: list[str]) -> Ints:

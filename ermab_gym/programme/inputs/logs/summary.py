@@ -7,6 +7,7 @@ import numpy as np
 from ....errors import Notice, notify
 from ....findings import Fix
 from ...settings import LogOptions
+from .actions import has_blanks
 from .column_names import name_a_header
 from .log import UNKNOWN, Log
 from .raw_log import RawLog
@@ -50,10 +51,13 @@ def summarise(
     if n_lost > 0:
         sentence = f"Moves set aside because their contact is not known: {n_lost:,}."
         sentences.append(sentence)
-        fix = Fix("blank_is_no", [True])
-        message = f"{log.name}: {sentence} If a blank means no, pass {fix}"
+        message = f"{log.name}: {sentence}"
+        fixes = []
+        if any(has_blanks(column) for column in raw.columns("action")) and not options.blank_is_no:
+            fixes.append(Fix("blank_is_no", [True]))
+            message += f" If a blank means no, pass {fixes[0]}"
         header = next(iter(raw.headers("action")), None)
-        notify(Notice(message, file=log.name, column=header, fixes=[fix]))
+        notify(Notice(message, file=log.name, column=header, fixes=fixes))
     return sentences
 
 

@@ -13,13 +13,16 @@ from ....errors import InputError
 from ....tables.cells import Column, tidy, value_key
 from ....tables.dates import is_date, month_number, read_dates
 from ....tables.headers import header_key
-from .column_names import name_a_header
+from .column_names import WEEK_NAMES
+from .weeks import find_week_numbering
 
 _NUMBER = re.compile(r"-?\d+(\.\d+)?(e-?\d+)?")
 # A name with one number in it. A hyphen is a minus sign only at the start of a word.
 _NUMBERED_NAME = re.compile(r"(?P<before>\D*?)(?P<number>(?:(?<!\S)-)?\d+(?:\.\d+)?)(?P<after>\D*)")
 # The names of a first visit, which is step 0.
-_BASELINE = re.compile(r"base ?line|bl|enroll?ment|screening|intake|pre|start")
+_BASELINE = re.compile(
+    r"(base ?line|bl|enroll?ment|screening|intake|pre(test|op|treatment)?|start)\b"
+)
 # REDCap ends an event's name with the trial's arm.
 _REDCAP_ARM = re.compile(r"[ _]arm[ _]\d+$")
 # Trying a cell as a date is slow, so only this many distinct cells are tried.
@@ -49,32 +52,39 @@ class Times:
         values: days since 1970 if `dated`, and otherwise the log's own numbers.
         dated: whether the cells are dates.
         period: the calendar period that they count in, if the header or their spelling says.
+        week_numbering: "iso" or "mmwr", if the user said or the cells are weeks.
+        labels: if the cells name visits, the names of the times from 1.
     """
 
     column: Column
     values: Floats
     dated: bool
     period: str | None = None
+    week_numbering: str | None = None
+    labels: Sequence[str] = ()
 
     @property
     def unit(self) -> str:
         """What the times count, such as "month": their period if known, or else their header."""
-        return self.period or header_key(self.column.header)
+        header = header_key(self.column.header)
+        is_week = header in [header_key(name) for name in WEEK_NAMES]
+        return self.period or ("week" if is_week else header)
 
 
-class _Event(NamedTuple):
+class Event(NamedTuple):
     """A visit's name, such as "Month 3", split into what it counts and its number."""
 
     unit: str
     number: float
 
 
-def read_times(column: Column, date_order: str | None) -> Times:
+def read_times(column: Column, date_order: str | None, week_numbering: str | None = None) -> Times:
     """Read a time column by what its cells hold, whichever of `step` and `date` it is called.
 
     Args:
         column: dates, numbers, months' names, or names with one number, such as "Visit 2".
         date_order: how to read a date such as 01/02/2025, or None to tell from the dates.
+        week_numbering: "iso" or "mmwr", or None to tell from the weeks.
 
     Returns:
         Each cell's time.
@@ -84,9 +94,9 @@ def read_times(column: Column, date_order: str | None) -> Times:
     """
     codes, keys = column.convert(value_key)
     if is_numbered(column):
-        dates = _numbers_as_dates(column, codes, keys)
+        dates = _numbers_as_dates(column, codes, keys, week_numbering)
         if dates is not None:
-            return read_as_dates(dates, date_order)
+            return read_as_dates(dates, date_order, week_numbering)
         if any(_BASELINE.fullmatch(key) for key in keys):
             return _read_events(column)
         return Times(column, column.numbers(), dated=False)
@@ -96,15 +106,41 @@ def read_times(column: Column, date_order: str | None) -> Times:
         return Times(column, np.array(months, dtype=float)[codes], dated=False, period="month")
 
     has_dates = any(is_date(key) for key in keys[:_MOST_CELLS_TRIED])
-    if not has_dates and any(_parse_event(key) is not None for key in keys):
+    if not has_dates and any(parse_event(key) is not None for key in keys):
         return _read_events(column)
-    return read_as_dates(column, date_order)
+    return read_as_dates(column, date_order, week_numbering)
 
 
-def read_as_dates(column: Column, date_order: str | None) -> Times:
+def read_as_dates(
+    column: Column, date_order: str | None, week_numbering: str | None = None
+) -> Times:
     """Read a column that must hold dates. The arguments and errors are those of `read_times`."""
-    days = read_dates(column, date_order).astype(np.int64)
-    return Times(column, days.astype(float), dated=True)
+    week_numbering = week_numbering or find_week_numbering(column)
+    days = read_dates(column, date_order, week_numbering or "iso").astype(np.int64)
+    return Times(column, days.astype(float), dated=True, week_numbering=week_numbering)
+
+
+def is_named(column: Column) -> bool:
+    """Say whether a column names visits in such a way that no number in them gives their order."""
+    _, keys = column.keys()
+    names = list(dict.fromkeys(visit_key(key) for key in keys if key))
+    if not any(re.search(r"[^\W\d]", name) for name in names):
+        return False
+    if any(is_date(key) or month_number(key) for key in keys[:_MOST_CELLS_TRIED]):
+        return False
+    events = [parse_event(name) for name in names]
+    numbered = [event for event in events if event is not None]
+    if len(numbered) < len(events):
+        # Among plain numbers, a word is more likely a slip than a visit.
+        return not is_numbered(column)
+    units = {event.unit for event in numbered} - {""}
+    n_first_visits = sum(event.number == 0 for event in numbered)
+    return len(units) > 1 or n_first_visits > 1
+
+
+def visit_key(name: object) -> str:
+    """Give a visit's `value_key`, with spaces for underscores and without REDCap's trial arm."""
+    return _REDCAP_ARM.sub("", value_key(name)).replace("_", " ")
 
 
 def is_numbered(column: Column) -> bool:
@@ -123,7 +159,7 @@ def could_be_time(column: Column) -> Bools:
 
 def event_number(text: str) -> float | None:
     """Give the number in a visit's name such as "Month 3", or None unless it has just one."""
-    event = _parse_event(value_key(text))
+    event = parse_event(text)
     if event is None:
         return None
     return event.number
@@ -139,10 +175,13 @@ def all_start_a_month(days: Floats) -> bool:
     return bool((as_calendar(days).day == 1).all())
 
 
-def _numbers_as_dates(column: Column, codes: Ints, keys: Sequence[str]) -> Column | None:
+def _numbers_as_dates(
+    column: Column, codes: Ints, keys: Sequence[str], week_numbering: str | None
+) -> Column | None:
     """Return a column of numbers ready for `read_dates`, or None if they are no dates."""
     header = header_key(column.header)
-    if _all_match(_YEAR_MONTH, keys) and "week" not in header:
+    are_weeks = "week" in header or (week_numbering is not None and "month" not in header)
+    if _all_match(_YEAR_MONTH, keys) and not are_weeks:
         return _with_mark_after_year(column, codes, keys, "-")
     if _all_match(_YEAR_WEEK, keys):
         return _with_mark_after_year(column, codes, keys, "-w")
@@ -177,16 +216,16 @@ def _with_mark_after_year(column: Column, codes: Ints, keys: Sequence[str], mark
     return replace(column, cells=np.array(dates, dtype=object)[codes])
 
 
-def _parse_event(key: str) -> _Event | None:
+def parse_event(text: object) -> Event | None:
     """Split a visit's name, or return None if it is neither a baseline nor has one number."""
-    name = _REDCAP_ARM.sub("", key).replace("_", " ")
+    name = visit_key(text)
     match = _NUMBERED_NAME.fullmatch(name)
     if match is not None:
         # Without punctuation or a plural, "month 1" and "3 months" have the same unit.
         unit = re.sub(r"\W|s\b", "", f"{match['before']} {match['after']}")
-        return _Event(unit, float(match["number"]))
+        return Event(unit, float(match["number"]))
     if _BASELINE.match(name):
-        return _Event("", 0.0)
+        return Event("", 0.0)
     return None
 
 
@@ -195,24 +234,17 @@ def _read_events(column: Column) -> Times:
     example_by_unit: dict[str, str] = {}
 
     def number_of(cell: object) -> float:
-        event = _parse_event(value_key(cell))
+        event = parse_event(cell)
         if event is None:
-            fix = name_a_header("step")
             raise InputError(
                 f"{tidy(cell)!r} is neither a date nor a name with one number, such as Month 3. "
-                f"Correct it, or name another column with {fix}.",
-                fixes=[fix],
+                "Correct it."
             )
         if event.unit:
             example_by_unit.setdefault(event.unit, tidy(cell))
         if len(example_by_unit) > 1:
             examples = " and ".join(repr(example) for example in example_by_unit.values())
-            fix = name_a_header("date")
-            raise InputError(
-                f"{examples} may count in different units. Number them alike, or name a column of "
-                f"dates with {fix}.",
-                fixes=[fix],
-            )
+            raise InputError(f"{examples} may count in different units. Number them alike.")
         return event.number
 
     values = column.parsed(number_of, np.float64)

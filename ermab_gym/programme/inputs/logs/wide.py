@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 from ....errors import InputError
 from ....findings import Fix
@@ -22,6 +23,7 @@ _ACTION_WORDS = ("action", *ACTION_NAMES, "call")
 # What the visits' headers may share after the state's name, such as "_m" or " (".
 _START_OF_A_TIME = re.compile(r"[\W_]+\w?\d*$|[\W_]*\($")
 _SHORTEST_STATE_HEADER = 3
+_BASELINE_WORD = re.compile("baseline|base|bl|pre")
 
 
 def wide_parts(sheet: Sheet, options: LogOptions) -> list[ColumnsByName]:
@@ -58,26 +60,53 @@ def wide_parts(sheet: Sheet, options: LogOptions) -> list[ColumnsByName]:
     return parts
 
 
-def likely_visit_headers(sheet: Sheet) -> list[str]:
+def advise_wide(sheet: Sheet) -> Fix | None:
     """Guess a sheet's visit columns: the largest family of headers that differ by a time.
 
     Returns:
-        The headers in the sheet's order, or none if no two are alike.
+        The fix that reads them, or None if no two headers are alike. It names the headers only if
+        they are plainly one measure in order of time, and otherwise shows the form.
     """
     families: dict[str, list[str]] = {}
     for header in sheet.headers:
-        first_word = re.split(r"[\W_\d]", header.casefold())[0]
-        if not header or first_word in _ACTION_WORDS:
+        words = re.split(r"[\W_\d]", header.casefold())
+        if not header or any(word in (*_ACTION_WORDS, "date") for word in words):
             continue
         # Headers that start with a time are all one family.
-        starts_with_time = is_date(header) or month_number(first_word) is not None
-        family = "" if starts_with_time else first_word
+        starts_with_time = is_date(header) or month_number(words[0]) is not None
+        family = "" if starts_with_time else words[0]
         families.setdefault(family, []).append(header)
 
-    largest = max(families.values(), key=len, default=[])
-    if len(largest) < 2:
-        return []
-    return largest
+    candidates = [headers for headers in families.values() if len(headers) > 1]
+    if not candidates:
+        return None
+    if len(candidates) == 1 and _are_in_order(candidates[0]):
+        return Fix("wide", candidates)
+    return Fix("wide", example=["FIRST", "SECOND", "THIRD"])
+
+
+def _are_in_order(headers: Sequence[str]) -> bool:
+    """Say whether headers differ only by a time that rises. The first may be a baseline."""
+    if any(_BASELINE_WORD.fullmatch(word) for word in _words(headers[0])):
+        headers = headers[1:]
+    measures = set()
+    months = []
+    numbers = []
+    for header in headers:
+        words = _words(header)
+        numbers.append([int(word) for word in words if word.isdecimal()])
+        months += [month for month in map(month_number, words) if month is not None]
+        measures.add(tuple(word for word in words if word.isalpha() and not month_number(word)))
+    if len(measures) > 1:
+        return False
+    if len(months) == len(headers) and len(set(months)) > 1:
+        return all((later - month) % 12 == 1 for month, later in pairwise(months))
+    return all(earlier < later for earlier, later in pairwise(numbers))
+
+
+def _words(header: str) -> list[str]:
+    """Split a header into its runs of letters and its runs of digits."""
+    return re.findall(r"[^\W\d_]+|\d+", header.casefold())
 
 
 def roster_state_headers(visit_headers: Sequence[str]) -> list[str]:

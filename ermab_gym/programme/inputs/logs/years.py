@@ -29,7 +29,9 @@ _CYCLES = {
 }
 
 
-def with_year(times: Times, arms: Ints | None, year: Column | None) -> Times:
+def with_year(
+    times: Times, arms: Ints | None, year: Column | None, week_numbering: str | None
+) -> Times:
     """Turn numbered months, quarters or weeks into dates, with a column of years.
 
     Args:
@@ -37,6 +39,7 @@ def with_year(times: Times, arms: Ints | None, year: Column | None) -> Times:
         arms: each row's person, which helps to tell whether the numbers begin again. With None,
             they are taken to.
         year: each row's year, or None if the table has no such column.
+        week_numbering: "iso" or "mmwr", or None to tell from the weeks.
 
     Returns:
         The dates, or `times` unchanged if they are no such numbers or no years are given.
@@ -60,7 +63,7 @@ def with_year(times: Times, arms: Ints | None, year: Column | None) -> Times:
 
     numbers = times.values.astype(int).astype(str).astype(object)
     column = replace(times.column, cells=years + cycle.mark + numbers)
-    return replace(read_as_dates(column, None), period=times.unit)
+    return replace(read_as_dates(column, None, week_numbering), period=times.unit)
 
 
 def _read_years(column: Column | None) -> Cells | None:
