@@ -12,8 +12,8 @@ from .rates import draw_world, estimate_rates
 
 SIGNIFICANCE = 0.05
 NO_EFFECT = (
-    "No effect of a contact can be told from none in the log behind this model. Any gain shown "
-    "for contacting people may be chance, and is no reason to spend money."
+    "The effect of a contact is not statistically significant in the log behind this model. Any "
+    "gain shown for contacting people may be chance, and is no reason to spend money."
 )
 # A spreadsheet may round a rate by this much without anyone having edited it.
 _ROUNDING = 2e-3

@@ -87,6 +87,11 @@ class Cohort:
         below_cap = np.maximum(self.rules.max_contacts - self.history.n_contacts, 0)
         return np.where(self.listable, below_cap, 0)
 
+    @cached_property
+    def free_today(self) -> Bools:
+        """(N,) whether the rules let each person be contacted today."""
+        return (self.contacts_left > 0) & (self.rest_left == 0)
+
     def with_rules(self, problem: Problem) -> Problem:
         """Build the contact rules into a problem.
 

@@ -20,10 +20,12 @@ from ..estimation.moves import Moves
 from ..estimation.rates import estimate_rates
 from ..estimation.regression import fit_tilts
 from ..estimation.validation import Validation, validate
+from ..findings import Fix
 from ..model_files.feature_cells import read_feature
 from ..model_files.fitted_writing import fitted_table
 from ..problem import Problem
 from ..tables.cells import name_key, tidy
+from .bias import harmed_people
 from .inputs.logs import UNKNOWN, Log
 from .inputs.logs.column_names import name_a_header
 from .inputs.logs.log import CONTACT, NO_CONTACT
@@ -52,6 +54,8 @@ def make_fit(settings: Fitting, log: Log) -> Fit:
             is unknown, or the model would not fit in memory.
     """
     _require_moves(log)
+    if settings.fit_since is not None:
+        log = _from_step(log, settings.fit_since)
     n_groups = len(log.group_names)
     n_states = len(log.state_names)
     n_bytes = _BYTES_PER_TRANSITION * n_groups * n_states**2
@@ -90,6 +94,7 @@ def make_fit(settings: Fitting, log: Log) -> Fit:
         history_helps=validation.history_helps,
         features=features,
         understood=log.understood,
+        harmed=harmed_people(evidence, state_rewards, log.group_names, log.state_names),
     )
 
 
@@ -134,6 +139,25 @@ def _require_moves(log: Log) -> None:
         file=log.name,
         fixes=fixes,
     )
+
+
+def _from_step(log: Log, since: object) -> Log:
+    """Forget the states and contacts before a step. Features are still carried forward."""
+    first = log.clock.step_of(since)
+    first_name = log.clock.text(first)
+    records = log.records.copy()
+    records.loc[records["step"] < first, ["state", "action"]] = UNKNOWN
+    note = f"The model learns only from {first_name} on."
+    recent = replace(log, records=records, understood=[*log.understood, note])
+    if len(recent.move_starts()) == 0:
+        fix = Fix("fit_since")
+        raise InputError(
+            f"From {first_name} on, {log.name} has nobody with states at two consecutive steps, so "
+            f"there is nothing to estimate. Add the later steps to it, or give an earlier {fix}.",
+            file=log.name,
+            fixes=[fix],
+        )
+    return recent
 
 
 def _state_rewards(log: Log, rewards: Mapping[str, float] | None) -> Floats | None:

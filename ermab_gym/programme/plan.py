@@ -9,6 +9,7 @@ from ..errors import InputError, collect_notices
 from ..evaluation.agents import AgentSpec
 from ..evaluation.results import Results
 from ..solvers.whittle import tie_tolerance, whittle_indices
+from .advice import advise
 from .cohort import Cohort
 from .forecast import forecast, forecast_seeds
 from .inputs.logs import UNKNOWN
@@ -34,8 +35,10 @@ def make_plan(settings: Settings, cohort: Cohort, *, progress: bool = False) -> 
     Raises:
         InputError: if the agent is unknown, cannot play this cohort, or breaks a rule.
     """
-    agent = AgentSpec.parse(settings.agent)
-    seeds = forecast_seeds(cohort, settings.seed, settings.simulations)
+    agent = AgentSpec.parse(settings.list_agent)
+    # A pilot is run because the model is in doubt, so nothing is forecast from it.
+    simulations = 0 if settings.pilot else settings.simulations
+    seeds = forecast_seeds(cohort, settings.seed, simulations)
     chosen = _choose(cohort, agent, seeds.start)
 
     references = [AgentSpec.parse(name) for name in REFERENCE_AGENTS if name != agent.label]
@@ -55,6 +58,7 @@ def make_plan(settings: Settings, cohort: Cohort, *, progress: bool = False) -> 
         programme=settings,
         kept=cohort.roster.kept,
         checks=cohort.checks,
+        advice=advise(settings, cohort, agent, chosen, expected),
     )
 
 
@@ -96,6 +100,8 @@ def _arms_table(cohort: Cohort, chosen: Bools, from_a_dataframe: bool) -> pd.Dat
 def _priorities(cohort: Cohort) -> Floats:
     """Return (N,) each person's Whittle index today, with rounding errors set to zero."""
     problem = cohort.problem
+    if cohort.rules.pilot:  # All tie, so the order of the list is random too.
+        return np.zeros(problem.n_arms)
     assert problem.initial_states is not None
     steps_left = max(problem.horizon, FEWEST_STEPS)
     indices = whittle_indices(problem, problem.initial_states, steps_left)

@@ -44,7 +44,7 @@ def make_review(settings: Settings, inputs: ReviewInputs, *, progress: bool = Fa
     Raises:
         InputError: if the log has under two steps of the programme, or none of the model's groups.
     """
-    agent = AgentSpec.parse(settings.agent)
+    agent = AgentSpec.parse(settings.list_agent)
     span = _reviewed_span(settings, inputs.log)
     rows = np.flatnonzero((inputs.log["step"] >= span.start) & (inputs.log["step"] < span.today))
     reviewed_log = replace(inputs.log, records=inputs.log.records.iloc[rows].reset_index(drop=True))

@@ -15,6 +15,7 @@ from ..randomness import agent_seed, default_stream
 from ..solvers.whittle import can_help
 from .inputs.history import NEVER, History
 from .settings import Rules
+from .settings.sections import PILOT_AGENT
 
 # A contact pays off only at the next step, so a choice needs at least this many steps to look at.
 FEWEST_STEPS = 2
@@ -95,7 +96,10 @@ class MonthlyRoutine:
             planning_step = 0
         else:  # The last list is chosen for the step after it, since nothing else is left to help.
             planning_step = min(step, problem.horizon - FEWEST_STEPS)
-        helpable = can_help(problem, states, problem.horizon - planning_step)
+        if self.rules.pilot and self.spec.source == PILOT_AGENT:
+            helpable = problem.allowed[states]  # A pilot tests the model, so it cannot rely on it.
+        else:
+            helpable = can_help(problem, states, problem.horizon - planning_step)
 
         if self._briefed_agent is not None:
             earned = self._history_so_far.earned(self.rules.counted_steps)

@@ -1,5 +1,7 @@
 """Running the research core's studies on a programme's people, under its rules."""
 
+from dataclasses import replace
+
 from ..errors import ArgumentError
 from ..evaluation.agents import Agents
 from ..evaluation.setting import Setting
@@ -7,9 +9,11 @@ from ..findings import Fix
 from ..studies.capacity import Capacity, find_capacity
 from ..studies.defaults import DEFAULT_ENV
 from ..studies.execution import Execution
+from .bias import model_harm
 from .forecast import cohort_setting
 from .reading import read_cohort
 from .settings import LogOptions, Rules, Settings
+from .views.advice import harm_notices
 
 # The settings that mean something only for a roster, and not for an env's own cohort.
 ROSTER_SETTINGS = (
@@ -47,15 +51,17 @@ def study_setting(settings: Settings) -> Setting:
         if name in env_kwargs:
             as_settings[name] = env_kwargs.pop(name)
     settings = settings.replace(model=model, env_kwargs=env_kwargs, **as_settings)
-    return cohort_setting(read_cohort(settings), uncertainty=settings.uncertainty)
+    cohort = read_cohort(settings)
+    setting = cohort_setting(cohort, uncertainty=settings.uncertainty)
+    return replace(setting, notices=[*harm_notices(model_harm(cohort.model)), *setting.notices])
 
 
 def study_agents(settings: Settings) -> Agents | None:
     """Return the `agents` of `settings`, or else their own `agent`, or None for the usual ones."""
     if settings.agents is not None:
         return settings.agents
-    if "agent" in settings.given():
-        return [settings.agent]
+    if "agent" in settings.given() or settings.pilot:
+        return [settings.list_agent]
     return None
 
 

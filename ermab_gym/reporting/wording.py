@@ -75,6 +75,19 @@ def policy_name(agent: str) -> str:
     return f"the policy {agent}"
 
 
+def policy_in_study(settings: RunSettings, agent: str) -> str:
+    """Name a policy for a study's reader: an analyst if it has a roster, and else a researcher.
+
+    Args:
+        settings: the run's settings.
+        agent: the agent's label.
+
+    Returns:
+        The `policy_name`, or for a researcher the label alone.
+    """
+    return policy_name(agent) if "programme" in settings else agent
+
+
 def reward_meaning(unit: str) -> str:
     """Say what an outcome is.
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -35,6 +36,11 @@ def capacity_answer(found: Capacity) -> list[str]:
     Args:
         found: what `find_capacity` returned.
     """
+
+    def named(agents: Iterable[str]) -> str:
+        run = found.results.settings
+        return ", ".join(wording.policy_in_study(run, agent) for agent in agents)
+
     answers = found.answers
     no_budget = f"No budget up to {found.max_budget:,}"
     reached = answers[answers["reached"]].sort_values("budget", kind="stable")
@@ -44,16 +50,18 @@ def capacity_answer(found: Capacity) -> list[str]:
         advice = "Choose a lower target."
         if answers["budget_low"].notna().any():
             advice = "The shortfall may be noise, so run more seeds or choose a lower target."
+        policy = named([best["agent"]])
         return [
             f"{no_budget} reaches {_goal(found)}.",
-            f"The best seen is {best['outcome']:.{places}f}, with {best['agent']}. {advice}",
+            f"The best seen is {best['outcome']:.{places}f}, with {policy}. {advice}",
         ]
 
     best = reached.iloc[0]
     budget = f"{best['budget']:,} contacts a {found.unit}"
     if pd.notna(best["budget_low"]):
         budget += f" (95% interval: {_budget_interval(best)})"
-    sentences = [f"A budget of {budget} reaches {_goal(found)}, with the policy {best['agent']}."]
+    policy = wording.policy_name(best["agent"])
+    sentences = [f"A budget of {budget} reaches {_goal(found)}, with {policy}."]
 
     if pd.notna(best.get("outcome_low")):
         one_run = span(best["outcome_low"], best["outcome_high"], decimals(best["outcome"]))
@@ -63,17 +71,18 @@ def capacity_answer(found: Capacity) -> list[str]:
             on_safety = f"To be safe takes {best['budget_safe']:,}."
         sentences.append(f"That is on average: one real run would give {one_run}. {on_safety}")
 
-    others = [f"{row.agent} needs {row.budget:,}" for row in reached.iloc[1:].itertuples()]
+    others = [f"{named([row.agent])} needs {row.budget:,}" for row in reached.iloc[1:].itertuples()]
     if others:
         sentences.append(f"By comparison, {', '.join(others)}.")
     close = _as_cheap_as(best, answers)
     if close:
+        cheapest = named([best["agent"]])
         sentences.append(
-            f"The intervals overlap, so {', '.join(close)} may need no more than {best['agent']}."
+            f"The intervals overlap, so {named(close)} may need no more than {cheapest}."
         )
     missed = list(answers.loc[~answers["reached"], "agent"])
     if missed:
-        sentences.append(f"{no_budget} reaches it with {', '.join(missed)}.")
+        sentences.append(f"{no_budget} reaches it with {named(missed)}.")
     return sentences
 
 

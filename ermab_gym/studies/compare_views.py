@@ -10,7 +10,7 @@ from ..reporting import wording
 from ..reporting.comparison import comparison_figure, sweep_figure
 from ..reporting.over_time import steps_figure
 from ..reporting.report import Report
-from ..reporting.run_settings import describe_run, env_title, step_unit
+from ..reporting.run_settings import RunSettings, describe_run, env_title, step_unit
 from ..reporting.tables import Table, decimals, luck_suffix
 from .outputs import MakeFigure, MakeTable, StudyOutputs
 from .summary_tables import bounds_table, groups_table, ranges_table, summary_table
@@ -94,7 +94,7 @@ def _report(results: Results) -> Report:
         figures["Each group's reward over time."] = _steps_figure(results)
     return Report(
         title=f"How the policies compare on {env_title(results.settings)}",
-        answer=_answer(summary),
+        answer=_answer(summary, results.settings),
         figures=figures,
         tables=comparison_tables(results),
         settings=describe_run(results.settings),
@@ -103,19 +103,24 @@ def _report(results: Results) -> Report:
     )
 
 
-def _answer(summary: pd.DataFrame) -> list[str]:
+def _answer(summary: pd.DataFrame, run: RunSettings) -> list[str]:
     """The report's opening paragraphs. A sweep has one for each setting."""
     if "setting" not in summary:
-        return _setting_answer(summary)
+        return _setting_answer(summary, run)
     paragraphs = []
     for setting, its_summary in summary.groupby("setting", sort=False):
-        answer = " ".join(_setting_answer(its_summary))
+        answer = " ".join(_setting_answer(its_summary, run))
         paragraphs.append(f"With {setting}: {answer}")
     return paragraphs
 
 
-def _setting_answer(summary: pd.DataFrame) -> list[str]:
+def _setting_answer(summary: pd.DataFrame, run: RunSettings) -> list[str]:
     """Say which agent does best for the worst-off group, and which does best on average."""
+
+    def subject(agent: str) -> str:
+        name = wording.policy_in_study(run, agent)
+        return name if name == agent else name[0].upper() + name[1:]
+
     places = decimals(summary["mean_reward"])
     highest = summary.loc[summary["mean_reward"].idxmax()]
     highest_average = f"{highest['mean_reward']:.{places}f}"
@@ -124,14 +129,13 @@ def _setting_answer(summary: pd.DataFrame) -> list[str]:
         f"{highest['worst_group']:.{places}f}"
     )
     if len(summary) == 1:
-        return [
-            f"{highest['agent']} has an average of {highest_average}, and {worst_group_clause}."
-        ]
+        policy = subject(highest["agent"])
+        return [f"{policy} has an average of {highest_average}, and {worst_group_clause}."]
 
     ranked = summary.sort_values(["worst_group", "mean_reward"], ascending=False)
     fairest = ranked.iloc[0]
     on_fairness = (
-        f"{fairest['agent']} does best for the worst-off group, which reaches "
+        f"{subject(fairest['agent'])} does best for the worst-off group, which reaches "
         f"{fairest['worst_group']:.{places}f}, with an average of "
         f"{fairest['mean_reward']:.{places}f} over everyone."
     )
@@ -139,13 +143,14 @@ def _setting_answer(summary: pd.DataFrame) -> list[str]:
         on_the_average = "No other policy has a higher average."
     else:
         on_the_average = (
-            f"{highest['agent']} has the highest average, {highest_average}, "
+            f"{subject(highest['agent'])} has the highest average, {highest_average}, "
             f"and {worst_group_clause}."
         )
     others = ranked.iloc[1:]
     close = list(others.loc[others["worst_group_high"] >= fairest["worst_group_low"], "agent"])
     if close:
+        names = ", ".join(wording.policy_in_study(run, agent) for agent in close)
         on_the_average += (
-            f" For the worst-off group, {', '.join(close)} may do as well: the intervals overlap."
+            f" For the worst-off group, {names} may do as well: the intervals overlap."
         )
     return [on_fairness, on_the_average]

@@ -51,9 +51,10 @@ def test_no_effect_is_said_first_in_every_report(ermab):
         ermab("capacity", *how, "--target", 1, "--out", "b"),
         ermab("plan", "model.csv", "roster.csv", "--budget", 9, "--steps-left", 2, "--out", "c"),
     ]
-    assert all("No effect of a contact can be told from none" in output for output in outputs)
+    assert all("a contact is not statistically significant" in output for output in outputs)
     for page in ("model.html", "a/report.html", "b/report.html", "c/report.html"):
-        assert Path(page).read_text().split("</h1>")[1].split(">")[1].startswith("No effect")
+        first_words = Path(page).read_text().split("</h1>")[1].split(">")[1]
+        assert first_words.startswith("The effect of a contact is not statistically significant")
 
 
 def test_a_model_of_format_1_is_said_to_be_taken_as_exact():

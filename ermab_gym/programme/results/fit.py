@@ -11,7 +11,7 @@ from ...model_files.loading import load_problem
 from ...problem import Problem
 
 BIAS_WARNING = (
-    "The estimated effect of acting is biased unless past contacts were chosen at random, or on "
+    "The estimated effect of a contact is biased unless past contacts were chosen at random, or on "
     "the recorded state alone. If staff chose whom to contact on anything else, the model mistakes "
     "their choice for the contact's effect."
 )
@@ -49,6 +49,8 @@ class Fit:
         features: the features that the model uses. They are left out if they predict no better
             than the groups do.
         understood: sentences that say how the log was read.
+        harmed: phrases for those who did worse after a contact, by a statistically significant
+            amount. It is the usual sign that staff called those who looked worst.
     """
 
     model: pd.DataFrame
@@ -66,6 +68,7 @@ class Fit:
     history_helps: bool = False
     features: Sequence[str] = ()
     understood: Sequence[str] = ()
+    harmed: Sequence[str] = ()
 
     @property
     def has_effect(self) -> bool:

@@ -12,6 +12,7 @@ from ...arrays import Floats
 from ...evaluation.results import Results
 from ...problem import Problem
 from ...tables.cells import Cells
+from ..advice import Advice
 from ..settings import Settings
 from ..views import plan as plan_views
 from ..views.checks import checks_answer
@@ -70,6 +71,7 @@ class Plan:
         kept: the roster's columns that go on the list, by header.
         saved: the list, the report and any holdout's file, if `plan(out=...)` wrote them.
         checks: which step the plan is for and why, and what its files say of the last one.
+        advice: whether the log looks biased, how long a pilot would take, and who gets nothing.
     """
 
     agent: str
@@ -88,6 +90,7 @@ class Plan:
     saved: Sequence[Path] = ()
     # A plain default, so that a plan pickled without checks has it too.
     checks: Checks = _NO_CHECKS
+    advice: Advice | None = None
 
     @cached_property
     def contacts(self) -> pd.DataFrame:

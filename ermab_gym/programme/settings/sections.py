@@ -18,6 +18,7 @@ from .section import Section
 # that group's past corrects this, so the window is much the longer.
 DEFAULT_LOOK_AHEAD = 12
 DEFAULT_WINDOW = 36
+PILOT_AGENT = "random"
 
 
 class Files(Section):
@@ -116,6 +117,10 @@ class Rules(Section):
         le=1,
         description="The share of people never listed, so that a review can measure the effect.",
     )
+    pilot: bool = Field(
+        default=False,
+        description="Draw the list at random, whatever the model says, to learn what contacts do.",
+    )
 
     @field_validator("holdout")
     @classmethod
@@ -172,6 +177,12 @@ class Listing(Section):
         ge=0,
         description="Another seed breaks ties in another way.",
     )
+    pilot_effect: Annotated[kinds.Real | None, Written("SIZE")] = Field(
+        default=None,
+        gt=0,
+        description="The effect of a contact that a pilot should be long enough to show. By "
+        "default a tenth of the gap between the best state's reward and the worst's.",
+    )
 
 
 class Fitting(Section):
@@ -198,6 +209,10 @@ class Fitting(Section):
         default=20,
         ge=0,
         description="An estimate that rests on fewer moves than this is pointed out.",
+    )
+    fit_since: Annotated[object, Written("STEP")] = Field(
+        default=None,
+        description="The first step to learn from, such as a pilot's. By default the log's first.",
     )
 
 
@@ -321,3 +336,8 @@ class LogOptions(Section):
 # Fields are ordered from the last base to the first, so the files come first.
 class Settings(LogOptions, Target, Study, Fitting, Listing, Rules, Simulating, Files):
     """All the settings of one programme. `Programme` adds what can be done with them."""
+
+    @property
+    def list_agent(self) -> kinds.Agent:
+        """The policy that makes the lists: `agent`, unless a pilot draws them at random."""
+        return PILOT_AGENT if self.pilot else self.agent

@@ -8,6 +8,7 @@ from ...reporting.ranges import range_figure
 from ...reporting.report import Report
 from ...reporting.tables import Table, decimals, number
 from ..results.fit import Fit
+from .advice import harm_notices
 
 _MODEL_DESCRIPTIONS = {
     "no effect": "A contact does nothing",
@@ -20,7 +21,7 @@ _MOST_ROWS = 200
 
 def fit_notices(fitted: Fit) -> list[str]:
     """Return what must be read about a fit before anything else."""
-    notices = []
+    notices = harm_notices(fitted.harmed)
     if not fitted.has_effect:
         notices.append(NO_EFFECT)
     if fitted.history_helps:
@@ -35,10 +36,11 @@ def fit_notices(fitted: Fit) -> list[str]:
 def fit_answer(fitted: Fit) -> list[str]:
     """Return what a fit found, in plain sentences."""
     p_value = "below 0.001" if fitted.p_value < 0.001 else f"{fitted.p_value:.3f}"
-    can = "can" if fitted.has_effect else "cannot"
+    verdict = "is" if fitted.has_effect else "is not"
     sentences = [
-        f"The effect of a contact {can} be told from none (p is {p_value}).",
-        f"Read {fitted.n_rows:,} rows, holding {fitted.n_moves:,} moves between records.",
+        f"The effect of a contact {verdict} statistically significant (p is {p_value}).",
+        f"The log has {fitted.n_rows:,} rows. The model rests on {fitted.n_moves:,} moves, each "
+        "from a person's state at one step to their state at the next.",
     ]
     if fitted.n_gaps:
         sentences.append(f"{fitted.n_gaps:,} gaps between records were not counted as moves.")

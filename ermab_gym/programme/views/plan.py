@@ -17,6 +17,7 @@ from ...tables import Upload
 from ...tables.cells import tidy
 from ..inputs.patterns import expand_patterns
 from ..settings import Rules
+from .advice import plan_advice
 
 if TYPE_CHECKING:
     from ..results.plan import Plan
@@ -29,8 +30,9 @@ def plan_answer(plan: Plan) -> list[str]:
     """Return a plan in plain sentences, with the most important first."""
     has_forecast = plan.groups["expected"].notna().all()
     if not has_forecast:
-        return [*_how_many(plan), *plan_notes(plan)]
+        return [*plan_advice(plan), *_how_many(plan), *plan_notes(plan)]
     return [
+        *plan_advice(plan),
         *_ranges(plan),
         *_how_many(plan),
         _comparison(plan),
@@ -71,8 +73,11 @@ def plan_notes(plan: Plan) -> list[str]:
 
 def plan_tables(plan: Plan) -> list[Table]:
     """Return the table of each group's contacts and outcome under a plan."""
+    if plan.groups["expected"].isna().all():
+        return [_contacts_table(plan)]
     places = _outcome_places(plan)
-    header = ["Group", "People", "Contacts now", "95% range", "Expected", "whittle", "No contacts"]
+    header = ["Group", "People", "Contacts now", "95% range", "Expected"]
+    header += ["Biggest-gain policy", "No contacts"]
     has_earned = plan.groups["earned"].any()
     if has_earned:
         header.append("So far")
@@ -140,6 +145,18 @@ def shown_settings(plan: Plan) -> dict[str, object]:
     return shown
 
 
+def _contacts_table(plan: Plan) -> Table:
+    """Tabulate the groups of a plan that has no forecast."""
+    header = ["Group", "People", "Contacts now"]
+    rows = [[row.group, f"{row.arms:,}", f"{row.budget:,}"] for row in plan.groups.itertuples()]
+    if plan.groups["earned"].any():
+        header.append("So far")
+        places = decimals(plan.groups["earned"])
+        for row, earned in zip(rows, plan.groups["earned"], strict=True):
+            row.append(number(earned, places))
+    return Table("Each group's contacts", header, rows)
+
+
 def _source_name(source: object) -> str:
     if isinstance(source, str | os.PathLike):
         return str(os.path.basename(source))
@@ -157,10 +174,11 @@ def _how_many(plan: Plan) -> list[str]:
     n_listed = len(plan.contacts)
     sentences = [f"Contact {n_listed:,} of {problem.n_arms:,} people now."]
     if n_listed < problem.usable_budget:
-        sentences.append(
-            f"{problem.budget - n_listed:,} of the budget of {problem.budget:,} is unspent. "
-            "Nobody is listed against a rule, or where a contact would not help."
-        )
+        reason = "Nobody is listed against a rule, or where a contact would not help."
+        if plan.programme.pilot:
+            reason = "The rules allow nobody else to be contacted."
+        unspent = problem.budget - n_listed
+        sentences.append(f"{unspent:,} of the budget of {problem.budget:,} is unspent. {reason}")
     return sentences
 
 
@@ -182,18 +200,22 @@ def _ranges(plan: Plan) -> list[str]:
 def _comparison(plan: Plan) -> str:
     places = _outcome_places(plan)
 
-    def worst_and_average(column: str) -> str:
-        worst = plan.groups[column].min()
-        average = np.average(plan.groups[column], weights=plan.groups["arms"])
-        return f"{number(worst, places)} and {number(average, places)}"
+    def worst(column: str) -> str:
+        return number(plan.groups[column].min(), places)
+
+    def average(column: str) -> str:
+        return number(np.average(plan.groups[column], weights=plan.groups["arms"]), places)
 
     text = (
-        f"If {plan.agent} chooses each {plan.unit}, the worst-off group and the average person "
-        f"can expect {worst_and_average('expected')}. "
-        f"With no contacts they are {worst_and_average('no_action')}."
+        f"With {wording.policy_name(plan.agent)}, the worst-off group can expect "
+        f"{worst('expected')}. The average person can expect {average('expected')}. "
+        f"With no contacts, they would get {worst('no_action')} and {average('no_action')}."
     )
     if plan.agent != "whittle":
-        text += f" Contacting whoever gains most (whittle) gives {worst_and_average('whittle')}."
+        text += (
+            f" With {wording.policy_name('whittle')}, they would get {worst('whittle')} and "
+            f"{average('whittle')}."
+        )
     return text
 
 
@@ -219,6 +241,8 @@ def _first_contacts(plan: Plan, list_name: str) -> Table:
         f"{len(first):,} of the {len(plan.contacts):,} in {list_name}. The priority is what a "
         "contact now is worth to that person, in units of outcome."
     )
+    if plan.programme.pilot:
+        note = f"{len(first):,} of the {len(plan.contacts):,} in {list_name}, in random order."
     return Table("Whom to contact", ["Id", "Group", "State", "Priority"], rows, [note], n_labels=3)
 
 
