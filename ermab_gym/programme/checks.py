@@ -31,7 +31,7 @@ def run_checks(records: Records, span: Span, reason: str) -> Checks:
     for finding, risks_a_rule in find_slips(records, span):
         if risks_a_rule:
             raise InputError(
-                f"{finding.message} No list was made, because it could break a contact rule.",
+                f"{finding.message} As it is, a list could break a contact rule.",
                 file=finding.file,
                 fixes=finding.fixes,
             )
@@ -73,7 +73,7 @@ def checks_without_log(settings: Settings) -> Checks:
         return Checks(str(settings.step), f"{Fix('step')} names it")
     if settings.since is not None:
         return Checks(str(settings.since), "the programme starts then, and there is no log")
-    return Checks()
+    return Checks(reason="there is no log")
 
 
 def _step_counts(records: Records, counts: pd.DataFrame) -> list[StepCount]:

@@ -24,7 +24,7 @@ from .settings import Settings
 _SHARE_CORRECTED = 0.05
 # States that stay the same show nothing, unless at least this many would usually have changed.
 _FEWEST_CHANGES_EXPECTED = 8
-_STEPS_SEARCHED_FOR_THE_ROSTER = 3
+_STEPS_SEARCHED_FOR_THE_ROSTER = 12
 
 
 @dataclass(frozen=True)

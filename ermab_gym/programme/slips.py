@@ -90,8 +90,10 @@ def _other_roster_dates(records: Records, today: int) -> Iterator[Slip]:
             f"the roster and the log are both up to date. If they are, go on with {fix}."
         )
         slip = _doubt_of_the_step(records, message, records.roster.ids.source, [fix])
-        # A roster is often exported in the last days before its step.
-        yield slip._replace(risks_a_rule=False) if date.step == today - 1 else slip
+        # A fresh roster may be exported just before its step, or be saved under an old name.
+        was_logged = records.count("people", date.step) > 0
+        is_stale = was_logged and records.roster_matches(records.logged_states(date.step))
+        yield slip if is_stale or date.step > today else slip._replace(risks_a_rule=False)
 
 
 def _log_behind(records: Records, today: int) -> Iterator[Slip]:
@@ -217,7 +219,7 @@ def _missing_contacts(records: Records, step: int, span: Span) -> Slip | None:
     fixes = [Fix("log")]
     if saved is not None and saved.marks:
         fixes = [Fix("contacts", example=[saved.name])]
-        advice = f"{saved.name} is marked, so give all the marked lists, as in {fixes[0]}."
+        advice = f"Its list is marked, so give it and any earlier ones, as in {fixes[0]}."
     elif n_people == 0:
         advice = f"If {log.name} was not updated, add that step to the {fixes[0]}."
     elif saved is not None:

@@ -79,7 +79,7 @@ def end_of_review(rules: Rules, log: Log) -> int:
     """
     people = count_steps(log).query("people > 0")["people"]
     if rules.step is not None:
-        end = log.clock.step_of(rules.step)
+        end = min(log.clock.step_of(rules.step), int(people.index[-1]) + 1)
     else:
         # A programme may be far smaller than the log that came before it.
         own = people if rules.since is None else people.loc[log.clock.step_of(rules.since) :]

@@ -67,15 +67,18 @@ def roster_dates(settings: Settings, roster: Roster, log: Log, near: int) -> lis
 def _columns_headed(
     source: Source, headers: Sequence[str], used: Mapping[str, Sequence[str]], settings: Settings
 ) -> list[Column]:
-    with collect_notices():  # Reading the roster's people has given them already.
-        sheet = read_sheet(
-            source,
-            "roster",
-            ROSTER_COLUMNS,
-            usual={name: used[name] for name in ROSTER_COLUMNS if name in used},
-            encoding=settings.encoding,
-            sheet=settings.roster_sheet,
-        )
+    try:
+        with collect_notices():  # Reading the roster's people has given them already.
+            sheet = read_sheet(
+                source,
+                "roster",
+                ROSTER_COLUMNS,
+                usual={name: used[name] for name in ROSTER_COLUMNS if name in used},
+                encoding=settings.encoding,
+                sheet=settings.roster_sheet,
+            )
+    except InputError:  # A pipe can be read only once.
+        return []
     keys = {header_key(header) for header in headers}
     return [column for column in sheet.other_columns() if header_key(column.header) in keys]
 

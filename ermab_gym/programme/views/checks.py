@@ -19,9 +19,10 @@ def checks_answer(checks: Checks, unit: str) -> list[str]:
     Returns:
         Sentences, of which the first says which step the plan is for.
     """
-    if not checks.step:
-        return [f"This plan is for a first {unit}, because there is no log."]
-    sentences = [f"This plan is for {step_label(checks.step, unit)}, because {checks.reason}."]
+    if not checks.reason:  # The plan was pickled without its checks.
+        return []
+    step = step_label(checks.step, unit) or f"a first {unit}"
+    sentences = [f"This plan is for {step}, because {checks.reason}."]
     if checks.logged:
         sentences.append(_last_step(checks, unit))
         sentences.append(
