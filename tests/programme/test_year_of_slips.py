@@ -184,8 +184,7 @@ def template(tmp_path_factory):
     programme = Programme.load(folder / "programme.toml")
     programme.write(programme.fit())
     (folder / "log").mkdir()
-    for date, records in read(folder / "log.csv").groupby("date"):
-        records.to_csv(folder / "log" / f"{date[:7]}.csv", index=False)
+    shutil.copy(folder / "log.csv", folder / "log" / f"{MONTHS[0]}.csv")
     return folder
 
 
