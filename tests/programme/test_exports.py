@@ -306,6 +306,14 @@ def test_an_order_that_the_rows_do_not_settle_is_stated(rearrange, fault):
         read(source, visit_order=EVENTS[:3])
 
 
+def test_spellings_of_a_baseline_and_days_of_a_month_are_no_named_visits():
+    table = timed("visit", ["Baseline", "Visit 1", "Visit 2", "Visit 3"])
+    table.loc[N_STEPS, "visit"] = "BL"
+    assert moves_of(read(table)[0]) == true_moves()
+    with pytest.raises(InputError, match="different units"):
+        read(timed("date", ["5 Jan", "5 Feb", "5 Jun", "5 Jul"]))
+
+
 def test_a_missed_named_visit_is_a_gap_and_contacts_use_the_names():
     table = timed("visit", EVENTS)
     calls = table[IS_CALLED][["id", "visit"]]
@@ -374,6 +382,11 @@ def test_a_date_is_a_mark_in_a_log_and_in_a_list(no, day):
     assert moves_of(read(timed("step", range(N_STEPS), marks))[0]) == true_moves()
     log, _ = read(dated.drop(columns="called"), contacts=marks.drop(columns="state"))
     assert moves_of(log) == true_moves()
+
+
+def test_a_service_code_is_no_date():
+    table = marked("99490", ["36415", "45378"])
+    assert moves_of(read(table, contact_values=99490)[0]) == true_moves()
 
 
 def test_a_date_in_another_step_counts_there():

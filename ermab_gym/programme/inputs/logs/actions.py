@@ -25,6 +25,8 @@ _FAILED_ATTEMPT = re.compile(
     r"refus|declin|voice ?mail|message|busy|wrong|fail|miss|cancel|unreach|unable|unans|pending|"
     r"maybe|tried|attempt|opt|deceased|died|moved|later|n't|\?"
 )
+# A date as a plain number: a spreadsheet's 45818, or 20250610.
+_RECENT_DAY = re.compile(r"4\d{4}(\.\d+)?|20\d{6}")
 # An empty cell, a hyphen, an en dash or an em dash.
 _BLANKS = ("", "-", "\u2013", "\u2014")
 _MOST_VALUES_SHOWN = 12
@@ -86,7 +88,7 @@ def read_actions(
     """
     column = Column.stacked(columns)
     wanted = {value_key(value): tidy(value) for value in contact_values}
-    is_dated = holds_a_day(column)
+    is_dated = holds_a_day(column, contact_values)
     found = _values_found(column, wanted)
     meanings: Mapping[str, bool] = ACTIONS
     if wanted:
@@ -120,10 +122,10 @@ def read_actions(
     return actions.reshape(len(columns), -1).max(axis=0)
 
 
-def holds_a_day(column: Column) -> Bools:
+def holds_a_day(column: Column, contact_values: Sequence[object]) -> Bools:
     """Say which cells of an action column mark a contact by writing its date."""
     codes, keys = column.keys()
-    return np.array([is_day(key) for key in keys], dtype=bool)[codes]
+    return np.array([_is_dated_mark(key, contact_values) for key in keys], dtype=bool)[codes]
 
 
 def plain_contacts(column: Column, contact_values: Sequence[object]) -> Bools:
@@ -131,12 +133,19 @@ def plain_contacts(column: Column, contact_values: Sequence[object]) -> Bools:
     codes, keys = column.keys()
     wanted = {value_key(value) for value in contact_values}
     is_contact = [key in wanted if wanted else ACTIONS.get(key, False) for key in keys]
-    return np.array(is_contact, dtype=bool)[codes] | holds_a_day(column)
+    return np.array(is_contact, dtype=bool)[codes] | holds_a_day(column, contact_values)
 
 
 def has_blanks(column: Column) -> bool:
     """Say whether an action column has cells that `blank_is_no` would read."""
     return any(key in _BLANKS for key in column.keys().values)
+
+
+def _is_dated_mark(key: str, contact_values: Sequence[object]) -> bool:
+    if not key.replace(".", "", 1).isdecimal():
+        return is_day(key)
+    # Beside values that the user named, a number is more likely the code of another service.
+    return not contact_values and _RECENT_DAY.fullmatch(key) is not None and is_day(key)
 
 
 def _adds_to_contacts_files(sheet: Sheet, column: Column, options: LogOptions) -> bool:
@@ -145,7 +154,7 @@ def _adds_to_contacts_files(sheet: Sheet, column: Column, options: LogOptions) -
     if named:
         return sheet.has_header(named[0])
     _, keys = column.keys()
-    return all(key in ACTIONS or is_day(key) for key in keys if key)
+    return all(key in ACTIONS or _is_dated_mark(key, options.contact_values) for key in keys if key)
 
 
 def _values_found(column: Column, wanted: _Spellings) -> _Spellings:
@@ -153,7 +162,8 @@ def _values_found(column: Column, wanted: _Spellings) -> _Spellings:
     _, keys = column.keys()
     found = {}
     for key, cell in zip(keys, pd.unique(column.cells), strict=True):
-        if key in wanted or (key and key not in NOT_KNOWN and not is_day(key)):
+        is_value = key != "" and key not in NOT_KNOWN and not _is_dated_mark(key, list(wanted))
+        if is_value or key in wanted:
             found[key] = tidy(cell)
     return found
 

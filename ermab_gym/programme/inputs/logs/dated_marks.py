@@ -54,7 +54,7 @@ def find_moved_marks(
     if not columns or not clock.dated:
         return MovedMarks(np.zeros(0, dtype=int), np.zeros(0), np.zeros(n_rows, dtype=bool))
     column = Column.stacked(columns)
-    places = np.flatnonzero(holds_a_day(column))
+    places = np.flatnonzero(holds_a_day(column, contact_values))
     if len(places) == 0:
         return MovedMarks(places, np.zeros(0), np.zeros(n_rows, dtype=bool))
 

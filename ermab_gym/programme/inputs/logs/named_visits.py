@@ -128,7 +128,7 @@ def _order_error(column: Column, names: Sequence[str], fault: str) -> InputError
     fix = Fix("visit_order", example=["FIRST", "SECOND", "THIRD"])
     return InputError(
         f"{column.source}, column {column.header!r}, names its visits ({shown}), and {fault}. "
-        f"Give their order, as in {fix}.",
+        f"Correct any that is misspelt, or give their order, as in {fix}.",
         file=column.source,
         column=column.header,
         fixes=[fix],

@@ -92,10 +92,10 @@ def read_row_times(
     if not has_time.any():
         message = f"{raw.name} has no row with a state or a contact. Check its columns."
         raise InputError(message, file=raw.name)
-    if is_used.any() and (options.visit_order or is_named(column[has_time])):
+    if is_used.any() and (options.visit_order or is_named(column[has_time], arms[has_time])):
         # An event at which nobody has a state or a contact, such as consent, is no step.
         has_time = is_used
-        if options.visit_order or is_named(column[has_time]):
+        if options.visit_order or is_named(column[has_time], arms[has_time]):
             times = _named_times(column[has_time], arms[has_time], options)
             return RowTimes(has_time, times, {name: raw.headers(name)})
     times = read_times(column[has_time], options.date_order, options.week_numbering)

@@ -172,7 +172,7 @@ def _has_ids_written_once(part: ColumnsByName) -> bool:
     # A row that goes on with the person above is of another time.
     times = part["date" if "date" in part else "step"][0]
     is_new_time = times.cells[1:] != times.cells[:-1]
-    has_no_id = ~filled.any(axis=0)[1:]
+    has_no_id = ~np.logical_or.reduce(filled)[1:]
     return not has_no_id.any() or bool(is_new_time[has_no_id].any())
 
 

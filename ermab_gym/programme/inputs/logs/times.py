@@ -120,22 +120,34 @@ def read_as_dates(
     return Times(column, days.astype(float), dated=True, week_numbering=week_numbering)
 
 
-def is_named(column: Column) -> bool:
-    """Say whether a column names visits in such a way that no number in them gives their order."""
-    _, keys = column.keys()
-    names = list(dict.fromkeys(visit_key(key) for key in keys if key))
+def is_named(column: Column, arms: Ints) -> bool:
+    """Say whether a column names visits in such a way that no number in them gives their order.
+
+    Args:
+        column: R times.
+        arms: (R,) each one's person.
+    """
+    codes, keys = column.keys()
+    names = [visit_key(key) for key in keys]
     if not any(re.search(r"[^\W\d]", name) for name in names):
         return False
     if any(is_date(key) or month_number(key) for key in keys[:_MOST_CELLS_TRIED]):
         return False
-    events = [parse_event(name) for name in names]
-    numbered = [event for event in events if event is not None]
-    if len(numbered) < len(events):
+    events = {name: parse_event(name) for name in names if name}
+    units = {event.unit for event in events.values() if event is not None} - {""}
+    if any(month_number(unit) for unit in units):
+        return False  # "5 Jan" is a date that lacks its year.
+    if None in events.values():
         # Among plain numbers, a word is more likely a slip than a visit.
         return not is_numbered(column)
-    units = {event.unit for event in numbered} - {""}
-    n_first_visits = sum(event.number == 0 for event in numbered)
-    return len(units) > 1 or n_first_visits > 1
+    if len(units) > 1:
+        return True
+
+    # "Screening" and "Baseline" are two visits if anyone has both, and otherwise one.
+    first_visits = [name for name, event in events.items() if event and event.number == 0]
+    rows = pd.DataFrame({"arm": arms, "name": np.array(names, dtype=object)[codes]})
+    firsts = rows[rows["name"].isin(first_visits)].drop_duplicates()
+    return bool(firsts["arm"].duplicated().any())
 
 
 def visit_key(name: object) -> str:
