@@ -14,6 +14,8 @@ from .views.checks import first_few
 _STEPS_SEARCHED = 3
 # Before the log's last step, a gap of this many steps may come of a mistyped date.
 _LONG_GAP = 6
+# A gap of this many is more likely that than a pause.
+_UNLIKELY_GAP = 24
 
 
 class Slip(NamedTuple):
@@ -38,7 +40,7 @@ def find_slips(records: Records, span: Span) -> Iterator[Slip]:
     yield from _other_roster_dates(records, today)
     yield from _log_behind(records, today)
     yield from _later_rows(records, today)
-    yield from _long_gap(records, today)
+    yield from _long_gap(records, span)
     yield from _incomplete_steps(records, span)
 
 
@@ -163,16 +165,20 @@ def _later_rows(records: Records, today: int) -> Iterator[Slip]:
     yield _doubt_of_the_step(records, message, log.name, [fix])
 
 
-def _long_gap(records: Records, today: int) -> Iterator[Slip]:
-    steps = records.counts.loc[: today - 1].query("people > 0").index
-    if len(steps) < 2 or steps[-1] - steps[-2] <= _LONG_GAP:
+def _long_gap(records: Records, span: Span) -> Iterator[Slip]:
+    steps = records.counts.loc[: span.today - 1].query("people > 0").index
+    # A programme may well start long after the log that its model came from.
+    if len(steps) < 2 or steps[-1] <= span.start or steps[-1] - steps[-2] <= _LONG_GAP:
         return
     log = records.log
+    fixes = [Fix("log"), Fix("step")]
     message = (
         f"{log.name} has no states between {log.clock.text(steps[-2])} and "
-        f"{log.clock.text(steps[-1])}. Check the date of its last rows."
+        f"{log.clock.text(steps[-1])}. Check the date of the last rows in the {fixes[0]}. If it "
+        f"is right, name today's step with {fixes[1]}."
     )
-    yield Slip(Finding(message, log.name), risks_a_rule=False)
+    slip = _doubt_of_the_step(records, message, log.name, fixes)
+    yield slip if steps[-1] - steps[-2] > _UNLIKELY_GAP else slip._replace(risks_a_rule=False)
 
 
 def _incomplete_steps(records: Records, span: Span) -> Iterator[Slip]:
@@ -186,17 +192,35 @@ def _incomplete_steps(records: Records, span: Span) -> Iterator[Slip]:
     first = max(first, int(records.counts.index[0]))
     vouched_for = {clock.step_of(step) for step in settings.complete_steps}
 
+    slips = {}
     for step in range(span.today - 1, first - 1, -1):
         if step in vouched_for:
             continue
         slip = _missing_contacts(records, step, span) or _part_filled(records, step)
         if slip is not None:
-            yield slip if step >= first_ruled else slip._replace(risks_a_rule=False)
+            slips[step] = slip if step >= first_ruled else slip._replace(risks_a_rule=False)
+
+    absent = sorted(step for step in slips if step not in records.counts.index)
+    if len(absent) > 1:
+        at_stake = [slips.pop(step).risks_a_rule for step in absent]
+        yield Slip(_absent_steps(records, absent), any(at_stake))
+    yield from slips.values()
 
 
-def _vouch_for(records: Records, step: int) -> Fix:
+def _absent_steps(records: Records, steps: list[int]) -> Finding:
+    log = records.log
+    names = first_few([log.clock.text(step) for step in steps])
+    fixes = (Fix("log"), _vouch_for(records, *steps))
+    message = (
+        f"Nothing is recorded for {names}. If {log.name} was not updated, add those steps to the "
+        f"{fixes[0]}. If nobody was contacted then, say so with {fixes[1]}."
+    )
+    return Finding(message, log.name, fixes=fixes)
+
+
+def _vouch_for(records: Records, *steps: int) -> Fix:
     earlier = [str(named) for named in records.settings.complete_steps]
-    return Fix("complete_steps", [[*earlier, records.log.clock.text(step)]])
+    return Fix("complete_steps", [[*earlier, *map(records.log.clock.text, steps)]])
 
 
 def _missing_contacts(records: Records, step: int, span: Span) -> Slip | None:

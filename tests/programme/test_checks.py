@@ -231,3 +231,14 @@ def test_a_programme_may_start_long_after_its_log():
     programme = programme_with(since="2025-08")
     plan = planned(following(programme, "step", "puts today at 2025-05"))
     assert (plan.step, plan.problem.horizon, plan.headcounts.resting) == ("2025-08", 12, 0)
+
+
+def test_several_absent_months_are_one_slip():
+    programme = programme_with(step="2025-08", roster=roster_of("2025-08"))
+    plan = planned(following(programme, "complete_steps", "2025-05, 2025-06, 2025-07"))
+    assert (plan.step, plan.headcounts.resting, plan.checks.findings) == ("2025-08", 0, [])
+
+
+def test_a_whole_month_with_a_mistyped_year_stops_a_plan_with_a_rule():
+    with pytest.raises(InputError, match="no states between 2025-03 and 2052-04"):
+        planned(programme_with(log=with_april(month="2052-04"), ongoing=True))
