@@ -66,7 +66,8 @@ def _stale_roster(records: Records, today: int) -> Iterator[Slip]:
         f"an old roster."
     )
     new_roster = Fix("roster")
-    if records.count("contacts", repeated) == 0:
+    has_contacts = records.count("contacts", repeated) > 0
+    if not has_contacts:
         fixes = [_name_step(records, repeated), new_roster]
         message += (
             f" If {text(repeated)} is still to be planned, pass {fixes[0]}. Otherwise give the "
@@ -78,7 +79,9 @@ def _stale_roster(records: Records, today: int) -> Iterator[Slip]:
             f" Give the {new_roster} for {text(today)}. If there are no newer states, go on with "
             f"{fixes[1]}."
         )
-    yield _doubt_of_the_step(records, message, name, fixes)
+    slip = _doubt_of_the_step(records, message, name, fixes)
+    # Rests and caps come from the contacts, so old states alone break no rule.
+    yield slip._replace(risks_a_rule=False) if has_contacts else slip
 
 
 def _other_roster_dates(records: Records, today: int) -> Iterator[Slip]:
@@ -93,9 +96,7 @@ def _other_roster_dates(records: Records, today: int) -> Iterator[Slip]:
         )
         slip = _doubt_of_the_step(records, message, records.roster.ids.source, [fix])
         # A fresh roster may be exported just before its step, or be saved under an old name.
-        was_logged = records.count("people", date.step) > 0
-        is_stale = was_logged and records.roster_matches(records.logged_states(date.step))
-        yield slip if is_stale or date.step > today else slip._replace(risks_a_rule=False)
+        yield slip if date.step > today else slip._replace(risks_a_rule=False)
 
 
 def _log_behind(records: Records, today: int) -> Iterator[Slip]:

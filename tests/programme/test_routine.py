@@ -108,7 +108,6 @@ def test_a_marked_list_is_read_back_as_that_months_contacts(ermab):
     pd.read_csv("t/january.csv", dtype=str).drop(columns="action").to_csv(
         "t/later/1.csv", index=False
     )
-    Path("t/february_roster.csv").replace("t/roster.csv")
     assert "resting after a contact: 30." in ermab(*command)
     february = set(pd.read_excel("t/lists/2026-02.xlsx", dtype=str)["arm"])
     assert not february & set(january["arm"][:30])

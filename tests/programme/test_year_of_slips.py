@@ -157,7 +157,7 @@ SLIPS = [
     Slip(blank_contacts, "No contacts are recorded for {last}", stops=True),
     Slip(lost_list, "No contacts are recorded for {last}", stops=True),
     Slip(log_not_updated, "not updated", stops=True),
-    Slip(stale_roster, "old roster", stops=True),
+    Slip(stale_roster, "old roster"),
     Slip(half_an_export, "has 120 people for {last}"),
     Slip(half_a_roster, "whole roster"),
     Slip(misdated_roster, "says 2028-06", stops=True),
