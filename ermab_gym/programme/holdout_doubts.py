@@ -6,7 +6,6 @@ Tickets are random, so on either side of the true share, contacts do not follow 
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.stats import hypergeom
 
 from ..arrays import Bools, Floats
 from ..errors import Notice
@@ -83,7 +82,9 @@ def _steps_with_a_gap(tickets: Floats, present: Bools, contacted: Bools) -> Bool
         if len(called) == 0:
             return 1.0
         n_passed_over = (there < called.min()).sum()
-        return float(hypergeom.pmf(0, len(there), len(called), n_passed_over))
+        # The chance that each call in turn misses them all, if calls fell at random.
+        n_uncalled = len(there) - np.arange(len(called))
+        return float(np.prod((n_uncalled - n_passed_over) / n_uncalled))
 
     has_gap = np.array([chance(slice(step, step + 1)) < level for step in range(n_steps)])
     clearest = min(spells, key=chance, default=None)
