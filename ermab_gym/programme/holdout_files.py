@@ -165,7 +165,7 @@ def _step_in_name(source: Source) -> str:
 def _read_file(source: Source, step_in_name: str) -> HoldoutFile:
     sheets = read_sheets(source, _NAMING, None, SheetChoice())
     if not sheets or len(sheets[0]) == 0:
-        return HoldoutFile("An empty holdout file", np.array([], dtype=object), step_in_name, None)
+        return HoldoutFile("an empty holdout file", np.array([], dtype=object), step_in_name, None)
     table = Sheet.stacked(sheets)
     _check_is_holdout(table)
     ids = table["arm"]
