@@ -38,8 +38,10 @@ class ArmModels:
         row_start: (2S + 1,) where each row's edges start.
         successors: (E,) each edge's next state.
         probabilities: (T, E) each edge's probability in each model.
-        rewards: (T, S) each state's reward in each model.
+        rewards: (T, S) each state's reward in each model, for resting.
         forbidden: the states in which an arm may not be acted on.
+        action_rewards: (T, S, A) the reward of each state and action, or None if the action makes
+            no difference to it.
     """
 
     row_start: Ints
@@ -47,10 +49,13 @@ class ArmModels:
     probabilities: Floats
     rewards: Floats
     forbidden: tuple[int, ...] = ()
+    action_rewards: Floats | None = None
 
     def __post_init__(self) -> None:
         for array in (self.row_start, self.successors, self.probabilities, self.rewards):
             frozen(array)
+        if self.action_rewards is not None:
+            frozen(self.action_rewards)
 
     @classmethod
     def from_edges(cls, edges: ArrayLike, probabilities: ArrayLike, rewards: ArrayLike) -> Self:
@@ -59,7 +64,7 @@ class ArmModels:
         Args:
             edges: (E, 3) distinct rows of state, action and next state, in any order.
             probabilities: (T, E) each edge's probability in each model.
-            rewards: (T, S) each state's reward in each model.
+            rewards: (T, S) each state's reward in each model, or (T, S, A) by action too.
 
         Returns:
             The models, which share no memory with the arguments.
@@ -86,7 +91,7 @@ class ArmModels:
             edges: (E, 3) distinct rows of state, action and next state, in any order.
             block: a function from a slice of the T models to their probabilities, with a column
                 for each edge.
-            rewards: (T, S) each state's reward in each model.
+            rewards: (T, S) each state's reward in each model, or (T, S, A) by action too.
 
         Returns:
             The models, without the edges that none of them can take.
@@ -114,7 +119,14 @@ class ArmModels:
             _normalise(probabilities[models], rows, row_start, first_arm=models.start)
         if _has_unused_edge(probabilities):
             return cls.from_edges(edges, probabilities, rewards)
-        return cls(row_start, successors.copy(), probabilities, rewards)
+        resting_rewards, action_rewards = _split_rewards(rewards)
+        return cls(
+            row_start,
+            successors.copy(),
+            probabilities,
+            resting_rewards,
+            action_rewards=action_rewards,
+        )
 
     @classmethod
     def from_dense(cls, transitions: ArrayLike, rewards: ArrayLike) -> Self:
@@ -123,7 +135,7 @@ class ArmModels:
         Args:
             transitions: (T, S, 2, S) the probability of each next state, by model, state and
                 action.
-            rewards: (T, S) each state's reward in each model.
+            rewards: (T, S) each state's reward in each model, or (T, S, A) by action too.
 
         Returns:
             The models, which share no memory with the arguments.
@@ -138,9 +150,10 @@ class ArmModels:
                 f"with at least one arm and one state. It has shape {dense.shape}."
             )
         rewards = real_array("rewards", rewards)
-        if rewards.shape != dense.shape[:2]:
+        if rewards.shape not in (dense.shape[:2], dense.shape[:3]):
             raise InputError(
-                f"rewards must have shape (N, S) = {dense.shape[:2]}, not {rewards.shape}."
+                f"rewards must have shape (N, S) = {dense.shape[:2]}, not {rewards.shape}. If they "
+                f"depend on the action too, give (N, S, A) = {dense.shape[:3]}."
             )
         possible = dense.any(axis=0)
         table_bytes = len(dense) * int(possible.sum()) * _BYTES_PER_FLOAT
@@ -170,7 +183,10 @@ class ArmModels:
             probabilities[first_model:end_model, columns[first_edge:end_edge]] = part.probabilities
             first_model = end_model
             first_edge = end_edge
-        rewards = np.vstack([part.rewards for part in parts])
+        if all(part.action_rewards is None for part in parts):
+            rewards = np.vstack([part.rewards for part in parts])
+        else:
+            rewards = np.vstack([part.rewards_by_action for part in parts])
         stacked = cls.from_edges(edges, probabilities, rewards)
         return replace(stacked, forbidden=parts[0].forbidden)
 
@@ -178,6 +194,23 @@ class ArmModels:
     def n_states(self) -> int:
         """The number of states, S."""
         return int(self.rewards.shape[1])
+
+    @property
+    def n_actions(self) -> int:
+        """The number of actions, A. Action 0 is resting."""
+        return (len(self.row_start) - 1) // self.n_states
+
+    @property
+    def given_rewards(self) -> Floats:
+        """The rewards as a `from_` method takes them: (T, S), or (T, S, A) if the action counts."""
+        return self.rewards if self.action_rewards is None else self.action_rewards
+
+    @property
+    def rewards_by_action(self) -> Floats:
+        """(T, S, A) the reward of each state and action, whether or not the action counts."""
+        if self.action_rewards is not None:
+            return self.action_rewards
+        return np.broadcast_to(self.rewards[..., None], (*self.rewards.shape, self.n_actions))
 
     def __len__(self) -> int:
         return len(self.rewards)
@@ -201,7 +234,9 @@ class ArmModels:
         return frozen(no_effect | ~self.allowed)
 
     def _acting_is_resting(self, state: int) -> bool:
-        """Say whether both actions have the same transitions from `state`, in every model."""
+        """Say whether both actions have the same rewards and moves in `state`, in every model."""
+        if self.action_rewards is not None and np.ptp(self.action_rewards[:, state], axis=1).any():
+            return False
         start, middle, end = self.row_start[2 * state : 2 * state + 3]
         resting = slice(start, middle)
         acting = slice(middle, end)
@@ -212,13 +247,14 @@ class ArmModels:
     @cached_property
     def reward_span(self) -> float:
         """The widest range of one model's rewards, or 1 if all are flat. Tolerances scale by it."""
-        span = float(np.ptp(self.rewards, axis=1).max())
+        by_model = self.given_rewards.reshape(len(self), -1)
+        span = float(np.ptp(by_model, axis=1).max())
         return span if span > 0 else 1.0
 
     @cached_property
     def reward_range(self) -> tuple[float, float]:
         """The lowest and the highest reward of any model."""
-        return float(self.rewards.min()), float(self.rewards.max())
+        return float(self.given_rewards.min()), float(self.given_rewards.max())
 
     def distinct(self, arm_types: Ints) -> tuple[Self, Ints]:
         """Merge equal models, and drop those that no arm uses.
@@ -229,12 +265,13 @@ class ArmModels:
         Returns:
             The models that remain, in order of first use, and (N,) each arm's model among them.
         """
-        first_equal_model = first_equal(self.probabilities, self.rewards)
+        rewards = self.given_rewards
+        first_equal_model = first_equal(self.probabilities, rewards.reshape(len(self), -1))
         first_arms, new_types = first_occurrences(first_equal_model[arm_types])
         kept = arm_types[first_arms]
         if np.array_equal(kept, np.arange(len(self))):
             return self, new_types
-        models = self.from_edges(self.edges, self.probabilities[kept], self.rewards[kept])
+        models = self.from_edges(self.edges, self.probabilities[kept], rewards[kept])
         return replace(models, forbidden=self.forbidden), new_types
 
     def dense(self, arm_types: Ints) -> Floats:
@@ -285,11 +322,22 @@ class ArmModels:
             and np.array_equal(self.successors, other.successors)
             and np.array_equal(self.probabilities, other.probabilities)
             and np.array_equal(self.rewards, other.rewards)
+            and np.array_equal(self.given_rewards, other.given_rewards)
         )
 
     def __reduce__(self) -> tuple[type[Self], tuple[object, ...]]:
         """Pickle as a call of the constructor, which leaves caches out and freezes the arrays."""
         return type(self), tuple(getattr(self, field.name) for field in fields(self))
+
+
+def _split_rewards(rewards: Floats) -> tuple[Floats, Floats | None]:
+    """Return (T, S) the rewards for resting, and (T, S, A) all of them if the action counts."""
+    if rewards.ndim == 2:
+        return rewards, None
+    resting = rewards[..., 0].copy()
+    if (rewards == resting[..., None]).all():
+        return resting, None
+    return resting, rewards
 
 
 def _edge_array(edges: ArrayLike) -> Ints:

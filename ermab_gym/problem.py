@@ -11,13 +11,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arms import ArmModels
-from .arrays import Bools, Floats, Ints, frozen
+from .arrays import Action, Bools, Floats, Ints, frozen
 from .checks import MAX_ARMS, MAX_HORIZON, index_array, require_memory, whole_number
 from .hashing import Content, hash_contents
 from .origin import Origin
 from .problem_fields import (
     ProblemArguments,
     ProblemOptions,
+    check_discount,
+    check_exact_budget,
     check_groups,
     check_names,
     check_origin,
@@ -29,6 +31,9 @@ from .problem_fields import (
 )
 
 __all__ = ["Problem"]
+
+# An action for each arm, or one for all of them.
+Actions = Bools | Ints | Action | int
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -46,6 +51,10 @@ class Problem:
         groups: (N,) each arm's group, from 0 to G - 1. Every group needs an arm.
         budget: the most arms that may be acted on at one step. It may be 0, or above N.
         horizon: the number of steps in an episode.
+        discount: above 0 and at most 1. Planners, bounds and the harness's totals weigh step t by
+            `discount**t`. The env pays undiscounted rewards.
+        exact_budget: whether exactly `budget` arms are acted on at each step, or all if there are
+            fewer. No state may then be forbidden.
         initial_states: (N,) each arm's start state, or None for states drawn at each reset.
         group_names: a name for each group. By default they are "0", "1" and so on.
         state_names: a name for each state, with the same default.
@@ -70,6 +79,8 @@ class Problem:
     groups: Ints
     budget: int
     horizon: int
+    discount: float
+    exact_budget: bool
     initial_states: Ints | None
     group_names: tuple[str, ...]
     state_names: tuple[str, ...]
@@ -88,6 +99,8 @@ class Problem:
         groups: ArrayLike,
         budget: int,
         horizon: int = 20,
+        discount: float = 1.0,
+        exact_budget: bool = False,
         initial_states: ArrayLike | None = None,
         group_names: Sequence[str] | None = None,
         state_names: Sequence[str] | None = None,
@@ -136,6 +149,8 @@ class Problem:
             groups=groups,
             budget=budget,
             horizon=horizon,
+            discount=check_discount(discount),
+            exact_budget=check_exact_budget(exact_budget, models),
             initial_states=initial_states,
             group_names=group_names,
             state_names=state_names,
@@ -160,7 +175,8 @@ class Problem:
         Args:
             transitions: (N, S, 2, S) the probability of each next state, by arm, state and action.
                 Action 0 is resting, and 1 is acting.
-            rewards: (N, S) the reward of each arm in each state.
+            rewards: (N, S) the reward of each arm in each state, or (N, S, A) if it depends on
+                the action too.
             groups: (N,) each arm's group, from 0 to G - 1.
             **fields: `budget`, which is required, and any other arguments of `Problem`.
 
@@ -217,6 +233,12 @@ class Problem:
         # that problems which leave it at its default keep the digest that result folders hold.
         if self.models.forbidden:
             contents["models.forbidden"] = np.array(self.models.forbidden)
+        if self.models.action_rewards is not None:
+            contents["models.action_rewards"] = self.models.action_rewards
+        if self.discount != 1:
+            contents["discount"] = np.array([self.discount])
+        if self.exact_budget:
+            contents["exact_budget"] = 1
         if self.initial_states is not None:
             contents["initial_states"] = self.initial_states
         if self.start_options is not None:
@@ -239,6 +261,21 @@ class Problem:
     def n_states(self) -> int:
         """The number of states that each arm has, S."""
         return self.models.n_states
+
+    @property
+    def n_actions(self) -> int:
+        """The number of actions, A. Action 0 is resting."""
+        return self.models.n_actions
+
+    @property
+    def pays_for_actions(self) -> bool:
+        """Whether some reward depends on the action. If none does, the last action earns nothing."""
+        return self.models.action_rewards is not None
+
+    @cached_property
+    def step_weights(self) -> Floats:
+        """(H,) what each step's reward counts for in a total, which is `discount**step`."""
+        return frozen(self.discount ** np.arange(self.horizon, dtype=np.float64))
 
     @property
     def n_groups(self) -> int:
@@ -295,10 +332,17 @@ class Problem:
 
     @cached_property
     def rewards(self) -> Floats:
-        """(N, S) the reward of each arm in each state. `arm_rewards` avoids building it."""
+        """(N, S) the reward of each resting arm in each state. `arm_rewards` avoids building it."""
         n_bytes = self.n_arms * self.n_states * self.models.rewards.itemsize
         require_memory(n_bytes, "The (N, S) reward array")
         return frozen(self.models.rewards[self.arm_types])
+
+    @cached_property
+    def action_rewards(self) -> Floats:
+        """(N, S, A) the reward of each arm for each state and action."""
+        n_rewards = self.n_arms * self.n_states * self.n_actions
+        require_memory(n_rewards * self.models.rewards.itemsize, "The (N, S, A) reward array")
+        return frozen(self.models.rewards_by_action[self.arm_types])
 
     def dense_transitions(self) -> Floats:
         """Build the dense array of transition probabilities.
@@ -311,9 +355,21 @@ class Problem:
         """
         return self.models.dense(self.arm_types)
 
-    def arm_rewards(self, states: Ints) -> Floats:
-        """Return (..., N) each arm's reward R(s), given `states` (..., N), each arm's state."""
-        return self.models.rewards.take(self.arm_types * self.n_states + states)
+    def arm_rewards(self, states: Ints, actions: Actions | None = None) -> Floats:
+        """Look up each arm's reward.
+
+        Args:
+            states: (..., N) each arm's state.
+            actions: (..., N) each arm's action, or one for all. By default every arm rests.
+
+        Returns:
+            (..., N) the rewards.
+        """
+        places = self.arm_types * self.n_states + states
+        action_rewards = self.models.action_rewards
+        if actions is None or action_rewards is None:
+            return self.models.rewards.take(places)
+        return action_rewards.take(places * self.n_actions + actions)
 
     def arm_parts(self, name: str, states: Ints) -> Floats:
         """Look up one of `reward_parts` for each arm.
@@ -336,9 +392,9 @@ class Problem:
             values = values.take(self._order_by_group, axis=-1)
         return np.add.reduceat(values, self._group_starts, axis=-1, dtype=np.float64)
 
-    def group_rewards(self, states: Ints) -> Floats:
-        """Return (..., G) each group's mean reward, given `states` (..., N), each arm's state."""
-        return self.group_sums(self.arm_rewards(states)) / self.group_sizes
+    def group_rewards(self, states: Ints, actions: Actions | None = None) -> Floats:
+        """Return (..., G) each group's mean of `arm_rewards`, for these `states` and `actions`."""
+        return self.group_sums(self.arm_rewards(states, actions)) / self.group_sizes
 
     def check_states(self, states: ArrayLike) -> Ints:
         """Check a state for each arm.
@@ -393,10 +449,15 @@ class Problem:
         return self  # It cannot change, so copies of an env or an agent can share it.
 
     def __repr__(self) -> str:
-        return (
-            f"Problem({self.n_arms} arms, {len(self.models)} distinct, {self.n_groups} groups, "
-            f"{self.n_states} states, budget={self.budget}, horizon={self.horizon})"
+        text = (
+            f"{self.n_arms} arms, {len(self.models)} distinct, {self.n_groups} groups, "
+            f"{self.n_states} states, budget={self.budget}, horizon={self.horizon}"
         )
+        if self.discount != 1:
+            text += f", discount={self.discount:g}"
+        if self.exact_budget:
+            text += ", exact_budget=True"
+        return f"Problem({text})"
 
 
 def _equal(first: Any, second: Any) -> bool:

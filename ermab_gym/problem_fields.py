@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from .arms import ArmModels
 from .arrays import Floats, Ints, frozen
-from .checks import MAX_ARMS, index_array, real_array
+from .checks import MAX_ARMS, index_array, real_array, real_number
 from .errors import InputError
 from .origin import Origin
 
@@ -24,6 +24,8 @@ class ProblemOptions(TypedDict, total=False):
 
     budget: int
     horizon: int
+    discount: float
+    exact_budget: bool
     initial_states: ArrayLike | None
     group_names: Sequence[str] | None
     state_names: Sequence[str] | None
@@ -42,6 +44,34 @@ class ProblemArguments(ProblemOptions, total=False):
     models: ArmModels
     arm_types: ArrayLike
     groups: ArrayLike
+
+
+def check_discount(discount: float) -> float:
+    """Return `discount` as a float.
+
+    Raises:
+        InputError: if it is not above 0 and at most 1.
+    """
+    discount = real_number("discount", discount, 0, 1)
+    if discount == 0:
+        raise InputError("discount must be above 0. For the first step alone, set horizon to 1.")
+    return discount
+
+
+def check_exact_budget(exact_budget: bool, models: ArmModels) -> bool:
+    """Return `exact_budget` as a bool.
+
+    Raises:
+        InputError: if it is not True or False, or is True while `models` forbid some state.
+    """
+    if exact_budget not in (True, False):
+        raise InputError(f"exact_budget must be True or False, not {exact_budget!r}.")
+    if exact_budget and models.forbidden:
+        raise InputError(
+            "exact_budget cannot go with rules that forbid acting on some arms, such as rests, caps "
+            "and enrolment, because too few arms may be left. Set exact_budget to False."
+        )
+    return bool(exact_budget)
 
 
 def check_names(

@@ -47,6 +47,8 @@ OTHER_PROBLEM_VALUES = {
     "groups": np.array([1, 0]),
     "budget": 2,
     "horizon": 21,
+    "discount": 0.9,
+    "exact_budget": True,
     "initial_states": np.array([0, 0]),
     "group_names": ("0", "B"),
     "state_names": ("0", "B"),
@@ -62,6 +64,7 @@ OTHER_MODEL_VALUES = {
     "probabilities": np.full((2, 6), 0.5),
     "rewards": np.array([[0.0, 1.0], [0.0, np.nextafter(2, 3)]]),
     "forbidden": (0,),
+    "action_rewards": np.ones((2, 2, 2)),
 }
 
 

@@ -31,7 +31,8 @@ def custom(
     Args:
         transitions: (N, S, 2, S) the probability of each next state, by arm, state and action.
             Action 0 is resting, and 1 is acting.
-        rewards: (N, S) the reward of each arm in each state.
+        rewards: (N, S) the reward of each arm in each state, or (N, S, A) if it depends on the
+            action too.
         groups: (N,) each arm's group, from 0 to G - 1.
         initial_states: (N,) each arm's start state. With none here or in the file, they are drawn
             uniformly at each reset.

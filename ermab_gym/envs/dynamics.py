@@ -110,6 +110,8 @@ class Luck:
     ) -> int:
         """Drop forbidden arms from an action, and then arms at random until it is within budget.
 
+        With `exact_budget`, an action that is short is topped up at random.
+
         Args:
             acted: (N,) the chosen arms. It is changed in place.
             problem: the problem, with its budget and its forbidden states.
@@ -120,12 +122,27 @@ class Luck:
             The number of arms dropped.
 
         Raises:
-            InputError: with "raise", if any arm would be dropped.
+            InputError: with "raise", if any arm would be dropped or added.
         """
         dropped = 0
+        if problem.exact_budget:
+            self._top_up(acted, problem.usable_budget, on_over_budget)
         if problem.models.forbidden:
             dropped = _drop_forbidden(acted, problem, states, on_over_budget)
         return dropped + self._drop_over_budget(acted, problem.budget, on_over_budget)
+
+    def _top_up(self, acted: Bools, budget: int, on_over_budget: str) -> None:
+        """Choose further arms at random, in place, until there are `budget`."""
+        n_chosen = int(np.count_nonzero(acted))
+        if n_chosen >= budget:
+            return
+        if on_over_budget == "raise":
+            raise InputError(
+                f"The action chooses {n_chosen} arms, and exact_budget needs {budget}. "
+                f"Choose exactly {budget}, or set exact_budget to False."
+            )
+        shuffled = self._dropping.permutation(np.flatnonzero(~acted))
+        acted[shuffled[: budget - n_chosen]] = True
 
     def _drop_over_budget(self, acted: Bools, budget: int, on_over_budget: str) -> int:
         """Drop chosen arms at random, in place, until `budget` remain. Returns how many."""
@@ -334,18 +351,19 @@ def parse_action(action: ArrayLike, shape: tuple[int, ...]) -> Bools:
     return acted
 
 
-def step_rewards(problem: Problem, states: Ints) -> tuple[Floats, dict[str, Any]]:
+def step_rewards(problem: Problem, states: Ints, acted: Bools) -> tuple[Floats, dict[str, Any]]:
     """Compute one step's reward, as in the paper's Eq. 1.
 
     Args:
         problem: the problem.
         states: (..., N) each arm's state before the move.
+        acted: (..., N) the arms that are acted on.
 
     Returns:
         (...) the mean reward over arms, and the entries for `info`: (..., G) "group_rewards", and
         (...) the mean of each of the problem's reward parts.
     """
-    group_sums = problem.group_sums(problem.arm_rewards(states))
+    group_sums = problem.group_sums(problem.arm_rewards(states, acted))
     info = {"group_rewards": group_sums / problem.group_sizes}
     for name in problem.reward_parts:
         info[name] = problem.arm_parts(name, states).sum(axis=-1) / problem.n_arms

@@ -113,7 +113,7 @@ class ERMABEnv(dynamics.Core, gym.Env[Ints, Any]):
         return dynamics.observation(self._states, 0), dynamics.reset_info(self.problem)
 
     def step(self, action: ArrayLike) -> tuple[Ints, float, bool, bool, dict[str, Any]]:
-        """Pay the reward of the current states, and then move every arm.
+        """Pay the reward of the current states and this action, and then move every arm.
 
         Args:
             action: (N,) a 1 for each arm to act on and a 0 for the rest, in any dtype.
@@ -132,7 +132,7 @@ class ERMABEnv(dynamics.Core, gym.Env[Ints, Any]):
             raise gym.error.ResetNeeded("No episode is running. Call reset() before step().")
         acted = dynamics.parse_action(action, (problem.n_arms,))
         dropped = self._luck.enforce_rules(acted, problem, self._states, self.on_over_budget)
-        reward, info = dynamics.step_rewards(problem, self._states)
+        reward, info = dynamics.step_rewards(problem, self._states, acted)
         info["dropped_actions"] = dropped
         if self.reward_record is not None:
             self.reward_record.append(reward)

@@ -33,7 +33,7 @@ BUILT_IN_IDS = {f"ERMAB-{name}-v0": name for name in _DOMAINS}
 # Beside its domain's own arguments, every env takes three kinds more: those that leave the problem
 # alone, those that replace one of its fields, and those that make it a harder world.
 ENV_OPTIONS = ("render_mode", "on_over_budget")
-_FIELD_ARGUMENTS = ("budget", "horizon")
+_FIELD_ARGUMENTS = ("budget", "horizon", "discount", "exact_budget")
 WORLD_ARGUMENTS = tuple(name for name in inspect.signature(harder).parameters if name != "problem")
 
 
@@ -96,8 +96,8 @@ def make_problem(domain: Domain, arguments: Mapping[str, Any]) -> Problem:
 
     Args:
         domain: a `Problem`, a built-in domain's name, or a function that makes a problem.
-        arguments: the domain's own arguments. Any domain also takes `budget`, `horizon` and the
-            arguments of `harder`.
+        arguments: the domain's own arguments. Any domain also takes `budget`, `horizon`,
+            `discount`, `exact_budget` and the arguments of `harder`.
 
     Returns:
         The problem, in any harder world that the arguments ask for.

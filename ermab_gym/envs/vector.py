@@ -180,7 +180,7 @@ class ERMABVectorEnv(dynamics.Core, VectorEnv):
             )
         acted = dynamics.parse_action(actions, self._states.shape)
         dropped = self._enforce_rules(acted, running)
-        rewards, infos = dynamics.step_rewards(problem, self._states)
+        rewards, infos = dynamics.step_rewards(problem, self._states, acted)
         infos["dropped_actions"] = dropped
 
         # A copy that finished at the last step spends this one restarting, and is paid nothing.
@@ -288,7 +288,9 @@ class ERMABVectorEnv(dynamics.Core, VectorEnv):
         """Drop arms that break a rule from `acted`, in place. Returns how many, for each copy."""
         problem = self._current
         to_check = running
-        if not problem.models.forbidden:  # Then only the copies over the budget need a closer look.
+        if problem.exact_budget:
+            to_check = running & (acted.sum(axis=1) != problem.usable_budget)
+        elif not problem.models.forbidden:  # Only the copies over the budget need a closer look.
             to_check = running & (acted.sum(axis=1) > problem.usable_budget)
         dropped = np.zeros(self.num_envs, dtype=np.int64)
         for copy in np.flatnonzero(to_check):
