@@ -102,14 +102,21 @@ class _RunningTotal(NamedTuple):
 
 
 class RewardLedger:
-    """Each group's reward so far, worked out from the states that an agent is shown.
+    """Each group's reward so far, worked out from the states that an agent sees, and its actions.
+
+    At each step call `earned`, and then `note_action`.
 
     Args:
         problem: the problem of this episode.
+        discounted: whether to weigh the steps as a planner does, or else to add them up as the
+            env does.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    _discounted = False  # Agents pickled by an earlier release lack it.
+
+    def __init__(self, problem: Problem, *, discounted: bool = False) -> None:
         self._problem = problem
+        self._discounted = discounted
         # In the order seen. The first entry stands for the time before the episode.
         self._totals = [_RunningTotal(np.inf, np.zeros(problem.n_groups))]
 
@@ -129,6 +136,24 @@ class RewardLedger:
         while steps_left_then <= steps_left:
             self._totals.pop()
             steps_left_then, before = self._totals[-1]
-        after = before + self._problem.group_rewards(states)
-        self._totals.append(_RunningTotal(steps_left, after))
+        self._note_step(states, None, steps_left)
         return before
+
+    def note_action(self, states: Ints, chosen: Bools, steps_left: int) -> None:
+        """Count this step's action, which `earned` took to be resting.
+
+        Args:
+            states: (N,) each arm's state.
+            chosen: (N,) the arms that are acted on.
+            steps_left: the steps left in the episode, counting this one.
+        """
+        if self._problem.pays_for_actions and self._totals[-1].steps_left == steps_left:
+            self._totals.pop()
+            self._note_step(states, chosen, steps_left)
+
+    def _note_step(self, states: Ints, chosen: Bools | None, steps_left: int) -> None:
+        problem = self._problem
+        rewards = problem.group_rewards(states, chosen)
+        if self._discounted:
+            rewards = rewards * problem.discount ** (problem.horizon - steps_left)
+        self._totals.append(_RunningTotal(steps_left, self._totals[-1].rewards + rewards))

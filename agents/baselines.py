@@ -19,6 +19,19 @@ class NoActionAgent(BuiltInAgent):
         floor: every allowed arm has at least this chance of an action at each step.
     """
 
+    def reset(self, problem: Problem, seed: int | None = None) -> None:
+        """Start an episode, as in `BuiltInAgent.reset`.
+
+        Raises:
+            InputError: if the problem's budget must be spent exactly.
+        """
+        super().reset(problem, seed)
+        if problem.exact_budget and problem.budget > 0:
+            raise InputError(
+                "no-action cannot play with exact_budget, which needs an action at every step. "
+                "Use random as the baseline, or set exact_budget to False."
+            )
+
     def pick(self, states: Ints, steps_left: int, budget: int) -> Bools:
         """Pick no arm. The arguments are those of `BuiltInAgent.pick`."""
         return np.zeros(len(states), dtype=bool)

@@ -42,7 +42,7 @@ class BuiltInAgent(BaseAgent):
         """
         super().reset(problem, seed)
         vars(self).pop("model", None)  # The cached one is of the last episode's problem.
-        self._ledger = RewardLedger(problem)
+        self._ledger = RewardLedger(problem, discounted=True)
         self._earned = None
         self._wanted = True
         # With forbidden states the number of allowed arms varies, so only `choose` can check it.
@@ -76,7 +76,7 @@ class BuiltInAgent(BaseAgent):
             steps_left: the steps left in the episode, counting this one.
 
         Returns:
-            (G,) each group's reward per arm.
+            (G,) each group's reward per arm, with step t weighed by `discount**t`.
         """
         if self._earned is not None:
             return self._earned
@@ -108,10 +108,15 @@ class BuiltInAgent(BaseAgent):
         Raises:
             InputError: if the budget cannot pay for the floor on the arms allowed at this step.
         """
-        problem = self.problem
-        if not self.floor:
-            return self.pick(states, steps_left, problem.usable_budget) & self._wanted
+        if self.floor:
+            chosen = self._pick_above_floor(states, steps_left)
+        else:
+            chosen = self.pick(states, steps_left, self.problem.usable_budget) & self._wanted
+        self._ledger.note_action(states, chosen, steps_left)
+        return chosen
 
+    def _pick_above_floor(self, states: Ints, steps_left: int) -> Bools:
+        problem = self.problem
         allowed = problem.allowed[states]
         n_allowed = int(allowed.sum())
         check_floor(self.floor, n_allowed, problem.budget)

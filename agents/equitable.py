@@ -104,7 +104,7 @@ class MNWAgent(_GroupBudgetAgent):
             InputError: if a reward is negative, because Nash welfare is then undefined.
         """
         super().reset(problem, seed)
-        non_negative_rewards(problem.models.rewards)
+        non_negative_rewards(problem.models.given_rewards)
 
     def _allocate(self, ranking: Ranking, budget: int) -> Ints:
         value = ranking.group_values(self.inner_opt)

@@ -29,9 +29,15 @@ class _LearningAgent(BuiltInAgent):
         """Start an episode, as in `BuiltInAgent.reset`, and forget what the last one taught.
 
         Raises:
-            InputError: if the fitted model has a state that the problem lacks.
+            InputError: if the fitted model has a state that the problem lacks, or if the problem's
+                rewards depend on the action.
         """
         super().reset(problem, seed)
+        if problem.pays_for_actions:
+            raise InputError(
+                "A learning agent needs rewards that depend on the state alone, and this problem's "
+                "depend on the action too. Use whittle or lp-leximin."
+            )
         if has_untold_beliefs(problem):
             notify(
                 "A learning agent takes this world's expected rewards as known, though they follow "

@@ -102,7 +102,7 @@ class LPNashAgent(_LPAgent):
             InputError: if a reward is negative, because Nash welfare is then undefined.
         """
         super().reset(problem, seed)
-        non_negative_rewards(problem.models.rewards)
+        non_negative_rewards(problem.models.given_rewards)
 
 
 class _Decision(NamedTuple):

@@ -269,7 +269,7 @@ class Problem:
 
     @property
     def pays_for_actions(self) -> bool:
-        """Whether some reward depends on the action. If none does, the last action earns nothing."""
+        """Whether a reward depends on the action. If none does, the last action earns nothing."""
         return self.models.action_rewards is not None
 
     @cached_property

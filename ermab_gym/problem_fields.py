@@ -68,8 +68,8 @@ def check_exact_budget(exact_budget: bool, models: ArmModels) -> bool:
         raise InputError(f"exact_budget must be True or False, not {exact_budget!r}.")
     if exact_budget and models.forbidden:
         raise InputError(
-            "exact_budget cannot go with rules that forbid acting on some arms, such as rests, caps "
-            "and enrolment, because too few arms may be left. Set exact_budget to False."
+            "exact_budget cannot go with rules that forbid acting on some arms, such as rests, "
+            "caps and enrolment, because too few arms may be left. Set exact_budget to False."
         )
     return bool(exact_budget)
 

@@ -17,16 +17,17 @@ class ERMABEnv(dynamics.Core, gym.Env[Ints, Any]):
     """A restless bandit with groups and a budget on each step's action.
 
     An observation is each arm's state, and then the step number. An action is a 0 or 1 for each
-    arm, with at most `budget` ones. The reward is the mean over arms of R(s) for the states before
-    the move. An episode terminates after `horizon` steps, and is never truncated.
+    arm, with at most `budget` ones. The reward is the mean over arms of R(s, a), for the states
+    before the move, and is never discounted. An episode terminates after `horizon` steps, and is never truncated.
 
     Args:
         domain: a `Problem`, a function that makes one, or a built-in domain's name.
         render_mode: None, "rgb_array" or "ansi".
         on_over_budget: "drop" keeps a random `budget` of the chosen arms, and "raise" refuses the
-            action. A forbidden arm is dropped or refused likewise.
-        **arguments: the domain's own arguments. Every domain also takes `budget`, `horizon` and
-            the arguments of `ermab_gym.worlds.harder`.
+            action. A forbidden arm is dropped or refused likewise. Under `exact_budget`, a short
+            action is topped up at random, or refused.
+        **arguments: the domain's own arguments. Every domain also takes `budget`, `horizon`,
+            `discount`, `exact_budget` and the arguments of `ermab_gym.worlds.harder`.
 
     Attributes:
         problem: the problem that the env plays. One that is put in its place is played from the

@@ -123,6 +123,8 @@ class Learner:
             groups=problem.groups,
             budget=problem.budget,
             horizon=problem.horizon,
+            discount=problem.discount,
+            exact_budget=problem.exact_budget,
             allowed=allowed_states,
         )
         return believed, believed_states
@@ -176,7 +178,12 @@ class HiddenLearner:
 
     def earned(self) -> Floats:
         """Return (G,) each group's reward per arm before this step, by the learner's beliefs."""
-        time_in_states = sum(self._beliefs[:-1], np.zeros_like(self._beliefs[-1]))
+        assert self._steps_left is not None
+        now = self._problem.horizon - self._steps_left
+        first_step = now - (len(self._beliefs) - 1)
+        time_in_states = np.zeros_like(self._beliefs[-1])
+        for step, beliefs in enumerate(self._beliefs[:-1], start=first_step):
+            time_in_states += self._problem.discount**step * beliefs
         totals = (time_in_states * self._types.rewards[self._types.of_arm]).sum(axis=1)
         return self._problem.group_sums(totals) / self._problem.group_sizes
 
@@ -219,6 +226,8 @@ class HiddenLearner:
             groups=problem.groups,
             budget=problem.budget,
             horizon=problem.horizon,
+            discount=problem.discount,
+            exact_budget=problem.exact_budget,
             allowed=allowed_states,
         )
         return believed, np.where(is_allowed, n_states, n_states + 1)
