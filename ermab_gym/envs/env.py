@@ -18,7 +18,8 @@ class ERMABEnv(dynamics.Core, gym.Env[Ints, Any]):
 
     An observation is each arm's state, and then the step number. An action is a 0 or 1 for each
     arm, with at most `budget` ones. The reward is the mean over arms of R(s, a), for the states
-    before the move, and is never discounted. An episode terminates after `horizon` steps, and is never truncated.
+    before the move, and is never discounted. An episode terminates after `horizon` steps, and is
+    never truncated.
 
     Args:
         domain: a `Problem`, a function that makes one, or a built-in domain's name.
