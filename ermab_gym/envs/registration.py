@@ -21,14 +21,28 @@ Domain = Problem | str | Callable[..., Problem]
 ENTRY_POINT = "ermab_gym.envs:ERMABEnv"
 _VECTOR_ENTRY_POINT = "ermab_gym.envs:ERMABVectorEnv"
 
-_DOMAINS: dict[str, Callable[..., Problem]] = {
+# The domains that can take their model from a file.
+_FILE_DOMAINS: dict[str, Callable[..., Problem]] = {
     "Synthetic": domains.synthetic,
     "Maternal": domains.maternal,
     "Diabetes": domains.diabetes,
     "Custom": domains.custom,
 }
-# Each built-in domain's name, by its env id.
-BUILT_IN_IDS = {f"ERMAB-{name}-v0": name for name in _DOMAINS}
+_STANDARD_DOMAINS: dict[str, Callable[..., Problem]] = {
+    "Circulant": domains.circulant,
+    "Restart": domains.restart,
+    "Deadline": domains.deadline,
+    "Recovering": domains.recovering,
+    "AgeOfInformation": domains.age_of_information,
+    "CPAP": domains.cpap,
+    "ThreeState": domains.three_state,
+    "Conveyor": domains.conveyor,
+    "ReliableGreedy": domains.reliable_greedy,
+}
+_DOMAINS = _FILE_DOMAINS | _STANDARD_DOMAINS
+# Each domain's name by its env id: for those with model files, and the field's standard problems.
+BUILT_IN_IDS = {f"ERMAB-{name}-v0": name for name in _FILE_DOMAINS}
+STANDARD_IDS = {f"ERMAB-{name}-v0": name for name in _STANDARD_DOMAINS}
 
 # Beside its domain's own arguments, every env takes three kinds more: those that leave the problem
 # alone, those that replace one of its fields, and those that make it a harder world.
@@ -50,6 +64,8 @@ def register_envs() -> None:
     for env_id, name in BUILT_IN_IDS.items():
         _register(env_id, {"domain": name})
     _register("ERMAB-DiabetesHidden-v0", {"domain": "Diabetes", "hidden_a1c": True})
+    for env_id, name in STANDARD_IDS.items():
+        _register(env_id, {"domain": name})
 
 
 def _register(env_id: str, arguments: dict[str, object]) -> None:
