@@ -83,5 +83,5 @@ def deadline(
         horizon=horizon,
         discount=0.99,
         exact_budget=True,
-        state_names=["Empty", *(f"Due in {due}, work {work}" for due, work in jobs)],
+        state_names=["Empty", *(f"Work {work} due in {due}" for due, work in jobs)],
     )

@@ -8,7 +8,7 @@ from ..checks import real_number
 from ..problem import Problem
 from .standard import ACT, REST, blank_class, problem_of_classes
 
-_STATE_NAMES = ("Reliable, new", "Reliable, engaged", "Greedy, new", "Greedy, engaged", "Dropout")
+_STATE_NAMES = ("New reliable", "Engaged reliable", "New greedy", "Engaged greedy", "Dropout")
 _RELIABLE_NEW = 0
 _RELIABLE_ENGAGED = 1
 _GREEDY_NEW = 2

@@ -15,7 +15,7 @@ from gymnasium.envs.registration import EnvSpec
 from ..errors import InputError, unknown_name_error
 from ..problem import Problem
 from .env import ERMABEnv
-from .registration import ENTRY_POINT, ENV_OPTIONS, Domain, DomainWithWorlds
+from .registration import ENTRY_POINT, ENV_OPTIONS, Domain, DomainWithWorlds, full_id
 
 # Gymnasium's and SB3's wrappers that change nothing in an episode. They are known by name, so that
 # SB3 need not be imported.
@@ -55,7 +55,7 @@ def lookup(name: str) -> NamedDomain:
 
     Args:
         name: an env id, `module:Id` or `module:function`. In place of the function, the module may
-            hold a `Problem`.
+            hold a `Problem`. A built-in id may be cut to its domain, as in "ThreeState".
 
     Returns:
         The name to show, the domain and its registered arguments.
@@ -66,6 +66,8 @@ def lookup(name: str) -> NamedDomain:
     module_name, colon, env_id = name.rpartition(":")
     # Importing the module may be what registers the id.
     module = _import_env_module(module_name, name) if colon else None
+    if not colon and env_id not in gym.registry and full_id(env_id) in gym.registry:
+        env_id = full_id(env_id)
     if env_id not in gym.registry:
         found = getattr(module, env_id, None)
         if callable(found) or isinstance(found, Problem):

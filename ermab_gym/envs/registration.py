@@ -21,6 +21,12 @@ Domain = Problem | str | Callable[..., Problem]
 ENTRY_POINT = "ermab_gym.envs:ERMABEnv"
 _VECTOR_ENTRY_POINT = "ermab_gym.envs:ERMABVectorEnv"
 
+
+def full_id(name: str) -> str:
+    """Return the env id of the built-in domain called `name`."""
+    return f"ERMAB-{name}-v0"
+
+
 # The domains that can take their model from a file.
 _FILE_DOMAINS: dict[str, Callable[..., Problem]] = {
     "Synthetic": domains.synthetic,
@@ -41,8 +47,8 @@ _STANDARD_DOMAINS: dict[str, Callable[..., Problem]] = {
 }
 _DOMAINS = _FILE_DOMAINS | _STANDARD_DOMAINS
 # Each domain's name by its env id: for those with model files, and the field's standard problems.
-BUILT_IN_IDS = {f"ERMAB-{name}-v0": name for name in _FILE_DOMAINS}
-STANDARD_IDS = {f"ERMAB-{name}-v0": name for name in _STANDARD_DOMAINS}
+BUILT_IN_IDS = {full_id(name): name for name in _FILE_DOMAINS}
+STANDARD_IDS = {full_id(name): name for name in _STANDARD_DOMAINS}
 
 # Beside its domain's own arguments, every env takes three kinds more: those that leave the problem
 # alone, those that replace one of its fields, and those that make it a harder world.

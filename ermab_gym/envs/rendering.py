@@ -17,6 +17,8 @@ Picture = NDArray[np.uint8]
 _MAX_ARMS_SHOWN = 240
 _MAX_GROUPS_SHOWN = 24
 _MAX_STATES_IN_KEY = 32
+# With more states, the key is a scale: this many of them, spread from the first to the last.
+_STATES_IN_SCALE = 12
 
 _TEXT_WIDTH = 96
 
@@ -85,9 +87,10 @@ class _Group(NamedTuple):
 
 def _title(frame: Frame) -> str:
     problem = frame.problem
+    budget = f"exactly {problem.usable_budget}" if problem.exact_budget else problem.budget
     title = (
         f"Step {frame.step} of {problem.horizon}: acted on {np.count_nonzero(frame.acted)} of "
-        f"{problem.n_arms} arms (budget {problem.budget})"
+        f"{problem.n_arms} arms (budget {budget})"
     )
     if problem.n_groups > _MAX_GROUPS_SHOWN:
         title += f"; {problem.n_groups - _MAX_GROUPS_SHOWN} groups not shown"
@@ -95,18 +98,28 @@ def _title(frame: Frame) -> str:
 
 
 def _groups(frame: Frame) -> list[_Group]:
-    rewards = frame.problem.group_rewards(frame.states)
+    rewards = _reward_texts(frame)
     groups = []
     for group, members in enumerate(frame.problem.members[:_MAX_GROUPS_SHOWN]):
         name = printable(frame.problem.group_names[group])
         n_acted = np.count_nonzero(frame.acted[members])
-        heading = (
-            f"{name}: {len(members)} arms, {n_acted} acted on, mean reward {rewards[group]:.3g}"
-        )
+        heading = f"{name}: {len(members)} arms, {n_acted} acted on, mean reward {rewards[group]}"
         if len(members) > _MAX_ARMS_SHOWN:
             heading += f" (first {_MAX_ARMS_SHOWN} shown)"
         groups.append(_Group(heading, _arms(frame, members[:_MAX_ARMS_SHOWN])))
     return groups
+
+
+def _reward_texts(frame: Frame) -> list[str]:
+    """Say what each group's states now earn, under each action if that matters."""
+    resting = frame.problem.group_rewards(frame.states)
+    if not frame.problem.pays_for_actions:
+        return [f"{reward:.3g}" for reward in resting]
+    acting = frame.problem.group_rewards(frame.states, 1)
+    return [
+        f"{if_resting:.3g} if resting and {if_acting:.3g} if acted on"
+        for if_resting, if_acting in zip(resting, acting, strict=True)
+    ]
 
 
 def _arms(frame: Frame, numbers: Ints) -> list[_Arm]:
@@ -121,9 +134,19 @@ def _arms(frame: Frame, numbers: Ints) -> list[_Arm]:
     return arms
 
 
-def _state_names(problem: Problem) -> list[str]:
-    """Return the names of the underlying states that the key shows."""
-    return [printable(name) for name in problem.underlying_names[:_MAX_STATES_IN_KEY]]
+def _key(problem: Problem) -> dict[int, str]:
+    """Return the underlying states that the key shows, with their names."""
+    names = problem.underlying_names
+    n_shown = _STATES_IN_SCALE if len(names) > _MAX_STATES_IN_KEY else len(names)
+    shown = np.linspace(0, len(names) - 1, n_shown).round()
+    return {state: printable(names[state]) for state in shown.astype(int).tolist()}
+
+
+def _key_heading(problem: Problem) -> str:
+    n_states = len(problem.underlying_names)
+    if n_states > _MAX_STATES_IN_KEY:
+        return f"{_STATES_IN_SCALE} of {n_states} states:"
+    return "States:"
 
 
 def _world_marks(problem: Problem, no_state_mark: str, forbidden_mark: str) -> str:
@@ -143,8 +166,8 @@ def _text(frame: Frame) -> str:
         arms = " ".join(_arm_text(arm) for arm in group.arms)
         lines += textwrap.wrap(arms, _TEXT_WIDTH, initial_indent="  ", subsequent_indent="  ")
     marks = _world_marks(frame.problem, no_state_mark=".", forbidden_mark="x")
-    key = ", ".join(f"{state}={name}" for state, name in enumerate(_state_names(frame.problem)))
-    lines += textwrap.wrap(f"* = acted on. {marks}States: {key}", _TEXT_WIDTH)
+    key = ", ".join(f"{state}={name}" for state, name in _key(frame.problem).items())
+    lines += textwrap.wrap(f"* = acted on. {marks}{_key_heading(frame.problem)} {key}", _TEXT_WIDTH)
     return "\n".join(lines) + "\n"
 
 
@@ -159,10 +182,10 @@ def _arm_text(arm: _Arm) -> str:
 
 def _picture(frame: Frame) -> Picture:
     groups = _groups(frame)
-    state_names = _state_names(frame.problem)
+    key = _key(frame.problem)
     # The title and the key each have a heading, with the groups between them.
     n_rows = 2 * _HEADING_HEIGHT + sum(_group_height(group) for group in groups)
-    n_rows += math.ceil(len(state_names) / _KEY_ENTRIES_PER_ROW)
+    n_rows += math.ceil(len(key) / _KEY_ENTRIES_PER_ROW)
     canvas = _Canvas(n_rows, n_states=len(frame.problem.underlying_names))
 
     canvas.write(0, 0, _title(frame))
@@ -175,9 +198,11 @@ def _picture(frame: Frame) -> Picture:
         row += _group_height(group)
 
     marks = _world_marks(frame.problem, no_state_mark="Grey", forbidden_mark="Slash")
-    canvas.write(row, 0, f"A white dot marks an arm that was acted on. {marks}States:")
-    for state, name in enumerate(state_names):
-        line, entry = divmod(state, _KEY_ENTRIES_PER_ROW)
+    canvas.write(
+        row, 0, f"A white dot marks an arm that was acted on. {marks}{_key_heading(frame.problem)}"
+    )
+    for place, (state, name) in enumerate(key.items()):
+        line, entry = divmod(place, _KEY_ENTRIES_PER_ROW)
         column = entry * _KEY_ENTRY_WIDTH
         canvas.draw_arm(row + 1 + line, column, _Arm(state))
         canvas.write(row + 1 + line, column + _KEY_NAME_INDENT, name[:_MAX_KEY_NAME_LENGTH])
