@@ -7,26 +7,27 @@ import numpy as np
 from scipy.optimize import linprog
 
 
-def q_values(transitions, rewards, charge, steps):
-    """(S, 2) for one dense arm."""
-    value = 0 * rewards
+def q_values(transitions, rewards, charge, steps, discount=1):
+    """(S, 2) for one dense arm, whose rewards are (S,) or (S, 2)."""
+    rewards = rewards.reshape(len(rewards), -1)
+    value = 0 * rewards[:, 0]
     for _ in range(steps):
-        q = rewards[:, None] + transitions @ value - [0, charge]
+        q = rewards + discount * (transitions @ value) - [0, charge]
         value = q.max(axis=1)
     return q
 
 
-def gain(transitions, rewards, state, charge, steps):
-    rest, act = q_values(transitions, rewards, charge, steps)[state]
+def gain(transitions, rewards, state, charge, steps, discount=1):
+    rest, act = q_values(transitions, rewards, charge, steps, discount)[state]
     return act - rest
 
 
-def whittle_index(transitions, rewards, state, steps):
+def whittle_index(transitions, rewards, state, steps, discount=1):
     high = steps * np.ptp(rewards)
     low = -high
     for _ in range(60):
         middle = (low + high) / 2
-        if gain(transitions, rewards, state, middle, steps) > 0:
+        if gain(transitions, rewards, state, middle, steps, discount) > 0:
             low = middle
         else:
             high = middle
@@ -40,14 +41,15 @@ def precise_whittle_index(transitions, rewards, state, steps):
     return float(whittle_index(transitions, rewards, state, steps))
 
 
-def algorithm_3(transitions, rewards, states, indices, budget, steps):
+def algorithm_3(transitions, rewards, states, indices, budget, steps, discount=1):
     ranked = sorted(indices, reverse=True)
     if budget == 0:
         charge = 1e30
     else:
         charge = (ranked[budget - 1] + ranked[min(budget, len(ranked) - 1)]) / 2
     arms = zip(transitions, rewards, states, strict=True)
-    return sum(q_values(p, r, charge, steps)[s].max() for p, r, s in arms) + budget * steps * charge
+    values = sum(q_values(p, r, charge, steps, discount)[s].max() for p, r, s in arms)
+    return values + budget * charge * sum(discount**step for step in range(steps))
 
 
 def water_filling(value, sizes, budget):
@@ -68,19 +70,21 @@ def greedy_nash(value, sizes, budget):
 
 def joint_value(problem, budget):
     """Eq. 2 by dynamic programming over joint states: the best total reward."""
-    p, r, arms = problem.dense_transitions(), problem.rewards, range(problem.n_arms)
+    p, r, arms = problem.dense_transitions(), problem.action_rewards, range(problem.n_arms)
     joint = list(product(range(problem.n_states), repeat=problem.n_arms))
-    choices = [chosen for k in range(budget + 1) for chosen in combinations(arms, k)]
+    fewest = min(budget, problem.n_arms) if problem.exact_budget else 0
+    choices = [chosen for k in range(fewest, budget + 1) for chosen in combinations(arms, k)]
     value = np.zeros((problem.n_states,) * problem.n_arms)
 
     def expected(states, chosen):
         result = value
         for arm in arms:
             result = np.tensordot(p[arm, states[arm], int(arm in chosen)], result, 1)
-        return result
+        actions = [int(arm in chosen) for arm in arms]
+        return r[arms, states, actions].sum() + problem.discount * result
 
     for _ in range(problem.horizon):
-        best = [r[arms, s].sum() + max(expected(s, c) for c in choices) for s in joint]
+        best = [max(expected(s, c) for c in choices) for s in joint]
         value = np.reshape(best, value.shape)
     return value[tuple(problem.initial_states)]
 
@@ -88,8 +92,10 @@ def joint_value(problem, budget):
 class FlatLP:
     """The relaxation with a variable for each arm, step, state and action, and one spare."""
 
-    def __init__(self, problem, earned=0.0):
-        p, n_states, horizon = problem.dense_transitions(), problem.n_states, problem.horizon
+    def __init__(self, problem, earned=0.0, steps_left=None):
+        p, n_states = problem.dense_transitions(), problem.n_states
+        horizon = steps_left or problem.horizon
+        weights = problem.discount ** np.arange(problem.horizon)[-horizon:]
         shape = (problem.n_arms, horizon, n_states, 2)
         flow, self.starts = [], []
         for arm, step, state in np.ndindex(shape[:3]):
@@ -103,7 +109,8 @@ class FlatLP:
         for step in range(horizon):
             spend[step, :, step, :, 1] = 1
         for arm, group in enumerate(problem.groups):
-            values[group, arm] = problem.rewards[arm][:, None] / problem.group_sizes[group]
+            rewards = weights[:, None, None] * problem.action_rewards[arm]
+            values[group, arm] = rewards / problem.group_sizes[group]
         self.spend, self.values = (
             np.pad(rows.reshape(len(rows), -1), [(0, 0), (0, 1)]) for rows in (spend, values)
         )
@@ -115,12 +122,18 @@ class FlatLP:
         """`floors` has each group's lower limit: a number, or None for the spare variable."""
         rows = [self.spare * (f is None) - v for f, v in zip(floors, self.values, strict=True)]
         limits = [e - (f or 0) for f, e in zip(floors, self.earned, strict=True)]
+        budgets = [min(self.problem.budget, self.problem.n_arms)] * len(self.spend)
+        if self.problem.exact_budget:
+            at_most = (rows, limits)
+            equal = (np.vstack([self.spend, self.flow]), budgets + self.starts)
+        else:
+            at_most = (np.vstack([self.spend, rows]), budgets + limits)
+            equal = (self.flow, self.starts)
         result = linprog(
             -objective,
-            np.vstack([self.spend, rows]),
-            [self.problem.budget] * len(self.spend) + limits,
-            self.flow,
-            self.starts,
+            *at_most,
+            *equal,
+            bounds=[(0, None)] * (len(objective) - 1) + [(None, None)],
             options={"presolve": False},  # SciPy 1.13 presolves some tight floors as infeasible.
         )
         assert result.success, result.message
@@ -153,7 +166,7 @@ def idle_group_rewards(problem):
     ):
         chances = problem.models.probabilities[problem.arm_types[arm]] * (actions == 0)
         mass = np.bincount(starts, minlength=problem.n_states) / len(starts)
-        for _ in range(problem.horizon):
-            totals[arm] += mass @ problem.rewards[arm]
+        for step in range(problem.horizon):
+            totals[arm] += problem.discount**step * mass @ problem.rewards[arm]
             mass = np.bincount(successors, mass[states] * chances, minlength=problem.n_states)
     return np.bincount(problem.groups, totals) / problem.group_sizes

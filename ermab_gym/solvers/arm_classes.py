@@ -9,6 +9,7 @@ import numpy as np
 from ..arms import ArmModels
 from ..arrays import Floats, Ints
 from ..problem import Problem
+from .kernels.tables import Tables, as_tables
 
 # Keys are numbered in linear time if their range is less than this many times their count.
 _DENSE_KEYS = 4
@@ -26,6 +27,9 @@ class ArmClasses:
         states: (C,) each class's state.
         types: (C,) each class's row in `models`.
         counts: (C,) how many arms each class has. In a mean or a sample these need not be whole.
+        discount: the problem's discount.
+        exact_budget: whether the problem's budget must be spent exactly.
+        horizon: the problem's horizon, which tells how far into the episode a step is.
     """
 
     models: ArmModels
@@ -33,6 +37,9 @@ class ArmClasses:
     states: Ints
     types: Ints
     counts: Floats
+    discount: float
+    exact_budget: bool
+    horizon: int
 
     @classmethod
     def of(cls, problem: Problem, states: Ints) -> tuple[Self, Ints]:
@@ -45,7 +52,7 @@ class ArmClasses:
         Returns:
             The classes, and (N,) each arm's class.
         """
-        return cls._classify(problem.models, problem.groups, states, problem.arm_types, None)
+        return cls._classify(problem, problem.models, problem.groups, states, problem.arm_types)
 
     @classmethod
     def expected(cls, problem: Problem) -> Self:
@@ -72,8 +79,8 @@ class ArmClasses:
         """Count the arms of several cohorts as one population.
 
         Args:
-            cohorts: each cohort's classes. They must have the same states and groups, but may
-                have different models.
+            cohorts: each cohort's classes. They may have different models, but must have the same
+                states, groups, horizon, discount and kind of budget.
 
         Returns:
             The classes of all their arms together.
@@ -94,20 +101,36 @@ class ArmClasses:
         groups = np.concatenate([part.groups for part in parts])
         states = np.concatenate([part.states for part in parts])
         counts = np.concatenate([part.counts for part in parts])
-        merged, _ = cls._classify(models, groups, states, types, counts)
+        merged, _ = cls._classify(parts[0], models, groups, states, types, counts)
         return merged
 
     @classmethod
     def _classify(
-        cls, models: ArmModels, groups: Ints, states: Ints, types: Ints, weights: Floats | None
+        cls,
+        source: Problem | Self,
+        models: ArmModels,
+        groups: Ints,
+        states: Ints,
+        types: Ints,
+        weights: Floats | None = None,
     ) -> tuple[Self, Ints]:
-        """Return the classes of these arms, and each arm's class. Each counts as its weight."""
+        """Return the classes of arms from `source`, and each one's class. Each counts by weight."""
         keys = (groups * models.n_states + states) * len(models) + types
         class_keys, class_of_arm = _number_distinct(keys)
         group_and_state, class_types = np.divmod(class_keys, len(models))
         class_groups, class_states = np.divmod(group_and_state, models.n_states)
         counts = np.bincount(class_of_arm, weights).astype(np.float64)
-        return cls(models, class_groups, class_states, class_types, counts), class_of_arm
+        classes = cls(
+            models,
+            class_groups,
+            class_states,
+            class_types,
+            counts,
+            source.discount,
+            source.exact_budget,
+            source.horizon,
+        )
+        return classes, class_of_arm
 
     def __len__(self) -> int:
         """Return the number of classes."""
@@ -121,6 +144,9 @@ class ArmClasses:
             self.states[which],
             self.types[which],
             self.counts[which],
+            self.discount,
+            self.exact_budget,
+            self.horizon,
         )
 
     @property
@@ -137,6 +163,18 @@ class ArmClasses:
     def group_sizes(self) -> Floats:
         """(G,) the number of arms in each group."""
         return np.asarray(np.bincount(self.groups, self.counts), dtype=np.float64)
+
+    def tables(self) -> Tables:
+        """Return the models and the discount, as the kernels take them."""
+        return as_tables(self.models, self.discount)
+
+    def step_weights(self, steps: int) -> Floats:
+        """Return (steps,) what each step from now on counts for, if this one counts for 1."""
+        return self.discount ** np.arange(steps, dtype=np.float64)
+
+    def weight_now(self, steps_left: int) -> float:
+        """Return what the step that has `steps_left` counts for in the episode's total."""
+        return self.discount ** max(self.horizon - steps_left, 0)
 
     def group_slices(self) -> list[slice]:
         """Return the slice that selects each group's classes."""

@@ -4,6 +4,7 @@ Each of the two ways to value a group gives a curve. Called with a budget b, it 
 
 The *charge* λ is the Lagrange multiplier: what each action costs. The *pulls* are the expected
 number of actions. A *class* is a set of arms with the same model and state, which is solved once.
+Under a discount, the present step counts for 1, and H stands for the sum of the steps' weights.
 """
 
 import math
@@ -17,7 +18,7 @@ from .convex import approximate_convex
 from .kernels import induction
 from .kernels.chunks import in_chunks
 from .kernels.lanes import LANES
-from .kernels.tables import as_tables
+from .kernels.tables import TrueOrNone
 from .relaxation import Relaxation
 
 # A group with more classes than this is approximated. The paper's whole cohorts are no larger.
@@ -51,7 +52,8 @@ class WhittleToLagrange:
     ) -> None:
         self._group = group
         self._steps = steps_left
-        self._tables = as_tables(group.models)
+        self._tables = group.tables()
+        self._total_weight = float(group.step_weights(steps_left).sum())
         self._charge_by_budget = _charge_by_budget(indices, group.counts, max_budget)
         self._distinct_charges = list(dict.fromkeys(self._charge_by_budget))  # They fall.
         if likely_budget is None:
@@ -69,7 +71,7 @@ class WhittleToLagrange:
             self._compute_more_sums()
         if budget == 0:
             return self._value_sums[charge]  # The charge is infinite, and is never paid.
-        return self._value_sums[charge] + budget * self._steps * charge
+        return self._value_sums[charge] + budget * self._total_weight * charge
 
     def _compute_more_sums(self) -> None:
         """Compute Σ V at the next few charges."""
@@ -85,7 +87,7 @@ class WhittleToLagrange:
             sums, _ = self._totals(np.array(charges), count_pulls=None)
         self._value_sums.update(zip(charges, sums.tolist(), strict=True))
 
-    def _totals(self, charges: Floats, count_pulls: induction.TrueOrNone) -> Floats:
+    def _totals(self, charges: Floats, count_pulls: TrueOrNone) -> Floats:
         """Return (2, K) the group's Σ V at each charge, and its expected actions if counted."""
         group = self._group
 
@@ -114,9 +116,9 @@ class WhittleToLagrange:
             return values, -pulls
 
         reward_span = self._group.models.reward_span
-        tolerance = TOLERANCE * self._steps * reward_span * self._group.n_arms
+        tolerance = TOLERANCE * self._total_weight * reward_span * self._group.n_arms
         # No action is worth this much, so it stands for infinity.
-        prohibitive_charge = 2 * self._steps * reward_span
+        prohibitive_charge = 2 * self._total_weight * reward_span
         rising_charges = np.minimum(falling_charges[::-1], prohibitive_charge)
         sums = approximate_convex(values_and_slopes, rising_charges, tolerance, LANES)
         return sums[::-1]
@@ -146,7 +148,8 @@ class ExactLagrangian:
     """
 
     def __init__(self, group: ArmClasses, steps_left: int) -> None:
-        alone = replace(group, groups=np.zeros_like(group.groups))
+        # An episode that starts now gives values in which this step counts for 1.
+        alone = replace(group, groups=np.zeros_like(group.groups), horizon=steps_left)
         self._relaxation = Relaxation(alone, steps_left, budget=0)
         self._n_arms = group.n_arms
         self._values: dict[int, float] = {}

@@ -28,7 +28,7 @@ def is_indexable(problem: Problem, steps_left: int | None = None) -> Bools:
         InputError: if `steps_left` is not a whole number from 1 to 10,000.
     """
     steps = problem.horizon if steps_left is None else check_steps(steps_left)
-    tables = as_tables(problem.models)
+    tables = as_tables(problem.models, problem.discount)
     types = np.arange(len(problem.models))
 
     def check(chunk: slice) -> Bools:

@@ -6,7 +6,7 @@ sequences of such solves that callers need, and gives their results in units of 
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,6 +24,7 @@ from ..errors import InputError, Unconverged, notify
 from ..problem import Problem
 from .arm_classes import ArmClasses
 from .lp import budget_rows
+from .lp.earnings import split_earned
 from .lp.generation import ColumnGeneration, Outcome, Start
 from .lp.objectives import FLOOR_SLACK, EvenPace, Maximin, Nash, Objective, Utility
 from .whittle import check_steps
@@ -38,11 +39,15 @@ _BYTES_PER_BUDGET_ROW = 200
 _BYTES_PER_STATE = 128
 # An even pace is only a preference, so its solve stops at a wide gap.
 _PACE_TOLERANCE = 0.02 * EvenPace.WEIGHT
+# If each group has this many times what it can still earn, a logarithm is its tangent to 1e-8.
+_TANGENT_OFFSET = 1e4
 
 
 @dataclass(frozen=True, eq=False)
 class Bound:
     """A solution of the relaxation. Rewards are totals over the steps, per arm.
+
+    Under a discount, step t of the episode is weighed by `discount**t`.
 
     Attributes:
         objective: "utility", "leximin" or "nash".
@@ -80,6 +85,9 @@ def relaxation_bound(
     The bound is the optimum of a linear program in which the budget need only hold in expectation
     at each step. A solve that stops early gives a `Notice`, and its bound is still valid.
 
+    Step t of the episode is weighed by `discount**t`. The steps that remain are the episode's last,
+    so the first of them counts for `discount**(horizon - steps_left)`, or for 1 if that is more.
+
     Args:
         problem: the arms and the budget.
         states: (N,) the state from which each arm starts.
@@ -88,8 +96,8 @@ def relaxation_bound(
             their group's mean reward.
         steps_left: the steps that remain. By default it is the whole horizon.
         earned: (G,) the reward per arm that each group already has, which counts towards its
-            value. By default it is 0.
-        tolerance: the gap at which to stop, as a share of `steps_left` times the reward range.
+            value. It is already discounted. By default it is 0.
+        tolerance: the gap at which to stop, as a share of the range of what can still be earned.
             For "nash" it is in log units.
         max_iterations: stop after this many rounds. For "leximin" it applies at each level.
 
@@ -142,10 +150,10 @@ class Relaxation:
     solves raises `SolverError` if the LP solver fails.
 
     Args:
-        classes: the arms and their states.
+        classes: the arms and their states, with the discount and the kind of budget.
         steps: the steps that remain, including this one.
         budget: the expected actions allowed at each step.
-        earned: (G,) the reward per arm that each group already has. By default it is 0.
+        earned: (G,) the reward per arm that each group already has, as in `relaxation_bound`.
         tolerance: the gap at which to stop, as in `relaxation_bound`.
         max_iterations: the most rounds, as in `relaxation_bound`.
         share_budget_rows: whether far steps of a long horizon may share budget rows.
@@ -153,7 +161,7 @@ class Relaxation:
 
     Attributes:
         shares: (G,) each group's share of the arms.
-        unit: the steps times the range of rewards, of which a tolerance is a share.
+        unit: the steps' total weight times the range of rewards, of which a tolerance is a share.
 
     Raises:
         InputError: if `tolerance` or `max_iterations` is out of range, or the program would not
@@ -173,18 +181,22 @@ class Relaxation:
         start: Start | None = None,
     ) -> None:
         models = classes.models
-        self._steps = steps
         self._tolerance, self._max_rounds = check_stopping(tolerance, max_iterations)
-        self._rewards = models.rewards
+        self._rewards = models.given_rewards
         self._earned = np.zeros(classes.n_groups) if earned is None else earned
 
-        knots = budget_rows.knots(models, steps) if share_budget_rows else list(range(steps))
+        step_weights = classes.step_weights(steps)
+        n_limited = budget_rows.steps_that_count(step_weights)
+        knots = (
+            budget_rows.knots(models, n_limited) if share_budget_rows else list(range(n_limited))
+        )
         bytes_per_step = _BYTES_PER_BUDGET_ROW * len(knots) + _BYTES_PER_STATE * models.n_states
         require_memory(steps * bytes_per_step, "This relaxation")
-        row_weights = budget_rows.row_weights(knots)
-        self._lp = ColumnGeneration(classes, row_weights, budget, self._earned, start)
+        row_weights = budget_rows.discounted(budget_rows.row_weights(knots), step_weights)
+        self._earnings = split_earned(self._earned, classes, steps)
+        self._lp = ColumnGeneration(classes, row_weights, budget, self._earnings.in_play, start)
         self.shares = self._lp.shares
-        self.unit = self._lp.unit
+        self.unit = self._earnings.weight * self._lp.unit
 
     def solve(self, objective: str) -> Bound:
         """Maximise an objective.
@@ -201,16 +213,9 @@ class Relaxation:
         one_of("objective", objective, OBJECTIVES)
         if objective == "leximin":
             return self._as_bound(objective, self._leximin())
-        lp = self._lp
-        welfare: Objective
-        if objective == "utility":
-            welfare = Utility(lp.master, lp.shares)
-        else:
-            non_negative_rewards(self._rewards)
-            non_negative_rewards(self._earned)
-            welfare = Nash(lp.master, lp.shares, lp.origin / lp.unit, lp.resting_values)
-        lp.start_from_guess(welfare, self._max_rounds)
-        return self._as_bound(objective, self._maximise(welfare))
+        if objective == "nash":
+            return self._nash()
+        return self._utility(self.shares)
 
     def solve_weighted(self, weights: Floats, tolerance: float) -> Bound:
         """Maximise a weighted mean of the groups' rewards.
@@ -223,7 +228,7 @@ class Relaxation:
             The solution, whose `value` bounds that weighted mean.
         """
         outcome = self._maximise(Utility(self._lp.master, weights), tolerance)
-        return self._as_bound("utility", outcome)
+        return self._as_bound("utility", outcome, weights)
 
     def mean_reward_bound(self) -> float:
         """Return the `value` of "utility"."""
@@ -250,7 +255,7 @@ class Relaxation:
         lowest_floor = min(costless_floor, highest_floor)
         for floor in np.linspace(highest_floor, lowest_floor, n_points):
             outcome = self._maximise(Utility(lp.master, lp.shares, floor - FLOOR_SLACK))
-            floor_as_reward = float(lp.origin + lp.unit * floor)
+            floor_as_reward = self._lowest_reward_at(floor)
             yield floor_as_reward, self._as_bound("utility", outcome)
 
     def spread_over_time(self) -> None:
@@ -266,10 +271,7 @@ class Relaxation:
         values = (lp.group_rewards() - lp.origin) / lp.unit
         # Each group may give up a small part of the tolerance, which leaves room to move.
         floors = values - max(self._tolerance / 5, FLOOR_SLACK)
-        # An action at the last step earns nothing.
-        useful_steps = max(self._steps - 1, 1)
-        targets = lp.group_actions() / useful_steps
-        pace = EvenPace(lp.master, lp.shares, floors, targets)
+        pace = EvenPace(lp.master, lp.shares, floors, lp.group_paces())
         lp.maximise(pace, _PACE_TOLERANCE, self._max_rounds)
 
     def set_budget(self, budget: int) -> None:
@@ -291,9 +293,43 @@ class Relaxation:
         outcome = self._lp.maximise(objective, tolerance, self._max_rounds)
         if not outcome.converged:
             # A difference of logarithms has no unit.
-            unit = 1.0 if isinstance(objective, Nash) else self._lp.unit
+            unit = 1.0 if isinstance(objective, Nash) else self.unit
             notify(Unconverged(float(unit * outcome.gap)))
         return outcome
+
+    def _utility(self, weights: Floats) -> Bound:
+        """Maximise the mean of the groups' rewards by (G,) `weights`, starting from a guess."""
+        utility = Utility(self._lp.master, weights)
+        self._lp.start_from_guess(utility, self._max_rounds)
+        return self._as_bound("utility", self._maximise(utility), weights)
+
+    def _nash(self) -> Bound:
+        """Maximise Nash welfare."""
+        non_negative_rewards(self._rewards)
+        non_negative_rewards(self._earned)
+        lp = self._lp
+        weight = self._earnings.weight
+        offsets = (lp.origin + self._earnings.set_aside / weight) / lp.unit
+        if weight < 1 and offsets.min() > _TANGENT_OFFSET:
+            return self._nash_by_tangents(self.unit * offsets)
+        nash = Nash(lp.master, lp.shares, offsets, lp.resting_values)
+        lp.start_from_guess(nash, self._max_rounds)
+        # Late steps move the logarithms little, and deserve as good a plan as early ones.
+        tolerance = max(weight * self._tolerance, min(self._tolerance, TOLERANCE))
+        return self._as_bound("nash", self._maximise(nash, tolerance))
+
+    def _nash_by_tangents(self, rewards: Floats) -> Bound:
+        """Maximise Nash welfare when the groups' rewards can barely move from (G,) `rewards`.
+
+        The solver could not tell such logarithms apart. Their tangents lie above them, and make
+        a weighted mean.
+        """
+        slopes = self.shares / rewards
+        best = self._utility(slopes / slopes.sum())
+        value = self.shares @ np.log(rewards) + slopes.sum() * best.value - 1
+        attained = self.shares @ np.log(best.group_values)
+        gap = max(float(value - attained), 0.0)
+        return replace(best, objective="nash", value=float(value), gap=gap)
 
     def _maximin(self) -> Outcome:
         """Raise the worst group's value as far as it goes, and hold no group there."""
@@ -324,16 +360,28 @@ class Relaxation:
         all_converged = all(level.converged for level in levels)
         return levels[0]._replace(converged=all_converged)
 
-    def _as_bound(self, objective: str, outcome: Outcome) -> Bound:
-        """Turn an outcome and the last solution from the LP's units into rewards."""
+    def _lowest_reward_at(self, value: float) -> float:
+        """Return the worst group's reward, if its value in the LP's units is `value`."""
+        in_play = self._lp.origin + self._lp.unit * value
+        return float(self._earnings.set_aside.min() + self._earnings.weight * in_play)
+
+    def _as_bound(self, objective: str, outcome: Outcome, weights: Floats | None = None) -> Bound:
+        """Turn an outcome and the last solution from the LP's units into rewards.
+
+        For "utility", `weights` are (G,) the groups' weights. By default they are their shares.
+        """
         lp = self._lp
+        earnings = self._earnings
+        gap = self.unit * outcome.gap
         if objective == "nash":
-            value = outcome.bound + float(np.log(lp.unit))
+            value = outcome.bound + float(np.log(self.unit))
             gap = outcome.gap
+        elif objective == "leximin":
+            value = self._lowest_reward_at(outcome.bound)
         else:
-            value = lp.origin + lp.unit * outcome.bound
-            gap = lp.unit * outcome.gap
-        group_rewards = lp.group_rewards()
+            set_aside = (self.shares if weights is None else weights) @ earnings.set_aside
+            value = float(set_aside + earnings.weight * (lp.origin + lp.unit * outcome.bound))
+        group_rewards = earnings.set_aside + earnings.weight * lp.group_rewards()
         return Bound(
             objective=objective,
             value=value,

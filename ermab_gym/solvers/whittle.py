@@ -1,5 +1,7 @@
 """Finite-horizon Whittle indices, and the arm values that they come from."""
 
+import sys
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -10,7 +12,6 @@ from ..problem import Problem
 from .arm_classes import ArmClasses
 from .kernels import induction
 from .kernels.chunks import in_chunks
-from .kernels.tables import as_tables
 
 # Indices that differ by less than this share of the reward range differ only by rounding.
 _TIE = 1e-10
@@ -22,7 +23,8 @@ def whittle_indices(
     """Find each arm's Whittle index.
 
     The index is the charge for each action at which acting on the arm now is as good as resting
-    it. It is undiscounted, and exact to rounding error.
+    it. Later rewards and charges are weighed by the problem's discount, and this step counts for 1.
+    The index is exact to rounding error.
 
     Args:
         problem: the arms. Its budget plays no part.
@@ -53,6 +55,7 @@ def arm_values(problem: Problem, states: ArrayLike, steps_left: int, charge: flo
 
     Returns:
         (N,) the most that each arm can expect of its total reward less its total charges.
+        They are weighed by the problem's discount, and this step counts for 1.
 
     Raises:
         InputError: if `states` is not one valid state for each arm, `steps_left` is not a whole
@@ -65,7 +68,7 @@ def arm_values(problem: Problem, states: ArrayLike, steps_left: int, charge: flo
         charge = real_number("charge", charge)
     # Each class is a subproblem of one arm, so that the totals are that arm's own.
     rewards, usage, _ = induction.best_responses(
-        as_tables(classes.models),
+        classes.tables(),
         classes.types,
         classes.states,
         counts=np.ones(len(classes)),
@@ -94,7 +97,7 @@ def class_indices(classes: ArmClasses, steps_left: int, index_cap: float | None)
     searched = np.flatnonzero(~classes.models.inert[classes.states])
     # The kernel is fastest when equal states are adjacent.
     searched = searched[np.argsort(classes.states[searched], kind="stable")]
-    tables = as_tables(classes.models)
+    tables = classes.tables()
     types = classes.types[searched]
     states = classes.states[searched]
 
@@ -141,7 +144,7 @@ def actions_wanted(classes: ArmClasses, charges: Floats) -> tuple[Floats, Bools]
         (steps,) the expected number of actions at each step, and (C,) whether each class acts now.
     """
     _, usage, acts_now = induction.best_responses(
-        as_tables(classes.models),
+        classes.tables(),
         classes.types,
         classes.states,
         classes.counts,
@@ -149,7 +152,9 @@ def actions_wanted(classes: ArmClasses, charges: Floats) -> tuple[Floats, Bools]
         charges=charges[None],
         reward_origin=0.0,
     )
-    return usage[0], acts_now
+    # The kernel's usage is discounted. A step whose weight has underflowed is left at 0.
+    weights = classes.step_weights(len(charges))
+    return usage[0] / np.maximum(weights, sys.float_info.min), acts_now
 
 
 def tie_tolerance(problem: Problem) -> float:

@@ -20,7 +20,7 @@ def _fill_gains(
     Args:
         tables: the arm models.
         model: which of them to solve.
-        rewards: (S,) its rewards.
+        rewards: (S,) its rewards for resting.
         charge: what each action costs.
         gain: (steps, S) is filled with Q(act) - Q(rest). Row 0 has one step left.
         extra_pulls: (steps, S) is filled with the expected actions after acting, less those after
@@ -44,6 +44,8 @@ def _fill_gains(
         for state in range(n_states):
             rest = 2 * state
             act = 2 * state + 1
+            if tables.pays_for_actions:
+                q_value[act] += tables.bonuses[model, state]
             if not tables.allowed[state]:
                 q_value[act] = -np.inf
                 q_pulls[act] = q_pulls[rest]
@@ -73,9 +75,16 @@ def indexable(tables: Tables, types: Ints, steps: int) -> Bools:
     shape = (steps, len(tables.inert))
     gain = np.zeros(shape)
     extra_pulls = np.zeros(shape)
+    total_weight = (tables.discount ** np.arange(steps)).sum()
     for arm, model in enumerate(types):
         rewards = tables.rewards[model] - tables.rewards[model].min()
-        widest_index = rewards.max() * steps
+        lowest = 0.0
+        highest = rewards.max()
+        if tables.pays_for_actions:
+            for_acting = rewards + tables.bonuses[model]
+            lowest = min(lowest, for_acting.min())
+            highest = max(highest, for_acting.max())
+        widest_index = (highest - lowest) * total_weight
         has_rested = np.zeros(shape, np.bool_)
         charge = -widest_index
         while charge < widest_index and result[arm]:

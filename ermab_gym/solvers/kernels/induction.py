@@ -3,10 +3,14 @@
 An arm is charged for each action. Its value is that of the paper's Eq. 5, solved with equality:
 
     V_t(s) = R(s) + max(Q_t(s, rest), Q_t(s, act))
-    Q_t(s, a) = Σ_s' P(s, a, s') · V_t+1(s') - a · charge_t
+    Q_t(s, a) = discount · Σ_s' P(s, a, s') · V_t+1(s') + a · (bonus(s) - charge_t)
 
-Step 0 is the present one. The *gain* is Q(act) - Q(rest). The *pulls* are the expected number of
-actions from a state on, which is also how fast V falls as the charge rises.
+Step 0 is the present one. R is the reward for resting, and the *bonus* is what acting adds to it.
+The *gain* is Q(act) - Q(rest). The *pulls* are the expected number of actions from a state on,
+which is also how fast V falls as the charge rises.
+
+The tables hold discount · P. So every total weighs step t by discount**t, be it of rewards or of
+actions, while a charge or a gain is in the units of its own step.
 
 The kernels are `indices`, `total_values` and `best_responses`. Each takes a model and a current
 state for each of C arms. It is fastest when equal states are adjacent, because only the states that
@@ -17,14 +21,14 @@ innermost loops are nested functions, because Numba always inlines those. A nest
 only through `store`: one that assigned to an outer array's elements has given wrong indices.
 """
 
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Bools, Floats, Ints
 from .compiling import kernel, kernel_helper
 from .lanes import BYTES_PER_FLOAT, LANES, Lanes, broadcast, if_greater, load, store
-from .tables import Tables
+from .tables import Tables, TrueOrNone
 
 # Per step and unit of reward range: values closer than this differ only by rounding.
 _ROUNDING = 1e-14
@@ -36,16 +40,14 @@ _FLAT_SLOPE = 1e-9
 # Stands for an arm or a state, in a lane that holds none.
 _EMPTY = -1
 
-# None stands for False. It is a type of its own, so Numba compiles a version without the work.
-TrueOrNone = Literal[True] | None
-
 
 class Block(NamedTuple):
     """Working memory for eight arms. Each table has one column a lane.
 
     Attributes:
         probabilities: (E, LANES) the chance of each edge.
-        rewards: (S, LANES) the rewards, less the lane's lowest.
+        rewards: (S, LANES) the rewards for resting, less the lane's lowest for any action.
+        bonuses: (S, LANES) what acting adds to them, if the tables pay for actions.
         lowest_reward: (LANES,) set aside, so that an offset in the rewards costs no precision.
         reward_span: (LANES,) the highest reward less the lowest.
         slack: (1, LANES) in counting pulls, a gain above -slack is a reason to act.
@@ -63,6 +65,7 @@ class Block(NamedTuple):
 
     probabilities: Floats
     rewards: Floats
+    bonuses: Floats
     lowest_reward: Floats
     reward_span: Floats
     slack: Floats
@@ -98,6 +101,7 @@ def _new_block(tables: Tables, steps: int, keep_policy: bool) -> Block:
     return Block(
         probabilities=_aligned_zeros(n_edges),
         rewards=_aligned_zeros(n_states),
+        bonuses=_aligned_zeros(tables.bonuses.shape[1]),
         lowest_reward=np.zeros(LANES),
         reward_span=np.zeros(LANES),
         slack=_aligned_zeros(1),
@@ -114,6 +118,15 @@ def _new_block(tables: Tables, steps: int, keep_policy: bool) -> Block:
 
 
 @kernel_helper
+def _total_weight(tables: Tables, steps: int) -> float:
+    """Sum discount**t over the steps."""
+    total = 0.0
+    for _ in range(steps):
+        total = 1.0 + tables.discount * total
+    return total
+
+
+@kernel_helper
 def _load_model(tables: Tables, block: Block, lane: int, model: int) -> None:
     """Copy one model's probabilities and rewards into a lane."""
     probabilities = tables.probabilities
@@ -125,6 +138,11 @@ def _load_model(tables: Tables, block: Block, lane: int, model: int) -> None:
     for state in range(rewards.shape[1]):
         lowest = min(lowest, rewards[model, state])
         highest = max(highest, rewards[model, state])
+        if tables.pays_for_actions:
+            bonus = tables.bonuses[model, state]
+            block.bonuses[state, lane] = bonus
+            lowest = min(lowest, rewards[model, state] + bonus)
+            highest = max(highest, rewards[model, state] + bonus)
     for state in range(rewards.shape[1]):
         block.rewards[state, lane] = rewards[model, state] - lowest
     block.lowest_reward[lane] = lowest
@@ -160,7 +178,12 @@ def _find_reachable(tables: Tables, block: Block, sources: Ints) -> None:
 
 @kernel_helper
 def _backward_induction(
-    tables: Tables, block: Block, probabilities: Floats, rewards: Floats, count_pulls: TrueOrNone
+    tables: Tables,
+    block: Block,
+    probabilities: Floats,
+    rewards: Floats,
+    bonuses: Floats,
+    count_pulls: TrueOrNone,
 ) -> None:
     """Fill the block's `values` and `gains`, from the last step back to step 0.
 
@@ -169,6 +192,7 @@ def _backward_induction(
         block: working memory, with its charges and reachable states filled in.
         probabilities: the block's own (E, LANES), or one model's (E,) for every lane.
         rewards: likewise (S, LANES) or (S,).
+        bonuses: likewise. They are read only if the tables pay for actions.
         count_pulls: whether to fill `pulls` and `extra_pulls` too.
     """
     row_start = tables.row_start
@@ -225,6 +249,8 @@ def _backward_induction(
                 act_pulls = rest_pulls
                 if not inert[state]:
                     act, act_pulls, edge = average_row(edge, later)
+            if tables.pays_for_actions:
+                act = act + load(bonuses, state)
             act = act - charge if allowed[state] else minus_infinity
             gain = act - rest
             store(gains, first_gain + state, gain)
@@ -253,10 +279,10 @@ class Searches(NamedTuple):
 
 
 @kernel_helper
-def _start_search(block: Block, searches: Searches, lane: int, steps: int) -> None:
+def _start_search(block: Block, searches: Searches, lane: int, total_weight: float) -> None:
     """Bracket the index of the arm that was just loaded into a lane."""
     # No action can be worth more than the whole range of rewards at every step.
-    widest_index = block.reward_span[lane] * steps
+    widest_index = block.reward_span[lane] * total_weight
     searches.low[lane] = -widest_index
     searches.high[lane] = widest_index
     searches.charge[lane] = 0.0
@@ -315,6 +341,7 @@ def indices(tables: Tables, types: Ints, states: Ints, steps: int) -> Floats:
         (C,) the indices.
     """
     result = np.zeros(len(types))
+    total_weight = _total_weight(tables, steps)
     block = _new_block(tables, steps, False)
     searches = Searches(
         low=np.zeros(LANES),
@@ -331,7 +358,7 @@ def indices(tables: Tables, types: Ints, states: Ints, steps: int) -> Floats:
             if lane_arms[lane] == _EMPTY and next_arm < len(types):
                 lane_arms[lane] = next_arm
                 _load_model(tables, block, lane, types[next_arm])
-                _start_search(block, searches, lane, steps)
+                _start_search(block, searches, lane, total_weight)
                 if lane_states[lane] != states[next_arm]:
                     lane_states[lane] = states[next_arm]
                     states_changed = True
@@ -345,7 +372,7 @@ def indices(tables: Tables, types: Ints, states: Ints, steps: int) -> Floats:
         for step in range(steps):
             for lane in range(LANES):
                 block.charges[step, lane] = searches.charge[lane]
-        _backward_induction(tables, block, block.probabilities, block.rewards, True)
+        _backward_induction(tables, block, block.probabilities, block.rewards, block.bonuses, True)
         for lane in range(LANES):
             arm = lane_arms[lane]
             if arm == _EMPTY:
@@ -386,6 +413,7 @@ def total_values(
     block = _new_block(tables, steps, False)
     probabilities = tables.probabilities
     rewards = tables.rewards
+    bonuses = tables.bonuses
     for first in range(0, len(charges), LANES):
         n_lanes = min(LANES, len(charges) - first)
         for step in range(steps):
@@ -396,7 +424,9 @@ def total_values(
             state = states[arm]
             if arm == 0 or state != states[arm - 1]:
                 _find_reachable(tables, block, states[arm : arm + 1])
-            _backward_induction(tables, block, probabilities[model], rewards[model], count_pulls)
+            _backward_induction(
+                tables, block, probabilities[model], rewards[model], bonuses[model], count_pulls
+            )
             for lane in range(n_lanes):
                 totals[0, first + lane] += counts[arm] * block.values[state, lane]
                 totals[1, first + lane] += counts[arm] * block.pulls[state, lane]
@@ -411,7 +441,7 @@ def _follow_policy(tables: Tables, block: Block, usage: Floats, total_reward: Fl
         tables: the arm models.
         block: working memory with the gains at every step. Its `values` are reused to hold the
             distributions, and the first half holds those of step 0.
-        usage: (steps, LANES) is filled with the chance of acting at each step.
+        usage: (steps, LANES) is filled with the chance of acting at each step t, times discount**t.
         total_reward: (1, LANES) is filled with the expected sum of the block's rewards.
     """
     row_start = tables.row_start
@@ -419,6 +449,7 @@ def _follow_policy(tables: Tables, block: Block, usage: Floats, total_reward: Fl
     mass = block.values
     probabilities = block.probabilities
     rewards = block.rewards
+    bonuses = block.bonuses
     gains = block.gains
     row_goes_on = block.row_goes_on
     n_states = len(tables.inert)
@@ -450,6 +481,8 @@ def _follow_policy(tables: Tables, block: Block, usage: Floats, total_reward: Fl
             acting = if_greater(gain, zero, here, zero)
             used = used + acting
             reward = reward + here * load(rewards, state)
+            if tables.pays_for_actions:
+                reward = reward + acting * load(bonuses, state)
             if step == steps - 1:
                 continue
             if tables.inert[state]:
@@ -486,9 +519,10 @@ def best_responses(
 
     Returns:
         (K,) each subproblem's expected reward before charges; (K, steps) its expected actions at
-        each step; and (C,) whether each arm acts now.
+        each step t, times discount**t; and (C,) whether each arm acts now.
     """
     n_subproblems, steps = charges.shape
+    total_weight = _total_weight(tables, steps)
     rewards = np.zeros(n_subproblems)
     usage = np.zeros((n_subproblems, steps))
     acts_now = np.zeros(len(types), np.bool_)
@@ -505,7 +539,7 @@ def best_responses(
             _load_model(tables, block, lane, types[arm])
             for step in range(steps):
                 block.charges[step, lane] = charges[subproblems[arm], step]
-        _backward_induction(tables, block, block.probabilities, block.rewards, None)
+        _backward_induction(tables, block, block.probabilities, block.rewards, block.bonuses, None)
 
         # Go forward from each arm's state to follow them.
         block.values[:] = 0.0
@@ -517,7 +551,7 @@ def best_responses(
             arm = first + lane
             count = counts[arm]
             subproblem = subproblems[arm]
-            set_aside = steps * (block.lowest_reward[lane] - reward_origin)
+            set_aside = total_weight * (block.lowest_reward[lane] - reward_origin)
             rewards[subproblem] += count * (lane_rewards[0, lane] + set_aside)
             for step in range(steps):
                 usage[subproblem, step] += count * lane_usage[step, lane]

@@ -9,9 +9,10 @@ a. Its shape is (C, H, S, 2). Class c has n[c] arms, and group g has n[g]. The p
     start       Σ_a y[c, 0, s, a] = 1 if s is the state of class c, and else 0       (C, S) rows
     flow        Σ_a y[c, t+1, s', a] = Σ_s,a y[c, t, s, a] · P_c(s, a, s')           (C, H-1, S)
     budget      Σ_c,s n[c] · y[c, t, s, act] ≤ B                                     (H,)
-    value       v[g] ≤ earned[g] + Σ_(c in g),t,s,a y[c, t, s, a] · R_c(s) · n[c] / n[g]    (G,)
+    value       v[g] ≤ earned[g] + Σ_(c in g),t,s,a y[c, t, s, a] · R_c(t, s, a) · n[c] / n[g]   (G,)
 
-Also y[c, t, s, act] = 0 wherever acting is forbidden.
+R_c(t, s, a) is the reward of that state and action, times discount**t. Under an exact budget the
+budget rows are equalities. Also y[c, t, s, act] = 0 wherever acting is forbidden.
 
 Column generation
 -----------------
@@ -34,6 +35,7 @@ Units
 The LP is scaled so that its numbers are near 1. Actions are counted per arm of the whole cohort,
 so the budget is B / N. A group's *value* v stands for a reward per arm of `origin + unit * v`. The
 unit is H times the range of rewards, so that what a group has yet to earn lies between 0 and 1.
+Under a discount, the sum of the steps' weights takes the place of H.
 
 Modules
 -------
@@ -43,5 +45,6 @@ Modules
     subproblems     the division into subproblems, and pricing
     price_guess     a quick guess at the final prices, which saves most rounds on a large cohort
     budget_rows     P ≤ H budget rows, which keep the master small on a long horizon
+    earnings        past rewards, in the units of steps that a discount has made small
     linear_program  the calls to HiGHS
 """

@@ -4,6 +4,8 @@ Far from both ends, the charge for an action changes slowly. So only some steps,
 row. It holds the budget on a weighted average of the nearby steps, which makes the charge a line
 between knots. Every policy within the budget at each step also keeps these rows, so a bound stays
 a bound.
+
+Under a discount, the last steps may count for too little to tell from rounding. They have no row.
 """
 
 import numpy as np
@@ -15,6 +17,14 @@ from ...arrays import Floats
 EXACT_STEPS = 24
 # The space between knots, as a share of their distance from the nearer end.
 _GROWTH = 0.4
+# The last steps are left out if together they have less than this share of the weight.
+_NEGLIGIBLE_SHARE = 1e-8
+
+
+def steps_that_count(step_weights: Floats) -> int:
+    """Count the steps before those, of (H,) `step_weights`, that together weigh next to nothing."""
+    weight_from_here_on = step_weights[::-1].cumsum()
+    return int(np.count_nonzero(weight_from_here_on > _NEGLIGIBLE_SHARE * step_weights.sum()))
 
 
 def knots(models: ArmModels, steps: int) -> list[int]:
@@ -56,6 +66,25 @@ def row_weights(knots: list[int]) -> Floats:
     for row, heights_at_knots in enumerate(np.eye(len(knots))):
         weights[row] = np.interp(range(steps), knots, heights_at_knots)
     return weights / weights.sum(axis=1, keepdims=True)
+
+
+def discounted(weights: Floats, step_weights: Floats) -> Floats:
+    """Make budget rows apply to discounted actions, which are what the kernels count.
+
+    Args:
+        weights: (P, M) the `row_weights` of the first M steps.
+        step_weights: (H,) what each step counts for.
+
+    Returns:
+        (P, H) weights by which each row still comes to B if there are B actions at each step.
+        So a far row is as large as a near one, and the solver's tolerances suit both.
+    """
+    if step_weights[-1] == 1:
+        return weights
+    n_rows, n_steps = weights.shape
+    scaled = np.zeros((n_rows, len(step_weights)))
+    scaled[:, :n_steps] = weights / (weights @ step_weights[:n_steps])[:, None]
+    return scaled
 
 
 def _has_schedule(models: ArmModels) -> bool:

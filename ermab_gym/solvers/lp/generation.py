@@ -5,7 +5,8 @@ the master's own, give this Lagrangian bound on the optimum:
 
     max_v (f(v) - weights · v)  +  weights · earned  +  Σ_k best profit[k]  +  budget · Σ charges
 
-The lowest such bound so far is kept. The gap is its distance from the master's optimum.
+The sum of the charges weighs step t by discount**t. The lowest such bound so far is kept. The gap
+is its distance from the master's optimum.
 """
 
 from collections.abc import Iterator
@@ -96,6 +97,8 @@ class _AddedPolicies(NamedTuple):
 class ColumnGeneration:
     """The relaxation for some arms, with the master and all the policies found so far.
 
+    Rewards are in units in which the first of the steps counts for 1.
+
     Make an `Objective` on `master`, call `start_from_guess` if you wish, and then `maximise`. The
     other methods read the last solution.
 
@@ -134,11 +137,13 @@ class ColumnGeneration:
 
         self.shares = subproblems.shares
         self.unit = subproblems.unit
-        self.origin = steps * subproblems.lowest_reward + float(earned.min())
+        self.origin = subproblems.total_weight * subproblems.lowest_reward + float(earned.min())
         self._earned = (earned - earned.min()) / self.unit
-        self._budget = budget / subproblems.n_arms
+        self._budget = self._per_arm(budget)
 
-        self.master = Master(row_weights, subproblems.groups, self._earned, self._budget)
+        self.master = Master(
+            row_weights, subproblems.groups, self._earned, self._budget, classes.exact_budget
+        )
         self._added: list[_AddedPolicies] = []
         self._guess: Guess | None = None
         self._latest_prices: Prices | None = None
@@ -147,6 +152,10 @@ class ColumnGeneration:
         resting = subproblems.respond(np.full((len(subproblems), steps), np.inf))
         self._add_all_policies(resting)
         self.resting_values = self._earned + subproblems.sum_by_group(resting.values)
+        if classes.exact_budget:
+            # Some mix of never and always acting spends it exactly. No action loses a whole unit.
+            subsidy = np.full((len(subproblems), steps), -2 * self.unit)
+            self._add_all_policies(subproblems.respond(subsidy))
 
         if start is not None:
             self._latest_prices = start.prices
@@ -165,20 +174,23 @@ class ColumnGeneration:
 
     def set_budget(self, budget: float) -> None:
         """Allow `budget` expected actions at each step. The policies found so far stay valid."""
-        self._budget = budget / self._subproblems.n_arms
+        self._budget = self._per_arm(budget)
         self.master.set_budget(self._budget)
 
     def start_from_guess(self, objective: Objective, max_rounds: int) -> None:
         """Guess the optimal prices, and give the master the policies around them.
 
-        This does nothing with too few classes, a single step or no budget.
+        This does nothing with too few classes, no contested step or no budget. Nor does it with an
+        exact budget, whose charges can be negative and so have no logarithm.
 
         Args:
             objective: the welfare that is about to be maximised.
             max_rounds: the most rounds of pricing to spend on the search.
         """
         subproblems = self._subproblems
-        if len(subproblems.classes) < SMOOTH_CLASSES or subproblems.steps == 1 or self._budget == 0:
+        if len(subproblems.classes) < SMOOTH_CLASSES or subproblems.classes.exact_budget:
+            return
+        if subproblems.n_contested == 0 or self._budget == 0:
             return
         guesses = guess_prices(
             subproblems,
@@ -262,12 +274,14 @@ class ColumnGeneration:
             values += self._subproblems.sum_by_group(mix * response.values)
         return self.origin + self.unit * values
 
-    def group_actions(self) -> Floats:
-        """Return (G,) each group's total actions in the last solution, per arm of the cohort."""
+    def group_paces(self) -> Floats:
+        """Return (G,) each group's mean actions at a contested step, per arm of the cohort."""
+        subproblems = self._subproblems
         actions = np.zeros(len(self.shares))
         for response, mix in self._responses_in_use():
-            actions += self._subproblems.sum_by_group(mix * response.usage.sum(axis=1))
-        return actions
+            actions += subproblems.sum_by_group(mix * response.usage.sum(axis=1))
+        contested_weight = subproblems.step_weights[: subproblems.n_contested].sum()
+        return actions / max(contested_weight, 1.0)
 
     def first_action_chances(self) -> Floats:
         """Return (C,) the chance that the last solution acts now on an arm of each class."""
@@ -280,9 +294,10 @@ class ColumnGeneration:
     def next_start(self) -> Start:
         """After `maximise`, return its prices and policies as they would be one step later."""
         assert self._latest_prices is not None
-        steps = self._subproblems.steps
+        total_weight = self._subproblems.total_weight
+        next_total_weight = max(self._subproblems.step_weights[:-1].sum(), 1.0)
         # The unit shrinks with the steps left, so the same charge becomes a larger number.
-        later_charges = self._latest_prices.charges[1:] * steps / max(steps - 1, 1)
+        later_charges = self._latest_prices.charges[1:] * total_weight / next_total_weight
         prices = self._latest_prices._replace(charges=later_charges)
         if self.guess_clears_budget:
             return Start(prices, ())  # The next guess will find the policies.
@@ -293,6 +308,11 @@ class ColumnGeneration:
         for response, _ in self._responses_in_use():
             charges.append(response.arm_charges[first_of_group, 1:])
         return Start(prices, tuple(charges))
+
+    def _per_arm(self, budget: float) -> float:
+        """Return `budget` as a share of the arms. An exact one can be no more than all of them."""
+        share = float(budget / self._subproblems.n_arms)
+        return min(share, 1.0) if self._subproblems.classes.exact_budget else share
 
     def _responses_in_use(self) -> Iterator[tuple[Response, Floats]]:
         """Yield each response that the last solution uses, with (K,) its share of each mix."""
@@ -326,7 +346,7 @@ class ColumnGeneration:
             objective.surplus(prices)
             + prices.weights @ self._earned
             + self._subproblems.profits(best_response, prices).sum()
-            + prices.charges.sum() * self._budget
+            + (prices.charges * self._subproblems.step_weights).sum() * self._budget
         )
         return _DualBound(float(value), prices)
 

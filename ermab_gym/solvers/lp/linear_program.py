@@ -144,10 +144,10 @@ class LinearProgram:
         upper = np.full(len(columns), np.inf)
         _check(self._highs.changeColsBounds(len(columns), self._places(columns), lower, upper))
 
-    def limit_rows(self, rows: Ints, upper: float) -> None:
-        """Bound each of `rows` from above by `upper`, and not from below."""
+    def limit_rows(self, rows: Ints, upper: float, lower: float = -np.inf) -> None:
+        """Bound each of `rows` from above by `upper`, and from below by `lower`."""
         for row in rows.tolist():
-            _check(self._highs.changeRowBounds(row, -np.inf, upper))
+            _check(self._highs.changeRowBounds(row, lower, upper))
 
     def release_rows(self, rows: Ints) -> None:
         """Take away the bounds of `rows`, so that they constrain nothing."""

@@ -15,9 +15,11 @@ The program is to maximise f(v) - SHORTFALL_PRICE · Σ z[g], subject to these r
     value       (G,)    v[g] - z[g] - Σ_(j in g) r[j] · x[j] ≤ earned[g]    weights
     action      (G,)    -Σ_(j in g) u[j, 0] · x[j] ≤ 0                   subsidies
 
-W is the identity, unless steps share budget rows. The welfare f is not here: an `Objective` sets
-it, and may add rows and columns of its own. The action rows bind nothing until `EvenPace` adds its
-variables to them.
+Under an exact budget, the budget rows are equalities. Under a discount, u[j, t] is weighed by
+discount**t. W is the identity, unless steps share budget rows or it has that weight to undo.
+
+The welfare f is not here: an `Objective` sets it, and may add rows and columns of its own. The
+action rows bind nothing until `EvenPace` adds its variables to them.
 """
 
 from typing import NamedTuple
@@ -42,7 +44,9 @@ _ZERO_REDUCED_COST = 1e-9
 
 
 class Prices(NamedTuple):
-    """Multipliers for the rows that tie the subproblems together. None is negative.
+    """Multipliers for the rows that tie the subproblems together.
+
+    None is negative, but for the charges of an exact budget.
 
     Attributes:
         weights: (G,) the worth of a unit of each group's value.
@@ -78,6 +82,7 @@ class Master:
         subproblem_groups: (K,) each subproblem's group.
         earned: (G,) the value that each group already has.
         budget: the actions allowed at each step, per arm of the cohort.
+        exact_budget: whether all of them must be taken.
 
     Attributes:
         program: the LP itself, to which an objective adds its rows and columns.
@@ -87,15 +92,23 @@ class Master:
     """
 
     def __init__(
-        self, row_weights: Floats, subproblem_groups: Ints, earned: Floats, budget: float
+        self,
+        row_weights: Floats,
+        subproblem_groups: Ints,
+        earned: Floats,
+        budget: float,
+        exact_budget: bool,
     ) -> None:
         self._row_weights = row_weights
+        self._exact_budget = exact_budget
         self._subproblem_groups = subproblem_groups
         self._policy_columns: list[Ints] = []
         self.n_groups = len(earned)
         self.program = LinearProgram()
 
         self._budget_rows = self._add_rows_at_most(np.full(len(row_weights), budget))
+        if exact_budget:
+            self.set_budget(budget)
         ones = np.ones(len(subproblem_groups))
         self._convexity_rows = self.program.add_rows(lower=ones, upper=ones)
         self._value_rows = self._add_rows_at_most(earned)
@@ -148,14 +161,16 @@ class Master:
     def prune(self) -> None:
         """Right after a solve, drop the least promising policies if there are very many.
 
-        Each subproblem's first is kept, so that the program stays feasible whatever is changed.
+        Each subproblem's first is kept, and under an exact budget its second too, so that the
+        program stays feasible whatever is changed.
         """
         n_subproblems = len(self._convexity_rows)
         n_kept = _KEPT_PER_ROW * (len(self._budget_rows) + n_subproblems)
         columns = self.program.columns
         if len(columns) < max(_MANY_COLUMNS, _PRUNING_MARGIN * n_kept):
             return
-        later_policies = np.concatenate(self._policy_columns)[n_subproblems:]
+        n_first = 2 * n_subproblems if self._exact_budget else n_subproblems
+        later_policies = np.concatenate(self._policy_columns)[n_first:]
         may_go = np.isin(columns, later_policies)
         losses = np.abs(self.program.reduced_costs()[may_go])
         largest_kept_loss = np.sort(losses)[:n_kept].max(initial=_ZERO_REDUCED_COST)
@@ -171,7 +186,8 @@ class Master:
 
     def set_budget(self, budget: float) -> None:
         """Allow `budget` actions at each step, per arm of the cohort."""
-        self.program.limit_rows(self._budget_rows, budget)
+        least = budget if self._exact_budget else -np.inf
+        self.program.limit_rows(self._budget_rows, budget, least)
 
     def solve(self) -> MasterSolution:
         """Find the best mix of the known policies.
@@ -186,9 +202,10 @@ class Master:
         duals = self.program.row_duals()
         # The dual of an inequality can be below 0 only by rounding.
         non_negative = np.maximum(duals, 0)
+        budget_duals = duals if self._exact_budget else non_negative
         prices = Prices(
             weights=non_negative[self._value_rows],
-            charges=non_negative[self._budget_rows] @ self._row_weights,
+            charges=budget_duals[self._budget_rows] @ self._row_weights,
             subsidies=non_negative[self.action_rows],
         )
         return MasterSolution(optimum, prices, duals[self._convexity_rows])

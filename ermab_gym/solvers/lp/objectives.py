@@ -191,14 +191,14 @@ class Nash(Objective):
     Args:
         master: the program to put it in.
         shares: (G,) each group's share of the arms.
-        offset: what makes v[g] + offset proportional to the group's reward.
+        offset: (G,) what makes v[g] + offset[g] proportional to the group's reward.
         resting_values: (G,) the values that the groups reach with no action.
     """
 
     _last_breakpoints: Floats
 
     def __init__(
-        self, master: Master, shares: Floats, offset: float, resting_values: Floats
+        self, master: Master, shares: Floats, offset: Floats, resting_values: Floats
     ) -> None:
         self._program = master.program
         self._shares = shares

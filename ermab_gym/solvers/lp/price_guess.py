@@ -4,9 +4,9 @@ With many different arms, the actions that they ask for are nearly smooth in the
 the charge of a step that is over budget and the weight of a group that is behind, and repeat. A
 poor guess costs time, never accuracy.
 
-The search is over one vector of G + H - 1 *log prices*: the logarithms of the groups' weights, and
-then of the charges at every step but the last. An action at the last step earns nothing, so it has
-no charge.
+The search is over one vector of G + M *log prices*: the logarithms of the groups' weights, and then
+of the charges at the M contested steps. Later steps have no charge. Unless rewards depend on the
+action, the last step is one of those.
 """
 
 from typing import NamedTuple
@@ -57,7 +57,7 @@ class Guess(NamedTuple):
 
 
 class _Correction(NamedTuple):
-    """What a response says of the log prices. Both arrays are (G + H - 1,).
+    """What a response says of the log prices. Both arrays are (G + M,).
 
     Attributes:
         move: how each should change.
@@ -108,11 +108,11 @@ def guess_prices(
     if start is None:
         start = _default_prices(subproblems)
 
-    search = _AcceleratedSearch(_as_log_prices(start))
+    search = _AcceleratedSearch(_as_log_prices(start, subproblems.n_contested))
     guesses = []
     best_attempt = 0
     for attempt in range(max_rounds):
-        prices = _as_prices(search.log_prices, n_groups)
+        prices = _as_prices(search.log_prices, n_groups, subproblems.steps)
         response = subproblems.respond(subproblems.arm_charges(prices))
         correction = _correction(subproblems, objective, earned, budget, prices, response)
         guesses.append(Guess(correction.error, prices, response))
@@ -125,24 +125,25 @@ def guess_prices(
 
 
 def _default_prices(subproblems: Subproblems) -> Prices:
-    """Weigh every arm alike, and let the charge fall in a line to 0 at the last step."""
-    steps = subproblems.steps
-    charges = np.linspace(1, 0, steps) / steps
+    """Weigh every arm alike, and let the charge fall in a line to 0 after the contested steps."""
+    charges = np.linspace(1, 0, subproblems.n_contested + 1) / subproblems.total_weight
     return Prices(subproblems.shares, charges, np.zeros(len(subproblems.shares)))
 
 
-def _as_log_prices(prices: Prices) -> Floats:
+def _as_log_prices(prices: Prices, n_contested: int) -> Floats:
     lowest_charge = _LOWEST_CHARGE * prices.charges.max()
     if lowest_charge == 0:
         lowest_charge = _LOWEST_CHARGE / len(prices.charges)
-    charges = prices.charges[:-1].clip(min=lowest_charge)
+    charges = prices.charges[:n_contested].clip(min=lowest_charge)
     return np.log(np.concatenate([prices.weights, charges]))
 
 
-def _as_prices(log_prices: Floats, n_groups: int) -> Prices:
+def _as_prices(log_prices: Floats, n_groups: int, steps: int) -> Prices:
     weights_and_charges = np.exp(log_prices)
     weights = weights_and_charges[:n_groups]
-    charges = np.append(weights_and_charges[n_groups:], 0.0)
+    contested = weights_and_charges[n_groups:]
+    charges = np.zeros(steps)
+    charges[: len(contested)] = contested
     return Prices(weights, charges, np.zeros(n_groups))
 
 
@@ -162,11 +163,13 @@ def _correction(
     weight_moves = objective.weight_moves(prices.weights, values, slopes=paid)
     weight_stakes = subproblems.shares * paid
 
-    used = response.usage.sum(axis=0)[:-1]
-    charge_moves = _CHARGE_RATE * (used - budget) / (used + budget)
+    contested = slice(subproblems.n_contested)
+    used = response.usage.sum(axis=0)[contested]
+    allowed = budget * subproblems.step_weights[contested]
+    charge_moves = _CHARGE_RATE * (used - allowed) / (used + allowed)
     # Prices have a scale of their own. This turns them into the mean value over arms.
     value_per_price = (subproblems.shares @ paid) / (prices.weights @ paid)
-    charge_stakes = value_per_price * prices.charges[:-1] * used.clip(min=budget)
+    charge_stakes = value_per_price * prices.charges[contested] * used.clip(min=allowed)
 
     move = np.concatenate([weight_moves, charge_moves]).clip(-_MAX_MOVE, _MAX_MOVE)
     stakes = np.concatenate([weight_stakes, charge_stakes])
@@ -225,7 +228,7 @@ class _AcceleratedSearch:
         This is Anderson acceleration. The mix comes from a ridge regression of the last residual
         on the differences between successive residuals.
         """
-        differences = np.diff(self._rounds, axis=0)  # (rounds - 1, 2, G + H - 1)
+        differences = np.diff(self._rounds, axis=0)  # (rounds - 1, 2, G + M)
         target_differences = differences[:, 0]
         residual_differences = differences[:, 1]
         gram = residual_differences @ residual_differences.T

@@ -18,7 +18,7 @@ from ...arrays import Bools, Floats, Ints
 from ..arm_classes import ArmClasses
 from ..kernels import induction
 from ..kernels.chunks import in_chunks
-from ..kernels.tables import as_tables
+from .budget_rows import steps_that_count
 from .master import Prices
 
 # More subproblems mean fewer rounds but a larger master, which pays only when rounds are slow.
@@ -33,7 +33,8 @@ class Response(NamedTuple):
     Attributes:
         arm_charges: (K, H) those charges, in the problem's own units of reward.
         values: (K,) what each policy adds to its group's value.
-        usage: (K, H) each policy's expected actions at each step, per arm of the cohort.
+        usage: (K, H) each policy's expected actions at each step, per arm of the cohort. They
+            are weighed by `Subproblems.step_weights`.
         packed_acts_now: whether each class acts now. `Subproblems.acts_now` unpacks these bits.
     """
 
@@ -54,6 +55,9 @@ class Subproblems:
     Attributes:
         classes: as given.
         steps: as given.
+        step_weights: (H,) what each step counts for, if the first counts for 1.
+        total_weight: their sum, which is H if there is no discount.
+        n_contested: how many steps, from the first on, have a budget that can be worth a charge.
         n_arms: N, the size of the cohort.
         shares: (G,) each group's share of the arms.
         lowest_reward: the lowest reward of any arm, from which values are counted.
@@ -66,17 +70,23 @@ class Subproblems:
     def __init__(self, classes: ArmClasses, steps: int, at_least: int = 0) -> None:
         self.classes = classes
         self.steps = steps
+        self.step_weights = classes.step_weights(steps)
+        self.total_weight = float(self.step_weights.sum())
+        self.n_contested = steps_that_count(self.step_weights)
+        if classes.models.action_rewards is None and not classes.exact_budget:
+            # An action at the last step earns nothing, and need not be taken.
+            self.n_contested = min(self.n_contested, steps - 1)
         self.n_rounds = 0
         group_sizes = classes.group_sizes
         self.n_arms = group_sizes.sum()
         self.shares = group_sizes / self.n_arms
         self.lowest_reward, highest_reward = classes.models.reward_range
-        self.unit = steps * _reward_scale(self.lowest_reward, highest_reward)
+        self.unit = self.total_weight * _reward_scale(self.lowest_reward, highest_reward)
         self.of_class, self.groups = _divide(classes, at_least)
 
         # (K,) the total reward of a subproblem's arms that adds 1 to its group's value.
         self._reward_per_value = self.unit * group_sizes[self.groups]
-        self._tables = as_tables(classes.models)
+        self._tables = classes.tables()
         # The kernel is fastest when equal states are adjacent.
         self._by_state = np.argsort(classes.states, kind="stable")
         self._sorted_types = classes.types[self._by_state]
