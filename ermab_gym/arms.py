@@ -256,6 +256,11 @@ class ArmModels:
         """The lowest and the highest reward of any model."""
         return float(self.given_rewards.min()), float(self.given_rewards.max())
 
+    def with_rewards(self, rewards: Floats) -> Self:
+        """Return these models with other `rewards`, (T, S) or (T, S, A), which are not checked."""
+        resting_rewards, action_rewards = _split_rewards(rewards)
+        return replace(self, rewards=resting_rewards, action_rewards=action_rewards)
+
     def distinct(self, arm_types: Ints) -> tuple[Self, Ints]:
         """Merge equal models, and drop those that no arm uses.
 

@@ -176,7 +176,7 @@ def make_base(domain: Domain, arguments: Mapping[str, Any]) -> tuple[Problem, di
     changes = {name: value for name, value in fields.items() if value != getattr(problem, name)}
     if changes:
         problem = problem.replace(**changes)
-    if "horizon" in changes:
+    if "horizon" in changes or "discount" in changes:
         problem = with_oldest_averaged(problem)
     return problem, world_arguments
 

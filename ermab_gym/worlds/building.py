@@ -23,6 +23,7 @@ from ..errors import InputError
 from ..origin import NO_STATE, Beliefs, Hiding, Origin
 from ..problem import Problem
 from .oldest import with_oldest_averaged
+from .rewards import world_rewards
 
 Label = TypeVar("Label", bound=tuple[int, ...])
 # A move's chance: one number, or (T,) one for each model. Where it is costly it is a function,
@@ -144,14 +145,21 @@ class World(ABC, Generic[Label]):
             The base problem, with the world's states in place of its own.
 
         Raises:
-            InputError: if it needs too many states, or too much memory.
+            InputError: if it needs too many states or too much memory, or if it forbids a state
+                while the budget is exact.
         """
         moves = self._explore(starts)
         numbers = {label: number for number, label in enumerate(sorted(moves))}
         edges, probabilities = self._transitions(moves, numbers)
         states = [self.describe(label) for label in numbers]
         base_states = np.array([state.base_state for state in states])
-        rewards = self._expected_values(self.base.models.rewards, states)
+        allowed = [state.allowed for state in states]
+        base_rewards = self.base.models.rewards_by_action
+        rewards = world_rewards(
+            self.base.models,
+            allowed,
+            lambda action: self._expected_values(base_rewards[..., action], states),
+        )
         reward_parts = {}
         for name, values in self.base.reward_parts.items():
             reward_parts[name] = self._expected_values(values, states)
@@ -169,7 +177,7 @@ class World(ABC, Generic[Label]):
         )
         world = self.base.replace(
             models=ArmModels.from_edges(edges, probabilities, rewards),
-            allowed=[state.allowed for state in states],
+            allowed=allowed,
             initial_states=initial_states,
             start_options=start_options,
             state_names=[state.name for state in states],
@@ -328,5 +336,5 @@ def with_edges_of(problem: Problem, other: Problem) -> Problem:
     both = ArmModels.stack([problem.models, other.models])
     own_probabilities = both.probabilities[: len(problem.models)]
     probabilities = np.maximum(own_probabilities, _TINY_CHANCE)
-    models = ArmModels.from_edges(both.edges, probabilities, problem.models.rewards)
+    models = ArmModels.from_edges(both.edges, probabilities, problem.models.given_rewards)
     return problem.replace(models=models, allowed=problem.allowed)

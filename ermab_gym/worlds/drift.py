@@ -1,7 +1,8 @@
 """How far a hidden world's rewards drift from the true ones past `max_age`, and its notice.
 
 A policy that looks at nothing earns the same whether or not the states are hidden. So the error is
-measured for two such policies, exactly, against the same problem with nothing hidden.
+measured for two such policies, exactly, against the same problem with nothing hidden. An exact
+budget rules out one of them, which is doing nothing.
 """
 
 import math
@@ -18,6 +19,7 @@ from ..errors import Notice, notify
 from ..findings import Fix
 from ..problem import Problem
 from .flows import edge_chances, start_mass, stepper
+from .rewards import mixed_rewards
 
 # Errors that add up over the steps to less than this share of one step's range of rewards.
 _NEGLIGIBLE = 1e-3
@@ -33,7 +35,7 @@ class Drift(TypedDict):
     Attributes:
         max_age: the world's `max_age`.
         horizon: its horizon.
-        totals: the error of an episode's total, by the words for each policy that was measured.
+        totals: the error of an episode's discounted total, by the words for each policy that was measured.
         step: the error at one step, under any of those policies.
     """
 
@@ -53,7 +55,6 @@ def measure_drift(problem: Problem) -> Drift | None:
         The error, or None if there is next to none.
     """
     max_ages = []
-    action_rates = {"doing nothing": 0.0}
     can_act_blindly = True
     for origin in problem.origins:
         if origin.hiding is not None and origin.hiding.max_age is not None:
@@ -62,19 +63,23 @@ def measure_drift(problem: Problem) -> Drift | None:
             can_act_blindly &= not origin.base.models.forbidden
     if not max_ages or problem.horizon <= min(max_ages):
         return None
-    if can_act_blindly:
+    action_rates = {}
+    if not problem.exact_budget:
+        action_rates["doing nothing"] = 0.0
+    if can_act_blindly or problem.exact_budget:
         action_rates["acting at random"] = problem.usable_budget / problem.n_arms
 
     unhidden = _unhidden(problem)
     arms = _measured_arms(problem)
     groups = problem.groups[arms]
     starts = problem.origins[0].starts  # Those of `unhidden`, whatever has been replaced since.
+    weights = problem.step_weights[:, None]
     totals = {}
     errors = []
     for policy, rate in action_rates.items():
         paid = _step_rewards(problem, starts, arms, groups, rate)
         true = _step_rewards(unhidden, unhidden.starts, arms, groups, rate)
-        totals[policy] = float(np.abs((paid - true).sum(axis=0)).max())
+        totals[policy] = float(np.abs((weights * (paid - true)).sum(axis=0)).max())
         errors.append(np.abs(paid - true))
     if np.sum(errors, axis=1).max() < _NEGLIGIBLE * unhidden.models.reward_span:
         return None
@@ -136,6 +141,8 @@ def _notice(drifts: list[Drift]) -> Notice:
 def _unhidden(problem: Problem) -> Problem:
     """Build the problem again, without the worlds that have a `max_age`."""
     unhidden = problem.origins[-1].base
+    if unhidden.exact_budget:  # It may have been lifted since, to make room for rules.
+        unhidden = unhidden.replace(exact_budget=False)
     for origin in reversed(problem.origins):
         if origin.hiding is None or origin.hiding.max_age is None:
             unhidden = origin.build(unhidden)
@@ -160,7 +167,7 @@ def _step_rewards(problem: Problem, starts: Ints, arms: Ints, groups: Ints, rate
     starts = np.broadcast_to(starts, (problem.n_arms, starts.shape[1]))[arms]
     mass = start_mass(starts, kind_of_arm.ravel(), problem.n_states)
     step = stepper(models, edge_chances(models, kind_types, rate))
-    rewards = models.rewards[kind_types]
+    rewards = mixed_rewards(models, rate)[kind_types]
     sums = []
     for _ in range(problem.horizon):
         sums.append(np.bincount(kind_groups, (mass * rewards).sum(axis=1)))

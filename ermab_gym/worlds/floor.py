@@ -4,6 +4,7 @@ import numpy as np
 
 from ..arms import ArmModels
 from ..problem import Problem
+from .rewards import mixed_rewards
 
 
 def with_floor(problem: Problem, floor: float) -> Problem:
@@ -14,7 +15,8 @@ def with_floor(problem: Problem, floor: float) -> Problem:
         floor: the chance that an arm which the planner rests is acted on all the same.
 
     Returns:
-        The problem to plan on. With a floor of 0 it is `problem` itself.
+        The problem to plan on, in which resting moves and pays as that mixture does. With a floor
+        of 0 it is `problem` itself.
     """
     if not floor:
         return problem
@@ -34,5 +36,7 @@ def with_floor(problem: Problem, floor: float) -> Problem:
     probabilities = np.zeros((len(models), len(edges)))
     probabilities[:, own_columns] = models.probabilities * np.where(is_resting, 1 - floor, 1)
     probabilities[:, copied_columns] += floor * models.probabilities[:, is_acting]
-    mixed = ArmModels.from_edges(edges, probabilities, models.rewards)
+    rewards = models.rewards_by_action.copy()
+    rewards[..., 0] = mixed_rewards(models, floor)
+    mixed = ArmModels.from_edges(edges, probabilities, rewards)
     return problem.replace(models=mixed, allowed=problem.allowed)

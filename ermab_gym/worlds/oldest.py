@@ -1,10 +1,10 @@
 """What an arm earns once it has gone unseen for `max_age` steps or more.
 
 One state stands for all of those ages. It pays the mean over them, weighted by the time that an
-arm which is left alone spends at each. So doing nothing earns the total that it really would.
+arm which is left alone spends at each. So doing nothing earns the total that it really would. With
+a discount, the time and that total are both discounted.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from ..arrays import Floats, Ints, normalised
 from ..origin import NO_STATE, Hiding
 from ..problem import Problem
 from .flows import edge_chances, start_mass, stepper
+from .rewards import world_rewards
 
 # Doing nothing never reaches the states that follow an action. Acting this rarely gives weights to
 # their ages too, and leaves the other states' weights as they are.
@@ -58,8 +59,14 @@ def with_oldest_averaged(problem: Problem) -> Problem:
     parts = dict(problem.reward_parts)
     for name in parts.keys() & base.reward_parts.keys():
         parts[name] = averaged(parts[name], base.reward_parts[name])
-    rewards = averaged(problem.models.rewards, base.models.rewards)
-    models = replace(problem.models, rewards=rewards)
+    own_rewards = problem.models.rewards_by_action
+    base_rewards = base.models.rewards_by_action
+    rewards = world_rewards(
+        base.models,
+        problem.allowed,
+        lambda action: averaged(own_rewards[..., action], base_rewards[..., action]),
+    )
+    models = problem.models.with_rewards(rewards)
     return problem.replace(models=models, reward_parts=parts, origin=problem.origin)
 
 
@@ -92,7 +99,8 @@ def _time_in_base_states(
         beliefs: (T, K, B) the beliefs at the age of `max_age`.
 
     Returns:
-        (T, K, B) the steps at the age of `max_age`, and (T, K, B) those at later ages.
+        (T, K, B) the steps at the age of `max_age`, and (T, K, B) those at later ages. Each counts
+        for its weight in `problem.step_weights`.
     """
     models = problem.models
     base = oldest.base
@@ -112,11 +120,11 @@ def _time_in_base_states(
     staying = np.zeros_like(beliefs)
     arrived = np.zeros_like(beliefs)
     stayed = np.zeros_like(beliefs)
-    for _ in range(problem.horizon):
+    for weight in problem.step_weights:
         new_mass = np.maximum(mass[:, oldest.states] - staying.sum(axis=-1), 0)
         arriving = new_mass[..., None] * beliefs
-        arrived += arriving
-        stayed += staying
+        arrived += weight * arriving
+        stayed += weight * staying
 
         moved = (arriving + staying) @ resting
         flows = mass[:, states[stays]] * chances[:, stays]

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..arrays import Bools, Floats
 from ..errors import InputError
 from ..origin import NO_STATE
 from ..problem import Problem
@@ -20,8 +21,8 @@ def base_problem(problem: Problem) -> Problem:
         problem: a problem, in any world or in none.
 
     Returns:
-        The problem that the first world was built on, with the groups, budget and horizon of
-        `problem`. If that has no `origin`, it is `problem` itself.
+        The problem that the first world was built on, with the groups, budget, horizon, discount
+        and `exact_budget` of `problem`. If that has no `origin`, it is `problem` itself.
     """
     if not problem.origins:
         return problem
@@ -30,6 +31,8 @@ def base_problem(problem: Problem) -> Problem:
         group_names=problem.group_names,
         budget=problem.budget,
         horizon=problem.horizon,
+        discount=problem.discount,
+        exact_budget=problem.exact_budget,
     )
 
 
@@ -70,7 +73,17 @@ def has_untold_beliefs(problem: Problem) -> bool:
         problem = problem.origins[-1].base
     if problem.is_plain:
         return False
-    _, first_states, places = np.unique(problem.underlying, return_index=True, return_inverse=True)
-    shown = np.flatnonzero(problem.underlying != NO_STATE)
-    rewards = problem.models.rewards
-    return not np.array_equal(rewards[:, shown], rewards[:, first_states[places[shown]]])
+    is_shown = problem.underlying != NO_STATE
+    if _pay_differently(problem, is_shown, problem.models.rewards):
+        return True
+    # Rules change what acting pays where they forbid it, and that tells of no belief.
+    return _pay_differently(problem, is_shown & problem.allowed, problem.models.given_rewards)
+
+
+def _pay_differently(problem: Problem, among: Bools, rewards: Floats) -> bool:
+    """Say whether two of the (S,) marked states show alike and differ in (T, S, ...) `rewards`."""
+    states = np.flatnonzero(among)
+    _, firsts, places = np.unique(
+        problem.underlying[states], return_index=True, return_inverse=True
+    )
+    return not np.array_equal(rewards[:, states], rewards[:, states[firsts[places]]])

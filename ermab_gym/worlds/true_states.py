@@ -28,7 +28,7 @@ def draw_true_rewards(
         rng: the source of the draw.
 
     Returns:
-        (H, G) each step's mean reward in each group.
+        (H, G) each step's mean reward in each group, for those actions. It is not discounted.
     """
     base = problem
     for origin in problem.origins:
@@ -38,8 +38,8 @@ def draw_true_rewards(
         else:
             states = _draw_base_states(base, origin.hiding, states, acted, rng)
     sums = []
-    for step_states in states:
-        rewards = base.arm_rewards(step_states.clip(0).astype(np.int64))
+    for step_states, step_acted in zip(states, acted, strict=True):
+        rewards = base.arm_rewards(step_states.clip(0).astype(np.int64), step_acted)
         sums.append(problem.group_sums(rewards * (step_states != NO_STATE)))
     return np.array(sums) / problem.group_sizes
 
