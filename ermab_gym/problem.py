@@ -272,6 +272,18 @@ class Problem:
         """Whether a reward depends on the action. If none does, the last action earns nothing."""
         return self.models.action_rewards is not None
 
+    @property
+    def general_features(self) -> list[str]:
+        """What the problem has beyond the paper's model, each in words for a message."""
+        features = []
+        if self.pays_for_actions:
+            features.append("rewards that depend on the action")
+        if self.discount != 1:
+            features.append("a discount")
+        if self.exact_budget:
+            features.append("an exact budget")
+        return features
+
     @cached_property
     def step_weights(self) -> Floats:
         """(H,) what each step's reward counts for in a total, which is `discount**step`."""

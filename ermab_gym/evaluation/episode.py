@@ -42,7 +42,8 @@ class EpisodeKey(NamedTuple):
 class Episode:
     """What is kept of an episode. Rewards are totals over the steps, per arm.
 
-    The fields are the keys of a line in `episodes.jsonl`.
+    A total weighs step t by `discount**t`. The fields are the keys of a line in
+    `episodes.jsonl`.
 
     Attributes:
         setting: the setting's label.
@@ -58,14 +59,15 @@ class Episode:
         never_contacted: the share of arms that were never acted on. Format 1 did not keep it.
         notices: what the setting and the agent had to say, if anything.
         gaps: the gap of each solve that did not converge, if any.
-        step_rewards: (H, G) each step's mean reward in each group, if steps were kept. In a
-            hidden world it is that of the true states.
+        step_rewards: (H, G) each step's mean reward in each group, if steps were kept. It is
+            not discounted. In a hidden world it is that of the true states.
         step_actions: (H, G) each step's actions in each group, if steps were kept.
         luck: (G,) each group's surprises, if luck is to be removed.
         part_luck: the surprises in each of `parts`, if luck is to be removed.
         true_group_rewards: (G,) in a hidden world, each group's total in its true states, which
             are drawn given what was seen. The other totals are then expected ones.
         drift: the error in a hidden world's rewards past `max_age`, if it has any.
+        discount: the problem's discount, or None if that is 1.
     """
 
     setting: str
@@ -87,6 +89,7 @@ class Episode:
     part_luck: dict[str, float] | None = None
     true_group_rewards: list[float] | None = None
     drift: Drift | None = None
+    discount: float | None = None
 
     @property
     def group_outcomes(self) -> list[float]:
@@ -149,11 +152,11 @@ class Task(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Rollout:
-    """One whole episode.
+    """One whole episode, as the env paid it. No reward is discounted.
 
     Attributes:
         states: (H + 1, N), from the start to the end.
-        actions: (H, N) the arms acted on, without any that the env dropped.
+        actions: (H, N) the arms acted on, after the env has dropped or added any.
         rewards: (H,) each step's mean reward over arms.
         group_rewards: (H, G) each step's mean reward in each group.
     """
@@ -227,6 +230,7 @@ class _Tally:
         self._problem = problem
         self._keep_history = keep_history
         self.reward = 0.0
+        self.group_rewards = np.zeros(problem.n_groups)
         self.parts = dict.fromkeys(problem.reward_parts, 0.0)
         self.contacted = np.zeros(problem.n_arms, dtype=bool)
         self.step_rewards: list[list[float]] = []
@@ -236,9 +240,11 @@ class _Tally:
 
     def add(self, step: _Step) -> None:
         """Count one more step."""
-        self.reward += step.reward
+        weight = float(self._problem.step_weights[len(self.step_rewards)])
+        self.reward += weight * step.reward
+        self.group_rewards += weight * step.info["group_rewards"]
         for name in self.parts:
-            self.parts[name] += float(step.info[name])
+            self.parts[name] += weight * float(step.info[name])
         self.contacted |= step.acted
         self.step_rewards.append(step.info["group_rewards"].tolist())
         self.step_actions.append(self._problem.group_sums(step.acted).astype(int).tolist())
@@ -257,8 +263,9 @@ def run_episode(task: Task) -> Episode:
         What is kept of the episode.
 
     Raises:
-        InputError: if the agent goes over the budget. That, and any error of the agent's own,
-            gains a note that names the agent, the setting and the seed.
+        InputError: if the agent goes over the budget, or falls short of an exact one. That, and
+            any error of the agent's own, gains a note that names the agent, the setting and the
+            seed.
     """
     problem, world = task.setting.problems(task.seed)
     with drift_reported_elsewhere():
@@ -283,7 +290,7 @@ def run_episode(task: Task) -> Episode:
         reward=tally.reward,
         group_names=list(problem.group_names),
         group_sizes=problem.group_sizes.tolist(),
-        group_rewards=env.situation.earned.tolist(),
+        group_rewards=tally.group_rewards.tolist(),
         group_actions=np.sum(tally.step_actions, axis=0).tolist(),
         parts=tally.parts,
         never_contacted=float(1 - tally.contacted.mean()),
@@ -292,6 +299,7 @@ def run_episode(task: Task) -> Episode:
         step_rewards=tally.step_rewards if task.keep_steps else None,
         step_actions=tally.step_actions if task.keep_steps else None,
         drift=measure_drift(world),
+        discount=None if world.discount == 1 else world.discount,
     )
     if world.is_hidden:
         episode = _with_true_rewards(episode, world, tally)
@@ -314,14 +322,15 @@ def _with_true_rewards(episode: Episode, world: Problem, tally: _Tally) -> Episo
     rng = stream(episode.seed, Stream.TRUE_STATES)
     rewards = draw_true_rewards(world, np.array(tally.arm_states), np.array(tally.arm_actions), rng)
     step_rewards = None if episode.step_rewards is None else rewards.tolist()
-    totals = rewards.sum(axis=0).tolist()
+    totals = (world.step_weights[:, None] * rewards).sum(axis=0).tolist()
     return replace(episode, true_group_rewards=totals, step_rewards=step_rewards)
 
 
 def _with_luck(episode: Episode, world: Problem, tally: _Tally) -> Episode:
     """Add the episode's surprises, under the rates that really applied."""
     states = np.array(tally.arm_states)
-    actions = np.array(tally.arm_actions)[:-1]  # The last move earns nothing, so is no surprise.
+    # The last action may earn, but the state that it leads to does not, so that is no surprise.
+    actions = np.array(tally.arm_actions)[:-1]
     group_shares = world.group_sizes / world.n_arms
     part_luck = {}
     for name, rewards in world.reward_parts.items():

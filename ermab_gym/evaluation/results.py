@@ -20,16 +20,16 @@ from .episode import Episode
 from .luck import FEWEST_SEEDS, TOO_FEW_SEEDS, without_luck
 from .store import BOUNDS, read_episodes, read_settings
 
-_BASELINE_AGENT = "whittle"
-_PRINTED_MEASURES = ("mean_reward", "gini", "worst_group")
 _MOST_TRIALS_LISTED = 20
 
 
 class Results:
     """Episodes of some agents on some settings. Rewards are totals over the steps, per arm.
 
-    Get one from `evaluate` or `load_results`. Printing it shows its notices, and each agent's mean
-    reward, Gini index and worst group.
+    A total weighs step t by the problem's `discount**t`.
+
+    Get one from `evaluate` or `load_results`. Printing it shows its notices, each agent's mean
+    reward, and if there are several groups its Gini index and worst group.
 
     With `remove_luck`, every mean and its interval is of adjusted totals, and columns with `_plain`
     hold the plain ones. What describes one real run is never adjusted.
@@ -73,12 +73,16 @@ class Results:
             `mean_reward`, `gini`, `worst_group` and `vs_whittle`, each with its 95% interval in
             columns that end `_low` and `_high`. docs/evaluation.md lists them all.
         """
+        whittle = summaries.whittle_label(agent for _, agent in self._trials)
         rows = []
         for trial in self._each_trial():
             setting = trial.plain[0].setting
-            baseline = self._trials.get((setting, _BASELINE_AGENT), [])
+            baseline = self._trials.get((setting, whittle), [])
             rows.append(summaries.summary_row(trial, baseline, self.bounds.get(setting, {})))
-        return pd.DataFrame(rows)
+        summary = pd.DataFrame(rows)
+        if "discount" in summary:  # In a sweep, some settings may have none.
+            summary["discount"] = summary["discount"].fillna(1.0)
+        return summary
 
     def groups(self) -> pd.DataFrame:
         """Summarise each group's outcome under each agent.
@@ -111,7 +115,7 @@ class Results:
 
         Returns:
             One row for each episode, `step` (from 0) and `group`: the group's plain mean `reward`,
-            and its number of `actions`.
+            which is not discounted, and its number of `actions`.
 
         Raises:
             InputError: if the run was not asked to keep its steps.
@@ -189,9 +193,12 @@ class Results:
     def __repr__(self) -> str:
         summary = self.summary()
         label_columns = summary.loc[:, :"agent"].columns
-        columns = [*label_columns, *_PRINTED_MEASURES]
-        if "luck_removed" in summary:
-            columns.append("luck_removed")
+        columns = [*label_columns, "mean_reward"]
+        if not summaries.has_one_group(summary):
+            columns += ["gini", "worst_group"]
+        for name in ("discount", "luck_removed"):
+            if name in summary and name not in columns:
+                columns.append(name)
         table = summary[columns].to_string(index=False)
         return "\n".join([*self.notices, table])
 

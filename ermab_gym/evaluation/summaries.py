@@ -26,6 +26,9 @@ from .luck import FEWEST_SEEDS
 # One row of a table, by column name and in the columns' order.
 Row = dict[str, object]
 
+# The labels of Whittle's policy. Other agents are set against the first of these that ran.
+_WHITTLE_LABELS = ("whittle", "stationary-whittle")
+
 
 class TrialEpisodes(NamedTuple):
     """One agent's episodes in one setting, one for each seed.
@@ -49,6 +52,18 @@ class TrialEpisodes(NamedTuple):
         return self.kept_luck and len(self.plain) >= FEWEST_SEEDS
 
 
+def whittle_label(agents: Iterable[str]) -> str:
+    """Choose, given the labels of a run's `agents`, the one that `vs_whittle` is measured from."""
+    ran = set(agents)
+    return next((label for label in _WHITTLE_LABELS if label in ran), _WHITTLE_LABELS[0])
+
+
+def has_one_group(summary: pd.DataFrame) -> bool:
+    """Say whether these rows of `Results.summary()` are all of one group, so equity is moot."""
+    group_rewards = summary.filter(regex=r"^reward\[")
+    return bool(group_rewards.notna().sum(axis=1).max() == 1)
+
+
 def summary_row(
     trial: TrialEpisodes, whittle: Sequence[Episode], bounds: Mapping[str, float]
 ) -> Row:
@@ -56,7 +71,7 @@ def summary_row(
 
     Args:
         trial: the episodes to summarise.
-        whittle: the adjusted episodes of the agent labelled "whittle" in the same setting, if any.
+        whittle: the adjusted episodes of the `whittle_label` agent in the same setting, if any.
         bounds: the setting's bounds, if any.
 
     Returns:
@@ -86,6 +101,7 @@ def summary_row(
         "never_contacted": never_contacted.mean(),
         "nash_welfare": float(nash_welfare(group_means, arm_shares)),
         **_interval_columns("vs_whittle", _paired_difference(episodes, whittle)),
+        **_discount_column(episodes),
         **_gap_columns(episodes),
         **_bound_columns("mean_reward", mean_reward.estimate, bounds),
         **_bound_columns("worst_group", worst_group.estimate, bounds),
@@ -114,6 +130,12 @@ def _paired_difference(episodes: Sequence[Episode], others: Sequence[Episode]) -
     return metrics.mean_interval(np.array(differences))
 
 
+def _discount_column(episodes: Sequence[Episode]) -> Row:
+    """Give the discount if any episode has one. It is the lowest, where cohorts differ in it."""
+    discounts = [episode.discount for episode in episodes if episode.discount is not None]
+    return {"discount": min(discounts)} if discounts else {}
+
+
 def _gap_columns(episodes: Sequence[Episode]) -> Row:
     gaps: list[float] = []
     for episode in episodes:
@@ -127,8 +149,12 @@ def _bound_columns(measure: str, value: float, bounds: Mapping[str, float]) -> R
     if measure not in bounds:
         return {}
     bound = bounds[measure]
-    share = value / bound if bound > 0 else np.nan
-    return {f"{measure}_bound": bound, f"{measure}_of_bound": share}
+    has_share = bound > 0 and value >= 0
+    return {
+        f"{measure}_bound": bound,
+        f"{measure}_of_bound": value / bound if has_share else np.nan,
+        f"{measure}_below_bound": bound - value,
+    }
 
 
 def _plain_summary_columns(trial: TrialEpisodes) -> Row:

@@ -3,6 +3,7 @@
 A *kind* of arm is a group and an arm label. A row's *owner* is whom it is for: an arm label, a
 group, or everyone. A row's *slot* is what it describes: a state, or for a transition a state and an
 action. For each slot, a kind uses its label's rows, or else its group's, or else everyone's.
+A reward row is for one action if it names one, and otherwise for all that its owner does not name.
 
 Owners are numbered: 0 for everyone, then the groups, then the labels. A row's *key* is
 `owner * n_slots + slot`, so that many rows can be looked up at once.
@@ -89,7 +90,7 @@ def read_rewards(model: ModelRows, kinds: Kinds) -> Floats:
         kinds: K kinds.
 
     Returns:
-        (K, S) each kind's reward in each state.
+        (K, S) each kind's reward in each state, or (K, S, A) if any row names an action.
 
     Raises:
         InputError: if a reward is repeated, is empty or is no number.
@@ -97,8 +98,9 @@ def read_rewards(model: ModelRows, kinds: Kinds) -> Floats:
     n_states = len(model.state_names)
     rows = model.rows("reward")
     keys = _owners_of_rows(model, rows) * n_states + model.states(rows)
+    names_action = model.filled["action"][rows]
     state_column = model.sheet["state"][rows]
-    state_column.require_distinct(keys, "reward")
+    state_column[~names_action].require_distinct(keys[~names_action], "reward")
     column = model.values("reward")
     is_empty = ~column.filled()
     if is_empty.any():
@@ -106,8 +108,20 @@ def read_rewards(model: ModelRows, kinds: Kinds) -> Floats:
         state = state_column.names()[place]
         message = f"state {state!r} has no reward. Enter a number: higher is better."
         raise column.error(place, message)
-    used_keys = _most_specific_keys(model, keys, n_states, kinds)
-    return _look_up(used_keys, keys, column.numbers())
+    values = column.numbers()
+    if not names_action.any():
+        return _values_of_kinds(model, keys, values, kinds)
+
+    actions = np.full(len(rows), ANY)
+    actions[names_action] = read_actions(model.sheet["action"][rows[names_action]])
+    by_action = []
+    for action in range(_N_ACTIONS):
+        is_own = actions == action
+        state_column[is_own].require_distinct(keys[is_own], f"reward of action {action}")
+        is_replaced = np.isin(keys, keys[is_own])
+        applies = is_own | (~names_action & ~is_replaced)
+        by_action.append(_values_of_kinds(model, keys[applies], values[applies], kinds))
+    return np.stack(by_action, axis=-1)
 
 
 def read_measures(model: ModelRows, kinds: Kinds) -> dict[str, Floats]:
@@ -134,9 +148,14 @@ def read_measures(model: ModelRows, kinds: Kinds) -> dict[str, Floats]:
         own_keys = keys[is_own]
         item_column[is_own].require_distinct(own_keys, "state")
         values = model.sheet["value"][rows[is_own]].numbers()
-        used_keys = _most_specific_keys(model, own_keys, n_states, kinds)
-        measures[name] = _look_up(used_keys, own_keys, values)
+        measures[name] = _values_of_kinds(model, own_keys, values, kinds)
     return measures
+
+
+def _values_of_kinds(model: ModelRows, keys: Ints, values: Floats, kinds: Kinds) -> Floats:
+    """Return (K, S) each kind's value in each state, from rows whose slots are states."""
+    used_keys = _most_specific_keys(model, keys, len(model.state_names), kinds)
+    return _look_up(used_keys, keys, values)
 
 
 def _measure_name(item: str) -> str:

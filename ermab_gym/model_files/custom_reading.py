@@ -10,12 +10,12 @@ import pandas as pd
 from ..arms import ArmModels
 from ..arrays import Floats, Ints
 from ..checks import MAX_ARMS, MAX_HORIZON
-from ..errors import Notice, notify
+from ..errors import InputError, Notice, notify
 from ..estimation.evidence import Evidence, FittedArms, as_models
 from ..estimation.features import Values
 from ..problem import Problem
 from ..problem_fields import ProblemOptions
-from ..tables.cells import LARGEST_WHOLE_NUMBER
+from ..tables.cells import LARGEST_WHOLE_NUMBER, Cell, tidy
 from .custom_rates import Kinds, read_measures, read_models, read_rewards
 from .custom_rows import ANY, MEASURE, ModelRows
 from .fitted_reading import read_evidence, read_profiles
@@ -133,7 +133,7 @@ class CustomModel(ModelRows):
         return people, np.arange(len(groups))
 
     def rewards(self, groups: Ints, labels: Ints, states: Ints) -> Floats:
-        """Look up what N arms earn.
+        """Look up what N arms earn by resting.
 
         Args:
             groups: (N,) each arm's place in `group_names`.
@@ -144,7 +144,8 @@ class CustomModel(ModelRows):
             (N,) each arm's reward in that state.
         """
         kinds, kind_of_arm = self._distinct_kinds(groups, labels)
-        return read_rewards(self, kinds)[kind_of_arm, states]
+        by_action = np.atleast_3d(read_rewards(self, kinds))
+        return by_action[kind_of_arm, states, 0]
 
     def _distinct_kinds(self, groups: Ints, labels: Ints) -> tuple[Kinds, Ints]:
         """Return the distinct kinds among N arms, and (N,) each arm's kind."""
@@ -213,8 +214,30 @@ class CustomModel(ModelRows):
             options["initial_states"] = listed_states
         horizon = self.stated_whole_number("horizon", 1, MAX_HORIZON)
         options["horizon"] = _DEFAULT_HORIZON if horizon is None else horizon
+        options["discount"] = self._discount()
+        options["exact_budget"] = self._exact_budget()
         options.update(self._state_options())
         return _Cohort(arms, arm_types, groups, options)
+
+    def _discount(self) -> float:
+        column = self.only_value("discount")
+
+        def discount(cell: Cell) -> float:
+            value = column.number(cell, below_thousand=True)
+            if not 0 < value <= 1:
+                raise InputError(f"a discount must be above 0 and at most 1, not {tidy(cell)}.")
+            return value
+
+        values = column.parsed(discount, np.float64)
+        return float(values[0]) if len(values) > 0 else 1.0
+
+    def _exact_budget(self) -> bool:
+        column = self.only_value("exact_budget")
+        is_exact = bool(column.yes_no().any())
+        if is_exact and len(self.rows("forbidden")) > 0:
+            message = "an exact budget cannot go with forbidden rows. Delete those, or this row."
+            raise column.error(0, message)
+        return is_exact
 
     def _arm_counts(self, rows: Ints) -> Ints:
         """Return how many arms each arms row lists. One with a label and no value lists one."""

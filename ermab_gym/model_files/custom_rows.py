@@ -16,7 +16,11 @@ from ..tables.cells import Cell, Cells, Column, name_key, tidy
 from ..tables.headers import header_key
 from ..tables.sheet import Sheet
 
-FORMAT_VERSION = 2
+# A file takes the lowest version that can hold it, so that it opens in the most releases.
+PLAIN_VERSION = 1
+WORLDS_AND_FITS_VERSION = 2
+GENERAL_VERSION = 3
+FORMAT_VERSION = GENERAL_VERSION
 COLUMNS = ("item", "group", "arm", "state", "action", "next_state", "value")
 # Only a model that was fitted with features has these.
 FEATURE_COLUMNS = ("feature", "level")
@@ -34,7 +38,7 @@ _ITEMS = {
     "budget": ("value",),
     "horizon": ("value",),
     "group": ("group",),
-    "reward": ("group", "arm", "state", "value"),
+    "reward": ("group", "arm", "state", "action", "value"),  # The action is from format 3.
     "high_risk": ("state", "value"),
     "arms": ("group", "arm", "state", "value"),
     "transition": ("group", "arm", *_MOVE, "value"),
@@ -59,6 +63,9 @@ _ITEMS = {
     "scale": (*FEATURE_COLUMNS, "value"),
     "centre": ("group", *FEATURE_COLUMNS, "value"),
     "profile": ("arm", "feature", "value"),
+    # From format 3.
+    "discount": ("value",),
+    "exact_budget": ("value",),
 }
 _ITEM_BY_KEY = {header_key(item): item for item in _ITEMS if item != MEASURE}
 
@@ -97,6 +104,18 @@ class ModelRows:
         """Return the state that each of these rows names in `column`, by its number."""
         return self.sheet[column][rows].among("state", self.state_names)
 
+    def only_value(self, item: str) -> Column:
+        """Return the `value` cell of an item that has at most one row. There may be none.
+
+        Raises:
+            InputError: if there are several rows.
+        """
+        # `rows` refuses unknown items. A later format may have some, and its version must be read.
+        keys = self.sheet["item"].parsed(header_key, object)
+        rows = np.flatnonzero(keys == header_key(item))
+        self.sheet["item"][rows].require_distinct(keys[rows], "row")
+        return self.sheet["value"][rows]
+
     def stated_whole_number(self, item: str, low: int, high: int) -> int | None:
         """Read an item that has at most one row, such as the budget.
 
@@ -111,13 +130,8 @@ class ModelRows:
         Raises:
             InputError: if there are several rows, or the value is not a whole number in range.
         """
-        # `rows` refuses unknown items. A later format may have some, and its version must be read.
-        keys = self.sheet["item"].parsed(header_key, object)
-        rows = np.flatnonzero(keys == header_key(item))
-        if len(rows) == 0:
-            return None
-        self.sheet["item"][rows].require_distinct(keys[rows], "row")
-        return int(self.sheet["value"][rows].whole_numbers(low, high)[0])
+        values = self.only_value(item).whole_numbers(low, high)
+        return int(values[0]) if len(values) > 0 else None
 
     @cached_property
     def filled(self) -> dict[str, Bools]:
@@ -132,14 +146,15 @@ class ModelRows:
 
     @cached_property
     def state_names(self) -> list[str]:
-        """The states, which the reward rows that name no group or arm declare in order."""
+        """The states, which the reward rows that name no group, arm or action declare in order."""
         rows = self.rows("reward")
         has_owner = self.filled["group"][rows] | self.filled["arm"][rows]
-        column = self.sheet["state"][rows[~has_owner]]
+        is_declaration = ~has_owner & ~self.filled["action"][rows]
+        column = self.sheet["state"][rows[is_declaration]]
         names = column.names()
         if not 0 < len(names) <= MAX_STATES:
             raise self.error(
-                "needs a reward row with no group or arm for each state, and from 1 to "
+                "needs a reward row with no group, arm or action for each state, and from 1 to "
                 f"{MAX_STATES:,} states."
             )
         column.require_distinct(names, "reward")

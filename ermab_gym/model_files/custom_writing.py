@@ -14,7 +14,14 @@ from ..tables import PathLike
 from ..tables.limits import MAX_ROWS
 from ..tables.saving import check_outputs, save_files
 from ..tables.writing import check_table_path, table_bytes
-from .custom_rows import ANY, COLUMNS, FORMAT_VERSION, MEASURE
+from .custom_rows import (
+    ANY,
+    COLUMNS,
+    GENERAL_VERSION,
+    MEASURE,
+    PLAIN_VERSION,
+    WORLDS_AND_FITS_VERSION,
+)
 
 _DIGITS_IN_XLSX = 16
 
@@ -105,17 +112,24 @@ def model_table(problem: Problem) -> pd.DataFrame:
     owners = _owners(problem, labels)
     world_rows = [*_state_rows(problem), *_start_rows(problem)]
     run_starts = _run_starts(problem, labels)
-    most_rows_per_owner = len(problem.models.edges) + len(problem.state_names)
+    most_rows_per_owner = len(problem.models.edges) + problem.models.given_rewards[0].size
     if len(run_starts) + len(owners) * most_rows_per_owner > MAX_ROWS:
         raise InputError(f"This problem needs over {MAX_ROWS:,} rows, a model file's limit.")
 
-    # The version is no higher than it needs to be, so that the file opens in the most releases.
-    version = FORMAT_VERSION if world_rows or _measures_by_type(problem) else 1
+    version = PLAIN_VERSION
+    if problem.general_features:
+        version = GENERAL_VERSION
+    elif world_rows or _measures_by_type(problem):
+        version = WORLDS_AND_FITS_VERSION
     rows = [
         _Row("format_version", value=version),
         _Row("budget", value=problem.budget),
         _Row("horizon", value=problem.horizon),
     ]
+    if problem.discount != 1:
+        rows.append(_Row("discount", value=problem.discount))
+    if problem.exact_budget:
+        rows.append(_Row("exact_budget", value="yes"))
     rows += _rows_for_everyone(problem)
     rows += world_rows
     rows += [_Row("group", group=name) for name in problem.group_names]
@@ -179,8 +193,8 @@ def _measures_by_type(problem: Problem) -> dict[str, Floats]:
 def _rows_for_everyone(problem: Problem) -> Iterator[_Row]:
     """Give the rewards and measures of the first arm type, and the high-risk states."""
     states = problem.state_names
-    for state, reward in zip(states, problem.models.rewards[0].tolist(), strict=True):
-        yield _Row("reward", state=state, value=reward)
+    for place in range(problem.n_states):
+        yield from _reward_rows(problem, _Owner(arm_type=0), place)
     for place in problem.high_risk_states:
         yield _Row("high_risk", state=states[place], value="yes")
     for name, values in problem.reward_parts.items():
@@ -189,12 +203,24 @@ def _rows_for_everyone(problem: Problem) -> Iterator[_Row]:
             yield _Row(f"{MEASURE} {name}", state=state, value=value)
 
 
+def _reward_rows(problem: Problem, owner: _Owner, place: int) -> Iterator[_Row]:
+    """Give an owner's reward for resting in one state, and for each action that earns another."""
+    state = problem.state_names[place]
+    rewards = problem.models.rewards_by_action[owner.arm_type, place].tolist()
+    yield _Row("reward", owner.group, owner.arm, state, value=rewards[0])
+    for action, reward in enumerate(rewards):
+        if reward != rewards[0]:
+            yield _Row("reward", owner.group, owner.arm, state, action, value=reward)
+
+
 def _own_reward_rows(problem: Problem, owner: _Owner) -> Iterator[_Row]:
     """Give an owner's rewards and measures, where they differ from the rows for everyone."""
-    values_by_item = {"reward": problem.models.rewards}
+    rewards = problem.models.rewards_by_action
+    differs = (rewards[owner.arm_type] != rewards[0]).any(axis=1)
+    for place in np.flatnonzero(differs).tolist():
+        yield from _reward_rows(problem, owner, place)
     for name, values in _measures_by_type(problem).items():
-        values_by_item[f"{MEASURE} {name}"] = values
-    for item, values in values_by_item.items():
+        item = f"{MEASURE} {name}"
         own_values = values[owner.arm_type]
         for place in np.flatnonzero(own_values != values[0]):
             state = problem.state_names[place]

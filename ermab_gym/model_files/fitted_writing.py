@@ -9,7 +9,7 @@ from ..arrays import Floats, Ints
 from ..estimation.evidence import Evidence
 from ..estimation.features import Values
 from ..problem import Problem
-from .custom_rows import COLUMNS, FEATURE_COLUMNS, FORMAT_VERSION
+from .custom_rows import COLUMNS, FEATURE_COLUMNS, WORLDS_AND_FITS_VERSION
 from .custom_writing import model_table
 
 # An array's axes in order: the column that each fills, and the cell for each place along it.
@@ -38,7 +38,7 @@ def fitted_table(
         The rows, with None in each empty cell. They hold nobody's id.
     """
     model_rows = model_table(problem)
-    model_rows.loc[model_rows["item"] == "format_version", "value"] = FORMAT_VERSION
+    model_rows.loc[model_rows["item"] == "format_version", "value"] = WORLDS_AND_FITS_VERSION
     log_rows = _log_rows(evidence, bands, headers, period)
     count_axes = {"group": problem.group_names, **_move_axes(problem)}
     count_rows = _array_rows("count", evidence.counts, count_axes)

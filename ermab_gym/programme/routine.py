@@ -14,6 +14,7 @@ from ..problem import Problem
 from ..randomness import agent_seed, default_stream
 from ..solvers.whittle import can_help
 from .inputs.history import NEVER, History
+from .inputs.models import require_programme_model
 from .settings import Rules
 from .settings.sections import PILOT_AGENT
 
@@ -63,8 +64,10 @@ class MonthlyRoutine:
             seed: where all of the agent's randomness comes from.
 
         Raises:
-            InputError: if the rules have a floor that this agent cannot keep.
+            InputError: if the rules have a floor that this agent cannot keep, or a sweep has made
+                a problem that a programme cannot be run on.
         """
+        require_programme_model(problem)
         horizon = problem.horizon
         if self.rules.ongoing and self.rules.horizon:
             horizon = self.rules.horizon

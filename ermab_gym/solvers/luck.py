@@ -3,6 +3,9 @@
 Let V be the value, for the steps left, of acting at random at the budget's rate. A move's surprise
 is V of the next state, less its mean under the action taken. That has mean zero whatever an agent
 does: the control variate of AIVAT (Burch, Schmid, Moravčík, Morrill and Bowling, 2018).
+
+The mean is taken given the action that was really played. So it is zero however that action came
+about, by an env's random cuts and top-ups too.
 """
 
 import numpy as np
@@ -29,15 +32,19 @@ def surprises(
     Args:
         problem: the arms, and the budget that sets the random policy's rate.
         states: (M + 1, N) the states before and after each move.
-        actions: (M, N) whether each arm was acted on.
+        actions: (M, N) whether each arm was really acted on.
         steps_left: the steps that remained at the first move.
         at_start: whether the first states were drawn by `reset`, which is a surprise too.
         rewards: (S,) or one such row for each model, to value in place of the problem's own.
 
     Returns:
-        (G,) each group's total surprise per arm, in units of reward.
+        (G,) each group's total surprise per arm. Like a total, it weighs the reward of the
+        episode's step t by `discount**t`.
     """
+    action_rate = problem.usable_budget / problem.n_arms
     tables = as_tables(problem.models)
+    if rewards is None and problem.pays_for_actions:
+        rewards = tables.rewards + action_rate * tables.allowed * tables.bonuses
     if rewards is not None:
         # Read-only and contiguous like the problem's own, so that one compiled kernel serves both.
         model_rewards = frozen(np.broadcast_to(rewards, tables.rewards.shape).copy())
@@ -45,14 +52,14 @@ def surprises(
     starts = np.array(problem.starts, np.int64) if at_start else np.empty((1, 0), np.int64)
     visited = np.array(states, np.int16)
     acted = np.array(actions, bool).reshape(-1, problem.n_arms)
-    action_rate = problem.usable_budget / problem.n_arms
+    weights = problem.step_weights[problem.horizon - steps_left :]
     # Adjacent arms that have the same model share the kernel's work.
     by_model = np.argsort(problem.arm_types, kind="stable")
 
     def sum_for(chunk: slice) -> Floats:
         arms = by_model[chunk]
         return arm_surprises(
-            tables, action_rate, arms, problem.arm_types, starts, visited, acted, steps_left
+            tables, action_rate, arms, problem.arm_types, starts, visited, acted, weights
         )
 
     totals = np.empty(problem.n_arms)

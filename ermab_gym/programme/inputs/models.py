@@ -44,11 +44,17 @@ class OpenModel:
         kind: the domain that it belongs to, such as "Diabetes" or "Custom".
         reference: the model's own cohort. It names the groups and the states.
         source: the file's contents, or None if the model was given as a problem.
+
+    Raises:
+        InputError: if a programme cannot be run on this model.
     """
 
     kind: str
     reference: Problem
     source: CustomModel | GroupTable | None = None
+
+    def __post_init__(self) -> None:
+        require_programme_model(self.reference)
 
     @property
     def evidence(self) -> Evidence | None:
@@ -200,6 +206,23 @@ class OpenModel:
         """Read each id as the number of one of the reference's arms, or -1 if it is none."""
         numbers = np.arange(self.reference.n_arms).astype(str).astype(object)
         return match_ids(ids, numbers).places
+
+
+def require_programme_model(problem: Problem) -> None:
+    """Refuse a model that a programme cannot be run on.
+
+    A programme values its log by states alone, weighs all months alike, and lists only the people
+    whom a contact can help.
+
+    Raises:
+        InputError: if `problem` pays by action, discounts, or has an exact budget.
+    """
+    if problem.general_features:
+        features = " and ".join(problem.general_features)
+        raise InputError(
+            f"A programme's roster or log cannot go with a model that has {features}, so use a "
+            "model without that, or evaluate this one on its own arms."
+        )
 
 
 def open_model(model: Model, env_kwargs: Mapping[str, object] | None = None) -> OpenModel:

@@ -16,7 +16,7 @@ def arm_surprises(
     starts: Ints,
     states: Ints,
     actions: Bools,
-    steps: int,
+    weights: Floats,
 ) -> Floats:
     """Sum the surprises of M moves, for some of the N arms.
 
@@ -24,7 +24,7 @@ def arm_surprises(
     it might have reached. Values are those of the policy that acts at random.
 
     Args:
-        tables: the arm models.
+        tables: the arm models, undiscounted. Their rewards are the random policy's mean ones.
         action_rate: the chance that the random policy acts on an arm, where that is allowed.
         arms: the arms to sum for. Neighbours that have the same model share one induction.
         types: (N,) each arm's model.
@@ -32,7 +32,7 @@ def arm_surprises(
             The draw among them counts as a move. With K = 0 there was no draw.
         states: (M + 1, N) the states before and after each move.
         actions: (M, N) whether each arm was acted on.
-        steps: the steps left at the first move.
+        weights: what the reward counts for at each step, from that of the first move to the last.
 
     Returns:
         The sum for each of `arms`.
@@ -55,7 +55,7 @@ def arm_surprises(
         lowest_reward = rewards.min()
 
         value[:] = 0.0
-        for step in range(steps - 1, -1, -1):
+        for step in range(len(weights) - 1, -1, -1):
             # Here `value` is that of the step after this one.
             for row in range(2 * n_states):
                 mean = 0.0
@@ -73,7 +73,8 @@ def arm_surprises(
                 rest = expected[2 * state]
                 act = expected[2 * state + 1]
                 gain = action_rate * (act - rest) if tables.allowed[state] else 0.0
-                value[state] = rewards[state] - lowest_reward + rest + gain
+                reward = weights[step] * (rewards[state] - lowest_reward)
+                value[state] = reward + rest + gain
 
         # Add the surprise of the start state.
         for place in range(first, end):
