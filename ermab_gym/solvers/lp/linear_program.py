@@ -14,6 +14,7 @@ _Options = Mapping[str, bool | int | float | str]
 # HiGHS's codes for its options.
 _DUAL_SIMPLEX = 1
 _PRIMAL_SIMPLEX = 4
+_DEVEX = 1
 _NO_SCALING = 0
 _EQUILIBRATION = 2
 
@@ -27,6 +28,16 @@ _USUAL_OPTIONS: _Options = {
     "simplex_scale_strategy": _NO_SCALING,
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-9,
+}
+# For a program that keeps its columns, and whose bounds change between solves.
+CHANGING_BOUNDS: _Options = {
+    **_USUAL_OPTIONS,
+    # New bounds leave the last basis dual feasible.
+    "simplex_strategy": _DUAL_SIMPLEX,
+    # Steepest-edge weights would cost more to set up at each solve than they save.
+    "simplex_dual_edge_weight_strategy": _DEVEX,
+    "primal_feasibility_tolerance": 1e-7,
+    "dual_feasibility_tolerance": 1e-7,
 }
 # Nearly parallel columns can stall a warm basis at those tolerances. The same LP is then solved
 # afresh by dual simplex, and if need be at HiGHS's own default tolerances. Bounds do not rest on
@@ -52,6 +63,9 @@ class LinearProgram:
     when others are deleted, although its place in HiGHS changes. Any method that changes the
     program raises `SolverError` if HiGHS refuses.
 
+    Args:
+        options: HiGHS's options. The default suits a program that gains columns between solves.
+
     Attributes:
         columns: the numbers of the columns that have not been deleted, in rising order.
     """
@@ -60,9 +74,10 @@ class LinearProgram:
     _solution: highspy.HighsSolution
     _solved_columns: Ints
 
-    def __init__(self) -> None:
+    def __init__(self, options: _Options = _USUAL_OPTIONS) -> None:
         self._highs = highspy.Highs()
-        self._set_options(_USUAL_OPTIONS)
+        self._options = options
+        self._set_options(options)
         self._highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
         self.columns: Ints = np.zeros(0, np.int64)
         self._n_columns_added = 0
@@ -111,17 +126,44 @@ class LinearProgram:
         Returns:
             (n,) the columns' numbers.
         """
-        n_columns, n_entries = rows.shape
-        column_starts = np.arange(0, rows.size, n_entries, dtype=np.int32)
+        column_starts = np.arange(0, rows.size, rows.shape[1])
+        all_entries = np.full(rows.shape, entries, dtype=np.float64).ravel()
+        return self.add_sparse_columns(
+            costs, column_starts, rows.ravel(), all_entries, lower, upper
+        )
+
+    def add_sparse_columns(
+        self,
+        costs: ArrayLike,
+        column_starts: Ints,
+        rows: Ints,
+        entries: Floats,
+        lower: float = 0.0,
+        upper: ArrayLike = np.inf,
+    ) -> Ints:
+        """Add n columns with any number of entries each, as in a CSC matrix.
+
+        Args:
+            costs: as in `add_columns`.
+            column_starts: (n,) where each column's entries start.
+            rows: the row of each entry.
+            entries: the entries, column by column.
+            lower: as in `add_columns`.
+            upper: as in `add_columns`.
+
+        Returns:
+            (n,) the columns' numbers.
+        """
+        n_columns = len(column_starts)
         status = self._highs.addCols(
             n_columns,
             np.full(n_columns, costs, dtype=np.float64),
             np.full(n_columns, lower),
             np.full(n_columns, upper, dtype=np.float64),
-            rows.size,
-            column_starts,
-            rows.astype(np.int32).ravel(),
-            np.full(rows.shape, entries, dtype=np.float64).ravel(),
+            len(entries),
+            column_starts.astype(np.int32),
+            rows.astype(np.int32),
+            entries,
         )
         _check(status)
         numbers = np.arange(self._n_columns_added, self._n_columns_added + n_columns)
@@ -141,8 +183,15 @@ class LinearProgram:
 
     def set_lower_bounds(self, columns: Ints, lower: Floats) -> None:
         """Bound each of `columns` from below by its entry of `lower`, and not from above."""
-        upper = np.full(len(columns), np.inf)
+        self.set_bounds(columns, lower, np.full(len(columns), np.inf))
+
+    def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        """Bound each of `columns` by its entries of `lower` and `upper`."""
         _check(self._highs.changeColsBounds(len(columns), self._places(columns), lower, upper))
+
+    def set_entry(self, row: int, column: int, entry: float) -> None:
+        """Change one entry of A."""
+        _check(self._highs.changeCoeff(row, int(self.columns.searchsorted(column)), entry))
 
     def limit_rows(self, rows: Ints, upper: float, lower: float = -np.inf) -> None:
         """Bound each of `rows` from above by `upper`, and from below by `lower`."""
@@ -170,7 +219,7 @@ class LinearProgram:
             highs.clearSolver()
             self._set_options(options)
             highs.run()
-            self._set_options(_USUAL_OPTIONS)
+            self._set_options(self._options)
         status = highs.getModelStatus()
         if status != highspy.HighsModelStatus.kOptimal:
             raise SolverError(f"HiGHS stopped with status {highs.modelStatusToString(status)!r}.")

@@ -81,7 +81,7 @@ class Subproblems:
         self.n_arms = group_sizes.sum()
         self.shares = group_sizes / self.n_arms
         self.lowest_reward, highest_reward = classes.models.reward_range
-        self.unit = self.total_weight * _reward_scale(self.lowest_reward, highest_reward)
+        self.unit = self.total_weight * reward_scale(self.lowest_reward, highest_reward)
         self.of_class, self.groups = _divide(classes, at_least)
 
         # (K,) the total reward of a subproblem's arms that adds 1 to its group's value.
@@ -168,7 +168,7 @@ class Subproblems:
         return np.asarray(np.bincount(self.groups, amounts), dtype=np.float64)
 
 
-def _reward_scale(lowest: float, highest: float) -> float:
+def reward_scale(lowest: float, highest: float) -> float:
     """Return the range of rewards, or some other scale above 0 if they are all equal."""
     if highest > lowest:
         return highest - lowest
