@@ -89,8 +89,8 @@ class PolicyAgent(BaseAgent):
             steps_left: the steps left in the episode, counting this one.
 
         Returns:
-            (N,) True for each arm to act on. Arms over the budget are dropped as the env drops
-            them.
+            (N,) True for each arm to act on. Arms over the budget are dropped, and a short
+            action under `exact_budget` is topped up, as the env does it.
 
         Raises:
             InputError: if a wrapper ends the episode early or chooses its seed or start states,
@@ -108,7 +108,9 @@ class PolicyAgent(BaseAgent):
             # Only the loop is out of reach. New wrappers are fed the decisions already made.
             self._restart_wrappers()
         self._seen.append(situation)
-        return self._run_loop()
+        chosen = self._run_loop()
+        self._ledger.note_action(states, chosen, steps_left)
+        return chosen
 
     def __getstate__(self) -> dict[str, object]:
         """Leave out the paused loop, which cannot be copied or pickled, and what goes with it."""

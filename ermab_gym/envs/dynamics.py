@@ -186,6 +186,9 @@ class Core(ABC):
             outgrow the observation space that the env was made with.
         reward_record: a list to which each step adds its reward, while a reward wrapper needs to
             know what the layers between the two have changed.
+        action_record: a dict in which each step stores (N,) the arms that it acted on, once a
+            wrapper needs them to add up rewards. The key is the step number, after the copy's
+            number in a vector env. A reset leaves it as it is, and later steps overwrite it.
         reported_layers: what the wrappers have given a notice about, so that they give it once.
     """
 
@@ -194,6 +197,7 @@ class Core(ABC):
     tie_breaker: np.random.Generator | None = None
     has_observation_wrapper = False
     reward_record: list[Floats] | None = None
+    action_record: dict[tuple[int, ...], Bools] | None = None
     reported_layers: frozenset[str] = frozenset()
     _watchers: tuple[list[Mark], ...] = ()
 

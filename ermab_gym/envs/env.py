@@ -138,6 +138,8 @@ class ERMABEnv(dynamics.Core, gym.Env[Ints, Any]):
         info["dropped_actions"] = dropped
         if self.reward_record is not None:
             self.reward_record.append(reward)
+        if self.action_record is not None:
+            self.action_record[(self._step,)] = acted
 
         # One draw for each arm whatever the action, so that all agents meet the same luck.
         uniforms = self._luck.draws.random(problem.n_arms)

@@ -189,6 +189,9 @@ class ERMABVectorEnv(dynamics.Core, VectorEnv):
             values[finished] = 0
         if self.reward_record is not None:
             self.reward_record.append(rewards.copy())
+        if self.action_record is not None:
+            for copy in np.flatnonzero(running).tolist():
+                self.action_record[copy, int(self._steps[copy])] = acted[copy].copy()
         self._earned += infos["group_rewards"]
         self._advance(acted, running)
         self._restart(finished, {})

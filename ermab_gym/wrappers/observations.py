@@ -28,7 +28,7 @@ class ObservationEncoding(ERMABWrapper, gym.ObservationWrapper[Any, Any, Any], A
     1. The subclass's features of the arms' states.
     2. The share of the horizon that is left.
     3. Each group's reward so far. It runs from 0, for the lowest reward at every step so far, to
-       1, for the highest reward at every step of the horizon.
+       1, for the highest reward at every step of the horizon. It is not discounted.
 
     All three are worked out from the observations beneath, so a delay or a mask there holds.
 
@@ -148,9 +148,9 @@ class CountObservation(ObservationEncoding):
 class ArmFeatureObservation(ObservationEncoding):
     """The observation is (N·(S + G + 1) + 1 + G,), and describes every arm.
 
-    For each arm in turn it holds the state and the group, both one-hot, and the current reward,
-    scaled to lie between 0 and 1. Then come the share of the horizon that is left, and each
-    group's reward so far.
+    For each arm in turn it holds the state and the group, both one-hot, and that state's reward for
+    resting, scaled to lie between 0 and 1. Then come the share of the horizon that is left, and
+    each group's reward so far.
 
     Args:
         env: an ERMAB env, with or without other wrappers.

@@ -139,7 +139,8 @@ class RewardEncoding(ERMABWrapper, ABC):
 class WelfareReward(RewardEncoding):
     """Pays the rise in a welfare function of the groups' totals.
 
-    An episode's rewards therefore add up to its welfare.
+    An episode's rewards therefore add up to its welfare. The totals are the env's, and so are not
+    discounted.
 
     Attributes:
         objective: the welfare function's name in `ermab_gym.welfare`. A subclass sets it.
@@ -186,10 +187,10 @@ class NashReward(WelfareReward):
 
     def __init__(self, env: AnyEnv) -> None:
         super().__init__(env)
-        non_negative_rewards(self.problem.models.rewards)
+        non_negative_rewards(self.problem.models.given_rewards)
 
     def _fit(self, earlier: Problem) -> None:
-        non_negative_rewards(self.problem.models.rewards)
+        non_negative_rewards(self.problem.models.given_rewards)
 
 
 class GroupVectorReward(RewardEncoding):

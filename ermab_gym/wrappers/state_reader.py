@@ -108,6 +108,8 @@ class StateReader:
             return shown
         if not self._suspects:
             return truth
+        if problem.pays_for_actions and self._core.action_record is None:
+            self._core.action_record = {}
 
         parsed = self._parse(observation, dynamics.observation(truth.states, true_step), problem)
         states = parsed[..., :-1]
@@ -156,16 +158,31 @@ class StateReader:
         The env's own totals would give away what a layer hides. So they are used only for as long
         as the episode has been shown as it is.
         """
-        from_this_alone = step[..., None] * problem.group_rewards(states)
-        at_first_sight = np.where(is_on_time[..., None], truth.earned, from_this_alone)
         last = self._last
         if last is None or last.earned.shape != truth.earned.shape or not step.any():
-            return at_first_sight
-        steps_since = (step - last.step)[..., None]
-        added_up = last.earned + steps_since * problem.group_rewards(last.states)
-        earned = np.where((last.is_true & is_on_time)[..., None], truth.earned, added_up)
-        is_new_episode = (step < last.step) | (step == 0)
-        return np.where(is_new_episode[..., None], at_first_sight, earned)
+            from_this_alone = self._paid_between(np.zeros_like(step), step, states, problem)
+            return np.where(is_on_time[..., None], truth.earned, from_this_alone)
+
+        # A copy whose episode is new has only the states that it shows now to go by.
+        is_new = (step < last.step) | (step == 0)
+        first_step = np.where(is_new, 0, last.step)
+        states_since = np.where(is_new[..., None], states, last.states)
+        before = np.where(is_new[..., None], 0.0, last.earned)
+        added_up = before + self._paid_between(first_step, step, states_since, problem)
+        is_true = is_on_time & (is_new | last.is_true)
+        return np.where(is_true[..., None], truth.earned, added_up)
+
+    def _paid_between(self, first: Ints, end: Ints, states: Ints, problem: Problem) -> Floats:
+        """Give (..., G) what `states` earn from step `first` up to `end`, by the actions taken."""
+        record = self._core.action_record
+        if not problem.pays_for_actions or record is None:
+            return (end - first)[..., None] * problem.group_rewards(states)
+        paid = np.zeros((*end.shape, problem.n_groups))
+        # A single env has no batch axis, and its one index is `()`.
+        for copy in np.ndindex(end.shape):
+            for step in range(first[copy], end[copy]):
+                paid[copy] += problem.group_rewards(states[copy], record.get((*copy, step)))
+        return paid
 
     def _notify_ignored(self) -> None:
         names = names_of(self._suspects)
