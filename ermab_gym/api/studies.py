@@ -42,6 +42,7 @@ def evaluate(
         agents: a list of names (`"mmr"`, `"mmr:index_cap=1.0"`, `"module:Class"`, a trained
             policy's folder), `(name, options)` pairs or agents; or a dict of those by label.
             By default no-action, random, hr-rr, whittle, mmr and mnw-eg, where they are defined.
+            A long or more general problem has others, which docs/evaluation.md lists.
         seeds: a count, or a list. Each seed has its own cohort unless `cohort_seed` is given.
         env_kwargs: the env's arguments, as for `gym.make`.
         sweep: lists of values for env arguments. Every combination is run.
@@ -97,12 +98,13 @@ def capacity(
     """Find the smallest budget at which each agent's reward per arm reaches `target`.
 
     Eleven budgets from 0, or a floor's cost, to `max_budget` are tried, and the first interval that
-    crosses the target is bisected. A brief crossing between two of the eleven can be missed.
+    crosses the target is bisected. A brief crossing between two of the eleven can be missed. With
+    an exact budget more can be worse, so each peak below the target is searched too.
 
     Args:
         env: an env id (also as `module:Id`), a `Problem`, or a function that makes one.
         agents: the agents, in any form that `evaluate` takes. By default random, hr-rr, whittle,
-            mmr and mnw-eg, where they are defined.
+            mmr and mnw-eg, where they are defined. A long or more general problem has others.
         seeds: the episodes at each budget: a count, or a list of seeds.
         target: the total reward per arm to reach.
         metric: whose reward must reach it: the "mean" over all arms, or the "worst" group's.

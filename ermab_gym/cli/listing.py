@@ -18,6 +18,7 @@ def list_all() -> None:
         _, domain, registered_arguments = lookup(env_id)
         _print_entry(env_id, domain_function(domain), registered_arguments)
     _problem, *world_arguments = _arguments(harder, {})
+    print("  Every env also takes budget, horizon, discount and exact_budget.")
     print("  Every env also takes these, for a harder world:")
     print(f"      {' '.join(world_arguments)}")
 

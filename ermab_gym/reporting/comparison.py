@@ -14,6 +14,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
+from ..evaluation.summaries import has_one_group
 from .drawing import (
     LONG_LABEL,
     WITH_INTERVALS,
@@ -27,6 +28,7 @@ from .style import ERROR_BARS, agent_looks, error_bar_lengths, styled
 from .tables import decimals
 
 _REWARD = "Reward per person"
+_MEAN_REWARD = "Mean reward (higher is better)"
 _SWEEP_LABELS = {
     "mean_reward": "Mean reward",
     "worst_group": "Worst group's reward",
@@ -57,9 +59,32 @@ class GroupPanel(NamedTuple):
     groups: pd.DataFrame
 
 
+def shows_gini(summary: pd.DataFrame) -> bool:
+    """Say whether a figure of `summary` has a Gini index: of several groups, and not all blank."""
+    return not has_one_group(summary) and bool(summary["gini"].notna().any())
+
+
+@styled
+def reward_figure(summary: pd.DataFrame, title: str) -> Figure:
+    """Draw each agent's mean reward alone, for a problem with one group.
+
+    Args:
+        summary: one setting's summary.
+        title: the start of the figure's title.
+    """
+    figure = Figure(figsize=(7, 1.2 + 0.35 * len(summary)))
+    axes = figure.subplots()
+    _agent_bars(axes, summary, "mean_reward", decimals(summary["mean_reward"]))
+    _name_agents(axes, summary)
+    axes.set(xlabel=_MEAN_REWARD, title=f"{title} {WITH_INTERVALS}")
+    return figure
+
+
 @styled
 def comparison_figure(summary: pd.DataFrame, groups: pd.DataFrame, title: str) -> Figure:
     """Draw each group's outcome above, and Gini beside reward below.
+
+    Where no agent has a Gini index, the worst group takes its place.
 
     Args:
         summary: one setting's summary.
@@ -71,7 +96,7 @@ def comparison_figure(summary: pd.DataFrame, groups: pd.DataFrame, title: str) -
     parts = figure.subfigures(2, 1, height_ratios=(3.2, bottom_height), squeeze=False)
     top, bottom = parts.ravel()
     legend = _group_bars(top.subplots(), GroupPanel(f"{title}: outcomes by group", summary, groups))
-    _gini_and_reward(bottom, summary, "Gini (lower is fairer)", "Mean reward (higher is better)")
+    _gini_and_reward(bottom, summary, "Gini (lower is fairer)", _MEAN_REWARD)
     add_legend(figure, legend)
     return figure
 
@@ -114,6 +139,7 @@ def sweep_figure(
     """Draw mean reward, the worst group and one more measure across the settings of a sweep.
 
     A sweep over one number is drawn as lines against it. Any other is drawn as points, by setting.
+    A measure of equity is left out where it says nothing.
 
     Args:
         summary: a row for each setting and agent.
@@ -121,9 +147,13 @@ def sweep_figure(
         title: the start of the figure's title.
         last_measure: the column for the bottom panel: "gini" or "never_contacted".
     """
-    figure = Figure(figsize=(7, 8))
-    measures = ("mean_reward", "worst_group", last_measure)
-    all_axes = figure.subplots(len(measures), sharex=True)
+    measures = ["mean_reward"]
+    if not has_one_group(summary):
+        measures.append("worst_group")
+    if last_measure != "gini" or shows_gini(summary):
+        measures.append(last_measure)
+    figure = Figure(figsize=(7, 2 + 2 * len(measures)))
+    all_axes = figure.subplots(len(measures), sharex=True, squeeze=False).ravel()
     is_over_a_number = len(swept) == 1 and pd.api.types.is_numeric_dtype(summary[swept[0]])
     if is_over_a_number:
         summary = summary.assign(x=summary[swept[0]])
@@ -185,15 +215,24 @@ def _group_bars(axes: Axes, panel: GroupPanel) -> dict[str, Drawn]:
 def _gini_and_reward(
     cell: SubFigure, summary: pd.DataFrame, gini_label: str, reward_label: str
 ) -> None:
-    """Draw each agent's Gini on the left, and its mean reward on the right."""
+    """Draw each agent's Gini, or else its worst group, and then its mean reward."""
     left, right = cell.subplots(1, 2, sharey=True)
-    _agent_bars(left, summary, "gini", _GINI_PLACES)
-    left.set_xlabel(gini_label)
+    if shows_gini(summary):
+        _agent_bars(left, summary, "gini", _GINI_PLACES)
+        left.set_xlabel(gini_label)
+        left.set_xlim(left=0)
+    else:
+        _agent_bars(left, summary, "worst_group", decimals(summary["worst_group"]))
+        left.set_xlabel(_SWEEP_LABELS["worst_group"])
     _agent_bars(right, summary, "mean_reward", decimals(summary["mean_reward"]))
     right.set_xlabel(reward_label)
-    left.set_xlim(left=0)
-    left.set_yticks(range(len(summary)), [short_label(agent) for agent in summary["agent"]])
-    left.invert_yaxis()
+    _name_agents(left, summary)
+
+
+def _name_agents(axes: Axes, summary: pd.DataFrame) -> None:
+    """Label the horizontal bars with their agents, the first at the top."""
+    axes.set_yticks(range(len(summary)), [short_label(agent) for agent in summary["agent"]])
+    axes.invert_yaxis()
 
 
 def _agent_bars(axes: Axes, summary: pd.DataFrame, column: str, places: int) -> None:

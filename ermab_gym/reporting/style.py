@@ -54,6 +54,10 @@ _AGENT_LOOKS = {
     "lp-nash": Look("#332288", "X", "///"),
     "learning-whittle": Look("#225555", "H", "///"),
     "learning-leximin": Look("#EE8866", "d", "///"),
+    "myopic": Look("#997700", "2"),
+    "stationary-whittle": Look("#004488", "o", "..."),
+    "lp-priority": Look("#EE99AA", "3"),
+    "ftva": Look("#77AA33", "4"),
 }
 # For any other agent.
 _OTHER_COLOURS = ("#AA4499", "#44AA99", "#000000", "#CC6677", "#117733", "#88CCEE")

@@ -157,6 +157,27 @@ def is_luck_removed(rows: pd.DataFrame) -> bool:
     return "luck_removed" in rows and bool(rows["luck_removed"].all())
 
 
+def discounts(rows: pd.DataFrame) -> list[float]:
+    """List the discounts in some results, or none if no total is discounted.
+
+    Args:
+        rows: any table of results. It has the column `discount` only if one is in use.
+    """
+    if "discount" not in rows or (rows["discount"] == 1).all():
+        return []
+    return [float(discount) for discount in rows["discount"].unique()]
+
+
+def totals_suffix(rows: pd.DataFrame) -> str:
+    """Word the end of a title, to say whether totals are discounted, and then as `luck_suffix`.
+
+    Args:
+        rows: any table of results.
+    """
+    on_discount = ", discounted" if discounts(rows) else ""
+    return on_discount + luck_suffix(rows)
+
+
 def luck_suffix(rows: pd.DataFrame) -> str:
     """Word the end of a title, to say whether luck was removed.
 

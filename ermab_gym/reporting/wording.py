@@ -2,8 +2,11 @@
 
 from collections.abc import Iterable
 
+import pandas as pd
+
 from ..findings import Fix
 from .run_settings import RunSettings, step_unit
+from .tables import discounts
 
 _AGENT_MEANINGS = {
     "no-action": "contacts nobody",
@@ -12,6 +15,10 @@ _AGENT_MEANINGS = {
     "hr-rr": "contacts high-risk people in turn",
     "hr-rand": "contacts high-risk people at random",
     "whittle": "contacts whoever gains most, whatever their group",
+    "myopic": "contacts whoever gains most in the short term",
+    "stationary-whittle": "contacts whoever has the highest long-run Whittle index",
+    "lp-priority": "ranks people by what a contact gains in the best long-run plan",
+    "ftva": "follows a simulated twin of each person, who keeps to the best long-run plan",
     "mmr": "gives contacts to the worst-off group first",
     "mnw": "balances total benefit and fairness, but favours small groups",
     "mnw-eg": "balances total benefit and fairness",
@@ -37,6 +44,11 @@ _POLICY_NAMES = {
     "learning-whittle": "the learning biggest-gain policy",
     "learning-leximin": "the learning fairest policy",
 }
+# An env may pay for the action too, which a programme's model never does.
+_ENV_REWARD = (
+    "An outcome, or reward, is a person's score at each step, added up over the steps and averaged "
+    "over people. Higher is better."
+)
 EXACT = "The model is taken as exact: these figures allow for luck, but not for wrong rates."
 UNCERTAIN = (
     "Each run plans on the fitted model, and takes place in a world whose rates are drawn from "
@@ -100,6 +112,22 @@ def reward_meaning(unit: str) -> str:
     )
 
 
+def discount_meaning(rows: pd.DataFrame) -> list[str]:
+    """Say how totals are discounted.
+
+    Args:
+        rows: any table of results.
+
+    Returns:
+        One sentence, or none if no total is discounted.
+    """
+    in_use = discounts(rows)
+    if not in_use:
+        return []
+    factor = str(in_use[0]) if len(in_use) == 1 else "discount"
+    return [f"Totals are discounted: the reward of step t, from 0, is weighed by {factor}^t."]
+
+
 def model_meaning(settings: RunSettings) -> list[str]:
     """Say whether a study's figures allow for the model being wrong.
 
@@ -136,15 +164,17 @@ def agents_meaning(agents: Iterable[str]) -> list[str]:
     return [f"The policies: {'; '.join(clauses)}."]
 
 
-def study_terms(settings: RunSettings, agents: Iterable[str]) -> list[str]:
+def study_terms(settings: RunSettings, summary: pd.DataFrame) -> list[str]:
     """Explain the model, the outcome and the agents, below the answer in a study's report.
 
     Args:
         settings: the run's settings.
-        agents: the agents' labels, which may repeat.
+        summary: the run's summary.
     """
+    on_reward = reward_meaning(step_unit(settings)) if "programme" in settings else _ENV_REWARD
     return [
         *model_meaning(settings),
-        reward_meaning(step_unit(settings)),
-        *agents_meaning(agents),
+        on_reward,
+        *discount_meaning(summary),
+        *agents_meaning(summary["agent"]),
     ]

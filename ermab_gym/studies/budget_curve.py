@@ -26,14 +26,19 @@ class BudgetCurve:
     Args:
         target: the total reward per arm to reach.
         with_safe_budget: whether to look for the budget at which one real run reaches it too.
+        may_fall: whether more budget can be worse. The outcome may then reach the target only
+            near a peak, so each peak before the first crossing is narrowed down.
 
     Attributes:
         outcomes: the outcome at each budget tried. The caller adds to it.
     """
 
-    def __init__(self, target: float, with_safe_budget: bool = False) -> None:
+    def __init__(
+        self, target: float, with_safe_budget: bool = False, may_fall: bool = False
+    ) -> None:
         self._level = target - _RELATIVE_TOLERANCE * abs(target)
         self._with_safe_budget = with_safe_budget
+        self._may_fall = may_fall
         self.outcomes: dict[int, Outcome] = {}
 
     def crossings(self) -> dict[str, int | None]:
@@ -69,6 +74,8 @@ class BudgetCurve:
             below = max(budget for budget in self.outcomes if budget < above)
             if above - below > 1:
                 midpoints.add((below + above) // 2)
+        if self._may_fall:
+            midpoints.update(self._beside_peaks(crossings["budget"]))
         if midpoints:
             return sorted(midpoints)
 
@@ -77,6 +84,20 @@ class BudgetCurve:
         if high is None or high == max(self.outcomes) or self._is_far_above(high):
             return []
         return [] if high + 1 in self.outcomes else [high + 1]
+
+    def _beside_peaks(self, crossing: int | None) -> list[int]:
+        """The untried midpoints beside each peak that comes before the `crossing`, if any."""
+        tried = sorted(self.outcomes)
+        midpoints = []
+        for place, budget in enumerate(tried):
+            if crossing is not None and budget >= crossing:
+                break
+            nearby = tried[max(place - 1, 0) : place + 2]
+            # Of equal outcomes the first counts, so a level stretch is not searched throughout.
+            highest = max(nearby, key=lambda each: self.outcomes[each].mean.estimate)
+            if highest == budget:
+                midpoints += [(budget + neighbour) // 2 for neighbour in nearby]
+        return [budget for budget in midpoints if budget not in self.outcomes]
 
     def _is_surely_enough(self, budget: int) -> bool:
         """Whether a budget reaches the target, allowing for the many that are tried.

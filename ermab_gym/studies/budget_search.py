@@ -25,6 +25,7 @@ class BudgetSearch:
         seeds: the seeds that each agent runs on at each budget.
         metric: whose reward counts: the "mean" over all arms, or the "worst" group's.
         target: the total reward per arm to reach.
+        may_fall: whether more budget can be worse, as in `BudgetCurve`.
     """
 
     def __init__(
@@ -35,6 +36,7 @@ class BudgetSearch:
         seeds: Sequence[int],
         metric: str,
         target: float,
+        may_fall: bool = False,
     ) -> None:
         self._runner = runner
         self._setting = setting
@@ -42,7 +44,9 @@ class BudgetSearch:
         self._seeds = seeds
         self._metric = metric
         self._has_uncertainty = setting.draw is not None
-        self._curves = {agent.label: BudgetCurve(target, self._has_uncertainty) for agent in agents}
+        self._curves = {
+            agent.label: BudgetCurve(target, self._has_uncertainty, may_fall) for agent in agents
+        }
 
     def run(self, budgets: Sequence[int]) -> pd.DataFrame:
         """Try some budgets, and then bisect wherever the target is first crossed.

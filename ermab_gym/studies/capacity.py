@@ -15,10 +15,15 @@ from ..worlds.contacts import ever_allowed
 from . import outputs
 from .budget_search import BudgetSearch
 from .capacity_views import capacity_outputs
-from .default_agents import choose_agents
+from .default_agents import Lineups, choose_agents
 from .execution import DEFAULT_EXECUTION, Execution, open_study, switches_on
 
-_DEFAULT_AGENTS = ("random", "hr-rr", "whittle", "mmr", "mnw-eg")
+# A search plays each agent at some twenty budgets, so the slow planners are left out.
+_DEFAULT_AGENTS = Lineups(
+    paper=("random", "hr-rr", "whittle", "mmr", "mnw-eg"),
+    short=("random", "myopic", "whittle", "mmr", "mnw-eg"),
+    long=("random", "myopic", "stationary-whittle", "lp-priority"),
+)
 _METRICS = ("mean", "worst")
 _BUDGETS_SCANNED = 11
 # A product of floats that should be a whole number may land just above it.
@@ -40,6 +45,7 @@ class Capacity:
         curve: the summary of each agent at every budget tried.
         notices: what a reader of these numbers must know, as in `Results`.
         unit: what a step is called, such as "month".
+        exact_budget: whether each budget had to be spent in full, so that more can be worse.
         results: the episodes at every budget tried, and the settings that they ran under.
     """
 
@@ -51,6 +57,7 @@ class Capacity:
     notices: Sequence[str] = ()
     unit: str = "step"
     results: Results = field(kw_only=True)
+    exact_budget: bool = field(default=False, kw_only=True)
 
     def __repr__(self) -> str:
         return str(self.answers.to_string(index=False))
@@ -71,7 +78,8 @@ def find_capacity(
     """Find the smallest budget at which each agent's reward per arm reaches a target.
 
     Eleven budgets from 0, or a floor's cost, to `max_budget` are tried, and the first interval that
-    crosses the target is bisected. A brief crossing between two of the eleven can be missed.
+    crosses the target is bisected. A brief crossing between two of the eleven can be missed. With
+    an exact budget more can be worse, so each peak below the target is searched too.
 
     Args:
         setting: what the agents run on. Its own budget is not used.
@@ -97,6 +105,7 @@ def find_capacity(
     seeds = parse_seeds(seeds)
     telling_seeds = without_budget.telling_seeds(seeds)
     largest = max(without_budget.problem(seed).n_arms for seed in telling_seeds)
+    is_exact = any(without_budget.problem(seed).exact_budget for seed in telling_seeds)
     if max_budget is not None:
         largest = min(whole_number("max_budget", max_budget), largest)
     specs = choose_agents(agents, [without_budget], seeds, _DEFAULT_AGENTS)
@@ -116,7 +125,8 @@ def find_capacity(
         **switches_on(uncertainty=uncertainty, remove_luck=remove_luck),
     }
     with open_study("capacity", setting, trials, seeds, question, execution) as runner:
-        answers = BudgetSearch(runner, setting, specs, seeds, metric, target).run(budgets)
+        search = BudgetSearch(runner, setting, specs, seeds, metric, target, may_fall=is_exact)
+        answers = search.run(budgets)
         results = Results(runner.episodes(), runner.settings)
         found = Capacity(
             target=target,
@@ -127,6 +137,7 @@ def find_capacity(
             notices=results.notices,
             unit=step_unit(results.settings),
             results=results,
+            exact_budget=is_exact,
         )
         outputs.write_outputs(runner, capacity_outputs(found))
     return found

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ..evaluation.summaries import has_one_group
 from ..reporting import wording
 from ..reporting.curves import capacity_figure
 from ..reporting.report import Report
@@ -17,10 +18,10 @@ from ..reporting.tables import (
     MISSING,
     Table,
     decimals,
-    luck_suffix,
     numbers,
     span,
     table_from_columns,
+    totals_suffix,
 )
 from .outputs import StudyOutputs
 
@@ -43,6 +44,8 @@ def capacity_answer(found: Capacity) -> list[str]:
 
     answers = found.answers
     no_budget = f"No budget up to {found.max_budget:,}"
+    if found.exact_budget:
+        no_budget = f"No budget that was tried, up to {found.max_budget:,},"
     reached = answers[answers["reached"]].sort_values("budget", kind="stable")
     if reached.empty:
         best = answers.loc[answers["outcome"].idxmax()]
@@ -101,7 +104,9 @@ def capacity_tables(found: Capacity) -> list[Table]:
         "Outcome": numbers(answers["outcome"], places),
     }
     notes = [f"The budget is the number of people contacted each {found.unit}."]
-    if found.metric == "worst":
+    if found.exact_budget:
+        notes.append("The budget is spent in full, so a larger one may fall short of the target.")
+    if found.metric == "worst" and not has_one_group(found.curve):
         notes.append(f"{wording.LOWEST_IS_BIASED} The smallest budget then errs on the high side.")
     if not answers["reached"].all():
         notes.append(
@@ -117,7 +122,7 @@ def capacity_tables(found: Capacity) -> list[Table]:
             "The smallest budget reaches the target on average, and one real run falls in the "
             "range shown 95% of the time. At the safe budget, that whole range reaches it."
         )
-    title = f"Budget for {_goal(found)}{luck_suffix(found.curve)}"
+    title = f"Budget for {_goal(found)}{totals_suffix(found.curve)}"
     return [table_from_columns(title, columns, notes)]
 
 
@@ -181,7 +186,7 @@ def _budget_interval(answer: pd.Series) -> str:
 
 def _figure(found: Capacity) -> Figure:
     measure = _SUMMARY_COLUMN_OF_METRIC[found.metric]
-    title = env_title(found.results.settings) + luck_suffix(found.curve)
+    title = env_title(found.results.settings) + totals_suffix(found.curve)
     return capacity_figure(found.curve, found.answers, measure, found.target, title, found.unit)
 
 
@@ -193,6 +198,6 @@ def _report(found: Capacity) -> Report:
         figures={"Each policy's outcome as the budget grows.": _figure(found)},
         tables=capacity_tables(found),
         settings={**describe_run(settings), "Target": _goal(found)},
-        terms=wording.study_terms(settings, found.answers["agent"]),
+        terms=wording.study_terms(settings, found.curve),
         notices=found.notices,
     )

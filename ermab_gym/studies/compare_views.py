@@ -6,12 +6,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ..evaluation.results import Results
+from ..evaluation.summaries import has_one_group
 from ..reporting import wording
-from ..reporting.comparison import comparison_figure, sweep_figure
+from ..reporting.comparison import comparison_figure, reward_figure, shows_gini, sweep_figure
 from ..reporting.over_time import steps_figure
 from ..reporting.report import Report
 from ..reporting.run_settings import RunSettings, describe_run, env_title, step_unit
-from ..reporting.tables import Table, decimals, luck_suffix
+from ..reporting.tables import Table, decimals, number, totals_suffix
 from .outputs import MakeFigure, MakeTable, StudyOutputs
 from .summary_tables import bounds_table, groups_table, ranges_table, summary_table
 
@@ -23,7 +24,8 @@ def comparison_tables(results: Results) -> list[Table]:
         results: what `compare_agents` returned.
 
     Returns:
-        For each setting: its summary, its bounds if they are known, and its groups.
+        For each setting: its summary, its bounds if they are known, and its groups if it has
+        several.
     """
     run = results.settings
     n_seeds = len(run["seeds"])
@@ -66,7 +68,8 @@ def _setting_tables(
     tables = [summary_table(summary, title)]
     if "mean_reward_bound" in summary:
         tables.append(bounds_table(summary))
-    tables.append(groups_table(groups))
+    if not has_one_group(summary):
+        tables.append(groups_table(groups))
     if with_ranges:
         tables.append(ranges_table(groups))
     return tables
@@ -75,10 +78,12 @@ def _setting_tables(
 def _main_figure(results: Results) -> Figure:
     """The agents side by side, or in a sweep their outcomes across the settings."""
     summary = results.summary()
-    title = env_title(results.settings) + luck_suffix(summary)
+    title = env_title(results.settings) + totals_suffix(summary)
     swept = list(results.settings["sweep"])
     if swept:
         return sweep_figure(summary, swept, title)
+    if has_one_group(summary):
+        return reward_figure(summary, title)
     return comparison_figure(summary, results.groups(), title)
 
 
@@ -88,7 +93,9 @@ def _steps_figure(results: Results) -> Figure:
 
 def _report(results: Results) -> Report:
     summary = results.summary()
-    caption = "Each policy's outcomes. A lower Gini index means a smaller gap between groups."
+    caption = "Each policy's outcomes."
+    if shows_gini(summary):
+        caption += " A lower Gini index means a smaller gap between groups."
     figures = {caption: _main_figure(results)}
     if results.settings.get("steps"):
         figures["Each group's reward over time."] = _steps_figure(results)
@@ -98,7 +105,7 @@ def _report(results: Results) -> Report:
         figures=figures,
         tables=comparison_tables(results),
         settings=describe_run(results.settings),
-        terms=wording.study_terms(results.settings, summary["agent"]),
+        terms=wording.study_terms(results.settings, summary),
         notices=results.notices,
     )
 
@@ -117,10 +124,8 @@ def _answer(summary: pd.DataFrame, run: RunSettings) -> list[str]:
 def _setting_answer(summary: pd.DataFrame, run: RunSettings) -> list[str]:
     """Say which agent does best for the worst-off group, and which does best on average."""
 
-    def subject(agent: str) -> str:
-        name = wording.policy_in_study(run, agent)
-        return name if name == agent else name[0].upper() + name[1:]
-
+    if has_one_group(summary):
+        return _one_group_answer(summary, run)
     places = decimals(summary["mean_reward"])
     highest = summary.loc[summary["mean_reward"].idxmax()]
     highest_average = f"{highest['mean_reward']:.{places}f}"
@@ -129,13 +134,13 @@ def _setting_answer(summary: pd.DataFrame, run: RunSettings) -> list[str]:
         f"{highest['worst_group']:.{places}f}"
     )
     if len(summary) == 1:
-        policy = subject(highest["agent"])
+        policy = _subject(run, highest["agent"])
         return [f"{policy} has an average of {highest_average}, and {worst_group_clause}."]
 
     ranked = summary.sort_values(["worst_group", "mean_reward"], ascending=False)
     fairest = ranked.iloc[0]
     on_fairness = (
-        f"{subject(fairest['agent'])} does best for the worst-off group, which reaches "
+        f"{_subject(run, fairest['agent'])} does best for the worst-off group, which reaches "
         f"{fairest['worst_group']:.{places}f}, with an average of "
         f"{fairest['mean_reward']:.{places}f} over everyone."
     )
@@ -143,7 +148,7 @@ def _setting_answer(summary: pd.DataFrame, run: RunSettings) -> list[str]:
         on_the_average = "No other policy has a higher average."
     else:
         on_the_average = (
-            f"{subject(highest['agent'])} has the highest average, {highest_average}, "
+            f"{_subject(run, highest['agent'])} has the highest average, {highest_average}, "
             f"and {worst_group_clause}."
         )
     others = ranked.iloc[1:]
@@ -154,3 +159,26 @@ def _setting_answer(summary: pd.DataFrame, run: RunSettings) -> list[str]:
             f" For the worst-off group, {names} may do as well: the intervals overlap."
         )
     return [on_fairness, on_the_average]
+
+
+def _one_group_answer(summary: pd.DataFrame, run: RunSettings) -> list[str]:
+    """Say which agent does best, and which others may do as well."""
+    ranked = summary.sort_values("mean_reward", ascending=False, kind="stable")
+    best = ranked.iloc[0]
+    policy = _subject(run, best["agent"])
+    average = number(best["mean_reward"], decimals(summary["mean_reward"]))
+    if len(ranked) == 1:
+        return [f"{policy} has an average of {average}."]
+    sentences = [f"{policy} has the highest average, {average}."]
+    others = ranked.iloc[1:]
+    close = others.loc[others["mean_reward_high"] >= best["mean_reward_low"], "agent"]
+    if len(close) > 0:
+        names = ", ".join(wording.policy_in_study(run, agent) for agent in close)
+        sentences.append(f"The intervals overlap, so {names} may do as well.")
+    return sentences
+
+
+def _subject(run: RunSettings, agent: str) -> str:
+    """Name a policy at the start of a sentence."""
+    name = wording.policy_in_study(run, agent)
+    return name if name == agent else name[0].upper() + name[1:]

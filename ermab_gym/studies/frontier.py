@@ -19,13 +19,18 @@ from ..evaluation.results import Results
 from ..evaluation.runner import Out
 from ..evaluation.setting import EnvLike, Setting, parse_seeds
 from .bounded import results_with_bounds, save_with_bounds
-from .default_agents import choose_agents
+from .default_agents import COMPARISON, Lineups, choose_agents
 from .defaults import DEFAULT_ENV
 from .execution import Execution, open_study, switches_on
 from .frontier_views import frontier_outputs
 
 _BASELINES = ("no-action", "random", "round-robin", "hr-rr", "hr-rand")
 _PLANNERS = ("whittle", "mmr", "mnw", "mnw-eg", "lp-utility", "lp-leximin", "lp-nash")
+_DEFAULT_AGENTS = Lineups(
+    paper=_BASELINES + _PLANNERS,
+    short=(*_BASELINES, "myopic", *_PLANNERS),
+    long=COMPARISON.long,
+)
 _MOST_POINTS = 1_000
 
 
@@ -74,7 +79,7 @@ def frontier(
     Args:
         env: an env id (also as `module:Id`), a `Problem`, or a function that makes one.
         agents: the agents, in any form that `evaluate` takes. By default, every built-in agent
-            that knows the rates and is defined on `env`.
+            that knows the rates and is defined on `env`, or on a long horizon those of `evaluate`.
         seeds: a count, or a list. The curve and the agents share them.
         points: the number of floors on the worst group at which the relaxation is solved.
         floors: least chances of an action on each arm, each from 0 to 1. Every built-in planner
@@ -97,7 +102,7 @@ def frontier(
     setting = Setting.of(env, env_kwargs).with_evidence()
     points = whole_number("points", points, 2, _MOST_POINTS)
     seeds = parse_seeds(seeds)
-    specs = choose_agents(agents, [setting], seeds, _BASELINES + _PLANNERS)
+    specs = choose_agents(agents, [setting], seeds, _DEFAULT_AGENTS)
     distinct_floors = {real_number("floor", floor, 0, 1) for floor in floors}
     floors = sorted(floor for floor in distinct_floors if floor > 0)
     planners_at_floors = _planners_at_floors(specs, floors)

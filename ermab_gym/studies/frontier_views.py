@@ -8,16 +8,17 @@ from typing import TYPE_CHECKING
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ..evaluation.summaries import has_one_group
 from ..reporting.comparison import sweep_figure
 from ..reporting.curves import frontier_figure
 from ..reporting.run_settings import env_title
 from ..reporting.tables import (
     Table,
     decimals,
-    luck_suffix,
     numbers,
     percent,
     table_from_columns,
+    totals_suffix,
     with_margins,
 )
 from .outputs import MakeFigure, MakeTable, StudyOutputs
@@ -34,7 +35,8 @@ def frontier_tables(found: Frontier, env_name: str) -> list[Table]:
         found: what `frontier` returned.
         env_name: the title of the agents' table.
     """
-    tables = [_price_table(found.curve), summary_table(found.results.summary(), env_name)]
+    summary = found.results.summary()
+    tables = [_price_table(found.curve, summary), summary_table(summary, env_name)]
     if found.floors is not None:
         tables.append(_floor_cost_table(found.floors))
     return tables
@@ -48,7 +50,7 @@ def frontier_outputs(found: Frontier) -> StudyOutputs:
     """
     results = found.results
     summary = results.summary()
-    title = env_title(results.settings) + luck_suffix(summary)
+    title = env_title(results.settings) + totals_suffix(summary)
     tables: dict[str, MakeTable] = {
         "frontier": lambda: found.curve,
         "summary": lambda: summary,
@@ -63,8 +65,12 @@ def frontier_outputs(found: Frontier) -> StudyOutputs:
     return StudyOutputs(tables, figures)
 
 
-def _price_table(curve: pd.DataFrame) -> Table:
+def _price_table(curve: pd.DataFrame, summary: pd.DataFrame) -> Table:
     places = decimals(curve["mean_reward"]) + 1
+    notes = []
+    if has_one_group(summary):
+        curve = curve.head(1)
+        notes.append("There is only one group, so equity costs nothing.")
     columns = {
         "Floor on the worst group": numbers(curve["floor"], places),
         "Best mean reward": numbers(curve["mean_reward"], places),
@@ -72,7 +78,7 @@ def _price_table(curve: pd.DataFrame) -> Table:
     }
     if "gap" in curve:
         columns["Gap"] = numbers(curve["gap"], places)
-    return table_from_columns("The price of equity", columns, n_labels=0)
+    return table_from_columns("The price of equity", columns, notes, n_labels=0)
 
 
 def _floor_cost_table(costs: pd.DataFrame) -> Table:
@@ -85,7 +91,7 @@ def _floor_cost_table(costs: pd.DataFrame) -> Table:
         "Worst group": numbers(costs["worst_group"], places),
         "Never contacted": [percent(share) for share in costs["never_contacted"]],
     }
-    title = f"What a floor on each arm's chance of an action costs{luck_suffix(costs)}"
+    title = f"What a floor on each arm's chance of an action costs{totals_suffix(costs)}"
     return table_from_columns(title, columns)
 
 

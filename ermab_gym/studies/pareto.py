@@ -30,6 +30,7 @@ _COLUMNS = [
     "health",
     "health_low",
     "health_high",
+    "discount",
     "luck_removed",
 ]
 

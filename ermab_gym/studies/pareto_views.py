@@ -8,7 +8,7 @@ import pandas as pd
 from ..evaluation.results import Results
 from ..reporting.curves import pareto_figure
 from ..reporting.run_settings import env_title
-from ..reporting.tables import Table, luck_suffix, table_from_columns, with_margins
+from ..reporting.tables import Table, table_from_columns, totals_suffix, with_margins
 from .outputs import StudyOutputs
 
 
@@ -26,7 +26,7 @@ def pareto_table(table: pd.DataFrame, title: str) -> Table:
         "Health": with_margins(table, "health", places=2),
     }
     note = "Steps per arm in the programme, and with A1c below 8. ± is a 95% interval."
-    return table_from_columns(title + luck_suffix(table), columns, [note])
+    return table_from_columns(title + totals_suffix(table), columns, [note])
 
 
 def pareto_outputs(table: pd.DataFrame, results: Results, budgets: Sequence[int]) -> StudyOutputs:
@@ -40,7 +40,7 @@ def pareto_outputs(table: pd.DataFrame, results: Results, budgets: Sequence[int]
     budget = str(min(budgets))
     if max(budgets) > min(budgets):
         budget += f" to {max(budgets)}"
-    title = f"{env_title(results.settings)}, budget {budget}{luck_suffix(table)}"
+    title = f"{env_title(results.settings)}, budget {budget}{totals_suffix(table)}"
     return StudyOutputs(
         tables={"pareto": lambda: table, "summary": results.summary, "episodes": results.episodes},
         figures={"pareto": partial(pareto_figure, table, title)},

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from ..evaluation.summaries import has_one_group, whittle_label
 from ..reporting.tables import (
     Table,
     decimals,
@@ -12,16 +13,17 @@ from ..reporting.tables import (
     percent,
     span,
     table_from_columns,
+    totals_suffix,
     with_intervals,
     with_margins,
 )
-from ..reporting.wording import LOWEST_IS_BIASED
+from ..reporting.wording import LOWEST_IS_BIASED, discount_meaning
 
 _MOST_GROUPS_SHOWN = 40
 
 
 def summary_table(summary: pd.DataFrame, title: str) -> Table:
-    """Tabulate each agent's reward and equity.
+    """Tabulate each agent's reward, and its equity if there are several groups.
 
     Args:
         summary: one setting's rows of the summary.
@@ -38,33 +40,47 @@ def summary_table(summary: pd.DataFrame, title: str) -> Table:
         "Mean reward": with_margins(summary, "mean_reward", places),
     }
     if summary["vs_whittle"].notna().any():
-        columns["vs whittle"] = with_margins(summary, "vs_whittle", places, sign="+")
-    columns["Worst group"] = with_intervals(summary, "worst_group", places)
-    columns["Per episode"] = numbers(summary["worst_group_per_episode"], places)
-    columns["Gini"] = with_intervals(summary, "gini", gini_places)
-    columns["Nash"] = numbers(summary["nash_welfare"], places)
+        whittle = whittle_label(summary["agent"])
+        columns[f"vs {whittle}"] = with_margins(summary, "vs_whittle", places, sign="+")
+    if not has_one_group(summary):
+        columns["Worst group"] = with_intervals(summary, "worst_group", places)
+        columns["Per episode"] = numbers(summary["worst_group_per_episode"], places)
+        columns["Gini"] = with_intervals(summary, "gini", gini_places)
+        columns["Nash"] = numbers(summary["nash_welfare"], places)
     columns["Never contacted"] = [percent(share) for share in summary["never_contacted"]]
     if "luck_removed" in summary:
         columns["Plain mean"] = with_margins(summary, "mean_reward_plain", places)
-    return table_from_columns(title + luck_suffix(summary), columns, _summary_notes(summary))
+    return table_from_columns(title + totals_suffix(summary), columns, _summary_notes(summary))
 
 
 def bounds_table(summary: pd.DataFrame) -> Table:
-    """Tabulate each agent's share of the upper bounds.
+    """Tabulate each agent's share of the upper bounds, or its distance if a share is undefined.
 
     Args:
         summary: one setting's rows of the summary of a run with bounds.
     """
     places = decimals(summary["mean_reward"])
+    measures = {"mean_reward": "Mean"}
+    if not has_one_group(summary):
+        measures["worst_group"] = "Worst group"
     columns = {"Agent": list(summary["agent"])}
-    for measure, name in (("mean_reward", "Mean"), ("worst_group", "Worst group")):
+    has_shares = False
+    lacks_a_share = False
+    for measure, name in measures.items():
         bound = summary[f"{measure}_bound"].iloc[0]
         shares = summary[f"{measure}_of_bound"]
-        columns[f"{name} (of {bound:.{places}f})"] = [percent(share, 1) for share in shares]
+        if shares.notna().any():
+            has_shares = True
+            columns[f"{name} (of {bound:.{places}f})"] = [percent(share, 1) for share in shares]
+        if shares.isna().any():
+            lacks_a_share = True
+            distances = summary[f"{measure}_below_bound"]
+            columns[f"{name} (below {number(bound, places)} by)"] = numbers(distances, places)
     notes = ["No policy exceeds a bound in expectation; a sample of seeds can, by luck."]
-    if summary[["mean_reward_of_bound", "worst_group_of_bound"]].isna().any(axis=None):
-        notes.append("A share is undefined where the bound is not above 0.")
-    return table_from_columns(f"Share of the bound{luck_suffix(summary)}", columns, notes)
+    if lacks_a_share:
+        notes.append("A share is undefined where the bound is not above 0, or a score is below 0.")
+    title = "Share of the bound" if has_shares else "Distance from the bound"
+    return table_from_columns(title + totals_suffix(summary), columns, notes)
 
 
 def groups_table(groups: pd.DataFrame) -> Table:
@@ -96,10 +112,14 @@ def ranges_table(groups: pd.DataFrame) -> Table:
 def _summary_notes(summary: pd.DataFrame) -> list[str]:
     if summary["seeds"].min() < 2:
         on_intervals = "Intervals need at least two seeds."
+    elif has_one_group(summary):
+        on_intervals = "± is a 95% interval."
     else:
         on_intervals = "± and [ ] are 95% intervals. Lower Gini is fairer."
-    notes = [
-        f"Rewards are totals per person. {on_intervals}",
+    notes = [f"Rewards are totals per person. {on_intervals}", *discount_meaning(summary)]
+    if has_one_group(summary):
+        return notes
+    notes += [
         f"{LOWEST_IS_BIASED} In the same way, a Gini near 0 is biased high.",
         "Per episode is the mean of each episode's own worst group, luck included.",
     ]
