@@ -51,6 +51,31 @@ def water_filling(
     return _one_unit_at_a_time(value_per_arm, caps, budget, rng)
 
 
+def share_harm(
+    value: GroupValue, sizes: Sequence[int], given: Ints, budget: int, rng: np.random.Generator
+) -> Ints:
+    """Give each unit of a harmful budget to the group whose value per arm is highest after it.
+
+    This is maximin for what an exact budget has left once no arm gains from an action.
+
+    Args:
+        value: `value(group, budget)` is that group's total value with that budget at each step.
+        sizes: (G,) the number of arms in each group, which is the most that it may have.
+        given: (G,) the units that each group already has.
+        budget: the number of units in all, with those given.
+        rng: breaks ties at random.
+
+    Returns:
+        (G,) each group's budget, with the units that it already had.
+    """
+
+    def negated_value_after(group: int, further_units: int) -> float:
+        return -value(group, int(given[group]) + further_units + 1) / sizes[group]
+
+    room = np.subtract(sizes, given).tolist()
+    return given + _one_unit_at_a_time(negated_value_after, room, budget - int(given.sum()), rng)
+
+
 def greedy_nash(
     value: GroupValue, sizes: Sequence[int], budget: int, rng: np.random.Generator | None = None
 ) -> Ints:
@@ -89,6 +114,8 @@ def _one_unit_at_a_time(
     A key can be costly to work out, so a group's is asked for only while it can get another unit.
     """
     n_groups = len(caps)
+    if n_groups == 1:
+        return np.array([max(min(budget, caps[0]), 0)])
     tie_order = list(range(n_groups)) if rng is None else rng.permutation(n_groups).tolist()
 
     # A heap of the groups that have room, ordered by key and then by place in `tie_order`.

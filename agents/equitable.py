@@ -24,7 +24,7 @@ from ermab_gym.checks import non_negative_rewards
 from ermab_gym.randomness import apportion
 from ermab_gym.solvers.ranking import InnerOpt, Ranking, check_inner_opt
 
-from .allocation import GroupValue, greedy_nash, water_filling
+from .allocation import GroupValue, greedy_nash, share_harm, water_filling
 from .whittle import IndexAgent
 
 
@@ -65,7 +65,8 @@ class _GroupBudgetAgent(IndexAgent):
 class MMRAgent(_GroupBudgetAgent):
     """Maximin reward, by water filling (Algorithm 1). Its name is `mmr`.
 
-    Each unit of budget goes to the group whose value per arm is lowest.
+    Each unit of budget goes to the group whose value per arm is lowest. An exact budget can force
+    actions that do harm. Those come last, and go to the group that is best off after them.
 
     Args:
         index_cap: clip indices to [-index_cap, index_cap]. With None they are exact. The paper's
@@ -79,7 +80,10 @@ class MMRAgent(_GroupBudgetAgent):
     def _allocate(self, ranking: Ranking, budget: int) -> Ints:
         value = ranking.group_values(self.inner_opt)
         sizes = self.problem.group_sizes.tolist()
-        return water_filling(value, sizes, budget, self.rng, caps=ranking.available.tolist())
+        if not self.problem.exact_budget:
+            return water_filling(value, sizes, budget, self.rng, caps=ranking.available.tolist())
+        harmless = water_filling(value, sizes, budget, self.rng, caps=ranking.harmless.tolist())
+        return share_harm(value, sizes, harmless, budget, self.rng)
 
 
 class MNWAgent(_GroupBudgetAgent):

@@ -34,7 +34,9 @@ class IndexAgent(BuiltInAgent):
 class WhittleAgent(IndexAgent):
     """Acts on the arms with the highest Whittle indices, whatever their group.
 
-    Its name is `whittle`. It aims at the highest mean reward, and pays no heed to equity.
+    Its name is `whittle`. It aims at the highest mean reward, and pays no heed to equity. It
+    spends the whole budget, with one exception: if some states are forbidden, or rewards depend on
+    the action and the budget is not exact, it leaves out arms whose index is below 0.
 
     Args:
         index_cap: clip indices to [-index_cap, index_cap]. With None they are exact. The paper's

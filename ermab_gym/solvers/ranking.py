@@ -56,24 +56,38 @@ class Ranking:
         self._classes, self._class_of_arm = ArmClasses.of(problem, problem.check_states(states))
         self._class_indices = class_indices(self._classes, self._steps, check_cap(index_cap))
         self._signed_indices = self._class_indices
-        if problem.models.forbidden:
-            # Under rules an action uses up later ones, so one below 0 is better kept than spent.
-            better_kept = self._signed_indices < -tie_tolerance(problem)
-            self._class_indices = np.where(better_kept, -np.inf, self._signed_indices)
+        # Under rules an action uses up later ones, and with rewards by action it can have a cost.
+        # Either way, one whose index is below 0 is better kept than spent.
+        if problem.models.forbidden or (problem.pays_for_actions and not problem.exact_budget):
+            self._class_indices = np.where(self._is_harmless(), self._signed_indices, -np.inf)
 
     @property
     def indices(self) -> Floats:
         """(N,) each arm's index.
 
         It is -inf for an arm that cannot be chosen. That is one which the problem's rules forbid
-        acting on, or, in a problem with such rules, one whose index is below 0.
+        acting on. In a problem with such rules, or with rewards by action and no exact budget, it
+        is also one whose index is below 0.
         """
         return self._class_indices[self._class_of_arm]
 
     @cached_property
     def available(self) -> Ints:
         """(G,) how many arms of each group can be chosen."""
-        counts = np.where(self._class_indices > -np.inf, self._classes.counts, 0.0)
+        return self._count_by_group(self._class_indices > -np.inf)
+
+    @cached_property
+    def harmless(self) -> Ints:
+        """(G,) how many arms of each group have an index of 0 or more."""
+        return self._count_by_group(self._is_harmless())
+
+    def _is_harmless(self) -> Bools:
+        """Return (C,) whether each class's index is 0 or more, but for rounding."""
+        return self._signed_indices >= -tie_tolerance(self._problem)
+
+    def _count_by_group(self, is_counted: Bools) -> Ints:
+        """Return (G,) the number of arms in each group's classes that (C,) `is_counted` marks."""
+        counts = np.where(is_counted, self._classes.counts, 0.0)
         by_group = np.bincount(self._classes.groups, counts)
         return frozen(by_group.astype(np.int64))
 
