@@ -6,6 +6,8 @@ Where to look:
     whittle: the Whittle index policy. It is the shortest example of an agent that plans.
     equitable: the paper's agents. Their two algorithms are in `allocation`.
     lp: agents that solve a linear relaxation again at each step.
+    myopic: the policy that looks one step ahead.
+    stationary: agents that plan once, for an endless episode.
     learning: agents that learn the transition rates within an episode.
     policy, sb3: a plain function, or a stable-baselines3 model, as an agent.
 
@@ -24,27 +26,33 @@ from .baselines import (
 from .equitable import MMRAgent, MNWAgent, MNWEGAgent
 from .learning import LearningLeximinAgent, LearningWhittleAgent
 from .lp import LPLeximinAgent, LPNashAgent, LPUtilityAgent
+from .myopic import MyopicAgent
 from .policy import PolicyAgent
 from .sb3 import SB3Agent
+from .stationary import FTVAAgent, LPPriorityAgent, StationaryWhittleAgent
 from .whittle import WhittleAgent
 
 __all__ = [
     "BaseAgent",
+    "FTVAAgent",
     "HighRiskRandomAgent",
     "HighRiskRoundRobinAgent",
     "LPLeximinAgent",
     "LPNashAgent",
+    "LPPriorityAgent",
     "LPUtilityAgent",
     "LearningLeximinAgent",
     "LearningWhittleAgent",
     "MMRAgent",
     "MNWAgent",
     "MNWEGAgent",
+    "MyopicAgent",
     "NoActionAgent",
     "PolicyAgent",
     "RandomAgent",
     "RoundRobinAgent",
     "SB3Agent",
+    "StationaryWhittleAgent",
     "WhittleAgent",
     "greedy_nash",
     "water_filling",

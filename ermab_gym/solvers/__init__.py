@@ -5,6 +5,8 @@ Shapes are written with these letters throughout:
     N   arms
     G   groups
     S   states
+    A   actions
+    T   distinct arm models
     C   classes of arms that have the same group, model and state
     H   steps left, including the present one
 
@@ -16,6 +18,8 @@ from .indexability import is_indexable
 from .ranking import Ranking
 from .relaxation import Bound, relaxation_bound
 from .replanning import Replanner
+from .stationary import stationary_indices
+from .stationary_relaxation import stationary_bound
 from .whittle import arm_values, whittle_indices
 
 __all__ = [
@@ -25,5 +29,7 @@ __all__ = [
     "arm_values",
     "is_indexable",
     "relaxation_bound",
+    "stationary_bound",
+    "stationary_indices",
     "whittle_indices",
 ]
