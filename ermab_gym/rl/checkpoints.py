@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import zipfile
 from pathlib import Path
-from typing import TYPE_CHECKING, TypedDict, cast
+from typing import TYPE_CHECKING, NotRequired, TypedDict, cast
 
 import numpy as np
 
@@ -63,6 +63,8 @@ class PolicyManifest(TypedDict):
         n_arms: the number of arms in training.
         group_names: the groups in training, in order.
         state_names: the states in training, in order.
+        long_episodes: whether the run has the defaults and the learning curve for long episodes.
+            It is there only if so.
     """
 
     format: str
@@ -73,6 +75,7 @@ class PolicyManifest(TypedDict):
     n_arms: int
     group_names: list[str]
     state_names: list[str]
+    long_episodes: NotRequired[bool]
 
 
 def algorithm_class(algo: str) -> type[BaseAlgorithm]:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..errors import InputError, notify
 from ..evaluation import metrics
 from ..evaluation.agents import AgentSpec
 from ..evaluation.by_name import arm_shares_of, group_rewards_of
@@ -16,7 +17,7 @@ from ..reporting.style import figure_bytes
 from ..tables.saving import save_files
 from ..tables.writing import table_bytes
 from ..welfare import nash_welfare
-from .checkpoints import TrainingSettings
+from .checkpoints import PolicyManifest
 
 _TABLE = "learning_curve.csv"
 _PNG = "learning_curve.png"
@@ -24,7 +25,7 @@ _PDF = "learning_curve.pdf"
 
 _ROUNDING_ERROR = 1e-9  # relative
 _N_SEEDS = 20
-CURVE_SEEDS = range(FIRST_TRAINING_SEED, FIRST_TRAINING_SEED + _N_SEEDS)
+_N_SEEDS_IF_LONG = 5  # A long episode takes longer to play, and averages out more of its own luck.
 
 # For each objective, the name of the figure's measure, and the agents that it is drawn against.
 _MEASURE_NAMES = {
@@ -37,6 +38,18 @@ _REFERENCE_AGENTS = {
     "maximin": ["random", "whittle", "mmr"],
     "nash": ["random", "whittle", "mnw-eg"],
 }
+# Finite-horizon indices for each step of a long episode would take longer than the training.
+_REFERENCE_AGENTS_IF_LONG = {
+    "utility": ["random", "stationary-whittle"],
+    "maximin": ["random", "stationary-whittle", "lp-leximin"],
+    "nash": ["random", "stationary-whittle", "lp-nash"],
+}
+
+
+def curve_seeds(long_episodes: bool) -> range:
+    """Give the seeds on which a curve is measured, which are fewer for `long_episodes`."""
+    n_seeds = _N_SEEDS_IF_LONG if long_episodes else _N_SEEDS
+    return range(FIRST_TRAINING_SEED, FIRST_TRAINING_SEED + n_seeds)
 
 
 class _Score(NamedTuple):
@@ -53,13 +66,15 @@ class LearningCurve:
     Args:
         folder: the policy's folder.
         setting: the env to measure on.
-        training: what the policy is being trained with. Its objective is what is measured.
+        manifest: what the policy is being trained with. Its objective is what is measured, on the
+            harness's totals, which are discounted.
     """
 
-    def __init__(self, folder: Path, setting: Setting, training: TrainingSettings) -> None:
+    def __init__(self, folder: Path, setting: Setting, manifest: PolicyManifest) -> None:
         self._folder = folder
         self._setting = setting
-        self._training = training
+        self._training = manifest["settings"]
+        self._long_episodes = manifest.get("long_episodes", False)
         self._scores: dict[int, _Score] = {}  # By the number of steps trained.
         if (folder / _TABLE).exists():
             saved = pd.read_csv(folder / _TABLE)
@@ -107,12 +122,22 @@ class LearningCurve:
         training = self._training
         objective = training["objective"]
         table = self._table().assign(agent=f"{training['algo']} ({training['encoding']})")
-        references = {name: self._measure(name).welfare for name in _REFERENCE_AGENTS[objective]}
         title = f"{training['env']}, {objective}"
-        figure = learning_figure(table, references, _MEASURE_NAMES[objective], title)
+        figure = learning_figure(table, self._references(), _MEASURE_NAMES[objective], title)
 
         paths = [self._folder / _PNG, self._folder / _PDF]
         save_files({path: figure_bytes(figure, path.suffix) for path in paths}, overwrite=True)
+
+    def _references(self) -> dict[str, float]:
+        """Measure the reference agents. One that refuses the env is left out, with a notice."""
+        agents = _REFERENCE_AGENTS_IF_LONG if self._long_episodes else _REFERENCE_AGENTS
+        references = {}
+        for name in agents[self._training["objective"]]:
+            try:
+                references[name] = self._measure(name).welfare
+            except InputError as error:
+                notify(f"The learning curve is drawn without {name}. {error}")
+        return references
 
     def _table(self) -> pd.DataFrame:
         rows = [(timesteps, *score) for timesteps, score in sorted(self._scores.items())]
@@ -121,7 +146,8 @@ class LearningCurve:
     def _measure(self, name_or_folder: str | Path) -> _Score:
         """Score an agent on the curve's seeds."""
         spec = AgentSpec.parse(name_or_folder)
-        episodes = [run_episode(Task(self._setting, spec, seed)) for seed in CURVE_SEEDS]
+        seeds = curve_seeds(self._long_episodes)
+        episodes = [run_episode(Task(self._setting, spec, seed)) for seed in seeds]
         group_rewards = group_rewards_of(episodes)
 
         objective = self._training["objective"]

@@ -1,5 +1,6 @@
 """What `ermab train` can combine: encodings, objectives, and each algorithm's defaults."""
 
+from copy import deepcopy
 from typing import Any, NamedTuple
 
 from .. import wrappers
@@ -19,6 +20,11 @@ OBJECTIVES: dict[str, tuple[type[ERMABWrapper], ...]] = {
     "nash": (wrappers.NashReward,),
 }
 
+# Episodes of more steps than this are long. They have a lower gamma, and a cheaper learning curve.
+MOST_SHORT_STEPS = 200
+# A critic cannot predict the return of a whole long episode from one rollout of 40 steps.
+_HIGHEST_GAMMA_IF_LONG = 0.99
+
 
 class Recipe(NamedTuple):
     """An algorithm's defaults.
@@ -33,7 +39,7 @@ class Recipe(NamedTuple):
     arguments: dict[str, Any]
 
 
-# The objective is undiscounted and the observation holds the time left, so PPO and A2C use gamma 1.
+# The observation holds the time left, so on short undiscounted episodes PPO and A2C use gamma 1.
 ALGORITHMS = {
     "ppo": Recipe(
         n_envs=50,
@@ -73,6 +79,25 @@ ALGORITHMS = {
         },
     ),
 }
+
+
+def default_hyperparameters(algo: str, discount: float, long_episodes: bool) -> dict[str, Any]:
+    """Give an algorithm's default arguments for a problem.
+
+    Args:
+        algo: a key of `ALGORITHMS`.
+        discount: the problem's discount. If it is below 1, it is gamma.
+        long_episodes: whether the horizon is above `MOST_SHORT_STEPS`.
+
+    Returns:
+        A new dict of keyword arguments of the SB3 algorithm.
+    """
+    arguments = deepcopy(ALGORITHMS[algo].arguments)
+    if discount < 1:
+        arguments["gamma"] = discount
+    elif long_episodes:
+        arguments["gamma"] = min(arguments["gamma"], _HIGHEST_GAMMA_IF_LONG)
+    return arguments
 
 
 def training_wrappers(encoding: str, objective: str) -> tuple[type[ERMABWrapper], ...]:

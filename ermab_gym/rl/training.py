@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from copy import deepcopy
 from importlib.metadata import version
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -22,8 +21,15 @@ from ..tables.folders import claim_folder, write_json
 from . import checkpoints
 from .checkpoints import PolicyManifest, TrainingSettings
 from .cohorts import check_cohorts
-from .curve import CURVE_SEEDS, LearningCurve
-from .recipes import ALGORITHMS, ENCODINGS, OBJECTIVES, training_wrappers
+from .curve import LearningCurve, curve_seeds
+from .recipes import (
+    ALGORITHMS,
+    ENCODINGS,
+    MOST_SHORT_STEPS,
+    OBJECTIVES,
+    default_hyperparameters,
+    training_wrappers,
+)
 
 if TYPE_CHECKING:
     from stable_baselines3.common.base_class import BaseAlgorithm
@@ -66,7 +72,9 @@ def train(
             divides the budget across groups. Both see counts, and so carry over to any number of
             arms. "scores" sees and ranks each arm. "raw" uses the env's own spaces.
         env_kwargs: arguments of the env, such as `{"budget": 10}`.
-        hyperparameters: arguments of the SB3 algorithm, in place of our defaults.
+        hyperparameters: arguments of the SB3 algorithm, in place of our defaults. By default
+            `gamma` is the problem's discount if that is below 1. Otherwise it is at most 0.99 for
+            a horizon above 200.
         progress: whether to show a progress bar.
 
     Returns:
@@ -90,7 +98,8 @@ def train(
 
     cohort_seed = _first_env_seed(seed, steps_done=0)
     problem = setting.problem(cohort_seed)
-    all_hyperparameters = deepcopy(ALGORITHMS[algo].arguments)
+    long_episodes = _has_long_episodes(problem, folder)
+    all_hyperparameters = default_hyperparameters(algo, problem.discount, long_episodes)
     all_hyperparameters.update(hyperparameters or {})
     training = cast(
         TrainingSettings,
@@ -104,8 +113,10 @@ def train(
             "hyperparameters": describe(all_hyperparameters),
         },
     )
-    check_cohorts(problem, setting, CURVE_SEEDS, training)
+    check_cohorts(problem, setting, curve_seeds(long_episodes), training)
     manifest = _manifest(training, problem)
+    if long_episodes:
+        manifest["long_episodes"] = True
 
     require_sb3()
     from .building import new_model
@@ -116,8 +127,17 @@ def train(
         with claim_folder(folder / checkpoints.MANIFEST, manifest, check_settings) as proven_same:
             if not proven_same:
                 _confirm_older_folder(model, folder, setting, manifest)
-            _train_in_folder(model, folder, setting, training, progress)
+            _train_in_folder(model, folder, setting, manifest, progress)
     return folder
+
+
+def _has_long_episodes(problem: Problem, folder: Path) -> bool:
+    """Say whether to train as for long episodes. An earlier release's run resumes as it began."""
+    if problem.horizon <= MOST_SHORT_STEPS:
+        return False
+    if not (folder / checkpoints.MANIFEST).exists():
+        return True
+    return checkpoints.read_policy_manifest(folder).get("long_episodes", False)
 
 
 def _manifest(training: TrainingSettings, problem: Problem) -> PolicyManifest:
@@ -143,7 +163,7 @@ def _confirm_older_folder(
     Its `policy.json` stays as it is, because result folders know a policy by its files.
     """
     training = manifest["settings"]
-    curve = LearningCurve(folder, setting, training)
+    curve = LearningCurve(folder, setting, manifest)
     if curve.has_start:
         with TemporaryDirectory() as name:
             scratch = Path(name)
@@ -170,18 +190,19 @@ def _train_in_folder(
     model: "BaseAlgorithm",
     folder: Path,
     setting: Setting,
-    training: TrainingSettings,
+    manifest: PolicyManifest,
     progress: bool,
 ) -> None:
     """Do whatever the folder still lacks: the rest of the training, and then the curve."""
     from .learning import learn, resumed_model
 
+    training = manifest["settings"]
     if (folder / checkpoints.MODEL).exists():
         model = resumed_model(folder, training["algo"], model)
         if progress:
             note(f"Resuming from the checkpoint at {model.num_timesteps:,} steps in {folder}.")
 
-    curve = LearningCurve(folder, setting, training)
+    curve = LearningCurve(folder, setting, manifest)
     needs_training = model.num_timesteps < training["timesteps"]
     if needs_training:
         learn(
