@@ -22,7 +22,7 @@ OBJECTIVES: dict[str, tuple[type[ERMABWrapper], ...]] = {
 
 # Episodes of more steps than this are long. They have a lower gamma, and a cheaper learning curve.
 MOST_SHORT_STEPS = 200
-# A critic cannot predict the return of a whole long episode from one rollout of 40 steps.
+# With gamma 1, the return of a long episode would tell mostly of the number of steps left.
 _HIGHEST_GAMMA_IF_LONG = 0.99
 
 

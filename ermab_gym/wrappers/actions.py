@@ -222,6 +222,7 @@ class BudgetSplitAction(ActionEncoding):
 
     A group's share is proportional to (action + 1) times its number of allowed arms, and is at
     most that number. Within each group, the arms with the highest Whittle indices are acted on.
+    Under rules, or with rewards by action and no exact budget, an index below 0 is not acted on.
 
     Args:
         env: an ERMAB env that has no action wrapper yet.
