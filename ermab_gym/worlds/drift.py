@@ -35,7 +35,7 @@ class Drift(TypedDict):
     Attributes:
         max_age: the world's `max_age`.
         horizon: its horizon.
-        totals: the error of an episode's discounted total, by the words for each policy that was measured.
+        totals: the error of an episode's discounted total, by the words for each policy measured.
         step: the error at one step, under any of those policies.
     """
 

@@ -70,12 +70,13 @@ def test_observations_and_rewards_follow_the_actions_really_taken(observer, n_ch
     maximin = MaximinReward(ERMABEnv(problem))
     vector.reset(seed=0)
     maximin.reset(seed=0)
+    action = np.arange(6) < n_chosen
     totals = np.zeros(2)
     welfare = 0
     for _ in range(problem.horizon):
         states = vector.unwrapped.situation.states
-        obs, paid, *_ = vector.step(ARMS < n_chosen)
-        welfare += maximin.step(ARMS < n_chosen)[1]
+        obs, paid, *_ = vector.step(action)
+        welfare += maximin.step(action)[1]
         expected = by_group(rewards[ARMS, states, vector.unwrapped._acted.astype(int)])
         totals += expected
         np.testing.assert_allclose(paid, expected)
@@ -169,7 +170,7 @@ class Recorder:
 
     def __call__(self, obs):
         self.seen.append(obs)
-        return ARMS == obs[:6].argmax()
+        return np.arange(6) == obs[:6].argmax()
 
 
 def test_a_policy_agent_sees_what_a_loop_shows_even_when_it_is_copied():
