@@ -64,6 +64,11 @@ def has_one_group(summary: pd.DataFrame) -> bool:
     return bool(group_rewards.notna().sum(axis=1).max() == 1)
 
 
+def shows_gini(summary: pd.DataFrame) -> bool:
+    """Say whether these rows have a Gini index to show: of several groups, and not all blank."""
+    return not has_one_group(summary) and bool(summary["gini"].notna().any())
+
+
 def summary_row(
     trial: TrialEpisodes, whittle: Sequence[Episode], bounds: Mapping[str, float]
 ) -> Row:

@@ -14,7 +14,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
-from ..evaluation.summaries import has_one_group
+from ..evaluation.summaries import has_one_group, shows_gini
 from .drawing import (
     LONG_LABEL,
     WITH_INTERVALS,
@@ -57,11 +57,6 @@ class GroupPanel(NamedTuple):
     title: str
     summary: pd.DataFrame
     groups: pd.DataFrame
-
-
-def shows_gini(summary: pd.DataFrame) -> bool:
-    """Say whether a figure of `summary` has a Gini index: of several groups, and not all blank."""
-    return not has_one_group(summary) and bool(summary["gini"].notna().any())
 
 
 @styled

@@ -46,8 +46,10 @@ def steps_figure(steps: pd.DataFrame, title: str, unit: str) -> Figure:
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
         axes.grid()
     figure.supylabel(f"Reward per person each {unit}", fontsize=9)
-    figure.suptitle(f"{title}: groups over time {WITH_INTERVALS}", fontsize=10)
-    add_legend(figure, legend)
+    subject = "groups" if n_groups > 1 else "reward"
+    figure.suptitle(f"{title}: {subject} over time {WITH_INTERVALS}", fontsize=10)
+    if n_groups > 1:
+        add_legend(figure, legend)
     return figure
 
 

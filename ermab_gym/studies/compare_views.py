@@ -6,9 +6,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ..evaluation.results import Results
-from ..evaluation.summaries import has_one_group
+from ..evaluation.summaries import has_one_group, shows_gini
 from ..reporting import wording
-from ..reporting.comparison import comparison_figure, reward_figure, shows_gini, sweep_figure
+from ..reporting.comparison import comparison_figure, reward_figure, sweep_figure
 from ..reporting.over_time import steps_figure
 from ..reporting.report import Report
 from ..reporting.run_settings import RunSettings, describe_run, env_title, step_unit

@@ -91,6 +91,8 @@ def _floor_cost_table(costs: pd.DataFrame) -> Table:
         "Worst group": numbers(costs["worst_group"], places),
         "Never contacted": [percent(share) for share in costs["never_contacted"]],
     }
+    if has_one_group(costs):
+        del columns["Worst group"]
     title = f"What a floor on each arm's chance of an action costs{totals_suffix(costs)}"
     return table_from_columns(title, columns)
 

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from ..evaluation.summaries import has_one_group, whittle_label
+from ..evaluation.summaries import has_one_group, shows_gini, whittle_label
 from ..reporting.tables import (
     Table,
     decimals,
@@ -110,17 +110,20 @@ def ranges_table(groups: pd.DataFrame) -> Table:
 
 
 def _summary_notes(summary: pd.DataFrame) -> list[str]:
+    on_intervals = "± and [ ] are 95% intervals."
+    on_bias = LOWEST_IS_BIASED
+    if shows_gini(summary):
+        on_intervals += " Lower Gini is fairer."
+        on_bias += " In the same way, a Gini near 0 is biased high."
+    if has_one_group(summary):
+        on_intervals = "± is a 95% interval."
     if summary["seeds"].min() < 2:
         on_intervals = "Intervals need at least two seeds."
-    elif has_one_group(summary):
-        on_intervals = "± is a 95% interval."
-    else:
-        on_intervals = "± and [ ] are 95% intervals. Lower Gini is fairer."
     notes = [f"Rewards are totals per person. {on_intervals}", *discount_meaning(summary)]
     if has_one_group(summary):
         return notes
     notes += [
-        f"{LOWEST_IS_BIASED} In the same way, a Gini near 0 is biased high.",
+        on_bias,
         "Per episode is the mean of each episode's own worst group, luck included.",
     ]
     if summary["gini"].isna().any():
