@@ -66,6 +66,15 @@ class ArmKinds:
         starts[self.of(classes), classes.states] = classes.counts / classes.counts.sum()
         return starts
 
+    def arrivals(self, occupancy: Floats) -> Floats:
+        """Return the `starts` a step later, if each kind's arms are spread as (K, S, A) now."""
+        states, actions, successors = self.edges.T
+        moves = occupancy[:, states, actions].clip(min=0) * self.chains.probabilities
+        arrivals = np.zeros(occupancy.shape[:2])
+        np.add.at(arrivals.T, successors, moves.T)
+        # The solver's rounding must not add up over the steps.
+        return arrivals * (self.shares / arrivals.sum(axis=1))[:, None]
+
     def sum_by_group(self, amounts: Floats) -> Floats:
         """Return (G,) the sums of `amounts`, which is (K,), over each group's kinds."""
         return np.asarray(np.bincount(self.groups, amounts), dtype=np.float64)

@@ -37,7 +37,7 @@ def knots(models: ArmModels, steps: int) -> list[int]:
     Returns:
         Those P steps, in rising order. The first three and the last three are always among them.
     """
-    if steps <= EXACT_STEPS or _has_schedule(models):
+    if steps <= EXACT_STEPS or has_schedule(models):
         return list(range(steps))
     last_step = steps - 1
     chosen = {last_step // 2}
@@ -87,7 +87,7 @@ def discounted(weights: Floats, step_weights: Floats) -> Floats:
     return scaled
 
 
-def _has_schedule(models: ArmModels) -> bool:
+def has_schedule(models: ArmModels) -> bool:
     """Tell whether arms join or leave at set steps, where the charge may jump."""
     sources, _, successors = models.edges.T
     allowed = models.allowed

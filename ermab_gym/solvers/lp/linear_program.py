@@ -36,6 +36,8 @@ CHANGING_BOUNDS: _Options = {
     "simplex_strategy": _DUAL_SIMPLEX,
     # Steepest-edge weights would cost more to set up at each solve than they save.
     "simplex_dual_edge_weight_strategy": _DEVEX,
+    # With HiGHS's usual pivots, rounding errors multiply along a chain of steps.
+    "factor_pivot_threshold": 0.5,
     "primal_feasibility_tolerance": 1e-7,
     "dual_feasibility_tolerance": 1e-7,
 }
@@ -201,6 +203,16 @@ class LinearProgram:
     def release_rows(self, rows: Ints) -> None:
         """Take away the bounds of `rows`, so that they constrain nothing."""
         self.limit_rows(rows, np.inf)
+
+    def start_from(self, basic_columns: Ints, basic_rows: Ints) -> None:
+        """Start the next solve from the basis of these columns and rows, one for each row."""
+        statuses = np.array([highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic])
+        column_is_basic = np.isin(self.columns, basic_columns)
+        row_is_basic = np.isin(np.arange(self._highs.getNumRow()), basic_rows)
+        basis = highspy.HighsBasis()
+        basis.col_status = statuses[column_is_basic.astype(int)].tolist()
+        basis.row_status = statuses[row_is_basic.astype(int)].tolist()
+        _check(self._highs.setBasis(basis))
 
     def solve(self) -> float:
         """Solve the program.

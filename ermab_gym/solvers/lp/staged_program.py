@@ -9,9 +9,18 @@ average over stage p. The stage lasts L[p] steps, and counts for w[p], both disc
     rate        r[p, g] = the mean reward of y[p] over the arms of group g                (P, G)
     value       v[g] = Σ_p w[p] · r[p, g]                                                 (G,)
 
-With stages of one step, this is the program in the package's docstring. A longer stage is treated
-as if it ended after each step with chance 1 / L[p]. Unlike a stationary distribution, that never
-puts arms in states that they cannot reach. It is an approximation, and its optimum is no bound.
+With stages of one step, this is the program in the package's docstring. As written, a longer stage
+*ends at random*, after each step with chance 1 / L[p]. That never puts arms in states that they
+cannot reach, so it values the future well for a plan. But its optimum is no bound.
+
+A long stage may instead be *pooled*. Its flow rows are then the discounted sum of those of its n
+steps, and the arrivals after it, x[p + 1] ≥ 0, are variables of their own:
+
+    Σ_a y[p, k, s', a] = γ Σ_s,a y[p, k, s, a] · P_k(s, a, s') + (x[p] - γⁿ x[p + 1])[k, s'] / L[p]
+    Σ_s,a y[p, k, s, a] = 1
+
+Every policy keeps these rows, so the prices of this program give a bound at least as tight as its
+optimum.
 
 Rewards lie between 0 and 1, and the present step counts for 1. The welfare f(v) is not here.
 """
@@ -22,9 +31,11 @@ import numpy as np
 from scipy import sparse
 
 from ...arrays import Floats, Ints
+from ..kernels.occupancy import charged_values
 from . import stages
 from .arm_kinds import ArmKinds
 from .linear_program import CHANGING_BOUNDS, LinearProgram
+from .stages import Stages
 
 
 class Situation(NamedTuple):
@@ -46,12 +57,14 @@ class Plan(NamedTuple):
 
     Attributes:
         occupancy: (P, K, S, A) y.
+        rates: (P, G) r.
         values: (G,) v.
         weights: (G,) the worth of a unit of each group's value.
         charges: (H,) the worth of a unit of each step's budget.
     """
 
     occupancy: Floats
+    rates: Floats
     values: Floats
     weights: Floats
     charges: Floats
@@ -62,15 +75,17 @@ class StagedProgram:
 
     Args:
         kinds: the arms.
-        lengths: (P,) the steps in each stage. Those past the end of the episode count for nothing.
+        division: the stages. Steps past the end of the episode count for nothing.
 
     Attributes:
         program: the LP itself, to which a welfare adds its rows and columns.
         value_columns: (G,) the columns of v.
     """
 
-    def __init__(self, kinds: ArmKinds, lengths: Ints) -> None:
+    def __init__(self, kinds: ArmKinds, division: Stages) -> None:
+        lengths = division.lengths
         self._kinds = kinds
+        self._is_pooled = (lengths > 1) & division.pooled
         self._lengths = lengths
         self._spans = stages.discounted_lengths(lengths, kinds.discount)
         self._stage_of_step = stages.of_steps(lengths)
@@ -86,6 +101,8 @@ class StagedProgram:
         if not kinds.exact_budget:
             program.limit_rows(self._budget_rows, 0.0)
         rate_rows = self._add_equations(n_stages * n_groups)
+        masses = np.ones(self._is_pooled.sum() * n_kinds)
+        mass_rows = program.add_rows(masses, masses)
         self._value_rows = self._add_equations(n_groups)
 
         matrix = self._occupancy_matrix()
@@ -106,6 +123,10 @@ class StagedProgram:
         self._rate_columns = rate_columns.reshape(n_stages, n_groups)
         self.value_columns = program.add_columns(0.0, self._value_rows[:, None], 1.0, -np.inf)
 
+        for stage in np.flatnonzero(self._is_pooled):
+            self._add_arrivals_after(stage, flow_rows.reshape(n_stages, -1))
+        self._start_from_a_policy(mass_rows)
+
     def solve(self, situation: Situation) -> Plan:
         """Maximise the welfare that is in the program.
 
@@ -125,6 +146,7 @@ class StagedProgram:
         duals = program.row_duals()
         return Plan(
             occupancy=solution[self._occupancy_columns].reshape(self._shape),
+            rates=solution[self._rate_columns],
             values=solution[self.value_columns],
             weights=np.maximum(duals[self._value_rows], 0),
             charges=self._charges(duals[self._budget_rows], situation.steps),
@@ -147,12 +169,30 @@ class StagedProgram:
                 self.program.set_entry(row, column, -weights[stage])
         self._weights = weights
 
+    def _add_arrivals_after(self, stage: int, flow_rows: Ints) -> None:
+        """Add x[stage + 1] as variables, where `flow_rows` is (P, KS). The stage is not the last."""
+        lasting = self._kinds.discount ** self._lengths[stage]
+        entries = [lasting / self._spans[stage], -1 / self._spans[stage + 1]]
+        self.program.add_columns(0.0, flow_rows[stage : stage + 2].T, entries, upper=1.0)
+
+    def _start_from_a_policy(self, mass_rows: Ints) -> None:
+        """Start from the best policy without a budget, which saves most of the first pivots."""
+        kinds = self._kinds
+        steps = len(self._stage_of_step)
+        step_weights = kinds.discount ** np.arange(steps, dtype=np.float64)
+        best = np.empty((steps, *kinds.rewards.shape[:2]), dtype=np.int64)
+        charged_values(kinds.chains, kinds.rewards, step_weights, np.zeros(steps), best)
+        actions = best[np.cumsum(self._lengths) - self._lengths, ..., None]
+        policy = np.take_along_axis(self._occupancy_columns.reshape(self._shape), actions, axis=-1)
+        columns = np.concatenate([policy.ravel(), self._rate_columns.ravel(), self.value_columns])
+        self.program.start_from(columns, np.concatenate([self._budget_rows, mass_rows]))
+
     def _add_equations(self, count: int) -> Ints:
         """Add empty rows that must equal 0."""
         return self.program.add_rows(np.zeros(count), np.zeros(count))
 
     def _occupancy_matrix(self) -> sparse.csc_array:
-        """Return the entries of y in the flow, budget and rate rows, in that order."""
+        """Return the entries of y in the flow, budget, rate and mass rows, in that order."""
         kinds = self._kinds
         n_stages, n_kinds, n_states, n_actions = self._shape
         each_stage = sparse.eye_array(n_stages)
@@ -165,8 +205,9 @@ class StagedProgram:
         arrivals = sparse.block_diag(moves)
         departures = sparse.kron(sparse.eye_array(n_kinds * n_states), np.ones((1, n_actions)))
         ending = 1 / self._spans
-        from_stage_before = sparse.diags_array(ending) @ sparse.eye_array(n_stages, k=-1)
-        mixing = sparse.diags_array(1 - ending) + from_stage_before
+        staying = np.where(self._is_pooled, kinds.discount, 1 - ending)
+        handing_on = sparse.eye_array(n_stages, k=-1) @ sparse.diags_array(1.0 - self._is_pooled)
+        mixing = sparse.diags_array(staying) + sparse.diags_array(ending) @ handing_on
         flow = sparse.kron(each_stage, departures, "csr") - sparse.kron(mixing, arrivals, "csr")
 
         costs = np.outer(kinds.shares.repeat(n_states), kinds.chains.costs)
@@ -178,6 +219,9 @@ class StagedProgram:
         rates[kinds.groups, np.arange(n_kinds)] = shares_of_group[:, None, None] * kinds.rewards
         rate = sparse.kron(each_stage, rates.reshape(len(rates), -1), "csr")
 
-        matrix = sparse.csc_array(sparse.vstack([flow, budget, rate]))
+        of_each_kind = np.eye(n_kinds).repeat(n_states * n_actions, axis=1)
+        mass = sparse.kron(each_stage.tocsr()[self._is_pooled], of_each_kind, "csr")
+
+        matrix = sparse.csc_array(sparse.vstack([flow, budget, rate, mass]))
         matrix.eliminate_zeros()
         return matrix

@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Bools, Floats, Ints
+from ...arrays import Bools, Floats
 from .arm_kinds import ArmKinds
 from .staged_program import Plan, Situation, StagedProgram
+from .stages import Stages
 
 # A group limits a level of leximin if its weight is at least this share of the highest.
 _LIMITING_WEIGHT = 1e-4
@@ -24,7 +25,7 @@ _N_CHORDS = 120
 # When they are refined, the shortest is this share of what a group could earn.
 _SHORTEST_CHORD = 1e-5
 # A group is taken to have at least this share of what it could earn, so that slopes are finite.
-_LEAST_TOTAL = 1e-5
+LEAST_TOTAL = 1e-5
 
 
 class _Floors:
@@ -54,8 +55,8 @@ class _Floors:
 class WeightedMean:
     """A weighted mean of the groups' values, with an optional floor under each."""
 
-    def __init__(self, kinds: ArmKinds, lengths: Ints) -> None:
-        self._staged = StagedProgram(kinds, lengths)
+    def __init__(self, kinds: ArmKinds, division: Stages) -> None:
+        self._staged = StagedProgram(kinds, division)
         self._weights = np.zeros(len(kinds.group_shares))
 
     def solve(self, situation: Situation, weights: Floats, floors: Floats | None = None) -> Plan:
@@ -87,9 +88,9 @@ class Leximin:
     to its own at the step before.
     """
 
-    def __init__(self, kinds: ArmKinds, lengths: Ints) -> None:
+    def __init__(self, kinds: ArmKinds, division: Stages) -> None:
         self._kinds = kinds
-        self._lengths = lengths
+        self._division = division
         self._programs: list[tuple[StagedProgram, _Floors]] = []
 
     def levels(self, situation: Situation, leads: Floats) -> Iterator[Level]:
@@ -99,7 +100,7 @@ class Leximin:
         depth = 0
         while is_free.any():
             if depth == len(self._programs):
-                staged = StagedProgram(self._kinds, self._lengths)
+                staged = StagedProgram(self._kinds, self._division)
                 self._programs.append((staged, _Floors(staged)))
             staged, floor_rows = self._programs[depth]
             floor_rows.set(floors, is_free)
@@ -117,9 +118,9 @@ class Leximin:
 class LogMean:
     """Nash welfare, Σ_g shares[g] · log(offsets[g] + v[g]), with each logarithm as chords."""
 
-    def __init__(self, kinds: ArmKinds, lengths: Ints) -> None:
+    def __init__(self, kinds: ArmKinds, division: Stages) -> None:
         self._shares = kinds.group_shares
-        self._staged = StagedProgram(kinds, lengths)
+        self._staged = StagedProgram(kinds, division)
         program = self._staged.program
         zeros = np.zeros(len(self._shares))
         # v[g] is the sum of a variable for each chord, which is at most that chord's width.
@@ -128,13 +129,13 @@ class LogMean:
 
     def solve(self, situation: Situation, offsets: Floats, most: float) -> Plan:
         """Maximise the welfare, where `offsets` is (G,) and no value can exceed `most`."""
-        offsets = np.maximum(offsets, _LEAST_TOTAL * most)
+        offsets = np.maximum(offsets, LEAST_TOTAL * most)
         growth = np.outer(np.log1p(most / offsets), np.linspace(0, 1, _N_CHORDS + 1))
         return self._solve_with_chords(situation, offsets, offsets[:, None] * np.expm1(growth))
 
     def refine(self, situation: Situation, offsets: Floats, most: float, plan: Plan) -> Plan:
         """Solve as `solve` does, with chords that are shortest around the values of `plan`."""
-        offsets = np.maximum(offsets, _LEAST_TOTAL * most)
+        offsets = np.maximum(offsets, LEAST_TOTAL * most)
         distances = most * np.geomspace(_SHORTEST_CHORD, 1, _N_CHORDS // 2)
         shifts = np.concatenate([-distances[::-1], [0], distances])
         ends = np.clip(plan.values[:, None] + shifts, 0, most)

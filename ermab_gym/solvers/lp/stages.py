@@ -4,41 +4,55 @@ A stage of one step is exact. A longer one is an approximation, which suits step
 from both the present and the end, where little changes from one step to the next.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...arrays import Floats, Ints
 
+# Past the single steps, each stage of a plan is this many times as long as the one before.
+_GROWTH = 3
 
-def growing(steps: int, n_single: int, growth: float) -> Ints:
+
+class Stages(NamedTuple):
+    """A division of the steps into P stages.
+
+    Attributes:
+        lengths: (P,) the steps in each stage.
+        pooled: whether a long stage pools its steps, or else ends at random. The docstring of
+            `staged_program` explains both.
+    """
+
+    lengths: Ints
+    pooled: bool
+
+
+def growing(steps: int, n_single: int) -> Stages:
     """Cut the steps into stages that grow longer with their distance from the present.
 
     Args:
         steps: H, the steps to cover.
         n_single: how many of the first steps are stages of their own.
-        growth: each later stage is this many times as long as the one before, before rounding.
 
     Returns:
-        (P,) each stage's length. They sum to H.
+        Stages that end at random, which suit a plan.
     """
     lengths = [1] * min(n_single, steps)
-    left = steps - len(lengths)
-    length = 1.0
-    while left > 0:
-        length *= growth
-        lengths.append(min(round(length), left))
-        left -= lengths[-1]
-    return np.array(lengths, dtype=np.int64)
+    while sum(lengths) < steps:
+        lengths.append(min(_GROWTH * lengths[-1], steps - sum(lengths)))
+    return Stages(np.array(lengths, dtype=np.int64), pooled=False)
 
 
-def fine_at_both_ends(steps: int, n_single: int) -> Ints:
-    """Cut the steps into `n_single` single ones at each end, and longer stages between them.
+def fine_at_both_ends(steps: int, n_single: int) -> Stages:
+    """Cut the steps into `n_single` single ones at each end, and one stage between them.
 
     Returns:
-        (P,) each stage's length. They sum to `steps`.
+        Pooled stages, which suit a bound.
     """
-    first_half = growing(steps - steps // 2, n_single, growth=2.0)
-    second_half = growing(steps // 2, n_single, growth=2.0)
-    return np.concatenate([first_half, second_half[::-1]])
+    if steps <= 2 * n_single:
+        return Stages(np.ones(steps, dtype=np.int64), pooled=True)
+    end = [1] * n_single
+    return Stages(np.array([*end, steps - 2 * n_single, *end], dtype=np.int64), pooled=True)
 
 
 def discounted_lengths(lengths: Ints, discount: float) -> Floats:
