@@ -1,38 +1,38 @@
 """The best long-run average reward, when the budget need only hold on average over time.
 
-This is Whittle's (1988) relaxation, as Hordijk and Kallenberg's (1979) linear program, which also
-holds for multichain arms. Arms of one group and model form a class, and each class has:
-
-    x[s, a] ≥ 0    the long-run share of steps spent taking action a in state s
-    y[s, a] ≥ 0    the steps spent so on the way from the start to where the arm settles
-
-    Σ_a x[s, a] - inflow(x)[s] = 0                              (S,) balance rows
-    Σ_a x[s, a] + Σ_a y[s, a] - inflow(y)[s] = start[s]         (S,) start rows
-
-Only x earns rewards and uses the budget. The objectives are those of the finite-horizon program.
+This is Whittle's (1988) relaxation, solved by column generation. The master problem and its
+objectives are those of the finite-horizon relaxation, with one budget row. Its policies are the
+long-run behaviours that `stationary_subproblem` finds at the master's prices.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arms import ArmModels
-from ..arrays import Floats, Ints, first_occurrences
+from ..arrays import Bools, Floats, Ints
 from ..checks import non_negative_rewards, one_of, require_memory
 from ..errors import InputError, SolverError, Unconverged, notify
 from ..findings import Fix
 from ..problem import Problem
 from ..worlds.floor import with_floor
-from .lp.master import Master
-from .lp.objectives import Maximin, Nash, Utility
+from .lp.generation import Outcome
+from .lp.master import Master, Prices
+from .lp.objectives import Maximin, Nash, Objective, Utility
 from .relaxation import MAX_ITERATIONS, OBJECTIVES, TOLERANCE, Bound
 from .stationary import long_run_advantages
+from .stationary_subproblem import StationarySubproblem
 
-# HiGHS ignores an entry this small. So such a move is left out of both rows that it would join.
-_LEAST_CHANCE = 1e-9
-# Roughly what HiGHS needs for each state and each possible move of a class.
-_BYTES_PER_STATE = 2_000
+# The simplex method's time grows faster than its program, so a subproblem has about this many
+# states in all its classes.
+_STATES_PER_SUBPROBLEM = 600
+# Roughly what HiGHS and the known policies need for each state and each possible move of a class.
+_BYTES_PER_STATE = 4_000
 _BYTES_PER_EDGE = 200
+# A solve goes on to this gap if it can, as a share of the reward range, so that its price is sharp.
+_FINEST_GAP = 1e-11
+# Behaviours that agree to this many decimals are the same.
+_DECIMALS = 13
 # The price is read at budgets this far to either side, as a share of the arms.
 _BUDGET_NUDGE = 1e-7
 
@@ -67,7 +67,7 @@ def stationary_bound(problem: Problem, objective: str = "utility") -> Bound:
         objective: "utility", "leximin" or "nash", as in `relaxation_bound`.
 
     Returns:
-        The bound, and each group's long-run average. `iterations` counts linear programs solved.
+        The bound, and each group's long-run average. `iterations` counts rounds of pricing.
 
     Raises:
         InputError: if the objective is unknown, the program would not fit in memory, or the
@@ -77,12 +77,12 @@ def stationary_bound(problem: Problem, objective: str = "utility") -> Bound:
     one_of("objective", objective, OBJECTIVES)
     if objective == "nash":
         non_negative_rewards(problem.models.given_rewards)
-    program = _StationaryProgram(problem)
+    relaxation = _StationaryRelaxation(problem)
     if objective == "utility":
-        return program.utility()
+        return relaxation.utility()
     if objective == "leximin":
-        return program.leximin()
-    return program.nash()
+        return relaxation.leximin()
+    return relaxation.nash()
 
 
 def stationary_plan(problem: Problem, floor: float = 0.0) -> StationaryPlan:
@@ -97,9 +97,9 @@ def stationary_plan(problem: Problem, floor: float = 0.0) -> StationaryPlan:
         SolverError: if the LP solver fails.
     """
     model = with_floor(problem, floor)
-    program = _StationaryProgram(model, floor)
+    relaxation = _StationaryRelaxation(model, floor)
     try:
-        program.utility()
+        relaxation.utility()
     except SolverError as error:
         if floor * problem.n_arms <= problem.budget:
             raise
@@ -109,100 +109,125 @@ def stationary_plan(problem: Problem, floor: float = 0.0) -> StationaryPlan:
             f"Raise the budget, or lower {fix}.",
             fixes=[fix],
         ) from error
-    occupancy = program.occupancy()
+    occupancy = relaxation.occupancy()
     # A resting arm pays for its floor too, so picking it adds only the rest of an action.
-    price = program.price() * (1 - floor)
+    price = relaxation.price() * (1 - floor)
     advantages = long_run_advantages(model.models, price)
     # The floor can make two models equal, and the model then numbers them differently.
     _, first_arms = np.unique(problem.arm_types, return_index=True)
     return StationaryPlan(
-        program.classes, occupancy, advantages[model.arm_types[first_arms]], price
+        relaxation.classes, occupancy, advantages[model.arm_types[first_arms]], price
     )
 
 
-class _StationaryProgram(Master):
-    """The master problem with one budget row, and each class's x and y in place of policies.
+class _Behaviour(NamedTuple):
+    """A column of the master: the long-run behaviour of one subproblem's classes.
 
-    Values are rewards, less the lowest one, as a share of their range. Solve one objective only.
+    Attributes:
+        subproblem: the subproblem's number.
+        occupancy: (its classes, S, A) the share of steps for each state and action.
+        value: what it adds to its group's value.
+        usage: the actions that it takes in a step, per arm of the cohort.
+    """
+
+    subproblem: int
+    occupancy: Floats
+    value: float
+    usage: float
+
+    @property
+    def key(self) -> tuple[int, float, float]:
+        """What the master can tell of it, without rounding error."""
+        return self.subproblem, round(self.value, _DECIMALS), round(self.usage, _DECIMALS)
+
+
+class _StationaryRelaxation:
+    """The relaxation of one problem, for one objective only.
+
+    Arms of one group and model form a class. Values are rewards, less the lowest one, as a share
+    of their range.
 
     Args:
         problem: the arms, their start distribution and the budget.
         floor: how much of an action resting uses, in a state that allows acting.
 
     Attributes:
-        classes: (N,) each arm's class.
+        classes: (N,) each arm's class, of C. They are sorted by group.
     """
 
     def __init__(self, problem: Problem, floor: float = 0.0) -> None:
         models = problem.models
-        self._problem = problem
+        keys = problem.groups * len(models) + problem.arm_types
+        class_keys, self.classes, counts = np.unique(keys, return_inverse=True, return_counts=True)
+        self._groups, types = np.divmod(class_keys, len(models))
+        class_bytes = _BYTES_PER_STATE * models.n_states + _BYTES_PER_EDGE * len(models.edges)
+        require_memory(len(types) * class_bytes, "The stationary relaxation")
+
         self._floor = floor
         self._budget = problem.usable_budget / problem.n_arms
-        super().__init__(
-            row_weights=np.ones((1, 1)),
-            subproblem_groups=np.zeros(0, np.int64),
-            earned=np.zeros(problem.n_groups),
-            budget=self._budget,
-            exact_budget=problem.exact_budget,
-        )
-        first_arms, self.classes = first_occurrences(
-            problem.groups * len(models) + problem.arm_types
-        )
-        class_bytes = _BYTES_PER_STATE * models.n_states + _BYTES_PER_EDGE * len(models.edges)
-        require_memory(len(first_arms) * class_bytes, "The stationary relaxation")
-        self._types = problem.arm_types[first_arms]
-        self._groups = problem.groups[first_arms]
-        self._counts = np.bincount(self.classes)
         self._shares = problem.group_sizes / problem.n_arms
         self._origin, highest = models.reward_range
         self._unit = highest - self._origin or 1.0
-        self._n_solves = 0
+        self._n_rounds = 0
 
-        # (C, S, A) what a unit of each x adds to its group's value.
-        shares_of_group = self._counts / problem.group_sizes[self._groups]
-        scaled_rewards = (models.rewards_by_action[self._types] - self._origin) / self._unit
-        self._values = shares_of_group[:, None, None] * scaled_rewards
-        self._x_columns = self._add_classes()
+        # (C, S, A) what each state and action adds to its group's value, and takes of the budget.
+        scaled_rewards = (models.rewards_by_action[types] - self._origin) / self._unit
+        self._values = (counts / problem.group_sizes[self._groups])[:, None, None] * scaled_rewards
+        costs = np.column_stack([floor * problem.allowed, np.ones(problem.n_states)])
+        self._usage = (counts / problem.n_arms)[:, None, None] * costs
+
+        starts = _start_distributions(problem, self.classes, counts)
+        possible = _possible_actions(problem)
+        self._parts = _parts(self._groups, max(1, _STATES_PER_SUBPROBLEM // models.n_states))
+        self._subproblems = [
+            StationarySubproblem(models, types[part], starts[part], possible)
+            for part in self._parts
+        ]
+        self._part_groups = self._groups[[part.start for part in self._parts]]
+
+        no_reward = np.zeros(problem.n_groups)
+        self._master = Master(
+            np.ones((1, 1)), self._part_groups, no_reward, self._budget, problem.exact_budget
+        )
+        self._behaviours: dict[int, _Behaviour] = {}
+        # Some mix of the fewest actions and the most keeps any budget that can be kept.
+        self._add(self._respond(no_reward, charge=1.0))
+        if problem.exact_budget:
+            self._add(self._respond(no_reward, charge=-1.0))
 
     def utility(self) -> Bound:
         """Maximise the mean reward over arms."""
-        Utility(self, self._shares)
-        return self._as_bound("utility", self._origin + self._unit * self._optimum())
+        return self._as_bound("utility", self._maximise(Utility(self._master, self._shares)))
 
     def leximin(self) -> Bound:
         """Maximise the worst group's reward, then the next worst's, and so on."""
-        maximin = Maximin(self)
-        levels = []
+        maximin = Maximin(self._master)
+        first = self._maximise(maximin)
+        converged = first.converged
+        maximin.hold_limiting_groups(first.prices.weights)
         while maximin.is_free.any():
-            levels.append(self._optimum())
-            maximin.hold_limiting_groups(self._weights())
-        return self._as_bound("leximin", self._origin + self._unit * levels[0])
+            level = self._maximise(maximin)
+            converged &= level.converged
+            maximin.hold_limiting_groups(level.prices.weights)
+        return self._as_bound("leximin", first._replace(converged=converged))
 
     def nash(self) -> Bound:
-        """Maximise the mean log reward, adding chords of the logarithm until they are close."""
-        offsets = np.full(self.n_groups, self._origin / self._unit)
-        nash = Nash(self, self._shares, offsets, resting_values=np.zeros(self.n_groups))
-        bound = np.inf
-        for _ in range(MAX_ITERATIONS):
-            solution = self.solve()
-            self._n_solves += 1
-            weights = solution.prices.weights
-            # By duality, no feasible values have a higher weighted sum than the solution's.
-            bound = min(bound, nash.surplus(solution.prices) + weights @ self._group_values())
-            gap = max(float(bound - solution.optimum), 0.0)
-            if gap <= TOLERANCE or self._n_solves == MAX_ITERATIONS or not nash.refine(weights):
-                break
-        if gap > TOLERANCE:
-            notify(Unconverged(gap))
-        return self._as_bound("nash", solution.optimum + gap + float(np.log(self._unit)), gap)
+        """Maximise the mean over arms of the log of their group's reward."""
+        zeros = np.zeros(len(self._shares))
+        nash = Nash(self._master, self._shares, zeros + self._origin / self._unit, zeros)
+        return self._as_bound("nash", self._maximise(nash))
 
     def occupancy(self) -> Floats:
-        """Return (C, S, A) the last solution's x."""
-        values = np.append(self.program.column_values(), 0.0)
-        return np.maximum(values[self._x_columns], 0)
+        """Return (C, S, A) the long-run share of steps for each state and action, as last solved."""
+        mix = self._master.program.column_values()
+        occupancy = np.zeros(self._values.shape)
+        for column, behaviour in self._behaviours.items():
+            if mix[column] > 0:
+                occupancy[self._parts[behaviour.subproblem]] += mix[column] * behaviour.occupancy
+        return occupancy
 
     def price(self) -> float:
-        """Find the budget's multiplier in the utility program, whose solution this overwrites.
+        """Find the budget's multiplier for the mean reward. No other method may follow this.
 
         Where a range of multipliers is optimal, each end of it leaves some arm indifferent to an
         action that the solution needs. So this takes the middle.
@@ -212,75 +237,92 @@ class _StationaryProgram(Master):
             budgets.append(self._budget - _BUDGET_NUDGE)
         if self._budget < 1:
             budgets.append(self._budget + _BUDGET_NUDGE)
+        utility = Utility(self._master, self._shares)
         prices = []
         for budget in budgets or [self._budget]:
-            self.set_budget(budget)
-            prices.append(self.solve().prices.charges[0])
+            self._budget = budget
+            self._master.set_budget(budget)
+            prices.append(self._maximise(utility).prices.charges[0])
         return self._unit * float(np.mean(prices))
 
-    def _add_classes(self) -> Ints:
-        """Add every class's rows and columns.
+    def _maximise(self, objective: Objective) -> Outcome:
+        """Add behaviours to the master until its optimum meets the Lagrangian bound."""
+        for rounds_left in reversed(range(MAX_ITERATIONS)):
+            solution = self._master.solve()
+            prices = objective.feasible_prices(solution.prices)
+            responses = self._respond(prices.weights, prices.charges[0])
+            profits = self._profits(responses, prices)
+            bound = objective.surplus(prices) + profits.sum() + prices.charges[0] * self._budget
+            if bound - solution.optimum <= _FINEST_GAP or rounds_left == 0:
+                break
+            gains = self._profits(responses, solution.prices) - solution.profits_to_beat
+            n_added = self._add([responses[place] for place in np.flatnonzero(gains > 0)])
+            is_refined = objective.refine(solution.prices.weights)
+            if n_added == 0 and not is_refined:
+                break
+        bound = max(float(bound), solution.optimum)
+        return Outcome(solution.optimum, bound, prices, bound - solution.optimum <= TOLERANCE)
 
-        Returns:
-            (C, S, A) the columns of x, with -1 for an action that cannot be taken.
-        """
-        problem = self._problem
-        starts = _start_distributions(problem, self.classes, self._counts)
-        zeros = np.zeros(starts.size)
-        balance_rows = self.program.add_rows(zeros, zeros).reshape(starts.shape)
-        start_rows = self.program.add_rows(starts.ravel(), starts.ravel()).reshape(starts.shape)
-        budget_rows = np.broadcast_to(self._budget_rows, len(starts))
-        value_rows = self._value_rows[self._groups]
+    def _respond(self, weights: Floats, charge: float) -> list[_Behaviour]:
+        """Find each subproblem's best behaviour, given (G,) `weights` and a `charge` an action."""
+        self._n_rounds += 1
+        responses = []
+        for place, part in enumerate(self._parts):
+            values = self._values[part]
+            usage = self._usage[part]
+            profits = weights[self._part_groups[place]] * values - charge * usage
+            occupancy = self._subproblems[place].best_occupancy(profits)
+            value = float((occupancy * values).sum())
+            responses.append(_Behaviour(place, occupancy, value, float((occupancy * usage).sum())))
+        return responses
 
-        x_columns = np.full(self._values.shape, -1)
-        for state, action in np.ndindex(problem.n_states, problem.n_actions):
-            if not self._can_take(state, action):
-                continue
-            touched, outflows = _net_outflows(problem.models, self._types, state, action)
-            self.program.add_columns(0.0, start_rows[:, touched], outflows)
+    def _profits(self, responses: list[_Behaviour], prices: Prices) -> Floats:
+        """Return what each subproblem's response is worth at `prices`."""
+        values = np.array([response.value for response in responses])
+        usage = np.array([response.usage for response in responses])
+        return prices.weights[self._part_groups] * values - prices.charges[0] * usage
 
-            usage = action or self._floor * problem.allowed[state]
-            rows = [balance_rows[:, touched], start_rows[:, state], budget_rows, value_rows]
-            entries = [
-                outflows,
-                np.ones(len(starts)),
-                usage * self._counts / problem.n_arms,
-                -self._values[:, state, action],
-            ]
-            x_columns[:, state, action] = self.program.add_columns(
-                0.0, np.column_stack(rows), np.column_stack(entries)
+    def _add(self, behaviours: list[_Behaviour]) -> int:
+        """Give the master those of `behaviours` that it lacks, and return their number."""
+        known = {behaviour.key for behaviour in self._behaviours.values()}
+        new = [behaviour for behaviour in behaviours if behaviour.key not in known]
+        if new:
+            columns = self._master.add_policies(
+                np.array([behaviour.subproblem for behaviour in new]),
+                np.array([behaviour.value for behaviour in new]),
+                np.array([[behaviour.usage] for behaviour in new]),
             )
-        return x_columns
+            self._behaviours.update(zip(columns.tolist(), new, strict=True))
+        return len(new)
 
-    def _can_take(self, state: int, action: int) -> bool:
-        """Say whether any policy can ever take `action` in `state`."""
-        if action == 0:
-            return not (self._problem.exact_budget and self._budget == 1)
-        return bool(self._problem.allowed[state]) and self._budget > 0
+    def _as_bound(self, objective: str, outcome: Outcome) -> Bound:
+        """Turn an outcome and the last solution into rewards, with a notice if it stopped short."""
+        if objective == "nash":
+            value = outcome.bound + float(np.log(self._unit))
+            gap = outcome.gap
+        else:
+            value = self._origin + self._unit * outcome.bound
+            gap = self._unit * outcome.gap
+        if not outcome.converged:
+            notify(Unconverged(gap))
+        class_values = (self.occupancy() * self._values).sum(axis=(1, 2))
+        rewards = self._origin + self._unit * np.bincount(self._groups, class_values)
+        mean_reward = float(self._shares @ rewards)
+        return Bound(objective, value, gap, outcome.converged, rewards, mean_reward, self._n_rounds)
 
-    def _optimum(self) -> float:
-        self._n_solves += 1
-        return self.program.solve()
 
-    def _weights(self) -> Floats:
-        """Return (G,) the worth of each group's value in the last solution."""
-        return self.program.row_duals()[self._value_rows]
+def _parts(groups: Ints, most: int) -> list[slice]:
+    """Split classes with these sorted (C,) `groups` into runs of one group, of at most `most`."""
+    place_in_group = np.arange(len(groups)) - groups.searchsorted(groups)
+    edges = [*np.flatnonzero(place_in_group % most == 0).tolist(), len(groups)]
+    return [slice(start, end) for start, end in pairwise(edges)]
 
-    def _group_values(self) -> Floats:
-        """Return (G,) each group's value in the last solution."""
-        return np.bincount(self._groups, (self.occupancy() * self._values).sum(axis=(1, 2)))
 
-    def _as_bound(self, objective: str, value: float, gap: float = 0.0) -> Bound:
-        group_rewards = self._origin + self._unit * self._group_values()
-        return Bound(
-            objective=objective,
-            value=value,
-            gap=gap,
-            converged=gap <= TOLERANCE,
-            group_values=group_rewards,
-            mean_reward=float(self._shares @ group_rewards),
-            iterations=self._n_solves,
-        )
+def _possible_actions(problem: Problem) -> Bools:
+    """Return (S, A) whether any policy can ever take each action in each state."""
+    may_rest = not (problem.exact_budget and problem.budget >= problem.n_arms)
+    may_act = problem.allowed & (problem.budget > 0)
+    return np.column_stack([np.full(problem.n_states, may_rest), may_act])
 
 
 def _start_distributions(problem: Problem, classes: Ints, counts: Ints) -> Floats:
@@ -292,18 +334,3 @@ def _start_distributions(problem: Problem, classes: Ints, counts: Ints) -> Float
     tallies = np.zeros(shape)
     np.add.at(tallies, (classes[:, None], starts), 1)
     return tallies / (counts[:, None] * starts.shape[1])
-
-
-def _net_outflows(models: ArmModels, types: Ints, state: int, action: int) -> tuple[Ints, Floats]:
-    """Find where one step of `action` in `state` takes an arm from, and to.
-
-    Returns:
-        (m,) some states, and (C, m) the chance of leaving each, less that of arriving there.
-    """
-    row = models.n_actions * state + action
-    edges = np.arange(models.row_start[row], models.row_start[row + 1])
-    edges = edges[models.successors[edges] != state]
-    chances = models.probabilities[types[:, None], edges]
-    chances[chances <= _LEAST_CHANCE] = 0
-    touched = np.append(models.successors[edges], state)
-    return touched, np.column_stack([-chances, chances.sum(axis=1)])
