@@ -38,12 +38,8 @@ _REFERENCE_AGENTS = {
     "maximin": ["random", "whittle", "mmr"],
     "nash": ["random", "whittle", "mnw-eg"],
 }
-# Finite-horizon indices for each step of a long episode would take longer than the training.
-_REFERENCE_AGENTS_IF_LONG = {
-    "utility": ["random", "stationary-whittle"],
-    "maximin": ["random", "stationary-whittle", "lp-leximin"],
-    "nash": ["random", "stationary-whittle", "lp-nash"],
-}
+# Planning again at each step of a long episode can take longer than the training.
+_REFERENCE_AGENTS_IF_LONG = ["random", "stationary-whittle"]
 
 
 def curve_seeds(long_episodes: bool) -> range:
@@ -130,9 +126,11 @@ class LearningCurve:
 
     def _references(self) -> dict[str, float]:
         """Measure the reference agents. One that refuses the env is left out, with a notice."""
-        agents = _REFERENCE_AGENTS_IF_LONG if self._long_episodes else _REFERENCE_AGENTS
+        names = _REFERENCE_AGENTS[self._training["objective"]]
+        if self._long_episodes:
+            names = _REFERENCE_AGENTS_IF_LONG
         references = {}
-        for name in agents[self._training["objective"]]:
+        for name in names:
             try:
                 references[name] = self._measure(name).welfare
             except InputError as error:

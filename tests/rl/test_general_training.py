@@ -92,6 +92,20 @@ def test_long_episodes_lower_gamma_but_not_in_a_run_that_began_without_that(monk
     assert trained_gamma(Path("old")) == 1
 
 
+def test_a_long_runs_figure_is_drawn_against_the_long_run_policy(monkeypatch):
+    drawn = []
+    figure = curve.learning_figure
+
+    def watched_figure(table, references, *labels):
+        drawn.extend(references)
+        return figure(table, references, *labels)
+
+    monkeypatch.setattr(curve, "learning_figure", watched_figure)
+    monkeypatch.setattr(training, "MOST_SHORT_STEPS", 4)
+    train(random_problem(), out="policy", timesteps=1, objective="maximin", hyperparameters=TINY)
+    assert drawn == ["random", "stationary-whittle"]
+
+
 def test_a_reference_agent_that_refuses_the_env_is_left_out_of_the_figure(monkeypatch):
     monkeypatch.setitem(curve._REFERENCE_AGENTS, "utility", ["random", "no-action"])
     with pytest.warns(Notice, match="drawn without no-action"):
