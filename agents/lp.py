@@ -9,6 +9,7 @@ remaining steps, counting the reward that each group has already earned, and rou
 first step to whole arms.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +28,6 @@ class _LPAgent(BuiltInAgent):
     """The LP-update policy. A subclass names its `objective`."""
 
     objective: str
-    bound: Bound | None = None
 
     def __init__(
         self, tolerance: float = 1e-4, max_iterations: int = 500, *, floor: float = 0.0
@@ -38,8 +38,13 @@ class _LPAgent(BuiltInAgent):
     def reset(self, problem: Problem, seed: int | None = None) -> None:
         """Start an episode, as in `BuiltInAgent.reset`, and drop the last one's plan."""
         super().reset(problem, seed)
-        self.bound = None
+        vars(self).pop("bound", None)
         self._planner = Replanner(self.model, self.tolerance, self.max_iterations)
+
+    @cached_property
+    def bound(self) -> Bound | None:
+        """The last decision's solution. On a long horizon it is worked out only if it is read."""
+        return self._planner.bound if "_planner" in vars(self) else None
 
     def pick(self, states: Ints, steps_left: int, budget: int) -> Bools:
         """Plan the remaining steps, and round the plan's first step to whole arms.
@@ -50,7 +55,8 @@ class _LPAgent(BuiltInAgent):
             budget: the most arms that may be picked.
 
         Returns:
-            (N,) True for each arm picked. Budget may be left unspent where acting gains nothing.
+            (N,) True for each arm picked. Unless the budget is exact, some may be left unspent
+            where acting gains nothing.
 
         Raises:
             SolverError: if the LP solver fails.
@@ -61,7 +67,8 @@ class _LPAgent(BuiltInAgent):
     def _plan(self, states: Ints, steps_left: int, budget: int) -> None:
         """Solve the relaxation from these states."""
         earned = self.earned(states, steps_left)
-        self.bound = self._planner.solve(states, steps_left, self.objective, earned, budget)
+        vars(self).pop("bound", None)
+        self._planner.plan(states, steps_left, self.objective, earned, budget)
 
 
 class LPUtilityAgent(_LPAgent):

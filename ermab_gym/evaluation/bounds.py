@@ -10,6 +10,8 @@ from ..problem import Problem
 from ..solvers.arm_classes import ArmClasses
 from ..solvers.joint_relaxation import JointRelaxation, Population
 from ..solvers.relaxation import Relaxation
+from ..solvers.staged_plans import suits_stages
+from ..solvers.staged_relaxation import StagedRelaxation
 from .luck import FEWEST_SEEDS
 from .setting import Setting
 
@@ -26,6 +28,8 @@ class CohortShape(NamedTuple):
     horizon: int
     state_names: tuple[str, ...]
     forbidden: tuple[int, ...]
+    discount: float
+    exact_budget: bool
 
     @classmethod
     def of(cls, problem: Problem) -> "CohortShape":
@@ -37,6 +41,8 @@ class CohortShape(NamedTuple):
             horizon=problem.horizon,
             state_names=problem.state_names,
             forbidden=problem.models.forbidden,
+            discount=problem.discount,
+            exact_budget=problem.exact_budget,
         )
 
 
@@ -67,16 +73,17 @@ class PooledCohorts:
                 obs, _ = env.reset(seed=seed)
                 cohort, _ = ArmClasses.of(problem, obs[:-1])
             self._by_shape.setdefault(CohortShape.of(problem), []).append(cohort)
-            self._arm_range = max(self._arm_range, problem.horizon * problem.models.reward_span)
+            arm_range = float(problem.step_weights.sum()) * problem.models.reward_span
+            self._arm_range = max(self._arm_range, arm_range)
 
-    def relaxation(self) -> Relaxation | JointRelaxation:
+    def relaxation(self) -> Relaxation | StagedRelaxation | JointRelaxation:
         """Build the relaxation, which weighs the seeds and their groups as the summary does."""
         places: dict[str, int] = {}
         populations = []
         for shape, cohorts in self._by_shape.items():
             budget = shape.budget * len(cohorts)
             arms = ArmClasses.pool(cohorts)
-            relaxation = Relaxation(arms, shape.horizon, budget, tolerance=_TOLERANCE)
+            relaxation = _relaxation_of(arms, budget)
             groups = [places.setdefault(name, len(places)) for name in shape.group_names]
             share = len(cohorts) / self._n_seeds
             populations.append(Population(relaxation, np.array(groups), share))
@@ -106,3 +113,10 @@ class PooledCohorts:
         if gaps:
             bounds["gap"] = max(gaps)
         return bounds
+
+
+def _relaxation_of(arms: ArmClasses, budget: int) -> Relaxation | StagedRelaxation:
+    """Build the relaxation of a whole episode, by the method that suits the arms."""
+    if suits_stages(arms):
+        return StagedRelaxation(arms, arms.horizon, budget, tolerance=_TOLERANCE, roughly=True)
+    return Relaxation(arms, arms.horizon, budget, tolerance=_TOLERANCE)

@@ -21,6 +21,7 @@ from ..errors import Unconverged, collect_notices, notify
 from .lp.linear_program import LinearProgram
 from .lp.master import SHORTFALL_PRICE
 from .relaxation import MAX_ITERATIONS, Bound, Relaxation
+from .staged_relaxation import StagedRelaxation
 
 # A relaxation divides by each group's weight.
 _LEAST_WEIGHT = 1e-9
@@ -42,7 +43,7 @@ class Population(NamedTuple):
         share: how much they count. The shares of all the populations sum to 1.
     """
 
-    relaxation: Relaxation
+    relaxation: Relaxation | StagedRelaxation
     groups: Ints
     share: float
 

@@ -192,7 +192,9 @@ class StagedSolution:
             gap = value - self.weights @ rewards
             other_errors.append(self.floor - rewards.min())
 
-        allowed_gap = max(allowed_gap, relative_tolerance * abs(value))
+        # A difference of logarithms is a share already.
+        size = 1.0 if self.objective == "nash" else abs(value)
+        allowed_gap = max(allowed_gap, relative_tolerance * size)
         return Bound(
             objective=self.objective,
             value=float(value),

@@ -24,6 +24,10 @@ _Solve = Callable[[StagedPlanner, Outlook], StagedSolution]
 
 # The first program has this many single steps at each end. Each later one has twice as many.
 _FIRST_SINGLE_STEPS = 16
+# A program with no more flow rows than this is quick to solve with every step single.
+_FEW_ROWS = 2_000
+# A share of the bound that is far below the sampling error of an evaluation.
+_ROUGH_GAP = 1e-3
 # The simplex method takes many seconds on a program with more flow rows than this.
 _MOST_ROWS = 30_000
 # Backward induction keeps an action for each step, kind and state.
@@ -40,7 +44,7 @@ class StagedRelaxation:
         earned: as in `Relaxation`.
         tolerance: as in `Relaxation`.
         max_iterations: the most programs to try in a solve.
-        relative_tolerance: a solve also stops at a gap that is this share of the bound.
+        roughly: whether a solve also stops at a gap of 0.1% of the bound.
 
     Attributes:
         shares: (G,) each group's share of the arms.
@@ -59,10 +63,10 @@ class StagedRelaxation:
         tolerance: float = TOLERANCE,
         max_iterations: int = MAX_ITERATIONS,
         *,
-        relative_tolerance: float = 0.0,
+        roughly: bool = False,
     ) -> None:
         self._tolerance, max_programs = check_stopping(tolerance, max_iterations)
-        self._relative_tolerance = relative_tolerance
+        self._relative_tolerance = _ROUGH_GAP if roughly else 0.0
         kinds = ArmKinds(classes)
         rows_per_stage = len(kinds.shares) * classes.models.n_states
         require_memory(steps * rows_per_stage * _BYTES_PER_STATE, "This relaxation")
@@ -80,9 +84,7 @@ class StagedRelaxation:
 
     def solve_weighted(self, weights: Floats, tolerance: float) -> Bound:
         """Maximise the mean of the groups' rewards by (G,) `weights`, to a gap of `tolerance`."""
-        return self._refine(
-            partial(StagedPlanner.solve_weighted, weights=weights), tolerance
-        )
+        return self._refine(partial(StagedPlanner.solve_weighted, weights=weights), tolerance)
 
     def mean_reward_bound(self) -> float:
         """Return the `value` of "utility"."""
@@ -104,9 +106,7 @@ class StagedRelaxation:
             return self.solve("utility")
         return self._refine(partial(StagedPlanner.solve_leximin, n_levels=1))
 
-    def _refine(
-        self, solve: _Solve, tolerance: float | None = None
-    ) -> Bound:
+    def _refine(self, solve: _Solve, tolerance: float | None = None) -> Bound:
         """Solve on finer stages until the gap is closed, and give notice if it never is."""
         if tolerance is None:
             tolerance = self._tolerance
@@ -159,6 +159,8 @@ class _Attempt:
 
 def _single_steps_to_try(steps: int, rows_per_stage: int) -> list[int]:
     """List the single steps at each end of each program to try, as far as they are quick."""
+    if steps * rows_per_stage <= _FEW_ROWS:
+        return [steps]
     counts = [_FIRST_SINGLE_STEPS]
     while 2 * counts[-1] < steps and min(4 * counts[-1], steps) * rows_per_stage <= _MOST_ROWS:
         counts.append(2 * counts[-1])
