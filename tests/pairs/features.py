@@ -13,6 +13,7 @@ import numpy as np
 from ermab_agents import BaseAgent, PolicyAgent
 from ermab_gym import Problem, domains
 from ermab_gym import wrappers as w
+from ermab_gym.arms import ArmModels
 from ermab_gym.envs import ERMABEnv
 
 from ..helpers import ROOT, custom_arguments
@@ -31,6 +32,15 @@ def negative_rewards(n_arms, cohort_seed):
     return Problem.from_dense(**arguments)
 
 
+def with_action_rewards(problem):
+    """Make acting pay more than resting in every other state, and less in the rest."""
+    models = problem.models
+    bonus = 0.3 * (np.arange(problem.n_states) % 2)
+    rewards = np.stack([0.7 * models.rewards + 0.1, 0.7 * models.rewards + bonus], axis=-1)
+    paying = ArmModels.from_edges(models.edges, models.probabilities, rewards)
+    return problem.replace(models=paying)
+
+
 @dataclass(frozen=True)
 class Case:
     """What a user asks for. By default it is the plainest thing, with bounds and luck removed."""
@@ -38,6 +48,7 @@ class Case:
     domain: object = custom
     n_arms: int = N_ARMS
     world: dict = field(default_factory=dict)
+    pays_for_actions: bool = False
     varies: str | None = None
     wrappers: tuple = ()
     agent: object = "whittle"
@@ -65,6 +76,8 @@ class Case:
         rates_seed = turn if self.varies == "rates" else 0
         problem = self.domain(n_arms=n_arms, cohort_seed=rates_seed)
         problem = problem.replace(budget=n_arms // 4, horizon=HORIZON)
+        if self.pays_for_actions:
+            problem = with_action_rewards(problem)
         if self.varies == "budget":
             return problem.replace(budget=7 - 3 * turn)
         if self.varies == "horizon":
@@ -147,6 +160,9 @@ AXES = {
         "hidden A1c": {"domain": diabetes_with_hidden_a1c},
         "negative rewards": {"domain": negative_rewards},
     },
+    "rewards": {"rewards by action": {"pays_for_actions": True}},
+    "discount": {"discount": {"world": {"discount": 0.8}}},
+    "exact budget": {"exact budget": {"world": {"exact_budget": True}}},
     "seen": {
         "seen when acted": {"world": {"seen": "when_acted", "max_age": HORIZON}},
         "short max_age": {"world": {"seen": "when_acted", "max_age": 2}},
@@ -173,6 +189,8 @@ AXES = {
     "agent": {
         "mnw-eg": {"agent": "mnw-eg"},
         "lp-leximin": {"agent": "lp-leximin"},
+        "stationary-whittle": {"agent": "stationary-whittle"},
+        "ftva": {"agent": "ftva"},
         "floor": {"agent": "round-robin:floor=0.05"},
         "learner": {"agent": "learning-whittle"},
         "docs' agent": {"agent": docs_example()},
@@ -194,4 +212,9 @@ PAIRS = [
 # The pairs that cannot work, with words that their refusal must hold.
 REFUSED = {
     ("negative rewards", "mnw-eg"): "negative",
+    ("rewards by action", "learner"): "depend on the action",
+    ("exact budget", "rest"): "too few arms",
+    ("exact budget", "cap"): "too few arms",
+    ("exact budget", "enrolment"): "too few arms",
+    ("exact budget", "varying rules"): "too few arms",
 }

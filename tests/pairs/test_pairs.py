@@ -13,7 +13,6 @@ from ermab_gym.evaluation import workers
 from ermab_gym.evaluation.agents import AgentSpec
 from ermab_gym.wrappers import VectorWrappers
 
-from ..twins import idle_group_rewards
 from ..wrappers.test_wrappers import wrap
 from .features import FEATURES, HORIZON, PAIRS, REFUSED, Case, diabetes_with_hidden_a1c
 
@@ -59,7 +58,8 @@ def check_every_law(case):
 def run(case):
     return evaluate(
         case.cohort if case.varies else case.cohort(),
-        {"idle": "no-action", "agent": case.agent},
+        # Where the budget must be spent, acting at random is the nearest thing to doing nothing.
+        {"idle": "random" if case.world.get("exact_budget") else "no-action", "agent": case.agent},
         SEEDS,
         env_kwargs=case.world,
         bounds=case.bounds,
@@ -76,6 +76,24 @@ def with_nothing_hidden(case):
     world = {name: value for name, value in case.world.items() if name not in ("seen", "max_age")}
     domain = domains.diabetes if case.domain is diabetes_with_hidden_a1c else case.domain
     return replace(case, domain=domain, world=world)
+
+
+def idle_group_rewards(problem):
+    """(G,) each group's exact expected total under the "idle" agent."""
+    rate = problem.usable_budget / problem.n_arms if problem.exact_budget else 0
+    action_chances = np.array([1 - rate, rate])
+    states, actions, successors = problem.models.edges.T
+    all_starts = np.broadcast_to(problem.starts, (problem.n_arms, problem.starts.shape[1]))
+    totals = np.zeros(problem.n_arms)
+    for arm, starts in enumerate(all_starts):
+        chances = problem.models.probabilities[problem.arm_types[arm]] * action_chances[actions]
+        mass = np.bincount(starts, minlength=problem.n_states) / len(starts)
+        for step in range(problem.horizon):
+            totals[arm] += (
+                problem.discount**step * mass @ problem.action_rewards[arm] @ action_chances
+            )
+            mass = np.bincount(successors, mass[states] * chances, minlength=problem.n_states)
+    return np.bincount(problem.groups, totals) / problem.group_sizes
 
 
 def check_doing_nothing(case, results):
