@@ -17,6 +17,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 import ermab_gym
+from ermab_gym.envs.registration import STANDARD_IDS
 from ermab_gym.reporting import style
 from ermab_gym.tables.saving import save_files
 
@@ -109,19 +110,20 @@ def main_result(summaries: dict[str, pd.DataFrame]) -> Figure:
     return figure
 
 
-def frame(domain: str, env_kwargs: Mapping[str, Any]) -> Image.Image:
-    """Render an env halfway through an episode of `mmr`.
+def frame(domain: str, env_kwargs: Mapping[str, Any], agent_name: str = "mmr") -> Image.Image:
+    """Render an env halfway through an episode.
 
     Args:
         domain: the domain's name, such as "Maternal".
         env_kwargs: the env's arguments.
+        agent_name: the agent that plays.
 
     Returns:
         The env's own picture.
     """
     env = gym.make(f"ERMAB-{domain}-v0", render_mode="rgb_array", **env_kwargs)
     problem = env.get_wrapper_attr("problem")
-    agent = ermab_gym.make_agent("mmr")
+    agent = ermab_gym.make_agent(agent_name)
     obs, _ = env.reset(seed=0)
     agent.reset(problem, seed=0)
     for _step in range(problem.horizon // 2):
@@ -151,6 +153,8 @@ def main() -> None:
     images = {domain.lower(): frame(domain, {}) for domain in DOMAINS}
     images["custom"] = frame("Custom", CUSTOM)
     images["worlds"] = frame("Maternal", {"seen": "when_acted", "rest_steps": 2, "enrolment": 15})
+    for domain in STANDARD_IDS.values():
+        images[domain.lower()] = frame(domain, {}, "lp-utility")
     images["main-result"] = Image.open(
         io.BytesIO(style.figure_bytes(main_result(summaries), ".png"))
     )
