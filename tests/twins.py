@@ -155,18 +155,3 @@ class FlatLP:
             }
             floors[min(room, key=room.get)] = level
         return np.array(floors)
-
-
-def idle_group_rewards(problem):
-    """(G,) each group's expected total if no arm is ever acted on."""
-    states, actions, successors = problem.models.edges.T
-    totals = np.zeros(problem.n_arms)
-    for arm, starts in enumerate(
-        np.resize(problem.starts, (problem.n_arms, problem.starts.shape[1]))
-    ):
-        chances = problem.models.probabilities[problem.arm_types[arm]] * (actions == 0)
-        mass = np.bincount(starts, minlength=problem.n_states) / len(starts)
-        for step in range(problem.horizon):
-            totals[arm] += problem.discount**step * mass @ problem.rewards[arm]
-            mass = np.bincount(successors, mass[states] * chances, minlength=problem.n_states)
-    return np.bincount(problem.groups, totals) / problem.group_sizes
