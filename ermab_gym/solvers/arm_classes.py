@@ -172,6 +172,12 @@ class ArmClasses:
         """Return (steps,) what each step from now on counts for, if this one counts for 1."""
         return self.discount ** np.arange(steps, dtype=np.float64)
 
+    def total_weight(self, steps: int) -> float:
+        """Return the sum of the `step_weights`."""
+        if self.discount == 1:
+            return float(steps)
+        return float(self.step_weights(steps).sum())
+
     def weight_now(self, steps_left: int) -> float:
         """Return what the step that has `steps_left` counts for in the episode's total."""
         return self.discount ** max(self.horizon - steps_left, 0)

@@ -18,7 +18,7 @@ from .convex import approximate_convex
 from .kernels import induction
 from .kernels.chunks import in_chunks
 from .kernels.lanes import LANES
-from .kernels.tables import TrueOrNone
+from .kernels.tables import Tables, TrueOrNone
 from .relaxation import Relaxation
 
 # A group with more classes than this is approximated. The paper's whole cohorts are no larger.
@@ -40,6 +40,8 @@ class WhittleToLagrange:
         steps_left: H, the steps that remain.
         max_budget: the largest b that will be asked for.
         likely_budget: about where the asking will end. By default it is `max_budget`.
+        tables: `group.tables()`, if they are at hand. A discount makes them a copy of every
+            model, which the groups of one problem should share.
     """
 
     def __init__(
@@ -49,11 +51,12 @@ class WhittleToLagrange:
         steps_left: int,
         max_budget: int,
         likely_budget: int | None = None,
+        tables: Tables | None = None,
     ) -> None:
         self._group = group
         self._steps = steps_left
-        self._tables = group.tables()
-        self._total_weight = float(group.step_weights(steps_left).sum())
+        self._tables = group.tables() if tables is None else tables
+        self._total_weight = group.total_weight(steps_left)
         self._charge_by_budget = _charge_by_budget(indices, group.counts, max_budget)
         self._distinct_charges = list(dict.fromkeys(self._charge_by_budget))  # They fall.
         if likely_budget is None:

@@ -15,6 +15,7 @@ from ..randomness import top_in_groups, top_k
 from ..worlds.contacts import has_contact_cap
 from .arm_classes import ArmClasses
 from .group_value import ExactLagrangian, WhittleToLagrange
+from .kernels.tables import Tables
 from .whittle import actions_wanted, check_cap, check_steps, class_indices, tie_tolerance
 
 # A user's `inner_opt(group, states, budget, steps_left)`, which returns one group's total value.
@@ -182,7 +183,11 @@ class Ranking:
         likely_budget = 2 * budget * n_classes // len(self._classes)
         if likely_budget == 0:
             likely_budget = budget
-        return WhittleToLagrange(group, indices, self._steps, budget, likely_budget)
+        return WhittleToLagrange(group, indices, self._steps, budget, likely_budget, self._tables)
+
+    @cached_property
+    def _tables(self) -> Tables:
+        return self._classes.tables()
 
 
 def _custom_curve(

@@ -182,6 +182,18 @@ def test_group_values_equal_algorithm_3_and_the_flat_lp(features):
         assert exactly(0, budget) == pytest.approx(4 * flat.weighted(np.ones(1)), abs=1e-5)
 
 
+def test_arms_of_one_model_in_different_states_have_their_own_values():
+    distinct = general_problem(ALL_FEATURES, n_groups=1, n_states=4, budget=6, sharp=0.05)
+    states = np.array([0, 1, 2, 2, 3, 3])
+    problem = distinct.replace(arm_types=[0, 0, 0, 1, 1, 2], initial_states=states)
+    ranking = Ranking(problem, states, 4)
+    value = ranking.group_values()
+    arms = (problem.dense_transitions(), problem.action_rewards, states)
+    for budget in range(7):
+        expected = twins.algorithm_3(*arms, ranking.indices, budget, 4, problem.discount)
+        assert value(0, budget) == pytest.approx(expected)
+
+
 @pytest.mark.parametrize("features", [ALL_FEATURES, (True, 1.0, True)], ids=str)
 def test_the_value_of_a_large_group_is_close_to_algorithm_3(features):
     problem = general_problem(features, n_arms=320, n_groups=1, budget=320, horizon=3)

@@ -383,6 +383,15 @@ def indices(tables: Tables, types: Ints, states: Ints, steps: int) -> Floats:
                 lane_arms[lane] = _EMPTY
 
 
+@kernel_helper
+def _end_of_run(types: Ints, first: int) -> int:
+    """Find the first arm after `first` that has another model, or else the number of arms."""
+    end = first + 1
+    while end < len(types) and types[end] == types[first]:
+        end += 1
+    return end
+
+
 @kernel
 def total_values(
     tables: Tables,
@@ -395,7 +404,7 @@ def total_values(
 ) -> Floats:
     """Sum the arms' values, at each of several charges that hold for every step.
 
-    Here the lanes hold one arm at eight charges.
+    Here the lanes hold one model at eight charges. Adjacent arms of one model share an induction.
 
     Args:
         tables: the arm models.
@@ -422,11 +431,13 @@ def total_values(
         for arm in range(len(types)):
             model = types[arm]
             state = states[arm]
-            if arm == 0 or state != states[arm - 1]:
-                _find_reachable(tables, block, states[arm : arm + 1])
-            _backward_induction(
-                tables, block, probabilities[model], rewards[model], bonuses[model], count_pulls
-            )
+            if arm == 0 or model != types[arm - 1]:
+                run_end = _end_of_run(types, arm)
+                if arm == 0 or run_end > arm + 1 or state != states[arm - 1]:
+                    _find_reachable(tables, block, states[arm:run_end])
+                _backward_induction(
+                    tables, block, probabilities[model], rewards[model], bonuses[model], count_pulls
+                )
             for lane in range(n_lanes):
                 totals[0, first + lane] += counts[arm] * block.values[state, lane]
                 totals[1, first + lane] += counts[arm] * block.pulls[state, lane]

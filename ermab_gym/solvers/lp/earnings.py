@@ -45,7 +45,7 @@ def split_earned(earned: Floats, classes: ArmClasses, steps: int) -> Earnings:
     if weight == 1:
         return Earnings(weight, earned, np.zeros(len(earned)))
     lowest, highest = classes.models.reward_range
-    safe_lead = 2 * (highest - lowest) * classes.step_weights(steps).sum()
+    safe_lead = 2 * (highest - lowest) * classes.total_weight(steps)
     order = np.argsort(earned)
     leads = np.diff(earned[order], prepend=earned.min())
     in_play = np.empty(len(earned))
