@@ -232,14 +232,14 @@ class _StationaryRelaxation:
         Where a range of multipliers is optimal, each end of it leaves some arm indifferent to an
         action that the solution needs. So this takes the middle.
         """
-        budgets = []
+        if self._budget == 1:
+            return 0.0  # No arm competes with another.
+        budgets = [self._budget + _BUDGET_NUDGE]
         if self._budget - _BUDGET_NUDGE > self._floor:
             budgets.append(self._budget - _BUDGET_NUDGE)
-        if self._budget < 1:
-            budgets.append(self._budget + _BUDGET_NUDGE)
         utility = Utility(self._master, self._shares)
         prices = []
-        for budget in budgets or [self._budget]:
+        for budget in budgets:
             self._budget = budget
             self._master.set_budget(budget)
             prices.append(self._maximise(utility).prices.charges[0])
