@@ -99,7 +99,7 @@ def capacity(
 
     Eleven budgets from 0, or a floor's cost, to `max_budget` are tried, and the first interval that
     crosses the target is bisected. A brief crossing between two of the eleven can be missed. With
-    an exact budget more can be worse, so each peak below the target is searched too.
+    an exact budget more can be worse, so the highest peak below the target is searched too.
 
     Args:
         env: an env id (also as `module:Id`), a `Problem`, or a function that makes one.

@@ -194,7 +194,7 @@ class Results:
         summary = self.summary()
         label_columns = summary.loc[:, :"agent"].columns
         columns = [*label_columns, "mean_reward"]
-        if not summaries.has_one_group(summary):
+        if any(len(episode.group_names) > 1 for episode in self._plain_episodes()):
             columns += ["gini", "worst_group"]
         for name in ("discount", "luck_removed"):
             if name in summary and name not in columns:

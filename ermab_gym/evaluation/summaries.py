@@ -58,17 +58,6 @@ def whittle_label(agents: Iterable[str]) -> str:
     return next((label for label in _WHITTLE_LABELS if label in ran), _WHITTLE_LABELS[0])
 
 
-def has_one_group(summary: pd.DataFrame) -> bool:
-    """Say whether these rows of `Results.summary()` are all of one group, so equity is moot."""
-    group_rewards = summary.filter(regex=r"^reward\[")
-    return bool(group_rewards.notna().sum(axis=1).max() == 1)
-
-
-def shows_gini(summary: pd.DataFrame) -> bool:
-    """Say whether these rows have a Gini index to show: of several groups, and not all blank."""
-    return not has_one_group(summary) and bool(summary["gini"].notna().any())
-
-
 def summary_row(
     trial: TrialEpisodes, whittle: Sequence[Episode], bounds: Mapping[str, float]
 ) -> Row:

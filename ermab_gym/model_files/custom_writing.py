@@ -222,7 +222,7 @@ def _own_reward_rows(problem: Problem, owner: _Owner) -> Iterator[_Row]:
     for name, values in _measures_by_type(problem).items():
         item = f"{MEASURE} {name}"
         own_values = values[owner.arm_type]
-        for place in np.flatnonzero(own_values != values[0]):
+        for place in np.flatnonzero(own_values != values[0]).tolist():
             state = problem.state_names[place]
             yield _Row(item, owner.group, owner.arm, state=state, value=float(own_values[place]))
 

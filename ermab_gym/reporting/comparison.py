@@ -14,7 +14,6 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
-from ..evaluation.summaries import has_one_group, shows_gini
 from .drawing import (
     LONG_LABEL,
     WITH_INTERVALS,
@@ -25,7 +24,7 @@ from .drawing import (
     short_label,
 )
 from .style import ERROR_BARS, agent_looks, error_bar_lengths, styled
-from .tables import decimals
+from .tables import decimals, has_one_group, shows_gini
 
 _REWARD = "Reward per person"
 _MEAN_REWARD = "Mean reward (higher is better)"
@@ -219,6 +218,7 @@ def _gini_and_reward(
     else:
         _agent_bars(left, summary, "worst_group", decimals(summary["worst_group"]))
         left.set_xlabel(_SWEEP_LABELS["worst_group"])
+        left.locator_params(axis="x", nbins=5)
     _agent_bars(right, summary, "mean_reward", decimals(summary["mean_reward"]))
     right.set_xlabel(reward_label)
     _name_agents(left, summary)

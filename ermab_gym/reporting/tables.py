@@ -157,6 +157,17 @@ def is_luck_removed(rows: pd.DataFrame) -> bool:
     return "luck_removed" in rows and bool(rows["luck_removed"].all())
 
 
+def has_one_group(summary: pd.DataFrame) -> bool:
+    """Say whether these rows of `Results.summary()` are all of one group, so equity is moot."""
+    group_rewards = summary.filter(regex=r"^reward\[")
+    return bool(group_rewards.notna().sum(axis=1).max() == 1)
+
+
+def shows_gini(summary: pd.DataFrame) -> bool:
+    """Say whether these rows have a Gini index to show: of several groups, and not all blank."""
+    return not has_one_group(summary) and bool(summary["gini"].notna().any())
+
+
 def discounts(rows: pd.DataFrame) -> list[float]:
     """List the discounts in some results, or none if no total is discounted.
 

@@ -27,7 +27,7 @@ class BudgetCurve:
         target: the total reward per arm to reach.
         with_safe_budget: whether to look for the budget at which one real run reaches it too.
         may_fall: whether more budget can be worse. The outcome may then reach the target only
-            near a peak, so each peak before the first crossing is narrowed down.
+            near a peak, so the highest peak before the first crossing is narrowed down.
 
     Attributes:
         outcomes: the outcome at each budget tried. The caller adds to it.
@@ -75,7 +75,7 @@ class BudgetCurve:
             if above - below > 1:
                 midpoints.add((below + above) // 2)
         if self._may_fall:
-            midpoints.update(self._beside_peaks(crossings["budget"]))
+            midpoints.update(self._beside_the_peak(crossings["budget"]))
         if midpoints:
             return sorted(midpoints)
 
@@ -85,18 +85,23 @@ class BudgetCurve:
             return []
         return [] if high + 1 in self.outcomes else [high + 1]
 
-    def _beside_peaks(self, crossing: int | None) -> list[int]:
-        """The untried midpoints beside each peak that comes before the `crossing`, if any."""
+    def _beside_the_peak(self, crossing: int | None) -> list[int]:
+        """The untried midpoints beside the highest peak that comes before any `crossing`."""
+
+        def mean_at(budget: int) -> float:
+            return self.outcomes[budget].mean.estimate
+
         tried = sorted(self.outcomes)
-        midpoints = []
+        midpoints_by_peak = {}
         for place, budget in enumerate(tried):
             if crossing is not None and budget >= crossing:
                 break
             nearby = tried[max(place - 1, 0) : place + 2]
-            # Of equal outcomes the first counts, so a level stretch is not searched throughout.
-            highest = max(nearby, key=lambda each: self.outcomes[each].mean.estimate)
-            if highest == budget:
-                midpoints += [(budget + neighbour) // 2 for neighbour in nearby]
+            if max(nearby, key=mean_at) == budget:
+                midpoints_by_peak[budget] = [(budget + neighbour) // 2 for neighbour in nearby]
+        if not midpoints_by_peak:
+            return []
+        midpoints = midpoints_by_peak[max(midpoints_by_peak, key=mean_at)]
         return [budget for budget in midpoints if budget not in self.outcomes]
 
     def _is_surely_enough(self, budget: int) -> bool:

@@ -79,7 +79,7 @@ def find_capacity(
 
     Eleven budgets from 0, or a floor's cost, to `max_budget` are tried, and the first interval that
     crosses the target is bisected. A brief crossing between two of the eleven can be missed. With
-    an exact budget more can be worse, so each peak below the target is searched too.
+    an exact budget more can be worse, so the highest peak below the target is searched too.
 
     Args:
         setting: what the agents run on. Its own budget is not used.

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..evaluation.summaries import has_one_group
 from ..reporting import wording
 from ..reporting.curves import capacity_figure
 from ..reporting.report import Report
@@ -18,6 +17,7 @@ from ..reporting.tables import (
     MISSING,
     Table,
     decimals,
+    has_one_group,
     numbers,
     span,
     table_from_columns,

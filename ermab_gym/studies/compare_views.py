@@ -6,13 +6,12 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ..evaluation.results import Results
-from ..evaluation.summaries import has_one_group, shows_gini
 from ..reporting import wording
 from ..reporting.comparison import comparison_figure, reward_figure, sweep_figure
 from ..reporting.over_time import steps_figure
 from ..reporting.report import Report
 from ..reporting.run_settings import RunSettings, describe_run, env_title, step_unit
-from ..reporting.tables import Table, decimals, number, totals_suffix
+from ..reporting.tables import Table, decimals, has_one_group, number, shows_gini, totals_suffix
 from .outputs import MakeFigure, MakeTable, StudyOutputs
 from .summary_tables import bounds_table, groups_table, ranges_table, summary_table
 

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..evaluation.summaries import has_one_group
 from ..reporting.comparison import sweep_figure
 from ..reporting.curves import frontier_figure
 from ..reporting.run_settings import env_title
 from ..reporting.tables import (
     Table,
     decimals,
+    has_one_group,
     numbers,
     percent,
     table_from_columns,

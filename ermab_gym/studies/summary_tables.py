@@ -2,15 +2,17 @@
 
 import pandas as pd
 
-from ..evaluation.summaries import has_one_group, shows_gini, whittle_label
+from ..evaluation.summaries import whittle_label
 from ..reporting.tables import (
     Table,
     decimals,
+    has_one_group,
     is_luck_removed,
     luck_suffix,
     number,
     numbers,
     percent,
+    shows_gini,
     span,
     table_from_columns,
     totals_suffix,

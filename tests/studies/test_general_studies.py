@@ -118,11 +118,14 @@ def test_capacity_finds_a_peak_between_the_budgets_that_it_scans():
     assert "The best seen is 0.3400" in " ".join(capacity_answer(missed))
 
 
-def test_a_level_outcome_is_not_searched_throughout():
+@pytest.mark.parametrize("noise", [0, 0.01])
+def test_a_level_outcome_is_not_searched_throughout(noise):
     curve = BudgetCurve(target=1, may_fall=True)
-    level = Interval(0, 0, 0)
+    means = np.random.default_rng(0).normal(0, noise, 1001)
     budgets = range(0, 1001, 100)
     while budgets:
-        curve.outcomes.update(dict.fromkeys(budgets, Outcome(level, level)))
+        for budget in budgets:
+            mean = Interval(*[means[budget]] * 3)
+            curve.outcomes[budget] = Outcome(mean, mean)
         budgets = curve.next_budgets()
-    assert len(curve.outcomes) < 20
+    assert len(curve.outcomes) <= 11 + 2 * 7  # The scan, and seven halvings on each side.
