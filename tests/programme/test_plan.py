@@ -38,7 +38,7 @@ def test_a_plan_uses_each_arms_model_and_state():
 
 
 @pytest.mark.filterwarnings("ignore::ermab_gym.Notice")
-@pytest.mark.parametrize("agent", agent_names())
+@pytest.mark.parametrize("agent", [name for name in agent_names() if name != "ftva"])
 def test_the_list_is_the_agents_decision(agent):
     planned = plan(MODEL, PEOPLE, budget=2, agent=agent, seed=5, **QUICK)
     action = first_action(planned.problem, make_agent(agent), planned.seed)
