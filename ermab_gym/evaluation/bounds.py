@@ -8,9 +8,9 @@ import numpy as np
 from ..errors import Unconverged, collect_notices
 from ..problem import Problem
 from ..solvers.arm_classes import ArmClasses
+from ..solvers.bounding import relaxation_of
 from ..solvers.joint_relaxation import JointRelaxation, Population
 from ..solvers.relaxation import Relaxation
-from ..solvers.staged_plans import suits_stages
 from ..solvers.staged_relaxation import StagedRelaxation
 from .luck import FEWEST_SEEDS
 from .setting import Setting
@@ -83,7 +83,7 @@ class PooledCohorts:
         for shape, cohorts in self._by_shape.items():
             budget = shape.budget * len(cohorts)
             arms = ArmClasses.pool(cohorts)
-            relaxation = _relaxation_of(arms, budget)
+            relaxation = relaxation_of(arms, shape.horizon, budget, None, _TOLERANCE, roughly=True)
             groups = [places.setdefault(name, len(places)) for name in shape.group_names]
             share = len(cohorts) / self._n_seeds
             populations.append(Population(relaxation, np.array(groups), share))
@@ -113,10 +113,3 @@ class PooledCohorts:
         if gaps:
             bounds["gap"] = max(gaps)
         return bounds
-
-
-def _relaxation_of(arms: ArmClasses, budget: int) -> Relaxation | StagedRelaxation:
-    """Build the relaxation of a whole episode, by the method that suits the arms."""
-    if suits_stages(arms):
-        return StagedRelaxation(arms, arms.horizon, budget, tolerance=_TOLERANCE, roughly=True)
-    return Relaxation(arms, arms.horizon, budget, tolerance=_TOLERANCE)

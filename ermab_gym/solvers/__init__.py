@@ -14,9 +14,10 @@ Equations and algorithms are numbered as in "Equitable Restless Multi-Armed Band
 others, 2023), which is called the paper.
 """
 
+from .bounding import relaxation_bound
 from .indexability import is_indexable
 from .ranking import Ranking
-from .relaxation import Bound, relaxation_bound
+from .relaxation import Bound
 from .replanning import Replanner
 from .stationary import stationary_indices
 from .stationary_relaxation import stationary_bound

@@ -27,7 +27,6 @@ from .lp import budget_rows
 from .lp.earnings import split_earned
 from .lp.generation import ColumnGeneration, Outcome, Start
 from .lp.objectives import FLOOR_SLACK, EvenPace, Maximin, Nash, Objective, Utility
-from .whittle import check_steps
 
 OBJECTIVES = ("utility", "leximin", "nash")
 TOLERANCE = 1e-7
@@ -68,53 +67,6 @@ class Bound:
     group_values: Floats
     mean_reward: float
     iterations: int
-
-
-def relaxation_bound(
-    problem: Problem,
-    states: ArrayLike,
-    objective: str = "utility",
-    *,
-    steps_left: int | None = None,
-    earned: ArrayLike | None = None,
-    tolerance: float = TOLERANCE,
-    max_iterations: int = MAX_ITERATIONS,
-) -> Bound:
-    """Find an upper bound on the expected welfare of every policy.
-
-    The bound is the optimum of a linear program in which the budget need only hold in expectation
-    at each step. A solve that stops early gives a `Notice`, and its bound is still valid.
-
-    Step t of the episode is weighed by `discount**t`. The steps that remain are the episode's last,
-    so the first of them counts for `discount**(horizon - steps_left)`, or for 1 if that is more.
-
-    Args:
-        problem: the arms and the budget.
-        states: (N,) the state from which each arm starts.
-        objective: "utility" is the mean reward over arms. "leximin" is the worst group's mean
-            reward, then the next worst's, and so on. "nash" is the mean over arms of the log of
-            their group's mean reward.
-        steps_left: the steps that remain. By default it is the whole horizon.
-        earned: (G,) the reward per arm that each group already has, which counts towards its
-            value. It is already discounted. By default it is 0.
-        tolerance: the gap at which to stop, as a share of the range of what can still be earned.
-            For "nash" it is in log units.
-        max_iterations: stop after this many rounds. For "leximin" it applies at each level.
-
-    Returns:
-        The bound, its gap, and each group's reward in the best solution found.
-
-    Raises:
-        InputError: if an argument has the wrong shape or value, the program would not fit in
-            memory, or the objective is "nash" and a reward is negative.
-        SolverError: if the LP solver fails.
-    """
-    classes, _ = ArmClasses.of(problem, problem.check_states(states))
-    steps = problem.horizon if steps_left is None else check_steps(steps_left)
-    earned = check_earned(problem, earned)
-    budget = problem.usable_budget
-    relaxation = Relaxation(classes, steps, budget, earned, tolerance, max_iterations)
-    return relaxation.solve(objective)
 
 
 def check_earned(problem: Problem, earned: ArrayLike | None) -> Floats:

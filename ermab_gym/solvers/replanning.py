@@ -15,7 +15,13 @@ from .lp import stages
 from .lp.arm_kinds import ArmKinds
 from .lp.generation import Start
 from .relaxation import Bound, Relaxation, check_earned, check_stopping
-from .staged_plans import Outlook, StagedPlanner, StagedSolution, suits_stages
+from .staged_plans import (
+    LONGEST_ORDINARY_PLAN,
+    Outlook,
+    StagedPlanner,
+    StagedSolution,
+    suits_stages,
+)
 from .whittle import check_steps
 
 # A staged plan starts with this many single steps. More did no better on the standard problems.
@@ -152,7 +158,7 @@ class Replanner:
         if self._staged_problem is not self.problem or is_too_short:
             self._staged_problem = self.problem
             self._staged = None
-            if suits_stages(classes):
+            if suits_stages(classes, LONGEST_ORDINARY_PLAN):
                 kinds = ArmKinds(classes)
                 has_few_states = len(kinds.shares) * classes.models.n_states <= _FEW_STATES
                 n_single = _SINGLE_STEPS if has_few_states else _SINGLE_STEPS // 2

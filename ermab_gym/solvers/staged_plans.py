@@ -24,22 +24,32 @@ from .relaxation import OBJECTIVES, Bound
 
 # Without a discount, an exact budget or rewards by action, released versions could state a problem.
 # Up to this horizon, such a problem keeps their method, and so their trajectories.
-_LONGEST_ORDINARY_HORIZON = 260
+LONGEST_ORDINARY_PLAN = 260
+# A bound changes no trajectory, and column generation takes many seconds on a longer one.
+LONGEST_ORDINARY_BOUND = 104
 # The program has a row for each kind and state in each stage, and entries for each kind and edge.
 _MOST_KINDS = 50
 _MOST_STATES = 1_000
 _MOST_EDGES = 20_000
 # A class with a smaller share of its kind's arms is lost in the solver's rounding.
 _LEAST_OCCUPANCY = 1e-12
+# A gap within this share of a bound is rounding error.
+_ROUNDING = 1e-12
 # Keeps the logarithm of a group's weight finite.
 _LEAST_WEIGHT = 1e-12
 
 
-def suits_stages(classes: ArmClasses) -> bool:
-    """Tell whether to use the staged program for these arms, in place of column generation."""
+def suits_stages(classes: ArmClasses, longest_ordinary: int) -> bool:
+    """Tell whether to use the staged program for these arms, in place of column generation.
+
+    Args:
+        classes: the arms.
+        longest_ordinary: the longest horizon at which to leave column generation a problem that
+            has no discount, exact budget or rewards by action.
+    """
     models = classes.models
     is_general = classes.discount < 1 or classes.exact_budget or models.action_rewards is not None
-    longest_without = budget_rows.EXACT_STEPS if is_general else _LONGEST_ORDINARY_HORIZON
+    longest_without = budget_rows.EXACT_STEPS if is_general else longest_ordinary
     if classes.horizon <= longest_without:
         return False
     n_kinds = count_kinds(classes)
@@ -194,7 +204,7 @@ class StagedSolution:
 
         # A difference of logarithms is a share already.
         size = 1.0 if self.objective == "nash" else abs(value)
-        allowed_gap = max(allowed_gap, relative_tolerance * size)
+        allowed_gap = max(allowed_gap, max(relative_tolerance, _ROUNDING) * size)
         return Bound(
             objective=self.objective,
             value=float(value),

@@ -145,7 +145,7 @@ class _Attempt:
         return solution, self._roll(solve, outlook)
 
     def _roll(self, solve: _Solve, outlook: Outlook) -> Floats:
-        """Return (G,) the values of the rolling plan, which keeps half of each plan's single steps."""
+        """Return (G,) the values of following half of each plan's single steps."""
         n_kept = self._n_single // 2
         values = np.zeros(len(outlook.base))
         weight = 1.0

@@ -16,7 +16,7 @@ budget rows are equalities. Also y[c, t, s, act] = 0 wherever acting is forbidde
 
 Column generation
 -----------------
-That program is too large to hand to a solver, and is never built. Only its budget and value rows
+That program is too large to hand to a solver if arms are many. Only its budget and value rows
 tie one class to another, so it is split as Dantzig and Wolfe did:
 
 1. The classes are divided among K *subproblems*, each within one group. A *policy* of a subproblem
@@ -47,4 +47,11 @@ Modules
     budget_rows     P ≤ H budget rows, which keep the master small on a long horizon
     earnings        past rewards, in the units of steps that a discount has made small
     linear_program  the calls to HiGHS
+
+With a few kinds of arm and a long horizon, a flat program over stages takes the place of all that:
+
+    arm_kinds       the arms of one group and model, whatever their states
+    stages          the division of the steps into stages
+    staged_program  the flat program
+    staged_welfare  each welfare f, as further rows and columns of it
 """

@@ -16,11 +16,11 @@ cannot reach, so it values the future well for a plan. But its optimum is no bou
 A long stage may instead be *pooled*. Its flow rows are then the discounted sum of those of its n
 steps, and the arrivals after it, x[p + 1] ≥ 0, are variables of their own:
 
-    Σ_a y[p, k, s', a] = γ Σ_s,a y[p, k, s, a] · P_k(s, a, s') + (x[p] - γⁿ x[p + 1])[k, s'] / L[p]
+    Σ_a y[p, k, s', a] = d · Σ_s,a y[p, k, s, a] · P_k(s, a, s') + (x[p] - dⁿ x[p+1])[k, s'] / L[p]
     Σ_s,a y[p, k, s, a] = 1
 
-Every policy keeps these rows, so the prices of this program give a bound at least as tight as its
-optimum.
+Here d is the discount. Every policy keeps these rows, so the prices of this program give a bound
+that is at least as tight as its optimum.
 
 Rewards lie between 0 and 1, and the present step counts for 1. The welfare f(v) is not here.
 """
@@ -170,7 +170,7 @@ class StagedProgram:
         self._weights = weights
 
     def _add_arrivals_after(self, stage: int, flow_rows: Ints) -> None:
-        """Add x[stage + 1] as variables, where `flow_rows` is (P, KS). The stage is not the last."""
+        """Add x[stage + 1] as variables, where `flow_rows` is (P, KS)."""
         lasting = self._kinds.discount ** self._lengths[stage]
         entries = [lasting / self._spans[stage], -1 / self._spans[stage + 1]]
         self.program.add_columns(0.0, flow_rows[stage : stage + 2].T, entries, upper=1.0)
