@@ -6,7 +6,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ermab_gym import InputError, Problem
-from ermab_gym.solvers import Ranking, arm_values, is_indexable, relaxation_bound, whittle_indices
+from ermab_gym.solvers import (
+    Ranking,
+    arm_values,
+    is_indexable,
+    relaxation_bound,
+    whittle_indices,
+)
 from ermab_gym.solvers.arm_classes import ArmClasses
 from ermab_gym.solvers.joint_relaxation import JointRelaxation, Population
 from ermab_gym.solvers.relaxation import OBJECTIVES, Relaxation
@@ -74,7 +80,7 @@ def test_indices_and_values_equal_plain_induction(features, data):
 def costly_problem(features, **options):
     """Acting mostly does harm, so an exact budget binds from below."""
     problem = general_problem(features, **options)
-    rewards = problem.action_rewards + [1.0, 0.0] if features[0] else problem.rewards
+    rewards = problem.action_rewards + np.array([1, 0]) if features[0] else problem.rewards
     return general_problem(features, rewards=rewards, **options)
 
 
@@ -249,3 +255,17 @@ def test_only_nash_refuses_a_negative_reward_for_acting():
         assert relaxation_bound(exact, [0, 0], objective).value == pytest.approx(-2)
     with pytest.raises(InputError, match="negative rewards"):
         relaxation_bound(problem, [0, 0], "nash")
+
+
+@every_combination
+def test_a_warm_start_with_shared_budget_rows_is_close_above_the_flat_lp(features):
+    problem = costly_problem(features, n_arms=4, n_groups=2, budget=2, horizon=40)
+    classes = classes_of(problem)
+    start = None
+    for steps in (40, 39):
+        exact = twins.FlatLP(problem, steps_left=steps).weighted(problem.group_sizes / 4)
+        relaxation = Relaxation(classes, steps, 2, share_budget_rows=True, start=start)
+        assert exact - 1e-6 <= relaxation.solve("utility").value <= exact * 1.001
+        if problem.exact_budget:
+            assert relaxation.first_action_chances() @ classes.counts == pytest.approx(2)
+        start = relaxation.next_start()
