@@ -9,7 +9,7 @@ a. Its shape is (C, H, S, 2). Class c has n[c] arms, and group g has n[g]. The p
     start       Σ_a y[c, 0, s, a] = 1 if s is the state of class c, and else 0       (C, S) rows
     flow        Σ_a y[c, t+1, s', a] = Σ_s,a y[c, t, s, a] · P_c(s, a, s')           (C, H-1, S)
     budget      Σ_c,s n[c] · y[c, t, s, act] ≤ B                                     (H,)
-    value       v[g] ≤ earned[g] + Σ_(c in g),t,s,a y[c, t, s, a] · R_c(t, s, a) · n[c] / n[g]   (G,)
+    value       v[g] ≤ earned[g] + Σ_(c in g),t,s,a y[c,t,s,a] · R_c(t,s,a) · n[c] / n[g]   (G,)
 
 R_c(t, s, a) is the reward of that state and action, times discount**t. Under an exact budget the
 budget rows are equalities. Also y[c, t, s, act] = 0 wherever acting is forbidden.
