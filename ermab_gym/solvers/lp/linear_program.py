@@ -38,6 +38,8 @@ CHANGING_BOUNDS: _Options = {
     "simplex_dual_edge_weight_strategy": _DEVEX,
     # With HiGHS's usual pivots, rounding errors multiply along a chain of steps.
     "factor_pivot_threshold": 0.5,
+    # Far more than any such program needs, so that a solve that cycles fails and is retried.
+    "simplex_iteration_limit": 200_000,
     "primal_feasibility_tolerance": 1e-7,
     "dual_feasibility_tolerance": 1e-7,
 }
