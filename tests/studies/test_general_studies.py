@@ -49,6 +49,7 @@ def test_the_papers_domains_keep_their_agents_at_any_horizon(env_id):
     assert "mmr" in default_agents(env_id)
 
 
+@pytest.mark.filterwarnings("ignore:Some arms have no Whittle index")
 @pytest.mark.parametrize("env_id", STANDARD_IDS)
 @pytest.mark.parametrize("horizon", [5, 100])
 def test_no_default_agent_refuses_a_standard_problem(env_id, horizon):
