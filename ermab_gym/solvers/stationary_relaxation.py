@@ -2,7 +2,7 @@
 
 This is Whittle's (1988) relaxation, solved by column generation. The master problem and its
 objectives are those of the finite-horizon relaxation, with one budget row. Its policies are the
-long-run behaviours that `stationary_subproblem` finds at the master's prices.
+long-run behaviours that policy iteration finds best at the master's prices.
 """
 
 from itertools import pairwise
@@ -16,19 +16,18 @@ from ..errors import InputError, SolverError, Unconverged, notify
 from ..findings import Fix
 from ..problem import Problem
 from ..worlds.floor import with_floor
+from .kernels.average_reward import best_occupancies
 from .lp.generation import Outcome
 from .lp.master import Master, Prices
 from .lp.objectives import Maximin, Nash, Objective, Utility
 from .relaxation import MAX_ITERATIONS, OBJECTIVES, TOLERANCE, Bound
 from .stationary import long_run_advantages
-from .stationary_subproblem import StationarySubproblem
 
-# The simplex method's time grows faster than its program, so a subproblem has about this many
-# states in all its classes.
-_STATES_PER_SUBPROBLEM = 600
-# Roughly what HiGHS and the known policies need for each state and each possible move of a class.
-_BYTES_PER_STATE = 4_000
-_BYTES_PER_EDGE = 200
+# A subproblem has at most this many classes.
+_CLASSES_PER_SUBPROBLEM = 200
+# Roughly what the known behaviours need for each state of a class, and its model for each edge.
+_BYTES_PER_STATE = 600
+_BYTES_PER_EDGE = 8
 # A solve goes on to this gap if it can, as a share of the reward range, so that its price is sharp.
 _FINEST_GAP = 1e-11
 # Behaviours that agree to this many decimals are the same.
@@ -176,13 +175,13 @@ class _StationaryRelaxation:
         costs = np.column_stack([floor * problem.allowed, np.ones(problem.n_states)])
         self._usage = (counts / problem.n_arms)[:, None, None] * costs
 
-        starts = _start_distributions(problem, self.classes, counts)
-        possible = _possible_actions(problem)
-        self._parts = _parts(self._groups, max(1, _STATES_PER_SUBPROBLEM // models.n_states))
-        self._subproblems = [
-            StationarySubproblem(models, types[part], starts[part], possible)
-            for part in self._parts
-        ]
+        self._models = models
+        self._chances = models.probabilities[types]
+        self._starts = _start_distributions(problem, self.classes, counts)
+        self._possible = _possible_actions(problem)
+        # Each round of policy iteration starts from the last one's policies.
+        self._policies = np.tile(self._possible.argmax(axis=1), (len(types), 1))
+        self._parts = _parts(self._groups, _CLASSES_PER_SUBPROBLEM)
         self._part_groups = self._groups[[part.start for part in self._parts]]
 
         no_reward = np.zeros(problem.n_groups)
@@ -266,15 +265,26 @@ class _StationaryRelaxation:
     def _respond(self, weights: Floats, charge: float) -> list[_Behaviour]:
         """Find each subproblem's best behaviour, given (G,) `weights` and a `charge` an action."""
         self._n_rounds += 1
-        responses = []
-        for place, part in enumerate(self._parts):
-            values = self._values[part]
-            usage = self._usage[part]
-            profits = weights[self._part_groups[place]] * values - charge * usage
-            occupancy = self._subproblems[place].best_occupancy(profits)
-            value = float((occupancy * values).sum())
-            responses.append(_Behaviour(place, occupancy, value, float((occupancy * usage).sum())))
-        return responses
+        profits = weights[self._groups, None, None] * self._values - charge * self._usage
+        scales = np.abs(profits).max(axis=(1, 2), keepdims=True)
+        profits /= np.where(scales > 0, scales, 1.0)
+        occupancy = best_occupancies(
+            self._models.row_start,
+            self._models.successors,
+            self._chances,
+            profits,
+            self._possible,
+            self._starts,
+            self._policies,
+        )
+        if np.isnan(occupancy).any():
+            raise SolverError("Policy iteration did not settle on an arm's best long-run policy.")
+        values = (occupancy * self._values).sum(axis=(1, 2))
+        usage = (occupancy * self._usage).sum(axis=(1, 2))
+        return [
+            _Behaviour(place, occupancy[part], float(values[part].sum()), float(usage[part].sum()))
+            for place, part in enumerate(self._parts)
+        ]
 
     def _profits(self, responses: list[_Behaviour], prices: Prices) -> Floats:
         """Return what each subproblem's response is worth at `prices`."""

@@ -259,8 +259,19 @@ def test_bounds_equal_a_flat_linear_program(seed):
 
 
 def test_a_group_may_be_split_among_subproblems(monkeypatch):
-    monkeypatch.setattr(stationary_relaxation, "_STATES_PER_SUBPROBLEM", 9)
+    monkeypatch.setattr(stationary_relaxation, "_CLASSES_PER_SUBPROBLEM", 3)
     check_against_flat_program(random_problem(n_arms=20, budget=5))
+
+
+def test_a_state_that_is_almost_never_visited_does_no_harm():
+    # A queue that grows a hundred times more seldom than it shrinks, and only while it rests.
+    lengths = np.arange(200)
+    weights = np.zeros((200, 2, 200))
+    weights[lengths, :, np.maximum(lengths - 1, 0)] = 100
+    weights[lengths, 0, np.minimum(lengths + 1, 199)] = 1
+    problem = as_problem([(weights, -lengths, None)], budget=0)
+    assert stationary_bound(problem).value == pytest.approx(-1 / 99, abs=1e-10)
+    assert stationary_bound(problem.replace(budget=1)).value == pytest.approx(0, abs=1e-10)
 
 
 def test_objectives_are_checked():
