@@ -110,7 +110,7 @@ class StagedRelaxation:
         """Solve on finer stages until the gap is closed, and give notice if it never is."""
         if tolerance is None:
             tolerance = self._tolerance
-        bounds = []
+        bounds: list[Bound] = []
         for attempt in self._attempts:
             try:
                 solution, values = attempt.solve(solve, self._outlook)
@@ -159,9 +159,10 @@ class _Attempt:
 
 def _single_steps_to_try(steps: int, rows_per_stage: int) -> list[int]:
     """List the single steps at each end of each program to try, as far as they are quick."""
-    if steps * rows_per_stage <= _FEW_ROWS:
-        return [steps]
     counts = [_FIRST_SINGLE_STEPS]
     while 2 * counts[-1] < steps and min(4 * counts[-1], steps) * rows_per_stage <= _MOST_ROWS:
         counts.append(2 * counts[-1])
+    if steps * rows_per_stage <= _FEW_ROWS:
+        # The exact program goes first. The others are there in case HiGHS fails on it.
+        return [steps, *counts[:-1]]
     return counts

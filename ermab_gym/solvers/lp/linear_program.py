@@ -39,7 +39,7 @@ CHANGING_BOUNDS: _Options = {
     # With HiGHS's usual pivots, rounding errors multiply along a chain of steps.
     "factor_pivot_threshold": 0.5,
     # Far more than any such program needs, so that a solve that cycles fails and is retried.
-    "simplex_iteration_limit": 200_000,
+    "simplex_iteration_limit": 100_000,
     "primal_feasibility_tolerance": 1e-7,
     "dual_feasibility_tolerance": 1e-7,
 }

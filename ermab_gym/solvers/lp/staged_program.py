@@ -123,7 +123,7 @@ class StagedProgram:
         self._rate_columns = rate_columns.reshape(n_stages, n_groups)
         self.value_columns = program.add_columns(0.0, self._value_rows[:, None], 1.0, -np.inf)
 
-        for stage in np.flatnonzero(self._is_pooled):
+        for stage in np.flatnonzero(self._is_pooled).tolist():
             self._add_arrivals_after(stage, flow_rows.reshape(n_stages, -1))
         self._start_from_a_policy(mass_rows)
 

@@ -11,15 +11,13 @@ import numpy as np
 
 from ...arrays import Bools, Floats
 from .arm_kinds import ArmKinds
+from .master import SHORTFALL_PRICE
+from .objectives import FLOOR_SLACK
 from .staged_program import Plan, Situation, StagedProgram
 from .stages import Stages
 
 # A group limits a level of leximin if its weight is at least this share of the highest.
 _LIMITING_WEIGHT = 1e-4
-# Lets a value that was just attained stay feasible despite the solver's rounding.
-_FLOOR_SLACK = 1e-6
-# A group may fall below its floor at this price, so that the program is always feasible.
-_SHORTFALL_PRICE = 1e5
 # The logarithm is replaced by this many chords, with equal ratios between their ends.
 _N_CHORDS = 120
 # When they are refined, the shortest is this share of what a group could earn.
@@ -37,7 +35,7 @@ class _Floors:
         no_limit = np.full(n_groups, np.inf)
         # v[g] + shortfall[g] - floor[g] - level ≥ 0, where the floor is a fixed variable.
         self._rows = self._program.add_rows(np.zeros(n_groups), no_limit, staged.value_columns)
-        self._program.add_columns(-_SHORTFALL_PRICE, self._rows[:, None], 1.0)
+        self._program.add_columns(-SHORTFALL_PRICE, self._rows[:, None], 1.0)
         self._floor_columns = self._program.add_columns(0.0, self._rows[:, None], -1.0)
         self._level_column = self._program.add_columns(0.0, self._rows[None], 0.0, lower=-np.inf)
         self._is_free = np.zeros(n_groups, dtype=bool)
@@ -66,7 +64,7 @@ class WeightedMean:
             staged.program.set_costs(staged.value_columns, weights)
             self._weights = weights
         if floors is not None:
-            self._floors.set(floors - _FLOOR_SLACK, is_free=np.zeros(len(floors), dtype=bool))
+            self._floors.set(floors - FLOOR_SLACK, is_free=np.zeros(len(floors), dtype=bool))
         return staged.solve(situation)
 
     @cached_property
@@ -110,7 +108,7 @@ class Leximin:
             # A group with a weight cannot rise unless another falls below the level.
             least_weight = _LIMITING_WEIGHT * plan.weights[is_free].max()
             is_limiting = is_free & (plan.weights >= least_weight)
-            floors = np.where(is_limiting, plan.values - _FLOOR_SLACK, floors)
+            floors = np.where(is_limiting, plan.values - FLOOR_SLACK, floors)
             is_free = is_free & ~is_limiting
             depth += 1
 
