@@ -217,7 +217,7 @@ class _StationaryRelaxation:
         return self._as_bound("nash", self._maximise(nash))
 
     def occupancy(self) -> Floats:
-        """Return (C, S, A) the long-run share of steps for each state and action, as last solved."""
+        """Return (C, S, A) the last solution's share of steps for each state and action."""
         mix = self._master.program.column_values()
         occupancy = np.zeros(self._values.shape)
         for column, behaviour in self._behaviours.items():

@@ -1,4 +1,4 @@
-"""The myopic and long-run agents. Reference figures are from separate simulations, 100 arms each."""
+"""The myopic and long-run agents. Reference figures are from separate simulations of 100 arms."""
 
 import pickle
 

@@ -192,7 +192,7 @@ def _class_visits(chain: _Reduction, root: int) -> Floats:
 
 @kernel
 def _visits(chain: _Reduction, weights: Floats) -> Floats:
-    """Return (S,) the sum of the classes' distributions, each times its root's entry in `weights`."""
+    """Add up (S,) the classes' distributions, each times its root's entry in `weights`."""
     visits = np.zeros(len(weights))
     for root in range(len(weights)):
         if chain.exits[root] == 0:
