@@ -18,7 +18,8 @@ from ermab_gym import InputError, Problem
 from ermab_gym.arrays import Bools, Floats, Ints
 from ermab_gym.errors import notify
 from ermab_gym.findings import Fix
-from ermab_gym.solvers.stationary import check_index_discount, model_indices
+from ermab_gym.problem_fields import check_discount
+from ermab_gym.solvers.stationary import model_indices
 from ermab_gym.solvers.stationary_relaxation import StationaryPlan, stationary_plan
 from ermab_gym.solvers.whittle import tie_tolerance
 from ermab_gym.worlds.floor import with_floor
@@ -84,7 +85,7 @@ class StationaryWhittleAgent(PriorityAgent):
 
     def __init__(self, discount: float | None = None, *, floor: float = 0.0) -> None:
         super().__init__(floor=floor)
-        self.discount = None if discount is None else check_index_discount(discount)
+        self.discount = None if discount is None else check_discount(discount)
 
     def reset(self, problem: Problem, seed: int | None = None) -> None:
         """Start an episode, as in `BuiltInAgent.reset`, and find the problem's indices."""

@@ -13,10 +13,10 @@ from scipy.linalg.lapack import dgetrf, dgetrs
 
 from ..arms import ArmModels
 from ..arrays import Floats, Ints
-from ..checks import real_number
 from ..errors import InputError, SolverError
 from ..findings import Fix
 from ..problem import Problem
+from ..problem_fields import check_discount
 from .kernels import stationary as kernels
 
 # Above this many states, LAPACK solves an arm's equations faster than the kernel does.
@@ -64,21 +64,9 @@ def stationary_indices(problem: Problem, discount: float | None = None) -> Float
         InputError: if `discount` is out of range, or is within a millionth of 1, but not 1, and
             some arm cannot be solved there.
     """
-    discount = problem.discount if discount is None else check_index_discount(discount)
+    discount = problem.discount if discount is None else check_discount(discount)
     types = np.arange(len(problem.models))
     return model_indices(problem.models, types, discount)[problem.arm_types]
-
-
-def check_index_discount(discount: float) -> float:
-    """Return `discount` as a float.
-
-    Raises:
-        InputError: if it is not above 0 and at most 1.
-    """
-    discount = real_number("discount", discount, 0, 1)
-    if discount == 0:
-        raise InputError("discount must be above 0, and at most 1 for average reward.")
-    return discount
 
 
 def model_indices(models: ArmModels, types: Ints, discount: float) -> Floats:

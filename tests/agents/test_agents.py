@@ -25,7 +25,8 @@ def test_every_agent_keeps_the_contract(name, problem):
     agent = make_agent(name)
     actions, _ = play(problem, agent, seed=3)
     assert set(np.unique(actions)) <= {0, 1}
-    if name not in ("no-action", "learning-leximin") and not name.startswith("lp-"):
+    may_leave_budget = ("no-action", "learning-leximin", "myopic", "stationary-whittle", "ftva")
+    if name not in may_leave_budget and not name.startswith("lp-"):
         assert (actions.sum(axis=1) == min(problem.budget, problem.n_arms)).all()
     np.testing.assert_array_equal(agent.group_budgets, np.bincount(problem.groups, actions[-1]))
     np.testing.assert_array_equal(play(problem, agent, seed=3)[0], actions)
