@@ -19,6 +19,7 @@ from typing import TYPE_CHECKING
 import gymnasium as gym
 import numpy as np
 from benchmark_files import files
+from benchmark_long import long_horizons
 from benchmark_stationary import stationary
 from timing import Row, Work, in_new_process, median_seconds, memory_row, ratio_row, seconds
 
@@ -255,6 +256,7 @@ SECTIONS = {
     "sweep": sweep,
     "files": files,
     "stationary": stationary,
+    "standard": long_horizons,
 }
 
 
