@@ -214,3 +214,15 @@ def test_seeds_with_different_discounts_are_bounded_apart():
     assert bounds["worst_group"] <= bounds["mean_reward"]
     span = problems[1].models.reward_span
     assert bounds["arm_range"] == pytest.approx(span * (1 - 0.99**45) / 0.01)
+
+
+def test_a_master_on_which_the_simplex_method_cycles_is_solved_afresh():
+    rng = np.random.default_rng(4)
+    transitions = rng.dirichlet(np.full(3, rng.choice([0.2, 1])), (3, 3, 2))
+    rewards = rng.random((3, 3, 2))[..., 0]
+    starts = [1, 0, 0]
+    problem = Problem.from_dense(
+        transitions, rewards, [0, 1, 1], budget=1, horizon=45, initial_states=starts
+    )
+    bound = relaxation_bound(problem, starts, "nash")
+    assert bound.value == pytest.approx(flat_optimum(problem, "nash"), abs=1e-5)

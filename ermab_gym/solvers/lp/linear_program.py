@@ -26,6 +26,8 @@ _USUAL_OPTIONS: _Options = {
     "simplex_strategy": _PRIMAL_SIMPLEX,
     # Rows and columns are built near 1 already.
     "simplex_scale_strategy": _NO_SCALING,
+    # Far more than a warm start needs, so that a solve that cycles fails and is retried.
+    "simplex_iteration_limit": 100_000,
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-9,
 }
@@ -38,8 +40,6 @@ CHANGING_BOUNDS: _Options = {
     "simplex_dual_edge_weight_strategy": _DEVEX,
     # With HiGHS's usual pivots, rounding errors multiply along a chain of steps.
     "factor_pivot_threshold": 0.5,
-    # Far more than any such program needs, so that a solve that cycles fails and is retried.
-    "simplex_iteration_limit": 100_000,
     "primal_feasibility_tolerance": 1e-7,
     "dual_feasibility_tolerance": 1e-7,
 }
@@ -54,6 +54,7 @@ _RETRY_OPTIONS: tuple[_Options, ...] = (
     {
         "simplex_strategy": _DUAL_SIMPLEX,
         "simplex_scale_strategy": _EQUILIBRATION,
+        "simplex_iteration_limit": 1_000_000,
         "primal_feasibility_tolerance": 1e-7,
         "dual_feasibility_tolerance": 1e-7,
     },
