@@ -19,7 +19,7 @@ def relaxation_bound(
     *,
     steps_left: int | None = None,
     earned: ArrayLike | None = None,
-    tolerance: float | None = None,
+    tolerance: float = TOLERANCE,
     max_iterations: int = MAX_ITERATIONS,
 ) -> Bound:
     """Find an upper bound on the expected welfare of every policy.
@@ -40,8 +40,8 @@ def relaxation_bound(
         earned: (G,) the reward per arm that each group already has, which counts towards its
             value. It is already discounted. By default it is 0.
         tolerance: the gap at which to stop, as a share of the range of what can still be earned.
-            For "nash" it is in log units. By default it is 1e-7, but a long episode that is solved
-            over stages also stops within 0.1% of the bound.
+            For "nash" it is in log units. At the default, a long episode that is solved over
+            stages also stops within 0.1% of the bound.
         max_iterations: stop after this many rounds. For "leximin" it applies at each level.
 
     Returns:
@@ -56,9 +56,7 @@ def relaxation_bound(
     steps = problem.horizon if steps_left is None else check_steps(steps_left)
     earned = check_earned(problem, earned)
     budget = problem.usable_budget
-    roughly = tolerance is None
-    if tolerance is None:
-        tolerance = TOLERANCE
+    roughly = tolerance == TOLERANCE
     relaxation = relaxation_of(
         classes, steps, budget, earned, tolerance, max_iterations, roughly=roughly
     )
