@@ -16,6 +16,8 @@ import ermab_gym
 from ermab_gym.envs.registration import STANDARD_IDS
 
 SEEDS = 10
+# Episodes there vary by several percent, and removing luck barely helps.
+MORE_SEEDS = {"Conveyor": 60}
 PLANNERS = ("myopic", "whittle", "stationary-whittle", "lp-priority", "ftva", "lp-utility")
 # The most by which `lp-utility` may trail the best agent, as a share of the bound.
 MOST_BEHIND = 0.01
@@ -36,7 +38,7 @@ def _compare(env_id: str, out: Path, jobs: int) -> bool:
     results = ermab_gym.evaluate(
         env_id,
         ["random", *PLANNERS],
-        SEEDS,
+        MORE_SEEDS.get(name, SEEDS),
         bounds=True,
         remove_luck=True,
         out=out / name.lower(),

@@ -145,6 +145,8 @@ class Replanner:
         staged = self._staged_planner(classes, steps)
         if staged is not None:
             outlook = Outlook.of(staged.kinds, classes, steps, usable_budget, earned)
+            if objective == "utility":
+                staged.lean_to_indices(outlook)
             # If HiGHS loses its accuracy over the chain of stages, this step takes the slow way.
             with suppress(SolverError):
                 solution = staged.solve(outlook, objective)

@@ -21,6 +21,7 @@ from .lp.staged_program import Plan, Situation
 from .lp.staged_welfare import LEAST_TOTAL, Level, Leximin, LogMean, WeightedMean
 from .lp.stages import Stages
 from .relaxation import OBJECTIVES, Bound
+from .whittle import class_indices
 
 # Without a discount, an exact budget or rewards by action, released versions could state a problem.
 # Up to this horizon, such a problem keeps their method, and so their trajectories.
@@ -37,6 +38,8 @@ _LEAST_OCCUPANCY = 1e-12
 _ROUNDING = 1e-12
 # Keeps the logarithm of a group's weight finite.
 _LEAST_WEIGHT = 1e-12
+# At 0.05 to 0.1 this gains over 0.5% on Conveyor. At 0.3 it starts to lose on ThreeState.
+_INDEX_WEIGHT = 0.1
 
 
 def suits_stages(classes: ArmClasses, longest_ordinary: int) -> bool:
@@ -246,6 +249,26 @@ class StagedPlanner:
     def __init__(self, kinds: ArmKinds, division: Stages) -> None:
         self.kinds = kinds
         self.division = division
+        self._leans_to_indices = False
+
+    def lean_to_indices(self, outlook: Outlook) -> None:
+        """Let the Whittle indices settle close calls in the first step of "utility" plans.
+
+        A plan takes the future as certain, so it will pay now to avert a shortage that chance may
+        well remove. The indices are those of the first outlook, and are dropped near the end.
+        """
+        should_lean = outlook.situation.steps > budget_rows.EXACT_STEPS
+        if should_lean == self._leans_to_indices:
+            return
+        kinds = self.kinds
+        bonuses = np.zeros(kinds.rewards.shape)
+        if should_lean:
+            arms = kinds.in_every_state(outlook.classes)
+            indices = class_indices(arms, outlook.situation.steps, index_cap=None)
+            indices = np.nan_to_num(indices, neginf=0.0).reshape(bonuses.shape[:2])
+            bonuses[..., 1] = _INDEX_WEIGHT * indices / kinds.reward_scale
+        self._mean.favour(bonuses)
+        self._leans_to_indices = should_lean
 
     def solve(self, outlook: Outlook, objective: str, *, precise: bool = False) -> StagedSolution:
         """Maximise an objective.

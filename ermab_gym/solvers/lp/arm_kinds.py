@@ -1,5 +1,7 @@
 """Kinds of arm: those of one group and one model, in whatever state."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...arrays import Floats, Ints
@@ -59,6 +61,14 @@ class ArmKinds:
     def of(self, classes: ArmClasses) -> Ints:
         """Return (C,) the kind of each class. They must be classes of the same arms."""
         return self._keys.searchsorted(_keys(classes))
+
+    def in_every_state(self, classes: ArmClasses) -> ArmClasses:
+        """Return one arm of each kind in each state, kind by kind, with the models of `classes`."""
+        n_kinds, n_states, _ = self.rewards.shape
+        groups, types = np.divmod(self._keys.repeat(n_states), len(classes.models))
+        states = np.tile(np.arange(n_states), n_kinds)
+        counts = np.ones(len(states))
+        return replace(classes, groups=groups, states=states, types=types, counts=counts)
 
     def starts(self, classes: ArmClasses) -> Floats:
         """Return (K, S) the share of all the arms that is of each kind and in each state."""

@@ -152,6 +152,12 @@ class StagedProgram:
             charges=self._charges(duals[self._budget_rows], situation.steps),
         )
 
+    def favour(self, bonuses: Floats) -> None:
+        """Add (K, S, A) `bonuses` to the objective, for each arm's action in the first stage."""
+        first_columns = self._occupancy_columns.reshape(self._shape)[0]
+        costs = self._kinds.shares[:, None, None] * bonuses
+        self.program.set_costs(first_columns.ravel(), costs.ravel())
+
     def _charges(self, stage_charges: Floats, steps: int) -> Floats:
         """Spread (P,) each stage's charge over its steps within the episode, by their weights."""
         if not self._kinds.exact_budget:

@@ -67,6 +67,10 @@ class WeightedMean:
             self._floors.set(floors - FLOOR_SLACK, is_free=np.zeros(len(floors), dtype=bool))
         return staged.solve(situation)
 
+    def favour(self, bonuses: Floats) -> None:
+        """Add (K, S, A) `bonuses` for the first actions of later plans, as in `StagedProgram`."""
+        self._staged.favour(bonuses)
+
     @cached_property
     def _floors(self) -> _Floors:
         return _Floors(self._staged)
