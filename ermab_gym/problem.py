@@ -381,7 +381,7 @@ class Problem:
         action_rewards = self.models.action_rewards
         if actions is None or action_rewards is None:
             return self.models.rewards.take(places)
-        return action_rewards.take(places * self.n_actions + actions)
+        return action_rewards.take(np.add(places * self.n_actions, actions))
 
     def arm_parts(self, name: str, states: Ints) -> Floats:
         """Look up one of `reward_parts` for each arm.
