@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ermab_gym import InputError, Problem
-from ermab_gym.arrays import Action, Bools, Floats, Ints
+from ermab_gym.arrays import Action, Choices, Floats, Ints
 from ermab_gym.checks import real_array, whole_number
 from ermab_gym.envs.dynamics import parse_action
 from ermab_gym.randomness import Stream, stream
@@ -22,8 +22,8 @@ class BaseAgent(ABC):
     Attributes:
         problem: the problem of this episode.
         rng: the generator from which all of the agent's randomness should come.
-        group_budgets: (G,) how many arms of each group the last decision acted on. It is None
-            before an episode's first decision.
+        group_budgets: (G,) what the last decision spent on each group, which with the usual costs
+            is how many of its arms were acted on. It is None before an episode's first decision.
     """
 
     problem: Problem
@@ -54,11 +54,11 @@ class BaseAgent(ABC):
                 and then the step number.
 
         Returns:
-            (N,) a 1 for each arm to act on, and a 0 for each other arm.
+            (N,) each arm's action. 0 is resting, and with two actions 1 is acting.
 
         Raises:
             InputError: if `reset` has not been called, if `obs` does not fit the problem, if the
-                episode is over, or if `choose` gives anything but a 0 or 1 for each arm.
+                episode is over, or if `choose` gives anything but an action for each arm.
         """
         if not hasattr(self, "problem"):
             raise InputError("Call agent.reset(env.unwrapped.problem, seed) before agent.act(obs).")
@@ -76,13 +76,13 @@ class BaseAgent(ABC):
             raise InputError("The episode is over. Reset the env and the agent.")
         states = problem.check_states(obs[:-1])
 
-        chosen = parse_action(self.choose(states, steps_left), (problem.n_arms,))
+        chosen = parse_action(self.choose(states, steps_left), (problem.n_arms,), problem.n_actions)
         action = chosen.astype(np.int8)
-        self.group_budgets = problem.group_sums(action).astype(np.int64)
+        self.group_budgets = problem.group_sums(problem.arm_costs(action)).astype(np.int64)
         return action
 
     @abstractmethod
-    def choose(self, states: Ints, steps_left: int) -> Bools:
+    def choose(self, states: Ints, steps_left: int) -> Choices:
         """Choose the arms to act on.
 
         Args:
@@ -90,7 +90,8 @@ class BaseAgent(ABC):
             steps_left: the steps left in the episode, counting this one.
 
         Returns:
-            (N,) True for each arm to act on. At most `problem.budget` arms may be chosen.
+            (N,) each arm's action, or with two actions True for each arm to act on. Their
+            `problem.costs` may add up to at most `problem.budget`.
         """
 
 
@@ -139,19 +140,19 @@ class RewardLedger:
         self._note_step(states, None, steps_left)
         return before
 
-    def note_action(self, states: Ints, chosen: Bools, steps_left: int) -> None:
+    def note_action(self, states: Ints, chosen: Choices, steps_left: int) -> None:
         """Count this step's action, which `earned` took to be resting.
 
         Args:
             states: (N,) each arm's state.
-            chosen: (N,) the arms that are acted on.
+            chosen: (N,) each arm's action.
             steps_left: the steps left in the episode, counting this one.
         """
         if self._problem.pays_for_actions and self._totals[-1].steps_left == steps_left:
             self._totals.pop()
             self._note_step(states, chosen, steps_left)
 
-    def _note_step(self, states: Ints, chosen: Bools | None, steps_left: int) -> None:
+    def _note_step(self, states: Ints, chosen: Choices | None, steps_left: int) -> None:
         problem = self._problem
         rewards = problem.group_rewards(states, chosen)
         if self._discounted:

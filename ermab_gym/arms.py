@@ -8,8 +8,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Bools, Floats, Ints, first_equal, first_occurrences, frozen, row_blocks
+from .arrays import Bools, Choices, Floats, Ints, first_equal, first_occurrences, frozen, row_blocks
 from .checks import MAX_REWARD, MAX_STATES, real_array, require_memory, whole_number
+from .costs import UNIT_COSTS, check_costs
 from .errors import InputError
 from .sampling import Sampler
 
@@ -25,23 +26,24 @@ _COPIES_WHILE_STORING = 5
 
 @dataclass(frozen=True, eq=False)
 class ArmModels:
-    """T arm models over S states that share one pattern of E possible transitions.
+    """T arm models over S states and A actions that share one pattern of E possible transitions.
 
     An edge is one possible transition: a state, an action and a next state. A row is the edges of
-    one state and action, and is numbered `2 * state + action`. Its edges are
+    one state and action, and is numbered `A * state + action`. Its edges are
     `row_start[row]:row_start[row + 1]`, as in a CSR matrix.
 
     Build one with a `from_` method, which checks its input. The constructor checks nothing, and
     makes the arrays that it is given read-only.
 
     Attributes:
-        row_start: (2S + 1,) where each row's edges start.
+        row_start: (SA + 1,) where each row's edges start.
         successors: (E,) each edge's next state.
         probabilities: (T, E) each edge's probability in each model.
         rewards: (T, S) each state's reward in each model, for resting.
         forbidden: the states in which an arm may not be acted on.
         action_rewards: (T, S, A) the reward of each state and action, or None if the action makes
             no difference to it.
+        costs: what each action takes from the budget. Action 0 is resting, which is free.
     """
 
     row_start: Ints
@@ -50,6 +52,7 @@ class ArmModels:
     rewards: Floats
     forbidden: tuple[int, ...] = ()
     action_rewards: Floats | None = None
+    costs: tuple[int, ...] = UNIT_COSTS
 
     def __post_init__(self) -> None:
         for array in (self.row_start, self.successors, self.probabilities, self.rewards):
@@ -58,13 +61,20 @@ class ArmModels:
             frozen(self.action_rewards)
 
     @classmethod
-    def from_edges(cls, edges: ArrayLike, probabilities: ArrayLike, rewards: ArrayLike) -> Self:
+    def from_edges(
+        cls,
+        edges: ArrayLike,
+        probabilities: ArrayLike,
+        rewards: ArrayLike,
+        costs: ArrayLike | None = None,
+    ) -> Self:
         """Build models from a list of edges. Edges that no model can take are dropped.
 
         Args:
             edges: (E, 3) distinct rows of state, action and next state, in any order.
             probabilities: (T, E) each edge's probability in each model.
             rewards: (T, S) each state's reward in each model, or (T, S, A) by action too.
+            costs: (A,) each action's cost. Two actions cost 0 and 1 by default.
 
         Returns:
             The models, which share no memory with the arguments.
@@ -79,11 +89,15 @@ class ArmModels:
         def block(models: slice) -> Floats:
             return chances[models].take(possible, axis=1)
 
-        return cls.from_blocks(_edge_array(edges)[possible], block, rewards)
+        return cls.from_blocks(_edge_array(edges)[possible], block, rewards, costs)
 
     @classmethod
     def from_blocks(
-        cls, edges: ArrayLike, block: Callable[[slice], Floats], rewards: ArrayLike
+        cls,
+        edges: ArrayLike,
+        block: Callable[[slice], Floats],
+        rewards: ArrayLike,
+        costs: ArrayLike | None = None,
     ) -> Self:
         """Build models a few at a time, so that their probabilities are never held twice.
 
@@ -92,6 +106,7 @@ class ArmModels:
             block: a function from a slice of the T models to their probabilities, with a column
                 for each edge.
             rewards: (T, S) each state's reward in each model, or (T, S, A) by action too.
+            costs: (A,) each action's cost. Two actions cost 0 and 1 by default.
 
         Returns:
             The models, without the edges that none of them can take.
@@ -109,16 +124,18 @@ class ArmModels:
         order = np.lexsort((edges[:, 2], edges[:, 1], edges[:, 0]))
         edges = edges[order]
         states, actions, successors = edges.T
-        rows = 2 * states + actions
-        row_start = np.searchsorted(rows, np.arange(2 * n_states + 1))
+        n_actions = int(actions.max(initial=1)) + 1
+        checked_costs = check_costs(costs, n_actions)
+        rows = n_actions * states + actions
+        row_start = np.searchsorted(rows, np.arange(n_actions * n_states + 1))
 
         probabilities = np.empty((len(rewards), len(edges)))
         for models in row_blocks(probabilities):
             # With mode="clip", NumPy writes straight into `out` and needs no buffer.
             block(models).take(order, axis=1, out=probabilities[models], mode="clip")
-            _normalise(probabilities[models], rows, row_start, first_arm=models.start)
+            _normalise(probabilities[models], rows, row_start, n_actions, first_arm=models.start)
         if _has_unused_edge(probabilities):
-            return cls.from_edges(edges, probabilities, rewards)
+            return cls.from_edges(edges, probabilities, rewards, checked_costs)
         resting_rewards, action_rewards = _split_rewards(rewards)
         return cls(
             row_start,
@@ -126,16 +143,20 @@ class ArmModels:
             probabilities,
             resting_rewards,
             action_rewards=action_rewards,
+            costs=checked_costs,
         )
 
     @classmethod
-    def from_dense(cls, transitions: ArrayLike, rewards: ArrayLike) -> Self:
+    def from_dense(
+        cls, transitions: ArrayLike, rewards: ArrayLike, costs: ArrayLike | None = None
+    ) -> Self:
         """Build models from a dense array.
 
         Args:
-            transitions: (T, S, 2, S) the probability of each next state, by model, state and
+            transitions: (T, S, A, S) the probability of each next state, by model, state and
                 action.
             rewards: (T, S) each state's reward in each model, or (T, S, A) by action too.
+            costs: (A,) each action's cost. Two actions cost 0 and 1 by default.
 
         Returns:
             The models, which share no memory with the arguments.
@@ -144,9 +165,9 @@ class ArmModels:
             InputError: if a shape is wrong, if memory is short, or as `from_edges` does.
         """
         dense = real_array("transitions", transitions)
-        if dense.ndim != 4 or dense.shape[2:] != (2, dense.shape[1]) or dense.size == 0:
+        if dense.ndim != 4 or dense.shape[3] != dense.shape[1] or dense.size == 0:
             raise InputError(
-                "transitions must have shape (N, S, 2, S): arm, state, action, next state, "
+                "transitions must have shape (N, S, A, S): arm, state, action, next state, "
                 f"with at least one arm and one state. It has shape {dense.shape}."
             )
         rewards = real_array("rewards", rewards)
@@ -155,17 +176,19 @@ class ArmModels:
                 f"rewards must have shape (N, S) = {dense.shape[:2]}, not {rewards.shape}. If they "
                 f"depend on the action too, give (N, S, A) = {dense.shape[:3]}."
             )
+        costs = check_costs(costs, n_actions=dense.shape[2])
         possible = dense.any(axis=0)
         table_bytes = len(dense) * int(possible.sum()) * _BYTES_PER_FLOAT
         require_memory(table_bytes * _COPIES_WHILE_STORING, "Storing these transitions")
-        return cls.from_edges(np.argwhere(possible), dense[:, possible], rewards)
+        return cls.from_edges(np.argwhere(possible), dense[:, possible], rewards, costs)
 
     @classmethod
     def stack(cls, parts: Sequence[Self]) -> Self:
         """Join several sets of models into one.
 
         Args:
-            parts: sets of models over the same states, with the same ones forbidden.
+            parts: sets of models over the same states, with the same ones forbidden, and the
+                same costs.
 
         Returns:
             The models of all the parts, in order, over every edge that any part has.
@@ -187,7 +210,7 @@ class ArmModels:
             rewards = np.vstack([part.rewards for part in parts])
         else:
             rewards = np.vstack([part.rewards_by_action for part in parts])
-        stacked = cls.from_edges(edges, probabilities, rewards)
+        stacked = cls.from_edges(edges, probabilities, rewards, parts[0].costs)
         return replace(stacked, forbidden=parts[0].forbidden)
 
     @property
@@ -198,7 +221,12 @@ class ArmModels:
     @property
     def n_actions(self) -> int:
         """The number of actions, A. Action 0 is resting."""
-        return (len(self.row_start) - 1) // self.n_states
+        return len(self.costs)
+
+    @property
+    def has_unit_costs(self) -> bool:
+        """Whether the only choice is to rest for free or to act for one unit, as in the paper."""
+        return self.costs == UNIT_COSTS
 
     @property
     def given_rewards(self) -> Floats:
@@ -218,8 +246,8 @@ class ArmModels:
     @cached_property
     def edges(self) -> Ints:
         """(E, 3) the state, action and next state of each column of `probabilities`."""
-        rows = np.repeat(np.arange(2 * self.n_states), np.diff(self.row_start))
-        states, actions = np.divmod(rows, 2)
+        rows = np.repeat(np.arange(self.n_actions * self.n_states), np.diff(self.row_start))
+        states, actions = np.divmod(rows, self.n_actions)
         return frozen(np.column_stack([states, actions, self.successors]))
 
     @cached_property
@@ -234,15 +262,22 @@ class ArmModels:
         return frozen(no_effect | ~self.allowed)
 
     def _acting_is_resting(self, state: int) -> bool:
-        """Say whether both actions have the same rewards and moves in `state`, in every model."""
+        """Say whether all actions have the same rewards and moves in `state`, in every model."""
         if self.action_rewards is not None and np.ptp(self.action_rewards[:, state], axis=1).any():
             return False
-        start, middle, end = self.row_start[2 * state : 2 * state + 3]
-        resting = slice(start, middle)
-        acting = slice(middle, end)
-        if not np.array_equal(self.successors[resting], self.successors[acting]):
-            return False
-        return np.array_equal(self.probabilities[:, resting], self.probabilities[:, acting])
+        resting = self._row(state, 0)
+        for action in range(1, self.n_actions):
+            acting = self._row(state, action)
+            if not np.array_equal(self.successors[resting], self.successors[acting]):
+                return False
+            if not np.array_equal(self.probabilities[:, resting], self.probabilities[:, acting]):
+                return False
+        return True
+
+    def _row(self, state: int, action: int) -> slice:
+        """Return the slice that selects the edges of a state and an action."""
+        row = self.n_actions * state + action
+        return slice(self.row_start[row], self.row_start[row + 1])
 
     @cached_property
     def reward_span(self) -> float:
@@ -276,7 +311,7 @@ class ArmModels:
         kept = arm_types[first_arms]
         if np.array_equal(kept, np.arange(len(self))):
             return self, new_types
-        models = self.from_edges(self.edges, self.probabilities[kept], rewards[kept])
+        models = self.from_edges(self.edges, self.probabilities[kept], rewards[kept], self.costs)
         return replace(models, forbidden=self.forbidden), new_types
 
     def dense(self, arm_types: Ints) -> Floats:
@@ -286,28 +321,28 @@ class ArmModels:
             arm_types: (N,) the models wanted.
 
         Returns:
-            (N, S, 2, S) the probability of each next state, by arm, state and action.
+            (N, S, A, S) the probability of each next state, by arm, state and action.
 
         Raises:
             InputError: if the array would not fit in memory.
         """
         n_arms = len(arm_types)
-        floats_per_arm = 2 * self.n_states**2 + len(self.edges)
+        floats_per_arm = self.n_actions * self.n_states**2 + len(self.edges)
         require_memory(n_arms * floats_per_arm * _BYTES_PER_FLOAT, "A dense array")
-        dense = np.zeros((n_arms, self.n_states, 2, self.n_states))
+        dense = np.zeros((n_arms, self.n_states, self.n_actions, self.n_states))
         states, actions, successors = self.edges.T
         dense[:, states, actions, successors] = self.probabilities[arm_types]
         return dense
 
     def sample(
-        self, arm_types: Ints, states: Ints, actions: Bools | Ints | int, uniforms: Floats
+        self, arm_types: Ints, states: Ints, actions: Choices | int, uniforms: Floats
     ) -> Ints:
         """Draw each arm's next state, by inverting its cumulative distribution.
 
         Args:
             arm_types: (N,) each arm's model.
             states: (..., N) each arm's state.
-            actions: (..., N) 1 for an arm that is acted on and 0 otherwise, or one for all arms.
+            actions: (..., N) each arm's action, or one for all arms.
             uniforms: (..., N) one draw from [0, 1) for each arm.
 
         Returns:
@@ -317,12 +352,13 @@ class ArmModels:
 
     @cached_property
     def _sampler(self) -> Sampler:
-        return Sampler(self.row_start, self.successors, self.probabilities)
+        return Sampler(self.row_start, self.successors, self.probabilities, self.n_actions)
 
     def __eq__(self, other: object) -> bool:
         return (
             isinstance(other, ArmModels)
             and self.forbidden == other.forbidden
+            and self.costs == other.costs
             and np.array_equal(self.row_start, other.row_start)
             and np.array_equal(self.successors, other.successors)
             and np.array_equal(self.probabilities, other.probabilities)
@@ -357,18 +393,21 @@ def _has_unused_edge(probabilities: Floats) -> bool:
     return not probabilities.any(axis=0).all()
 
 
-def _normalise(probabilities: Floats, rows: Ints, row_start: Ints, first_arm: int) -> None:
+def _normalise(
+    probabilities: Floats, rows: Ints, row_start: Ints, n_actions: int, first_arm: int
+) -> None:
     """Check that each row is a distribution, and remove rounding error such as float32's.
 
     Args:
         probabilities: (some models, E), which is changed in place.
         rows: (E,) each edge's row.
-        row_start: (2S + 1,) where each row's edges start.
+        row_start: (SA + 1,) where each row's edges start.
+        n_actions: A.
         first_arm: the number of the first of these models, for messages.
     """
 
     def describe(arm: int, row: int) -> str:
-        state, action = divmod(row, 2)
+        state, action = divmod(row, n_actions)
         return f"transitions of arm {first_arm + arm}, state {state}, action {action}"
 
     if (probabilities < 0).any():
@@ -391,7 +430,7 @@ def _normalise(probabilities: Floats, rows: Ints, row_start: Ints, first_arm: in
 
 
 def _row_sums(probabilities: Floats, row_start: Ints) -> Floats:
-    """Return (models, 2S) the sum of each row, which is 0 for a row with no edges."""
+    """Return (models, SA) the sum of each row, which is 0 for a row with no edges."""
     sums = np.zeros((len(probabilities), len(row_start) - 1))
     # `reduceat` cannot sum an empty row, so it is given only the others.
     filled = np.flatnonzero(np.diff(row_start))

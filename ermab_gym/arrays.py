@@ -9,6 +9,8 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
 Action = NDArray[np.int8]
+# Each arm's action: its number, or with two actions whether the arm is acted on.
+Choices = NDArray[np.bool_ | np.integer[Any]]
 
 _Array = TypeVar("_Array", bound=NDArray[np.generic])
 

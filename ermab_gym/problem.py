@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arms import ArmModels
-from .arrays import Action, Bools, Floats, Ints, frozen
+from .arrays import Bools, Choices, Floats, Ints, frozen
 from .checks import MAX_ARMS, MAX_HORIZON, index_array, require_memory, whole_number
+from .costs import check_costs
 from .hashing import Content, hash_contents
 from .origin import Origin
 from .problem_fields import (
@@ -33,7 +34,7 @@ from .problem_fields import (
 __all__ = ["Problem"]
 
 # An action for each arm, or one for all of them.
-Actions = Bools | Ints | Action | int
+Actions = Choices | int
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -49,12 +50,16 @@ class Problem:
         models: the T arm models. Equal ones are merged, and unused ones are dropped.
         arm_types: (N,) each arm's row in `models`.
         groups: (N,) each arm's group, from 0 to G - 1. Every group needs an arm.
-        budget: the most arms that may be acted on at one step. It may be 0, or above N.
+        budget: the most that one step's actions may cost. With the usual costs of 0 and 1, that is
+            the most arms that may be acted on. It may be 0, or more than can be spent.
         horizon: the number of steps in an episode.
         discount: above 0 and at most 1. Planners, bounds and the harness's totals weigh step t by
             `discount**t`. The env pays undiscounted rewards.
         exact_budget: whether exactly `budget` arms are acted on at each step, or all if there are
-            fewer. No state may then be forbidden.
+            fewer. No state may then be forbidden, and the costs must be 0 and 1.
+        costs: (A,) each action's cost, a whole number. Action 0 is resting, which is free. By
+            default `models` says.
+        action_names: a name for each action. By default they are "0", "1" and so on.
         initial_states: (N,) each arm's start state, or None for states drawn at each reset.
         group_names: a name for each group. By default they are "0", "1" and so on.
         state_names: a name for each state, with the same default.
@@ -81,6 +86,7 @@ class Problem:
     horizon: int
     discount: float
     exact_budget: bool
+    action_names: tuple[str, ...]
     initial_states: Ints | None
     group_names: tuple[str, ...]
     state_names: tuple[str, ...]
@@ -101,6 +107,8 @@ class Problem:
         horizon: int = 20,
         discount: float = 1.0,
         exact_budget: bool = False,
+        costs: ArrayLike | None = None,
+        action_names: Sequence[str] | None = None,
         initial_states: ArrayLike | None = None,
         group_names: Sequence[str] | None = None,
         state_names: Sequence[str] | None = None,
@@ -119,6 +127,8 @@ class Problem:
         parts = check_reward_parts(reward_parts or {}, models)
         if allowed is not None:
             models = with_allowed(models, allowed)
+        if costs is not None:
+            models = dataclasses.replace(models, costs=check_costs(costs, models.n_actions))
         models, arm_types = models.distinct(given_types)
         parts = parts_of_kept_models(parts, given_types, arm_types)
 
@@ -151,6 +161,7 @@ class Problem:
             horizon=horizon,
             discount=check_discount(discount),
             exact_budget=check_exact_budget(exact_budget, models),
+            action_names=check_names("action_names", action_names, models.n_actions),
             initial_states=initial_states,
             group_names=group_names,
             state_names=state_names,
@@ -173,8 +184,8 @@ class Problem:
         """Build a problem from dense arrays, which are copied.
 
         Args:
-            transitions: (N, S, 2, S) the probability of each next state, by arm, state and action.
-                Action 0 is resting, and 1 is acting.
+            transitions: (N, S, A, S) the probability of each next state, by arm, state and action.
+                Action 0 is resting. With more than two actions, give their `costs` too.
             rewards: (N, S) the reward of each arm in each state, or (N, S, A) if it depends on
                 the action too.
             groups: (N,) each arm's group, from 0 to G - 1.
@@ -186,7 +197,7 @@ class Problem:
         Raises:
             InputError: if an argument cannot be used, such as a row that does not sum to 1.
         """
-        models = ArmModels.from_dense(transitions, rewards)
+        models = ArmModels.from_dense(transitions, rewards, fields.get("costs"))
         return cls(models=models, arm_types=np.arange(len(models)), groups=groups, **fields)
 
     def replace(self, **changes: Unpack[ProblemArguments]) -> Self:
@@ -235,6 +246,10 @@ class Problem:
             contents["models.forbidden"] = np.array(self.models.forbidden)
         if self.models.action_rewards is not None:
             contents["models.action_rewards"] = self.models.action_rewards
+        if not self.has_unit_costs:
+            contents["models.costs"] = self.costs
+        if self.has_action_names:
+            contents["action_names"] = self.action_names
         if self.discount != 1:
             contents["discount"] = np.array([self.discount])
         if self.exact_budget:
@@ -267,6 +282,21 @@ class Problem:
         """The number of actions, A. Action 0 is resting."""
         return self.models.n_actions
 
+    @cached_property
+    def costs(self) -> Ints:
+        """(A,) what each action takes from the budget."""
+        return frozen(np.array(self.models.costs, dtype=np.int64))
+
+    @property
+    def has_unit_costs(self) -> bool:
+        """Whether the only choice is to rest for free or to act for one unit, as in the paper."""
+        return self.models.has_unit_costs
+
+    @property
+    def has_action_names(self) -> bool:
+        """Whether the actions have names other than their numbers."""
+        return self.action_names != tuple(map(str, range(self.n_actions)))
+
     @property
     def pays_for_actions(self) -> bool:
         """Whether a reward depends on the action. If none does, the last action earns nothing."""
@@ -276,6 +306,8 @@ class Problem:
     def general_features(self) -> list[str]:
         """What the problem has beyond the paper's model, each in words for a message."""
         features = []
+        if not self.has_unit_costs:
+            features.append("actions with costs")
         if self.pays_for_actions:
             features.append("rewards that depend on the action")
         if self.discount != 1:
@@ -328,8 +360,8 @@ class Problem:
 
     @property
     def usable_budget(self) -> int:
-        """The budget, or the number of arms if that is smaller."""
-        return min(self.budget, self.n_arms)
+        """The budget, or the cost of giving every arm the dearest action if that is smaller."""
+        return min(self.budget, self.n_arms * max(self.models.costs))
 
     @cached_property
     def group_sizes(self) -> Ints:
@@ -360,7 +392,7 @@ class Problem:
         """Build the dense array of transition probabilities.
 
         Returns:
-            (N, S, 2, S) the probability of each next state, by arm, state and action.
+            (N, S, A, S) the probability of each next state, by arm, state and action.
 
         Raises:
             InputError: if the array would not fit in memory.
@@ -383,6 +415,12 @@ class Problem:
             return self.models.rewards.take(places)
         return action_rewards.take(np.add(places * self.n_actions, actions))
 
+    def arm_costs(self, actions: Choices) -> Choices:
+        """Return (..., N) the cost of each of (..., N) `actions`, which may be that same array."""
+        if self.has_unit_costs:
+            return actions
+        return self.costs.take(actions)
+
     def arm_parts(self, name: str, states: Ints) -> Floats:
         """Look up one of `reward_parts` for each arm.
 
@@ -398,7 +436,7 @@ class Problem:
             return values.take(states)
         return values.take(self.arm_types * self.n_states + states)
 
-    def group_sums(self, values: Floats | Ints | Bools) -> Floats:
+    def group_sums(self, values: Floats | Choices) -> Floats:
         """Sum `values` (..., N), one for each arm, within each group. Returns (..., G)."""
         if self._order_by_group is not None:
             values = values.take(self._order_by_group, axis=-1)
@@ -438,6 +476,8 @@ class Problem:
         """Return the arguments that would build this problem again."""
         arguments = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
         arguments["reward_parts"] = dict(self.reward_parts)  # A read-only view cannot be pickled.
+        if not self.has_action_names:
+            del arguments["action_names"]  # The numbers follow any models that `replace` is given.
         if self.is_plain:
             # Left to their defaults, these follow any states or names that `replace` is given.
             del arguments["underlying"]
@@ -465,6 +505,8 @@ class Problem:
             f"{self.n_arms} arms, {len(self.models)} distinct, {self.n_groups} groups, "
             f"{self.n_states} states, budget={self.budget}, horizon={self.horizon}"
         )
+        if not self.has_unit_costs:
+            text += f", costs={self.costs.tolist()}"
         if self.discount != 1:
             text += f", discount={self.discount:g}"
         if self.exact_budget:

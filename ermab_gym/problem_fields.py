@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from .arms import ArmModels
 from .arrays import Floats, Ints, frozen
 from .checks import MAX_ARMS, index_array, real_array, real_number
+from .costs import require_unit_costs
 from .errors import InputError
 from .origin import Origin
 
@@ -26,6 +27,8 @@ class ProblemOptions(TypedDict, total=False):
     horizon: int
     discount: float
     exact_budget: bool
+    costs: ArrayLike | None
+    action_names: Sequence[str] | None
     initial_states: ArrayLike | None
     group_names: Sequence[str] | None
     state_names: Sequence[str] | None
@@ -62,10 +65,13 @@ def check_exact_budget(exact_budget: bool, models: ArmModels) -> bool:
     """Return `exact_budget` as a bool.
 
     Raises:
-        InputError: if it is not True or False, or is True while `models` forbid some state.
+        InputError: if it is not True or False, or is True while `models` forbid some state or
+            have other costs than 0 and 1.
     """
     if exact_budget not in (True, False):
         raise InputError(f"exact_budget must be True or False, not {exact_budget!r}.")
+    if exact_budget:
+        require_unit_costs(models.costs, "exact_budget", instead="Set exact_budget to False.")
     if exact_budget and models.forbidden:
         raise InputError(
             "exact_budget cannot go with rules that forbid acting on some arms, such as rests, "

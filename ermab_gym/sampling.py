@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .arrays import Bools, Floats, Ints, frozen, row_blocks
+from .arrays import Choices, Floats, Ints, frozen, row_blocks
 
 # A table with more probabilities than this is too large to keep a second time, as thresholds.
 _LARGE_TABLE = 2**24
@@ -19,12 +19,16 @@ class Sampler:
     and including that edge. An arm takes the first edge whose threshold is above its uniform draw.
 
     Args:
-        row_start: (2S + 1,) where each row's edges start, as in `ArmModels`.
+        row_start: (SA + 1,) where each row's edges start, as in `ArmModels`.
         successors: (E,) each edge's next state.
         probabilities: (T, E) each edge's probability in each model.
+        n_actions: A.
     """
 
-    def __init__(self, row_start: Ints, successors: Ints, probabilities: Floats) -> None:
+    def __init__(
+        self, row_start: Ints, successors: Ints, probabilities: Floats, n_actions: int
+    ) -> None:
+        self._n_actions = n_actions
         self._row_start = row_start
         self._successors = successors
         self._probabilities = probabilities
@@ -34,10 +38,10 @@ class Sampler:
         self._strides = [2**power for power in reversed(range(n_strides))]
 
     def next_states(
-        self, arm_types: Ints, states: Ints, actions: Bools | Ints | int, uniforms: Floats
+        self, arm_types: Ints, states: Ints, actions: Choices | int, uniforms: Floats
     ) -> Ints:
         """Draw each arm's next state. The arguments and the result are `ArmModels.sample`'s."""
-        rows = 2 * states + actions
+        rows = self._n_actions * states + actions
         # Where each arm's model starts in the flattened (T, E) table.
         offsets = arm_types * len(self._successors)
         if self._probabilities.size > _LARGE_TABLE and self._widest_row <= _WIDEST_ROW_SUMMED:

@@ -79,3 +79,33 @@ class FirstArms:
 
     def act(self, obs):
         return self.action
+
+
+def costly_arguments(seed=0, n_arms=6, n_states=3, n_groups=2, costs=(0, 1, 3), **more):
+    """Arguments of Custom, for random arms whose actions have costs."""
+    rng = np.random.default_rng(seed)
+    return {
+        "transitions": rng.dirichlet(np.ones(n_states), (n_arms, n_states, len(costs))),
+        "rewards": rng.random((n_arms, n_states)),
+        "groups": np.arange(n_arms) % n_groups,
+        "costs": list(costs),
+        "initial_states": rng.integers(n_states, size=n_arms),
+        "budget": 4,
+        "horizon": 5,
+    } | more
+
+
+@st.composite
+def costly_problems(draw):
+    """Small problems with uneven costs, which need not rise with the action, and may be 0."""
+    seed = draw(st.integers(0, 10_000))
+    n_arms = draw(st.integers(2, 6))
+    n_states = draw(st.integers(2, 4))
+    costs = [0, *draw(st.lists(st.integers(0, 5), min_size=1, max_size=4))]
+    arguments = costly_arguments(seed, n_arms, n_states, costs=costs)
+    if draw(st.booleans()):
+        arguments["rewards"] = np.random.default_rng(seed).random((n_arms, n_states, len(costs)))
+    arguments["budget"] = draw(st.integers(0, 12))
+    arguments["horizon"] = draw(st.integers(1, 5))
+    arguments["discount"] = draw(st.sampled_from([1.0, 0.8]))
+    return Problem.from_dense(**arguments)

@@ -74,7 +74,7 @@ def _with(name, place, value):
         (_with("rewards", (3, 1), np.inf), r"rewards\[3, 1\] is infinite"),
         (_with("groups", 1, 0.5), r"groups\[1\] is 0.5"),
         (_with("initial_states", 4, 3), r"initial_states\[4\] is 3"),
-        ({"transitions": np.ones((6, 3, 3))}, r"shape \(N, S, 2, S\)"),
+        ({"transitions": np.ones((6, 3, 3))}, r"shape \(N, S, A, S\)"),
         ({"transitions": [[1], [1, 2]]}, "different lengths"),
         ({"rewards": np.ones(3)}, r"rewards must have shape \(N, S\) = \(6, 3\)"),
         ({"groups": [0, 1]}, r"groups must have shape \(6,\)"),

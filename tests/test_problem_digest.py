@@ -49,6 +49,7 @@ OTHER_PROBLEM_VALUES = {
     "horizon": 21,
     "discount": 0.9,
     "exact_budget": True,
+    "action_names": ("Rest", "Call"),
     "initial_states": np.array([0, 0]),
     "group_names": ("0", "B"),
     "state_names": ("0", "B"),
@@ -65,6 +66,7 @@ OTHER_MODEL_VALUES = {
     "rewards": np.array([[0.0, 1.0], [0.0, np.nextafter(2, 3)]]),
     "forbidden": (0,),
     "action_rewards": np.ones((2, 2, 2)),
+    "costs": (0, 2),
 }
 
 

@@ -15,11 +15,13 @@ def custom(
     transitions: ArrayLike | None = None,
     rewards: ArrayLike | None = None,
     groups: ArrayLike | None = None,
+    costs: ArrayLike | None = None,
     initial_states: ArrayLike | None = None,
     budget: int | None = None,
     horizon: int | None = None,
     group_names: Sequence[str] | None = None,
     state_names: Sequence[str] | None = None,
+    action_names: Sequence[str] | None = None,
     high_risk_states: Sequence[int] | None = None,
     model_file: ModelFile | None = None,
 ) -> Problem:
@@ -29,17 +31,20 @@ def custom(
     three may be given, and takes the place of what the file says.
 
     Args:
-        transitions: (N, S, 2, S) the probability of each next state, by arm, state and action.
-            Action 0 is resting, and 1 is acting.
+        transitions: (N, S, A, S) the probability of each next state, by arm, state and action.
+            Action 0 is resting, and there may be up to 16 actions.
         rewards: (N, S) the reward of each arm in each state, or (N, S, A) if it depends on the
             action too.
         groups: (N,) each arm's group, from 0 to G - 1.
+        costs: (A,) each action's cost, a whole number, starting with 0 for resting. Two actions
+            cost 0 and 1 by default.
         initial_states: (N,) each arm's start state. With none here or in the file, they are drawn
             uniformly at each reset.
-        budget: the most arms that may be acted on at one step.
+        budget: the most that one step's actions may cost.
         horizon: the number of steps in an episode. With none here or in the file, it is 20.
         group_names: a name for each group.
         state_names: a name for each state.
+        action_names: a name for each action.
         high_risk_states: the states that the agents `hr-rr` and `hr-rand` serve first.
         model_file: a model in the Custom format, as a path or a DataFrame.
 
@@ -52,6 +57,10 @@ def custom(
     options: ProblemOptions = {}
     if initial_states is not None:
         options["initial_states"] = initial_states
+    if costs is not None:
+        options["costs"] = costs
+    if action_names is not None:
+        options["action_names"] = action_names
     if horizon is not None:
         options["horizon"] = horizon
     if group_names is not None:

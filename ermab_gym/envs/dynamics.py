@@ -13,7 +13,7 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Choices, Floats, Ints
 from ..checks import one_of
 from ..errors import InputError
 from ..problem import Problem
@@ -34,12 +34,20 @@ def check_options(render_mode: str | None, on_over_budget: str) -> None:
     one_of("on_over_budget", on_over_budget, ("drop", "raise"))
 
 
-def make_spaces(problem: Problem) -> tuple[spaces.MultiDiscrete, spaces.MultiBinary]:
+def make_spaces(problem: Problem) -> tuple[spaces.MultiDiscrete, spaces.Space[Any]]:
     """Return the observation space and the action space of one env on `problem`."""
     state_counts = np.full(problem.n_arms, problem.n_states)
     # The observation ends with the step number, from 0 to the horizon.
     observation_space = spaces.MultiDiscrete(np.append(state_counts, problem.horizon + 1))
-    return observation_space, spaces.MultiBinary(problem.n_arms)
+    if problem.n_actions == 2:
+        return observation_space, spaces.MultiBinary(problem.n_arms)
+    return observation_space, spaces.MultiDiscrete(np.full(problem.n_arms, problem.n_actions))
+
+
+def all_resting(problem: Problem, copies: tuple[int, ...] = ()) -> Choices:
+    """Return (*copies, N) the action that rests every arm, as `parse_action` would give it."""
+    dtype = np.bool_ if problem.n_actions == 2 else np.int8
+    return np.zeros((*copies, problem.n_arms), dtype=dtype)
 
 
 class Situation(NamedTuple):
@@ -106,14 +114,14 @@ class Luck:
         return problem.start_options[np.arange(problem.n_arms), drawn]
 
     def enforce_rules(
-        self, acted: Bools, problem: Problem, states: Ints, on_over_budget: str
+        self, acted: Choices, problem: Problem, states: Ints, on_over_budget: str
     ) -> int:
         """Drop forbidden arms from an action, and then arms at random until it is within budget.
 
-        With `exact_budget`, an action that is short is topped up at random.
+        An arm that is dropped rests. With `exact_budget`, a short action is topped up at random.
 
         Args:
-            acted: (N,) the chosen arms. It is changed in place.
+            acted: (N,) each arm's action. It is changed in place.
             problem: the problem, with its budget and its forbidden states.
             states: (N,) each arm's state.
             on_over_budget: "drop", or "raise" to refuse such an action.
@@ -129,9 +137,9 @@ class Luck:
             self._top_up(acted, problem.usable_budget, on_over_budget)
         if problem.models.forbidden:
             dropped = _drop_forbidden(acted, problem, states, on_over_budget)
-        return dropped + self._drop_over_budget(acted, problem.budget, on_over_budget)
+        return dropped + self._drop_over_budget(acted, problem, on_over_budget)
 
-    def _top_up(self, acted: Bools, budget: int, on_over_budget: str) -> None:
+    def _top_up(self, acted: Choices, budget: int, on_over_budget: str) -> None:
         """Choose further arms at random, in place, until there are `budget`."""
         n_chosen = int(np.count_nonzero(acted))
         if n_chosen >= budget:
@@ -144,25 +152,35 @@ class Luck:
         shuffled = self._dropping.permutation(np.flatnonzero(~acted))
         acted[shuffled[: budget - n_chosen]] = True
 
-    def _drop_over_budget(self, acted: Bools, budget: int, on_over_budget: str) -> int:
-        """Drop chosen arms at random, in place, until `budget` remain. Returns how many."""
-        n_chosen = int(np.count_nonzero(acted))
-        if n_chosen <= budget:
+    def _drop_over_budget(self, acted: Choices, problem: Problem, on_over_budget: str) -> int:
+        """Drop arms at random, in place, until the rest fit the budget. Returns how many."""
+        budget = problem.budget
+        costs = problem.arm_costs(acted)
+        spent = int(np.count_nonzero(acted) if problem.has_unit_costs else costs.sum())
+        if spent <= budget:
             return 0
         if on_over_budget == "raise":
+            if problem.has_unit_costs:
+                raise InputError(
+                    f"The action chooses {spent} arms, over the budget of {budget}. "
+                    f"Choose at most {budget}."
+                )
             raise InputError(
-                f"The action chooses {n_chosen} arms, over the budget of {budget}. "
-                f"Choose at most {budget}."
+                f"The action costs {spent}, over the budget of {budget}. Choose actions whose "
+                f"problem.costs add up to at most {budget}."
             )
-        excess = n_chosen - budget
-        shuffled = self._dropping.permutation(np.flatnonzero(acted))
-        acted[shuffled[:excess]] = False
-        return excess
+        shuffled = self._dropping.permutation(np.flatnonzero(costs))
+        n_dropped = spent - budget
+        if not problem.has_unit_costs:
+            savings = costs[shuffled].cumsum()
+            n_dropped = int(savings.searchsorted(spent - budget)) + 1
+        acted[shuffled[:n_dropped]] = 0
+        return n_dropped
 
 
-def _drop_forbidden(acted: Bools, problem: Problem, states: Ints, on_over_budget: str) -> int:
+def _drop_forbidden(acted: Choices, problem: Problem, states: Ints, on_over_budget: str) -> int:
     """Drop the chosen arms that may not be acted on, in place. Returns how many."""
-    forbidden = np.flatnonzero(acted & ~problem.allowed[states])
+    forbidden = np.flatnonzero(np.logical_and(acted, ~problem.allowed[states]))
     if len(forbidden) == 0:
         return 0
     if on_over_budget == "raise":
@@ -171,7 +189,7 @@ def _drop_forbidden(acted: Bools, problem: Problem, states: Ints, on_over_budget
             f"The action chooses arm {arm}, which may not be acted on now: "
             f"{problem.state_names[states[arm]]}. Choose only among problem.allowed[states]."
         )
-    acted[forbidden] = False
+    acted[forbidden] = 0
     return len(forbidden)
 
 
@@ -186,7 +204,7 @@ class Core(ABC):
             outgrow the observation space that the env was made with.
         reward_record: a list to which each step adds its reward, while a reward wrapper needs to
             know what the layers between the two have changed.
-        action_record: a dict in which each step stores (N,) the arms that it acted on, once a
+        action_record: a dict in which each step stores (N,) the actions that it took, once a
             wrapper needs them to add up rewards. The key is the step number, after the copy's
             number in a vector env. A reset leaves it as it is, and later steps overwrite it.
         reported_layers: what the wrappers have given a notice about, so that they give it once.
@@ -197,7 +215,7 @@ class Core(ABC):
     tie_breaker: np.random.Generator | None = None
     has_observation_wrapper = False
     reward_record: list[Floats] | None = None
-    action_record: dict[tuple[int, ...], Bools] | None = None
+    action_record: dict[tuple[int, ...], Choices] | None = None
     reported_layers: frozenset[str] = frozenset()
     _watchers: tuple[list[Mark], ...] = ()
 
@@ -268,13 +286,13 @@ class Core(ABC):
         """Say which actions are allowed now, in the layout that MaskablePPO takes.
 
         Returns:
-            (2N,) for each arm in turn, whether it may be rested and whether it may be acted on. A
-            vector env gives a row for each copy.
+            (N * A,) for each arm in turn, whether it may have each action. Resting is always
+            allowed. A vector env gives a row for each copy.
         """
         may_act = self.current_problem.allowed[self.situation.states]
-        may_rest = np.ones_like(may_act)
-        pairs = np.stack([may_rest, may_act], axis=-1)
-        return pairs.reshape(*may_act.shape[:-1], -1)
+        masks = np.repeat(may_act[..., None], self.current_problem.n_actions, axis=-1)
+        masks[..., 0] = True
+        return masks.reshape(*may_act.shape[:-1], -1)
 
     @property
     def np_random(self) -> np.random.Generator:
@@ -326,15 +344,16 @@ def draw_seed(rng: np.random.Generator) -> int:
     return int.from_bytes(rng.bytes(_BYTES_PER_SEED))
 
 
-def parse_action(action: ArrayLike, shape: tuple[int, ...]) -> Bools:
+def parse_action(action: ArrayLike, shape: tuple[int, ...], n_actions: int) -> Choices:
     """Check an action.
 
     Args:
-        action: zeros and ones, of any dtype.
+        action: each arm's action, in any dtype.
         shape: the shape that it must have.
+        n_actions: the number of actions that an arm has.
 
     Returns:
-        A new array that is True for each chosen arm.
+        A new array. With two actions it is True for each chosen arm, and with more it is int8.
 
     Raises:
         InputError: if it has another shape, or holds anything else.
@@ -344,24 +363,32 @@ def parse_action(action: ArrayLike, shape: tuple[int, ...]) -> Bools:
     except ValueError:
         raise InputError(f"The action must be an array of shape {shape}.") from None
     if array.shape != shape:
+        entry = "a 0 or 1" if n_actions == 2 else f"a number from 0 to {n_actions - 1}"
         raise InputError(
-            f"The action must have shape {shape}, with a 0 or 1 for each arm, not {array.shape}."
+            f"The action must have shape {shape}, with {entry} for each arm, not {array.shape}."
         )
-    acted = array == 1
+    acted: Choices = array == 1
     valid = acted | (array == 0)
+    if n_actions > 2:
+        acted = acted.astype(np.int8)
+        for number in range(2, n_actions):
+            has_number = array == number
+            acted[has_number] = number
+            valid |= has_number
     if not valid.all():
         found = array[~valid].tolist()[0]
-        raise InputError(f"The action must hold only 0 and 1, but it holds {found!r}.")
+        entries = "0 and 1" if n_actions == 2 else f"whole numbers from 0 to {n_actions - 1}"
+        raise InputError(f"The action must hold only {entries}, but it holds {found!r}.")
     return acted
 
 
-def step_rewards(problem: Problem, states: Ints, acted: Bools) -> tuple[Floats, dict[str, Any]]:
+def step_rewards(problem: Problem, states: Ints, acted: Choices) -> tuple[Floats, dict[str, Any]]:
     """Compute one step's reward, as in the paper's Eq. 1.
 
     Args:
         problem: the problem.
         states: (..., N) each arm's state before the move.
-        acted: (..., N) the arms that are acted on.
+        acted: (..., N) each arm's action.
 
     Returns:
         (...) the mean reward over arms, and the entries for `info`: (..., G) "group_rewards", and

@@ -59,7 +59,7 @@ class ERMABEnv(dynamics.Core, gym.Env[Ints, Any]):
 
     def _clear_episode(self) -> None:
         self._states: Ints | None = None  # None until the first reset
-        self._acted = np.zeros(self.problem.n_arms, dtype=bool)  # at the last step, after any drop
+        self._acted = dynamics.all_resting(self.problem)  # at the last step, after any drop
         self._earned = np.zeros(self.problem.n_groups)
         self._step = 0
 
@@ -108,7 +108,7 @@ class ERMABEnv(dynamics.Core, gym.Env[Ints, Any]):
         # Drawn even if unused, so that given states meet the same luck afterwards.
         drawn_states = self._luck.start_states(self.problem)
         self._states = drawn_states if given_states is None else given_states
-        self._acted = np.zeros(self.problem.n_arms, dtype=bool)
+        self._acted = dynamics.all_resting(self.problem)
         self._earned = np.zeros(self.problem.n_groups)
         self._step = 0
         self._mark_for_watchers()  # The next one starts here.
@@ -118,7 +118,8 @@ class ERMABEnv(dynamics.Core, gym.Env[Ints, Any]):
         """Pay the reward of the current states and this action, and then move every arm.
 
         Args:
-            action: (N,) a 1 for each arm to act on and a 0 for the rest, in any dtype.
+            action: (N,) each arm's action, in any dtype. 0 is resting, and with two actions 1 is
+                acting.
 
         Returns:
             The observation, the reward, whether the horizon is reached, False for truncation, and
@@ -132,7 +133,7 @@ class ERMABEnv(dynamics.Core, gym.Env[Ints, Any]):
         problem = self.current_problem
         if self._states is None or self._step == problem.horizon:
             raise gym.error.ResetNeeded("No episode is running. Call reset() before step().")
-        acted = dynamics.parse_action(action, (problem.n_arms,))
+        acted = dynamics.parse_action(action, (problem.n_arms,), problem.n_actions)
         dropped = self._luck.enforce_rules(acted, problem, self._states, self.on_over_budget)
         reward, info = dynamics.step_rewards(problem, self._states, acted)
         info["dropped_actions"] = dropped

@@ -44,10 +44,20 @@ def fitted_observation_space(
         `observation_space`, or a new one with room for a longer horizon.
 
     Raises:
-        InputError: if the problem has another number of arms, more states or too long a horizon.
+        InputError: if the problem has another number of arms or actions, more states or too long
+            a horizon.
     """
-    if not isinstance(action_space, spaces.MultiBinary):
+    if isinstance(action_space, spaces.MultiBinary):
+        n_actions = 2
+    elif isinstance(action_space, spaces.MultiDiscrete):
+        n_actions = action_space.nvec.max()
+    else:
         return observation_space
+    if problem.n_actions != n_actions:
+        raise InputError(
+            f"The env's new problem has {problem.n_actions} actions, and its action space is for "
+            f"{n_actions}. Make a new env for it."
+        )
     if action_space.shape != (problem.n_arms,):
         raise InputError(
             f"The env's new problem has {problem.n_arms} arms, and its spaces are for "

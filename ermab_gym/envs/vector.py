@@ -9,7 +9,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Choices, Floats, Ints
 from ..checks import one_of, require_memory, whole_number
 from ..errors import InputError
 from . import dynamics, rendering
@@ -88,7 +88,7 @@ class ERMABVectorEnv(dynamics.Core, VectorEnv):
     def _clear_episode(self) -> None:
         shape = (self.num_envs, self.problem.n_arms)
         self._states: Ints = np.zeros(shape, dtype=np.int64)
-        self._acted = np.zeros(shape, dtype=bool)
+        self._acted = dynamics.all_resting(self.problem, (self.num_envs,))
         self._steps = np.zeros(self.num_envs, dtype=np.int64)
         self._earned = np.zeros((self.num_envs, self.problem.n_groups))
         self._started = np.zeros(self.num_envs, dtype=bool)
@@ -153,7 +153,7 @@ class ERMABVectorEnv(dynamics.Core, VectorEnv):
         """Step every copy, as `ERMABEnv.step` does.
 
         Args:
-            actions: (num_envs, N) a 1 for each arm to act on and a 0 for the rest.
+            actions: (num_envs, N) each arm's action.
 
         Returns:
             The observations, rewards, terminations, truncations and infos, each with a leading
@@ -178,7 +178,7 @@ class ERMABVectorEnv(dynamics.Core, VectorEnv):
                 "A copy has finished, and autoreset is disabled. Call "
                 'reset(options={"reset_mask": terminated | truncated}) before step().'
             )
-        acted = dynamics.parse_action(actions, self._states.shape)
+        acted = dynamics.parse_action(actions, self._states.shape, problem.n_actions)
         dropped = self._enforce_rules(acted, running)
         rewards, infos = dynamics.step_rewards(problem, self._states, acted)
         infos["dropped_actions"] = dropped
@@ -287,14 +287,14 @@ class ERMABVectorEnv(dynamics.Core, VectorEnv):
                 self._lucks[copy] = dynamics.Luck(copy_seed)
                 self.tie_breaker = None  # Action wrappers now break ties by this seed too.
 
-    def _enforce_rules(self, acted: Bools, running: Bools) -> Ints:
+    def _enforce_rules(self, acted: Choices, running: Bools) -> Ints:
         """Drop arms that break a rule from `acted`, in place. Returns how many, for each copy."""
         problem = self._current
         to_check = running
         if problem.exact_budget:
             to_check = running & (acted.sum(axis=1) != problem.usable_budget)
         elif not problem.models.forbidden:  # Only the copies over the budget need a closer look.
-            to_check = running & (acted.sum(axis=1) > problem.usable_budget)
+            to_check = running & (problem.arm_costs(acted).sum(axis=1) > problem.usable_budget)
         dropped = np.zeros(self.num_envs, dtype=np.int64)
         for copy in np.flatnonzero(to_check):
             dropped[copy] = self._lucks[copy].enforce_rules(
@@ -302,7 +302,7 @@ class ERMABVectorEnv(dynamics.Core, VectorEnv):
             )
         return dropped
 
-    def _advance(self, acted: Bools, running: Bools) -> None:
+    def _advance(self, acted: Choices, running: Bools) -> None:
         """Move every arm. A finished copy draws nothing, and its move is about to be discarded."""
         uniforms = np.zeros(self._states.shape)
         for luck, row, is_running in zip(self._lucks, uniforms, running.tolist(), strict=True):
@@ -343,7 +343,7 @@ class ERMABVectorEnv(dynamics.Core, VectorEnv):
             # Drawn even if unused, so that given states meet the same luck afterwards.
             drawn_states = self._lucks[copy].start_states(self.problem)
             self._states[copy] = given_states.get(copy, drawn_states)
-        self._acted[mask] = False
+        self._acted[mask] = 0
         self._steps[mask] = 0
         self._earned[mask] = 0
         self._started[mask] = True

@@ -111,7 +111,7 @@ class MonthlyRoutine:
             self._start_agent(int(self._later_seeds.integers(2**31)))
 
         action = self._agent.act(observation(states, planning_step))
-        chosen = parse_action(action, states.shape)
+        chosen = parse_action(action, states.shape, n_actions=2).astype(bool)
         if chosen.sum() > problem.budget:
             raise InputError(
                 f"The agent chose {chosen.sum()} arms, over the budget of {problem.budget}."

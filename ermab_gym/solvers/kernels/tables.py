@@ -6,6 +6,7 @@ import numpy as np
 
 from ...arms import ArmModels
 from ...arrays import Bools, Floats, Ints, frozen
+from ...costs import require_unit_costs
 
 # None stands for False. It is a type of its own, so Numba compiles a version without the work.
 TrueOrNone = Literal[True] | None
@@ -44,6 +45,7 @@ class Tables(NamedTuple):
 
 def as_tables(models: ArmModels, discount: float = 1.0) -> Tables:
     """Return the arrays of `models`. Only a discount or rewards by action make it copy any."""
+    require_unit_costs(models.costs, "This solver")
     probabilities = models.probabilities
     if discount != 1:
         probabilities = frozen(discount * probabilities)
