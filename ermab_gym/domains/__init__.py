@@ -12,8 +12,10 @@ from .maternal import maternal
 from .recovering import recovering
 from .reliable_greedy import reliable_greedy
 from .restart import restart
+from .sis import sis
 from .synthetic import synthetic
 from .three_state import three_state
+from .two_process import two_process
 
 __all__ = [
     "DiabetesState",
@@ -30,6 +32,8 @@ __all__ = [
     "recovering",
     "reliable_greedy",
     "restart",
+    "sis",
     "synthetic",
     "three_state",
+    "two_process",
 ]

@@ -27,8 +27,8 @@ class ArmClass:
 
     Attributes:
         name: the group's name.
-        transitions: (S, 2, S) the probability of each next state, by state and action.
-        rewards: (S, 2) the reward of each state and action.
+        transitions: (S, A, S) the probability of each next state, by state and action.
+        rewards: (S, A) the reward of each state and action.
         starts: the equally likely start states, or None for all. Every class of a problem has the
             same number of them.
     """
@@ -39,9 +39,12 @@ class ArmClass:
     starts: Sequence[int] | None = None
 
 
-def blank_class(n_states: int, name: str = "All", starts: Sequence[int] | None = None) -> ArmClass:
+def blank_class(
+    n_states: int, name: str = "All", starts: Sequence[int] | None = None, n_actions: int = 2
+) -> ArmClass:
     """Make a class whose transitions and rewards are all 0, for a domain's rule to fill in."""
-    return ArmClass(name, np.zeros((n_states, 2, n_states)), np.zeros((n_states, 2)), starts)
+    transitions = np.zeros((n_states, n_actions, n_states))
+    return ArmClass(name, transitions, np.zeros((n_states, n_actions)), starts)
 
 
 def one_for_each_class(name: str, values: ArrayLike, low: float, high: float) -> list[float]:
@@ -66,6 +69,8 @@ def problem_of_classes(
     horizon: int,
     discount: float = 1.0,
     exact_budget: bool = False,
+    costs: ArrayLike | None = None,
+    action_names: Sequence[str] | None = None,
     state_names: Sequence[str],
 ) -> Problem:
     """Share the arms among some classes. A class that gets no arm is left out.
@@ -80,6 +85,8 @@ def problem_of_classes(
         horizon: as in `Problem`.
         discount: as in `Problem`.
         exact_budget: as in `Problem`.
+        costs: as in `Problem`.
+        action_names: as in `Problem`.
         state_names: as in `Problem`.
 
     Returns:
@@ -101,7 +108,9 @@ def problem_of_classes(
     starts = np.array([arm_class.starts or () for arm_class in kept], dtype=np.int64)
     return Problem(
         models=ArmModels.from_dense(
-            [arm_class.transitions for arm_class in kept], [arm_class.rewards for arm_class in kept]
+            [arm_class.transitions for arm_class in kept],
+            [arm_class.rewards for arm_class in kept],
+            costs,
         ),
         arm_types=groups,
         groups=groups,
@@ -113,6 +122,7 @@ def problem_of_classes(
         start_options=starts[groups] if n_starts > 1 else None,
         group_names=[arm_class.name for arm_class in kept],
         state_names=state_names,
+        action_names=action_names,
     )
 
 

@@ -44,6 +44,8 @@ _STANDARD_DOMAINS: dict[str, Callable[..., Problem]] = {
     "ThreeState": domains.three_state,
     "Conveyor": domains.conveyor,
     "ReliableGreedy": domains.reliable_greedy,
+    "TwoProcess": domains.two_process,
+    "SIS": domains.sis,
 }
 _DOMAINS = _FILE_DOMAINS | _STANDARD_DOMAINS
 # Each domain's name by its env id: for those with model files, and the field's standard problems.

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Bools, Ints
+from ..arrays import Choices, Ints
 from ..problem import Problem
 from ..text import printable
 
@@ -26,8 +26,10 @@ _TEXT_WIDTH = 96
 _CELL = 18
 _SQUARE = 15
 _DOT_INSET = 3
+_NUMBERED_DOT_INSET = 1
 _MARGIN = 12
 _FONT_SIZE = 12
+_NUMBER_FONT_SIZE = 10
 # These are in cells.
 _COLUMNS = 40
 _HEADING_HEIGHT = 1.5  # a line of text, and a gap
@@ -45,13 +47,13 @@ class Frame(NamedTuple):
     Attributes:
         problem: the problem.
         states: (N,) each arm's state.
-        acted: (N,) whether each arm was acted on at the last step.
+        acted: (N,) each arm's action at the last step.
         step: the number of steps played.
     """
 
     problem: Problem
     states: Ints
-    acted: Bools
+    acted: Choices
     step: int
 
 
@@ -74,7 +76,7 @@ class _Arm(NamedTuple):
     """What is shown of one arm."""
 
     state: int  # its underlying state, or -1 for none
-    acted: bool = False
+    action: int = 0
     forbidden: bool = False
 
 
@@ -87,10 +89,14 @@ class _Group(NamedTuple):
 
 def _title(frame: Frame) -> str:
     problem = frame.problem
-    budget = f"exactly {problem.usable_budget}" if problem.exact_budget else problem.budget
+    budget = f"budget {problem.budget}"
+    if problem.exact_budget:
+        budget = f"budget exactly {problem.usable_budget}"
+    if not problem.has_unit_costs:
+        budget = f"spent {problem.arm_costs(frame.acted).sum()} of {problem.budget}"
     title = (
         f"Step {frame.step} of {problem.horizon}: acted on {np.count_nonzero(frame.acted)} of "
-        f"{problem.n_arms} arms (budget {budget})"
+        f"{problem.n_arms} arms ({budget})"
     )
     if problem.n_groups > _MAX_GROUPS_SHOWN:
         title += f"; {problem.n_groups - _MAX_GROUPS_SHOWN} groups not shown"
@@ -115,6 +121,8 @@ def _reward_texts(frame: Frame) -> list[str]:
     resting = frame.problem.group_rewards(frame.states)
     if not frame.problem.pays_for_actions:
         return [f"{reward:.3g}" for reward in resting]
+    if frame.problem.n_actions > 2:
+        return [f"{reward:.3g} if resting" for reward in resting]
     acting = frame.problem.group_rewards(frame.states, 1)
     return [
         f"{if_resting:.3g} if resting and {if_acting:.3g} if acted on"
@@ -130,7 +138,7 @@ def _arms(frame: Frame, numbers: Ints) -> list[_Arm]:
     acted = frame.acted[numbers]
     arms = []
     for place, state in enumerate(underlying.tolist()):
-        arms.append(_Arm(state, acted[place], forbidden[place]))
+        arms.append(_Arm(state, int(acted[place]), forbidden[place]))
     return arms
 
 
@@ -149,6 +157,15 @@ def _key_heading(problem: Problem) -> str:
     return "States:"
 
 
+def _action_key(problem: Problem) -> str:
+    """Say which action each number stands for, and what it costs."""
+    entries = []
+    for action in range(1, problem.n_actions):
+        name = f"={printable(problem.action_names[action])}" if problem.has_action_names else ""
+        entries.append(f"{action}{name} (cost {problem.costs[action]})")
+    return ", ".join(entries)
+
+
 def _world_marks(problem: Problem, no_state_mark: str, forbidden_mark: str) -> str:
     """Say what the marks of a harder world mean, if the problem needs them."""
     sentences = ""
@@ -160,21 +177,23 @@ def _world_marks(problem: Problem, no_state_mark: str, forbidden_mark: str) -> s
 
 
 def _text(frame: Frame) -> str:
+    is_numbered = frame.problem.n_actions > 2
     lines = [_title(frame)]
     for group in _groups(frame):
         lines.append(group.heading)
-        arms = " ".join(_arm_text(arm) for arm in group.arms)
+        arms = " ".join(_arm_text(arm, is_numbered) for arm in group.arms)
         lines += textwrap.wrap(arms, _TEXT_WIDTH, initial_indent="  ", subsequent_indent="  ")
     marks = _world_marks(frame.problem, no_state_mark=".", forbidden_mark="x")
     key = ", ".join(f"{state}={name}" for state, name in _key(frame.problem).items())
-    lines += textwrap.wrap(f"* = acted on. {marks}{_key_heading(frame.problem)} {key}", _TEXT_WIDTH)
+    star = f"* = given action {_action_key(frame.problem)}" if is_numbered else "* = acted on"
+    lines += textwrap.wrap(f"{star}. {marks}{_key_heading(frame.problem)} {key}", _TEXT_WIDTH)
     return "\n".join(lines) + "\n"
 
 
-def _arm_text(arm: _Arm) -> str:
+def _arm_text(arm: _Arm, is_numbered: bool) -> str:
     text = str(arm.state) if arm.state >= 0 else "."
-    if arm.acted:
-        text += "*"
+    if arm.action:
+        text += f"*{arm.action}" if is_numbered else "*"
     if arm.forbidden:
         text += "x"
     return text
@@ -183,9 +202,13 @@ def _arm_text(arm: _Arm) -> str:
 def _picture(frame: Frame) -> Picture:
     groups = _groups(frame)
     key = _key(frame.problem)
+    is_numbered = frame.problem.n_actions > 2
+    action_lines = []
+    if is_numbered:
+        action_lines = textwrap.wrap(f"Actions: {_action_key(frame.problem)}", _TEXT_WIDTH)
     # The title and the key each have a heading, with the groups between them.
     n_rows = 2 * _HEADING_HEIGHT + sum(_group_height(group) for group in groups)
-    n_rows += math.ceil(len(key) / _KEY_ENTRIES_PER_ROW)
+    n_rows += len(action_lines) + math.ceil(len(key) / _KEY_ENTRIES_PER_ROW)
     canvas = _Canvas(n_rows, n_states=len(frame.problem.underlying_names))
 
     canvas.write(0, 0, _title(frame))
@@ -194,8 +217,12 @@ def _picture(frame: Frame) -> Picture:
         canvas.write(row, 0, group.heading)
         for place, arm in enumerate(group.arms):
             line, column = divmod(place, _COLUMNS)
-            canvas.draw_arm(row + 1 + line, column, arm)
+            canvas.draw_arm(row + 1 + line, column, arm, is_numbered)
         row += _group_height(group)
+
+    for text in action_lines:
+        canvas.write(row, 0, text)
+        row += 1
 
     marks = _world_marks(frame.problem, no_state_mark="Grey", forbidden_mark="Slash")
     canvas.write(
@@ -228,6 +255,7 @@ class _Canvas:
         self.image = Image.new("RGB", (width, height), "white")
         self._draw = ImageDraw.Draw(self.image)
         self._font = ImageFont.load_default(_FONT_SIZE)
+        self._number_font = ImageFont.load_default(_NUMBER_FONT_SIZE)
         rgba = colormaps["viridis"](np.linspace(0, 1, n_states), bytes=True)
         self._colours = [tuple(rgb) for rgb in rgba[:, :3].tolist()]
 
@@ -235,8 +263,11 @@ class _Canvas:
         """Write a line of `text`, starting in the cell at `row` and `column`."""
         self._draw.text(_corner(row, column), text, fill="black", font=self._font)
 
-    def draw_arm(self, row: float, column: float, arm: _Arm) -> None:
-        """Draw `arm` as a square with its marks, in the cell at `row` and `column`."""
+    def draw_arm(self, row: float, column: float, arm: _Arm, is_numbered: bool = False) -> None:
+        """Draw `arm` as a square with its marks, in the cell at `row` and `column`.
+
+        With `is_numbered`, its dot is larger and holds the number of its action.
+        """
         left, top = _corner(row, column)
         right = left + _SQUARE
         bottom = top + _SQUARE
@@ -244,9 +275,14 @@ class _Canvas:
         self._draw.rectangle((left, top, right, bottom), fill=colour)
         if arm.forbidden:
             self._draw.line((left, bottom, right, top), fill="red", width=2)
-        if arm.acted:
-            dot = (left + _DOT_INSET, top + _DOT_INSET, right - _DOT_INSET, bottom - _DOT_INSET)
-            self._draw.ellipse(dot, fill="white", outline="black")
+        if not arm.action:
+            return
+        inset = _NUMBERED_DOT_INSET if is_numbered else _DOT_INSET
+        dot = (left + inset, top + inset, right - inset, bottom - inset)
+        self._draw.ellipse(dot, fill="white", outline="black")
+        if is_numbered:
+            centre = ((left + right + 1) / 2, (top + bottom + 1) / 2)
+            self._draw.text(centre, str(arm.action), "black", self._number_font, anchor="mm")
 
 
 def _corner(row: float, column: float) -> tuple[float, float]:

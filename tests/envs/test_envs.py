@@ -38,7 +38,7 @@ def test_both_checkers_pass_without_a_warning(env_id):
 def test_a_copy_made_in_mid_episode_goes_on_alike(env_id, clone):
     env = gym.make(env_id, **arguments(env_id))
     env.reset(seed=1)
-    everyone = np.ones(env.action_space.n)
+    everyone = np.ones(env.action_space.shape)
     env.step(everyone)
     twin = clone(env)
     for _ in range(3):
