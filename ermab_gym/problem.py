@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from .arms import ArmModels
 from .arrays import Bools, Choices, Floats, Ints, frozen
 from .checks import MAX_ARMS, MAX_HORIZON, index_array, require_memory, whole_number
-from .costs import check_costs
+from .costs import check_costs, require_unit_costs
 from .hashing import Content, hash_contents
 from .origin import Origin
 from .problem_fields import (
@@ -151,6 +151,7 @@ class Problem:
             start_options = check_start_options(start_options, n_arms, n_states)
         if origin is not None:
             check_origin(origin, n_arms, n_states)
+            require_unit_costs(models.costs, "A harder world")
 
         # A frozen dataclass refuses ordinary assignment, even here.
         vars(self).update(

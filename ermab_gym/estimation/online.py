@@ -8,6 +8,7 @@ import numpy as np
 from ..arms import ArmModels
 from ..arrays import Bools, Floats, Ints
 from ..checks import one_of
+from ..costs import require_unit_costs
 from ..problem import Problem
 from .rates import estimate_rates
 from .sightings import Step, Trail
@@ -61,10 +62,12 @@ class Learner:
         acted: (N,) the last action, which the agent sets.
 
     Raises:
-        InputError: if `fitted` has a state that the problem lacks.
+        InputError: if `fitted` has a state that the problem lacks, or the problem has other
+            actions than two that cost 0 and 1.
     """
 
     def __init__(self, problem: Problem, fitted: Fitted | None = None) -> None:
+        require_unit_costs(problem.models.costs, "Learning the rates")
         self.acted: Bools = np.zeros(problem.n_arms, dtype=bool)
         self._problem = problem
         self._last: _Observation | None = None

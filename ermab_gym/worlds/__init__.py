@@ -40,7 +40,8 @@ def harder(
         The harder problem. With the defaults it is `problem` itself.
 
     Raises:
-        InputError: if an argument cannot be used, or the world needs too many states.
+        InputError: if an argument cannot be used, if the world needs too many states, or if
+            the problem has other actions than two that cost 0 and 1.
     """
     one_of("seen", seen, ("always", "when_acted"))
     if seen == "when_acted":

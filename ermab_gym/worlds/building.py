@@ -19,6 +19,7 @@ import numpy as np
 from ..arms import ArmModels
 from ..arrays import Floats, Ints, first_occurrences
 from ..checks import MAX_STATES, require_memory
+from ..costs import require_unit_costs
 from ..errors import InputError
 from ..origin import NO_STATE, Beliefs, Hiding, Origin
 from ..problem import Problem
@@ -79,6 +80,7 @@ class World(ABC, Generic[Label]):
         base: the problem that the world is built on.
 
     Attributes:
+        title: the world and the arguments that ask for it, as the subject of a message.
         size_arguments: the arguments that add states, as a message names them.
         max_age: the most unseen steps that the states count, or None if nothing is hidden.
         base: the base problem.
@@ -86,15 +88,17 @@ class World(ABC, Generic[Label]):
         start_set_of_arm: (N,) each arm's place in `start_sets`.
 
     Raises:
-        InputError: if `base` is not a `Problem`.
+        InputError: if `base` is not a `Problem`, or has other actions than two that cost 0 and 1.
     """
 
+    title = "A harder world"
     size_arguments: str
     max_age: int | None = None
 
     def __init__(self, base: Problem) -> None:
         if not isinstance(base, Problem):
             raise InputError(f"A world needs a Problem, such as env.unwrapped.problem: {base!r}.")
+        require_unit_costs(base.models.costs, self.title)
         self.base = base
         self.start_sets, self.start_set_of_arm = _start_sets(base)
 
@@ -336,5 +340,6 @@ def with_edges_of(problem: Problem, other: Problem) -> Problem:
     both = ArmModels.stack([problem.models, other.models])
     own_probabilities = both.probabilities[: len(problem.models)]
     probabilities = np.maximum(own_probabilities, _TINY_CHANCE)
-    models = ArmModels.from_edges(both.edges, probabilities, problem.models.given_rewards)
+    rewards = problem.models.given_rewards
+    models = ArmModels.from_edges(both.edges, probabilities, rewards, problem.models.costs)
     return problem.replace(models=models, allowed=problem.allowed)

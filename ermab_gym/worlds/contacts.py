@@ -39,7 +39,8 @@ def limit_contacts(
         `problem` itself.
 
     Raises:
-        InputError: if an argument cannot be used, or the world needs too many states.
+        InputError: if an argument cannot be used, if the world needs too many states, or if
+            the problem has other actions than two that cost 0 and 1.
     """
     rest_steps = whole_number("rest_steps", rest_steps, 0, MAX_HORIZON)
     cap = UNLIMITED
@@ -100,6 +101,7 @@ def _label(state: int, rest_left: int, contacts_left: int) -> _Label:
 
 
 class _Contacts(World[_Label]):
+    title = "Limiting contacts with rest_steps or max_contacts"
     size_arguments = "rest_steps or max_contacts"
 
     def __init__(self, base: Problem, rest_steps: int) -> None:

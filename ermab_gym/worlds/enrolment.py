@@ -46,7 +46,8 @@ def enrol(
         it is `problem` itself.
 
     Raises:
-        InputError: if an argument cannot be used, or the world needs too many states.
+        InputError: if an argument cannot be used, if the world needs too many states, or if
+            the problem has other actions than two that cost 0 and 1.
     """
     if enrolment is None and stay is None:
         return problem
@@ -104,6 +105,7 @@ _HAS_LEFT = _Label(_LEFT, 0, _FOR_EVER)
 
 
 class _Enrolment(World[_Label]):
+    title = "Letting arms join or leave with enrolment or stay"
     size_arguments = "enrolment or stay"
 
     def __init__(self, base: Problem, stay: int) -> None:

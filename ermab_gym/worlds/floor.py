@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..arms import ArmModels
+from ..costs import require_unit_costs
 from ..problem import Problem
 from .rewards import mixed_rewards
 
@@ -17,10 +18,14 @@ def with_floor(problem: Problem, floor: float) -> Problem:
     Returns:
         The problem to plan on, in which resting moves and pays as that mixture does. With a floor
         of 0 it is `problem` itself.
+
+    Raises:
+        InputError: if there is a floor, and other actions than two that cost 0 and 1.
     """
     if not floor:
         return problem
     models = problem.models
+    require_unit_costs(models.costs, "A floor on the chance of an action")
     states, actions, _ = models.edges.T
     is_allowed = problem.allowed[states]
     is_resting = is_allowed & (actions == 0)

@@ -21,8 +21,9 @@ def base_problem(problem: Problem) -> Problem:
         problem: a problem, in any world or in none.
 
     Returns:
-        The problem that the first world was built on, with the groups, budget, horizon, discount
-        and `exact_budget` of `problem`. If that has no `origin`, it is `problem` itself.
+        The problem that the first world was built on, with the groups, budget, horizon, discount,
+        `exact_budget` and action names of `problem`. If that has no `origin`, it is `problem`
+        itself.
     """
     if not problem.origins:
         return problem
@@ -33,6 +34,7 @@ def base_problem(problem: Problem) -> Problem:
         horizon=problem.horizon,
         discount=problem.discount,
         exact_budget=problem.exact_budget,
+        action_names=problem.action_names,
     )
 
 

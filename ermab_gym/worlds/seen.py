@@ -37,7 +37,8 @@ def seen_when_acted(problem: Problem, max_age: int = MAX_AGE) -> Problem:
         The problem whose states are what was last seen and when, with expected rewards.
 
     Raises:
-        InputError: if an argument cannot be used, or the world needs too many states.
+        InputError: if an argument cannot be used, if the world needs too many states, or if
+            the problem has other actions than two that cost 0 and 1.
     """
     world = _Seen(problem, check_max_age(max_age))
     starts = [[_Label(_FROM_START, start_set, 0)] for start_set in range(len(world.start_sets))]
@@ -74,6 +75,7 @@ class _Label(NamedTuple):
 
 
 class _Seen(World[_Label]):
+    title = 'Hiding the states with seen="when_acted"'
     size_arguments = "max_age"
     max_age: int
 
