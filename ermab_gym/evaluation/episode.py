@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, cast
 import gymnasium as gym
 import numpy as np
 
-from ..arrays import Action, Bools, Floats, Ints
+from ..arrays import Action, Choices, Floats, Ints
 from ..checks import whole_number
 from ..envs import ERMABEnv
 from ..envs.lookup import bare
@@ -54,7 +54,7 @@ class Episode:
         group_names: (G,) each group's name.
         group_sizes: (G,) the arms in each group.
         group_rewards: (G,) each group's total.
-        group_actions: (G,) how many times an arm of each group was acted on.
+        group_actions: (G,) how many times an arm of each group had any action but resting.
         parts: the total of each of the problem's `reward_parts`.
         never_contacted: the share of arms that were never acted on. Format 1 did not keep it.
         notices: what the setting and the agent had to say, if anything.
@@ -68,6 +68,11 @@ class Episode:
             are drawn given what was seen. The other totals are then expected ones.
         drift: the error in a hidden world's rewards past `max_age`, if it has any.
         discount: the problem's discount, or None if that is 1.
+        action_names: (A,) each action's name. This and the next three are None if the only actions
+            are to rest or to act for one unit, and have no names.
+        costs: (A,) each action's cost.
+        action_uses: (G, A) how many times an arm of each group had each action.
+        step_action_uses: (H, G, A) the same for each step, if steps were kept.
     """
 
     setting: str
@@ -90,6 +95,17 @@ class Episode:
     true_group_rewards: list[float] | None = None
     drift: Drift | None = None
     discount: float | None = None
+    action_names: list[str] | None = None
+    costs: list[int] | None = None
+    action_uses: list[list[int]] | None = None
+    step_action_uses: list[list[list[int]]] | None = None
+
+    @property
+    def group_spending(self) -> list[int]:
+        """(G,) the total cost of each group's actions."""
+        if self.action_uses is None or self.costs is None:
+            return self.group_actions
+        return [int(np.dot(uses, self.costs)) for uses in self.action_uses]
 
     @property
     def group_outcomes(self) -> list[float]:
@@ -113,6 +129,8 @@ class Episode:
         if self.group_names != other.group_names or self.group_sizes != other.group_sizes:
             return False
         if self.group_actions != other.group_actions or self.parts.keys() != other.parts.keys():
+            return False
+        if self.action_uses != other.action_uses:
             return False
         totals = self.group_rewards + [self.parts[name] for name in self.parts]
         other_totals = other.group_rewards + [other.parts[name] for name in self.parts]
@@ -156,7 +174,7 @@ class Rollout:
 
     Attributes:
         states: (H + 1, N), from the start to the end.
-        actions: (H, N) the arms acted on, after the env has dropped or added any.
+        actions: (H, N) each arm's action, after the env has dropped or added any.
         rewards: (H,) each step's mean reward over arms.
         group_rewards: (H, G) each step's mean reward in each group.
     """
@@ -171,7 +189,7 @@ class _Step(NamedTuple):
     """One step of an env. Each array is (N,)."""
 
     states: Ints
-    acted: Bools
+    acted: Choices
     reward: float
     info: dict[str, Any]
     next_states: Ints
@@ -229,14 +247,16 @@ class _Tally:
     def __init__(self, problem: Problem, keep_history: bool) -> None:
         self._problem = problem
         self._keep_history = keep_history
+        self.tells_actions_apart = problem.has_action_names or not problem.has_unit_costs
         self.reward = 0.0
         self.group_rewards = np.zeros(problem.n_groups)
         self.parts = dict.fromkeys(problem.reward_parts, 0.0)
         self.contacted = np.zeros(problem.n_arms, dtype=bool)
         self.step_rewards: list[list[float]] = []
         self.step_actions: list[list[int]] = []
+        self.step_action_uses: list[Ints] = []
         self.arm_states: list[Ints] = []
-        self.arm_actions: list[Bools] = []
+        self.arm_actions: list[Choices] = []
 
     def add(self, step: _Step) -> None:
         """Count one more step."""
@@ -245,12 +265,22 @@ class _Tally:
         self.group_rewards += weight * step.info["group_rewards"]
         for name in self.parts:
             self.parts[name] += weight * float(step.info[name])
-        self.contacted |= step.acted
+        contacted = step.acted.astype(bool, copy=False)
+        self.contacted |= contacted
         self.step_rewards.append(step.info["group_rewards"].tolist())
-        self.step_actions.append(self._problem.group_sums(step.acted).astype(int).tolist())
+        self.step_actions.append(self._problem.group_sums(contacted).astype(int).tolist())
+        if self.tells_actions_apart:
+            self.step_action_uses.append(_action_uses(self._problem, step.acted))
         if self._keep_history:
             self.arm_states.append(step.states.astype(np.int16))
             self.arm_actions.append(step.acted)
+
+
+def _action_uses(problem: Problem, actions: Choices) -> Ints:
+    """Return (G, A) how many arms of each group have each action, given (N,) `actions`."""
+    cells = problem.groups * problem.n_actions + actions
+    counts = np.bincount(cells, minlength=problem.n_groups * problem.n_actions)
+    return counts.reshape(problem.n_groups, problem.n_actions)
 
 
 def run_episode(task: Task) -> Episode:
@@ -301,6 +331,8 @@ def run_episode(task: Task) -> Episode:
         drift=measure_drift(world),
         discount=None if world.discount == 1 else world.discount,
     )
+    if tally.tells_actions_apart:
+        episode = _with_action_uses(episode, problem, tally)
     if world.is_hidden:
         episode = _with_true_rewards(episode, world, tally)
     if task.keep_luck:
@@ -315,6 +347,18 @@ def _distinct_sentences(setting: Setting, notices: Sequence[Notice]) -> list[str
         if not isinstance(notice, Unconverged):
             sentences.append(str(notice))
     return list(dict.fromkeys(sentences))
+
+
+def _with_action_uses(episode: Episode, problem: Problem, tally: _Tally) -> Episode:
+    """Add how often each group had each action."""
+    by_step = np.array(tally.step_action_uses)
+    return replace(
+        episode,
+        action_names=list(problem.action_names),
+        costs=problem.costs.tolist(),
+        action_uses=by_step.sum(axis=0).tolist(),
+        step_action_uses=None if episode.step_actions is None else by_step.tolist(),
+    )
 
 
 def _with_true_rewards(episode: Episode, world: Problem, tally: _Tally) -> Episode:

@@ -240,10 +240,10 @@ def _rewards(episodes: Sequence[Episode]) -> Floats:
 
 
 def _budget_shares(episodes: Sequence[Episode]) -> Floats:
-    """Return (G,) each group's share of the actions taken, or zeros if none was."""
-    by_seed = by_group(episodes, [episode.group_actions for episode in episodes])
-    actions = np.nansum(by_seed, axis=0)
-    return actions / max(actions.sum(), 1)
+    """Return (G,) each group's share of the spending, or zeros if there was none."""
+    by_seed = by_group(episodes, [episode.group_spending for episode in episodes])
+    spending = np.nansum(by_seed, axis=0)
+    return spending / max(spending.sum(), 1)
 
 
 def _label_columns(episode: Episode) -> Row:
