@@ -14,7 +14,7 @@ from typing import Any
 import gymnasium as gym
 
 from ermab_gym import InputError, Problem
-from ermab_gym.arrays import Bools, Ints
+from ermab_gym.arrays import Choices, Ints
 from ermab_gym.envs.dynamics import Situation
 from ermab_gym.envs.lookup import layers
 from ermab_gym.envs.stand_in import Loop, StandInEnv
@@ -81,7 +81,7 @@ class PolicyAgent(BaseAgent):
         self._seen: list[Situation] = []  # The steps that the policy has been through, in order.
         self._restart_policy()
 
-    def choose(self, states: Ints, steps_left: int) -> Bools:
+    def choose(self, states: Ints, steps_left: int) -> Choices:
         """Run the policy's loop up to this step's action.
 
         Args:
@@ -89,8 +89,8 @@ class PolicyAgent(BaseAgent):
             steps_left: the steps left in the episode, counting this one.
 
         Returns:
-            (N,) True for each arm to act on. Arms over the budget are dropped, and a short
-            action under `exact_budget` is topped up, as the env does it.
+            (N,) each arm's action. Arms over the budget are dropped, and a short action
+            under `exact_budget` is topped up, as the env does it.
 
         Raises:
             InputError: if a wrapper ends the episode early or chooses its seed or start states,
@@ -116,7 +116,7 @@ class PolicyAgent(BaseAgent):
         """Leave out the paused loop, which cannot be copied or pickled, and what goes with it."""
         return {**vars(self), "_env": None, "_loop": None, "_thread": None, "_decisions": []}
 
-    def _run_loop(self) -> Bools:
+    def _run_loop(self) -> Choices:
         """Bring the loop up to the last step seen, from the start if it is not paused."""
         loop = self._loop
         self._loop = None  # A loop that fails is not resumed.

@@ -11,6 +11,7 @@ import numpy as np
 
 from ermab_gym import InputError, Problem
 from ermab_gym import wrappers as our_wrappers
+from ermab_gym.costs import UNIT_COSTS
 from ermab_gym.envs.stand_in import StandInEnv
 from ermab_gym.errors import notify
 from ermab_gym.evaluation.digests import digest
@@ -57,6 +58,7 @@ class SB3Agent(PolicyAgent):
             none. By default it is the one in the model's own env, if the model still has that.
         deterministic: whether to take the most likely action, and not a sample. By default it is
             true, except for the raw action, where the most likely choice is often no arm at all.
+            With more than two actions, that holds only if `wrappers` has none but our classes.
         name: the agent's label in results. By default it is the model's class, such as "ppo".
 
     Raises:
@@ -75,10 +77,10 @@ class SB3Agent(PolicyAgent):
     ) -> None:
         # `PolicyAgent.__init__` is not called, because it takes only a function.
         training_env.require_model(model)
-        if deterministic is None:
-            deterministic = not isinstance(model.action_space, gym.spaces.MultiBinary)
-        self.policy = _part_that_acts(model, deterministic)
         self.wrappers = None if wrappers is None else listed_wrappers(wrappers)
+        if deterministic is None:
+            deterministic = not _gives_raw_actions(model, self.wrappers or [])
+        self.policy = _part_that_acts(model, deterministic)
         self.normalize = training_env.find_normaliser(model, normalize)
         self.deterministic = deterministic
         self.name = name or type(model).__name__.lower()
@@ -143,7 +145,7 @@ class SB3Agent(PolicyAgent):
 
     def _wrap(self, stand_in: StandInEnv) -> AnyEnv:
         """Put the stand-in env inside the wrappers that give it the model's spaces."""
-        stacks = _our_wrapper_stacks() if self.wrappers is None else [self.wrappers]
+        stacks = _our_wrapper_stacks(self.problem) if self.wrappers is None else [self.wrappers]
         model_spaces = (self.policy.observation_space, self.policy.action_space)
         fitting = []
         for stack in stacks:
@@ -168,11 +170,22 @@ class SB3Agent(PolicyAgent):
         )
 
 
-def _our_wrapper_stacks() -> list[list[Wrapper]]:
-    """List every way to combine our observation and action wrappers."""
+def _gives_raw_actions(model: Model, wrappers: list[Wrapper]) -> bool:
+    """Tell whether a model is known to give an action for each arm."""
+    if isinstance(model.action_space, gym.spaces.MultiDiscrete):
+        # A user's own action wrapper can have such a space too.
+        ours = [getattr(our_wrappers, name) for name in our_wrappers.__all__]
+        return all(wrapper in ours for wrapper in wrappers)
+    return isinstance(model.action_space, gym.spaces.MultiBinary)
+
+
+def _our_wrapper_stacks(problem: Problem) -> list[list[Wrapper]]:
+    """List every way to combine those of our observation and action wrappers that can be used."""
     stacks: list[list[Wrapper]] = []
     for observation_wrapper in _OBSERVATION_WRAPPERS:
         for action_wrapper in _ACTION_WRAPPERS:
+            if action_wrapper is our_wrappers.BudgetSplitAction and not problem.has_unit_costs:
+                continue
             pair = (observation_wrapper, action_wrapper)
             stacks.append([wrapper for wrapper in pair if wrapper is not None])
     return stacks
@@ -204,12 +217,26 @@ class _SavedPolicy(SB3Agent):
         self._manifest = manifest
 
     def reset(self, problem: Problem, seed: int | None = None) -> None:
-        """Start an episode, as in `SB3Agent.reset`. Names other than in training raise a notice."""
+        """Start an episode, as in `SB3Agent.reset`. Other names or costs raise a notice."""
         super().reset(problem, seed)
         if list(problem.group_names) != self._manifest["group_names"]:
             notify(f"{self.name} was trained with other group_names. They are matched by position.")
         if list(problem.state_names) != self._manifest["state_names"]:
             notify(f"{self.name} was trained with other state_names. They are matched by position.")
+        action_names = list(problem.action_names)
+        if action_names != self._manifest.get("action_names", action_names):
+            notify(
+                f"{self.name} was trained with other action_names. They are matched by position."
+            )
+        if problem.costs.tolist() != self._training_costs:
+            notify(
+                f"{self.name} was trained with actions that cost {self._training_costs}, and here "
+                f"they cost {problem.costs.tolist()}. It is not told of the change."
+            )
+
+    @property
+    def _training_costs(self) -> list[int]:
+        return self._manifest.get("costs", list(UNIT_COSTS))
 
     def _mismatch_error(self) -> InputError:
         problem = self.problem
@@ -221,6 +248,12 @@ class _SavedPolicy(SB3Agent):
                 f"{self.name} was trained on {n_groups} groups and {n_states} states "
                 f"({settings['env']}), and this env has {problem.n_groups} groups and "
                 f"{problem.n_states} states. Train a policy on this env."
+            )
+        if problem.costs.tolist() != self._training_costs:
+            return InputError(
+                f"{self.name} was trained with actions that cost {self._training_costs} "
+                f"({settings['env']}), and this env's cost {problem.costs.tolist()}. Train a "
+                "policy on this env."
             )
 
         n_arms = self._manifest["n_arms"]

@@ -14,7 +14,7 @@ import gymnasium as gym
 from greenlet import getcurrent, greenlet
 from numpy.typing import ArrayLike
 
-from ..arrays import Bools, Ints
+from ..arrays import Choices, Ints
 from ..errors import InputError
 from ..problem import Problem
 from ..randomness import agent_seed, default_stream
@@ -49,21 +49,21 @@ class Loop:
         assert isinstance(stand_in, StandInEnv)
         self._greenlet = greenlet(partial(stand_in.play, env, situation))
 
-    def start(self, decide: Decide) -> Bools:
+    def start(self, decide: Decide) -> Choices:
         """Run the loop up to its first action.
 
         Args:
             decide: the policy, from the wrapped env's observation and info to its action.
 
         Returns:
-            (N,) the arms that the loop acts on first.
+            (N,) each arm's action at the loop's first step.
 
         Raises:
             InputError: if the wrappers restart the env, or end the episode early.
         """
         return self._run(decide)
 
-    def resume(self, decide: Decide, states: Ints) -> Bools:
+    def resume(self, decide: Decide, states: Ints) -> Choices:
         """Run the loop up to its next action.
 
         Args:
@@ -71,14 +71,14 @@ class Loop:
             states: (N,) the states that the real env has moved to.
 
         Returns:
-            (N,) the arms that the loop acts on next.
+            (N,) each arm's action at the loop's next step.
 
         Raises:
             InputError: if the wrappers restart the env, or end the episode early.
         """
         return self._run(decide, states)
 
-    def _run(self, decide: Decide, *message: Ints) -> Bools:
+    def _run(self, decide: Decide, *message: Ints) -> Choices:
         """Answer the loop's questions until it acts. A paused `step` receives the message."""
         # The loop must come back to this caller, and see its context variables.
         caller = getcurrent()
@@ -90,7 +90,7 @@ class Loop:
         return reply
 
 
-def _pause(reply: _Question | Bools) -> Any:
+def _pause(reply: _Question | Choices) -> Any:
     """From inside a loop, hand `reply` to its `Loop`, and wait for the answer."""
     return getcurrent().parent.switch(reply)
 
@@ -151,7 +151,7 @@ class StandInEnv(ERMABEnv):
         """Step as `ERMABEnv` does, but in the loop take the next states from the real env.
 
         Args:
-            action: (N,) a 1 for each arm to act on and a 0 for the rest.
+            action: (N,) each arm's action.
 
         Returns:
             What `ERMABEnv.step` does.
@@ -172,7 +172,7 @@ class StandInEnv(ERMABEnv):
             obs = observation(real_states, self._step)
         return obs, reward, terminated, truncated, info
 
-    def play(self, env: gym.Env[Any, Any], situation: Situation) -> Bools:
+    def play(self, env: gym.Env[Any, Any], situation: Situation) -> Choices:
         """Play to the end of the episode. This is what a `Loop` runs in its greenlet.
 
         Args:
@@ -180,7 +180,7 @@ class StandInEnv(ERMABEnv):
             situation: where the real env stands.
 
         Returns:
-            (N,) the arms acted on at the last step.
+            (N,) each arm's action at the last step.
 
         Raises:
             InputError: if the wrappers restart the env, or end the episode early.

@@ -15,6 +15,7 @@ from ..envs import ERMABVectorEnv
 from ..errors import InputError
 from ..problem import Problem
 from ..wrappers import VectorWrappers
+from ..wrappers.actions import priorities_per_state
 from ..wrappers.sb3 import SB3VecEnv
 from .checkpoints import TrainingSettings, algorithm_class
 from .policy import SharedPriorityPolicy
@@ -65,7 +66,8 @@ def new_model(
     policy: str | type[BasePolicy] = "MlpPolicy"
     if algo == "ppo" and training["encoding"] == "priority":
         policy = SharedPriorityPolicy
-        arguments["policy_kwargs"] = {"n_states": problem.n_states, **arguments["policy_kwargs"]}
+        per_group = problem.n_states * priorities_per_state(problem)
+        arguments["policy_kwargs"] = {"n_states": per_group, **arguments["policy_kwargs"]}
     if algo == "sac":
         arguments.setdefault("buffer_size", _replay_buffer_size(env))
 

@@ -65,6 +65,8 @@ class PolicyManifest(TypedDict):
         state_names: the states in training, in order.
         long_episodes: whether the run has the defaults and the learning curve for long episodes.
             It is there only if so.
+        costs: each action's cost in training. It is there unless they were 0 and 1.
+        action_names: the actions in training, in order. It is there only with `costs`.
     """
 
     format: str
@@ -76,6 +78,8 @@ class PolicyManifest(TypedDict):
     group_names: list[str]
     state_names: list[str]
     long_episodes: NotRequired[bool]
+    costs: NotRequired[list[int]]
+    action_names: NotRequired[list[str]]
 
 
 def algorithm_class(algo: str) -> type[BaseAlgorithm]:

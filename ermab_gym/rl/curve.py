@@ -40,6 +40,13 @@ _REFERENCE_AGENTS = {
 }
 # Planning again at each step of a long episode can take longer than the training.
 _REFERENCE_AGENTS_IF_LONG = ["random", "stationary-whittle"]
+# The agents above need two actions that cost 0 and 1.
+_REFERENCE_AGENTS_IF_COSTS = {
+    "utility": ["random", "hawkins"],
+    "maximin": ["random", "hawkins", "lp-leximin"],
+    "nash": ["random", "hawkins", "lp-nash"],
+}
+_REFERENCE_AGENTS_IF_COSTS_AND_LONG = ["random", "hawkins"]
 
 
 def curve_seeds(long_episodes: bool) -> range:
@@ -71,6 +78,7 @@ class LearningCurve:
         self._setting = setting
         self._training = manifest["settings"]
         self._long_episodes = manifest.get("long_episodes", False)
+        self._has_costs = "costs" in manifest
         self._scores: dict[int, _Score] = {}  # By the number of steps trained.
         if (folder / _TABLE).exists():
             saved = pd.read_csv(folder / _TABLE)
@@ -126,16 +134,23 @@ class LearningCurve:
 
     def _references(self) -> dict[str, float]:
         """Measure the reference agents. One that refuses the env is left out, with a notice."""
-        names = _REFERENCE_AGENTS[self._training["objective"]]
-        if self._long_episodes:
-            names = _REFERENCE_AGENTS_IF_LONG
         references = {}
-        for name in names:
+        for name in self._reference_agents():
             try:
                 references[name] = self._measure(name).welfare
             except InputError as error:
                 notify(f"The learning curve is drawn without {name}. {error}")
         return references
+
+    def _reference_agents(self) -> list[str]:
+        objective = self._training["objective"]
+        if self._has_costs and self._long_episodes:
+            return _REFERENCE_AGENTS_IF_COSTS_AND_LONG
+        if self._has_costs:
+            return _REFERENCE_AGENTS_IF_COSTS[objective]
+        if self._long_episodes:
+            return _REFERENCE_AGENTS_IF_LONG
+        return _REFERENCE_AGENTS[objective]
 
     def _table(self) -> pd.DataFrame:
         rows = [(timesteps, *score) for timesteps, score in sorted(self._scores.items())]

@@ -44,10 +44,10 @@ class SharedPriorityPolicy(ActorCriticPolicy):
 
     Args:
         observation_space: the env's observations.
-        action_space: the (G·S,) actions of `PriorityAction`.
+        action_space: the (G·S,) or (G·S·A,) actions of `PriorityAction`.
         lr_schedule: the learning rate, as a function of the share of training that is left.
         *args: further positional arguments of SB3's `ActorCriticPolicy`.
-        n_states: S, the number of states.
+        n_states: the number of priorities for each group, which is S or S·A.
         own_scale: the weight of a group's own part.
         **kwargs: further keyword arguments of SB3's `ActorCriticPolicy`.
     """

@@ -8,6 +8,7 @@ from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any, cast
 
 from ..checks import one_of, whole_number
+from ..costs import require_unit_costs
 from ..errors import InputError, notify
 from ..evaluation.fingerprints import describe, holds_digest
 from ..evaluation.setting import FIRST_TRAINING_SEED, EnvLike, Setting
@@ -70,7 +71,8 @@ def train(
             worst group's reward, and "nash" is Nash welfare.
         encoding: how the policy sees and acts. "priority" ranks each group and state, and "split"
             divides the budget across groups. Both see counts, and so carry over to any number of
-            arms. "scores" sees and ranks each arm. "raw" uses the env's own spaces.
+            arms. "scores" sees and ranks each arm. "raw" uses the env's own spaces. With
+            other costs than 0 and 1, each action is ranked too, and "split" is refused.
         env_kwargs: arguments of the env, such as `{"budget": 10}`.
         hyperparameters: arguments of the SB3 algorithm, in place of our defaults. By default
             `gamma` is the problem's discount if that is below 1. Otherwise it is at most 0.99 for
@@ -98,6 +100,9 @@ def train(
 
     cohort_seed = _first_env_seed(seed, steps_done=0)
     problem = setting.problem(cohort_seed)
+    if encoding == "split":
+        instead = "Use the priority, scores or raw encoding."
+        require_unit_costs(problem.models.costs, "The split encoding", instead)
     long_episodes = _has_long_episodes(problem, folder)
     all_hyperparameters = default_hyperparameters(algo, problem.discount, long_episodes)
     all_hyperparameters.update(hyperparameters or {})
@@ -143,7 +148,7 @@ def _has_long_episodes(problem: Problem, folder: Path) -> bool:
 def _manifest(training: TrainingSettings, problem: Problem) -> PolicyManifest:
     """Gather the contents of `policy.json`."""
     wrappers = training_wrappers(training["encoding"], training["objective"])
-    return PolicyManifest(
+    manifest = PolicyManifest(
         format=checkpoints.FORMAT,
         format_version=checkpoints.FORMAT_VERSION,
         ermab_gym_version=version("ermab-gym"),
@@ -153,6 +158,10 @@ def _manifest(training: TrainingSettings, problem: Problem) -> PolicyManifest:
         group_names=list(problem.group_names),
         state_names=list(problem.state_names),
     )
+    if not problem.has_unit_costs:
+        manifest["costs"] = problem.costs.tolist()
+        manifest["action_names"] = list(problem.action_names)
+    return manifest
 
 
 def _confirm_older_folder(

@@ -2,7 +2,7 @@
 
 Each builds on the layers beneath it, such as a delay or a cost, or gives a notice that it cannot.
 
-Shapes are written with N for the number of arms, G for groups and S for states.
+Shapes are written with N for the number of arms, G for groups, S for states and A for actions.
 
 A trained policy names its wrappers, and its weights depend on their layouts. So a wrapper's name,
 and the meaning of each entry in its actions and observations, are a stored format.

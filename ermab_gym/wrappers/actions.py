@@ -1,4 +1,4 @@
-"""Continuous actions that are turned into `budget` allowed arms, with ties at random."""
+"""Continuous actions that are turned into the env's, within its budget and with ties at random."""
 
 from abc import ABC, abstractmethod
 from functools import cached_property
@@ -8,22 +8,32 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Action, Bools, Floats, Ints
+from ..arrays import Action, Bools, Choices, Floats, Ints
 from ..checks import real_array
-from ..envs.dynamics import Core, Situation
+from ..costs import require_unit_costs
+from ..envs.dynamics import Core, Situation, make_spaces
 from ..errors import InputError
 from ..problem import Problem
 from ..randomness import Stream, apportion, stream, top_k_rows
 from .base import AnyEnv, ERMABWrapper
 from .layers import layers_above
 from .observations import ObservationEncoding
+from .offers import actions_by_priority
 from .state_reader import StateReader
 
+_USE_PRIORITIES = "Use PriorityAction or ScoreAction."
 
-def require_raw_actions(action_space: gym.Space[Any]) -> None:
-    """Raise `InputError` unless `action_space`, that of one env, takes a 0 or 1 for each arm."""
-    if not isinstance(action_space, gym.spaces.MultiBinary):
+
+def require_raw_actions(action_space: gym.Space[Any], problem: Problem) -> None:
+    """Raise `InputError` unless `action_space`, that of one env, takes an action for each arm."""
+    _, raw_space = make_spaces(problem)
+    if not isinstance(action_space, type(raw_space)):
         raise InputError("This env has an action wrapper already. Use only one.")
+
+
+def priorities_per_state(problem: Problem) -> int:
+    """Count the numbers that rank an arm: one with the usual costs, or else one for each action."""
+    return 1 if problem.has_unit_costs else problem.n_actions
 
 
 class ActionEncoding(ERMABWrapper, gym.ActionWrapper[Any, Any, Any], ABC):
@@ -43,7 +53,7 @@ class ActionEncoding(ERMABWrapper, gym.ActionWrapper[Any, Any, Any], ABC):
 
     def __init__(self, env: AnyEnv) -> None:
         ERMABWrapper.__init__(self, env)
-        require_raw_actions(env.action_space)
+        require_raw_actions(env.action_space, self.problem)
         self.action_space = gym.spaces.Box(-1.0, 1.0, (self._size(),), np.float32)
         self._rng = stream(None, Stream.WRAPPER)  # It breaks ties.
 
@@ -120,7 +130,7 @@ class ActionEncoding(ERMABWrapper, gym.ActionWrapper[Any, Any, Any], ABC):
             action: an action in this wrapper's space.
 
         Returns:
-            (N,) a 1 for each arm to act on, and a 0 for each other arm.
+            (N,) each arm's action. 0 is resting, and with two actions 1 is acting.
 
         Raises:
             InputError: if `action` has the wrong shape, or is not all finite numbers.
@@ -136,7 +146,7 @@ class ActionEncoding(ERMABWrapper, gym.ActionWrapper[Any, Any, Any], ABC):
             situation: where the episode stands, with the same leading axis.
 
         Returns:
-            (..., N) a 1 for each arm to act on, and a 0 for each other arm.
+            (..., N) each arm's action.
 
         Raises:
             InputError: if `action` has the wrong shape, or is not all finite numbers.
@@ -159,29 +169,48 @@ class ActionEncoding(ERMABWrapper, gym.ActionWrapper[Any, Any, Any], ABC):
         return shown._replace(states=np.where(may_act, shown.states, truth.states))
 
     def _fit(self, earlier: Problem) -> None:
-        if self._size() != self._on(earlier)._size():
+        problem = self.problem
+        size = self._size()
+        if priorities_per_state(problem) != priorities_per_state(earlier):
+            raise InputError(
+                f"The env's new problem has actions that cost {problem.costs.tolist()}, and the "
+                f"space of {type(self).__name__} is for costs of {earlier.costs.tolist()}. Make a "
+                "new env and new wrappers for it."
+            )
+        if size != self._on(earlier)._size():
             raise self._misfit_error()
 
     def _highest_scores(self, scores: Floats, situation: Situation) -> Bools:
         """Mark the `budget` allowed arms whose (..., N) scores are highest."""
         problem = self.problem
+        require_unit_costs(problem.models.costs, type(self).__name__, _USE_PRIORITIES)
         if not problem.models.forbidden:
             return top_k_rows(scores, problem.budget, self._rng)
         allowed = problem.allowed[situation.states]
         allowed_scores = np.where(allowed, scores, -np.inf)
         return allowed & top_k_rows(allowed_scores, problem.budget, self._rng)
 
+    def _by_priority(self, priorities: Floats, situation: Situation) -> Action:
+        """Give the (..., N) actions that the arms' (..., N, A) priorities choose."""
+        problem = self.problem
+        may_act = problem.allowed[situation.states]
+        budget = problem.usable_budget
+        return actions_by_priority(priorities, may_act, problem.costs, budget, self._rng)
+
     @abstractmethod
     def _size(self) -> int:
         """Give the number of entries in an action."""
 
     @abstractmethod
-    def _choose(self, values: Floats, situation: Situation) -> Bools:
-        """Mark the (..., N) arms that the (..., size) action values choose."""
+    def _choose(self, values: Floats, situation: Situation) -> Choices:
+        """Give the (..., N) arms' actions that the (..., size) action values choose."""
 
 
 class ScoreAction(ActionEncoding):
     """The action is (N,), a score for each arm. The `budget` highest arms are acted on.
+
+    With other costs than 0 and 1 it is (N·A,), a score for each arm and action, at index
+    `arm * A + action`. The scores are then used as `PriorityAction` uses its priorities.
 
     Args:
         env: an ERMAB env that has no action wrapper yet.
@@ -190,10 +219,12 @@ class ScoreAction(ActionEncoding):
     _ranks_by_state = False
 
     def _size(self) -> int:
-        return self.problem.n_arms
+        return self.problem.n_arms * priorities_per_state(self.problem)
 
-    def _choose(self, values: Floats, situation: Situation) -> Bools:
-        return self._highest_scores(values, situation)
+    def _choose(self, values: Floats, situation: Situation) -> Choices:
+        if self.problem.has_unit_costs:
+            return self._highest_scores(values, situation)
+        return self._by_priority(values.reshape(*situation.states.shape, -1), situation)
 
 
 class PriorityAction(ActionEncoding):
@@ -202,19 +233,30 @@ class PriorityAction(ActionEncoding):
     Each arm takes the priority of its group and state, and the `budget` highest are acted on. The
     action's size does not depend on the number of arms.
 
+    With other costs than 0 and 1 it is (G·S·A,), at index `(group * S + state) * A + action`. Every
+    arm starts out resting. The arms are then offered the other actions, highest priority first:
+
+    - An action whose priority is below that of resting, in that group and state, is not offered.
+    - An arm that has an action already takes only a dearer one, and pays the difference.
+    - An offer that the rest of the budget cannot pay for is passed over.
+
     Args:
         env: an ERMAB env that has no action wrapper yet.
     """
 
     def _size(self) -> int:
         problem = self.problem
-        return problem.n_groups * problem.n_states
+        return problem.n_groups * problem.n_states * priorities_per_state(problem)
 
-    def _choose(self, values: Floats, situation: Situation) -> Bools:
+    def _choose(self, values: Floats, situation: Situation) -> Choices:
         problem = self.problem
         entries = problem.groups * problem.n_states + situation.states
-        arm_priorities = np.take_along_axis(values, entries, axis=-1)
-        return self._highest_scores(arm_priorities, situation)
+        if problem.has_unit_costs:
+            arm_priorities = np.take_along_axis(values, entries, axis=-1)
+            return self._highest_scores(arm_priorities, situation)
+        by_action = values.reshape(*values.shape[:-1], -1, problem.n_actions)
+        arm_priorities = np.take_along_axis(by_action, entries[..., None], axis=-2)
+        return self._by_priority(arm_priorities, situation)
 
 
 class BudgetSplitAction(ActionEncoding):
@@ -226,10 +268,15 @@ class BudgetSplitAction(ActionEncoding):
 
     Args:
         env: an ERMAB env that has no action wrapper yet.
+
+    Raises:
+        InputError: if the problem has other actions than two that cost 0 and 1.
     """
 
     def _size(self) -> int:
-        return self.problem.n_groups
+        problem = self.problem
+        require_unit_costs(problem.models.costs, type(self).__name__, _USE_PRIORITIES)
+        return problem.n_groups
 
     def _choose(self, values: Floats, situation: Situation) -> Bools:
         chosen = np.zeros(situation.states.shape, dtype=bool)

@@ -17,7 +17,15 @@ _KINDS = (ActionEncoding, ObservationEncoding, RewardEncoding)
 # A subclass's own version of one of these is written for one env.
 _SINGLE_METHODS = ("reset", "step", "observation", "action", "pay", "action_masks", "render")
 # Its own version of one of these should take a batch too, which a trial confirms.
-_BATCH_METHODS = ("encode", "_features", "decode", "_choose", "_highest_scores", "rewards")
+_BATCH_METHODS = (
+    "encode",
+    "_features",
+    "decode",
+    "_choose",
+    "_highest_scores",
+    "_by_priority",
+    "rewards",
+)
 _TRIAL_COPIES = 3
 
 

@@ -153,7 +153,7 @@ class VectorWrappers(WrapperBundle):
         """Use a single env's wrapper on the batch, in place of any earlier one of its kind."""
         wrapper.serve(self.env)
         if isinstance(wrapper, ActionEncoding):
-            require_raw_actions(self.env.single_action_space)
+            require_raw_actions(self.env.single_action_space, self._core.problem)
             self._actions = wrapper
         elif isinstance(wrapper, ObservationEncoding):
             self._observations = wrapper

@@ -1,0 +1,96 @@
+"""Spending a budget down a ranked list of offers, each of which is one action for one arm."""
+
+import numpy as np
+
+from ..arrays import Action, Bools, Floats, Ints
+
+
+def actions_by_priority(
+    priorities: Floats, may_act: Bools, costs: Ints, budget: int, rng: np.random.Generator
+) -> Action:
+    """Choose each arm's action, by offering the actions in falling order of priority.
+
+    An action is not offered to an arm whose priority for resting is higher. `_take_offers` has
+    the rest of the rule.
+
+    Args:
+        priorities: (..., N, A) each arm's priority for each action.
+        may_act: (..., N) whether each arm may do anything but rest.
+        costs: (A,) each action's cost.
+        budget: the most that one env may spend.
+        rng: what breaks ties.
+
+    Returns:
+        (..., N) each arm's action.
+    """
+    n_arms, n_actions = priorities.shape[-2:]
+    priorities = priorities.reshape(-1, n_arms, n_actions)
+    of_offers = priorities[..., 1:]
+    is_offered = (of_offers >= priorities[..., :1]) & may_act.reshape(-1, n_arms, 1)
+    places = _places(of_offers.reshape(len(priorities), -1), rng).reshape(of_offers.shape)
+    return _take_offers(places, is_offered, costs[1:], budget).reshape(may_act.shape)
+
+
+def _places(priorities: Floats, rng: np.random.Generator) -> Ints:
+    """Give each of (C, M) priorities its place in its row, highest first, with ties at random."""
+    # As whole numbers, unequal priorities keep their order when a fraction is added.
+    levels = np.unique(priorities).searchsorted(priorities)
+    order = (rng.random(priorities.shape) - levels).argsort(axis=1)
+    places = np.empty_like(order)
+    np.put_along_axis(places, order, np.arange(order.shape[1]), axis=1)
+    return places
+
+
+def _take_offers(places: Ints, is_offered: Bools, costs: Ints, budget: int) -> Action:
+    """Go down the list, and take each offer that the budget can still pay for.
+
+    An arm that has an action already takes only a dearer one, and then pays the difference.
+
+    The list is walked in rounds. A round takes everything up to the first offer that does not fit,
+    and rules out all that have become too dear. No later round can stop at the same difference
+    between two costs, so the number of rounds does not grow with the number of arms.
+
+    Args:
+        places: (C, N, K) for each copy of the env, the place in its list of each arm's offer of
+            each action but resting. A copy's places run from 0 to N·K - 1.
+        is_offered: (C, N, K) whether each offer may be taken at all.
+        costs: (K,) the cost of each action but resting.
+        budget: the most that one copy may spend.
+
+    Returns:
+        (C, N) each arm's action, where 0 is resting and k + 1 is offer k.
+    """
+    n_copies, n_arms, n_offers = places.shape
+    # From here on the first axis holds an arm's offers, in the order in which they come up.
+    offers = np.moveaxis(places.argsort(axis=-1), -1, 0).copy()
+    places = np.take_along_axis(np.moveaxis(places, -1, 0), offers, axis=0)
+    is_open = np.take_along_axis(np.moveaxis(is_offered, -1, 0), offers, axis=0)
+    offer_costs = costs[offers]
+    copies = np.arange(n_copies)[:, None]
+
+    actions = np.zeros((n_copies, n_arms), dtype=np.int8)
+    paid = np.zeros((n_copies, n_arms), dtype=np.int64)
+    while True:
+        budget_left = budget - paid.sum(axis=1, keepdims=True)
+        is_open &= (offer_costs > paid) | (actions == 0)
+        is_open &= offer_costs - paid <= budget_left
+        if not is_open.any():
+            return actions
+
+        extra_costs = np.zeros((n_copies, n_arms * n_offers), dtype=np.int64)
+        extra_costs[copies, places] = _extra_costs(offer_costs * is_open, paid)
+        n_affordable = (extra_costs.cumsum(axis=1) <= budget_left).sum(axis=1, keepdims=True)
+        is_reached = is_open & (places < n_affordable)
+        for turn in range(n_offers):
+            is_taken = is_reached[turn] & ((offer_costs[turn] > paid) | (actions == 0))
+            actions[is_taken] = offers[turn][is_taken] + 1
+            paid[is_taken] = offer_costs[turn][is_taken]
+
+
+def _extra_costs(offer_costs: Ints, paid: Ints) -> Ints:
+    """Give (K, C, N) what each offer adds to (C, N) `paid`, if the arm's earlier ones are taken."""
+    extra_costs = np.empty_like(offer_costs)
+    for turn, turn_costs in enumerate(offer_costs):
+        extra_costs[turn] = np.maximum(turn_costs - paid, 0)
+        paid = paid + extra_costs[turn]
+    return extra_costs
