@@ -8,6 +8,7 @@ Where to look:
     lp: agents that solve a linear relaxation again at each step.
     myopic: the policy that looks one step ahead.
     stationary: agents that plan once, for an endless episode.
+    hawkins: the Lagrangian policy, the usual baseline for several actions.
     learning: agents that learn the transition rates within an episode.
     policy, sb3: a plain function, or a stable-baselines3 model, as an agent.
 
@@ -24,6 +25,7 @@ from .baselines import (
     RoundRobinAgent,
 )
 from .equitable import MMRAgent, MNWAgent, MNWEGAgent
+from .hawkins import HawkinsAgent
 from .learning import LearningLeximinAgent, LearningWhittleAgent
 from .lp import LPLeximinAgent, LPNashAgent, LPUtilityAgent
 from .myopic import MyopicAgent
@@ -35,6 +37,7 @@ from .whittle import WhittleAgent
 __all__ = [
     "BaseAgent",
     "FTVAAgent",
+    "HawkinsAgent",
     "HighRiskRandomAgent",
     "HighRiskRoundRobinAgent",
     "LPLeximinAgent",

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ermab_gym import InputError, Problem
-from ermab_gym.arrays import Bools, Floats, Ints
+from ermab_gym.arrays import Action, Bools, Choices, Floats, Ints
 from ermab_gym.randomness import top_k
 
 from .built_in import BuiltInAgent
@@ -18,6 +18,8 @@ class NoActionAgent(BuiltInAgent):
     Args:
         floor: every allowed arm has at least this chance of an action at each step.
     """
+
+    takes_costs = True
 
     def reset(self, problem: Problem, seed: int | None = None) -> None:
         """Start an episode, as in `BuiltInAgent.reset`.
@@ -69,7 +71,7 @@ class _RuleAgent(BuiltInAgent):
         if self._longest_wait_first:
             self._waited = waited.astype(np.float64)
 
-    def pick(self, states: Ints, steps_left: int, budget: int) -> Bools:
+    def pick(self, states: Ints, steps_left: int, budget: int) -> Choices:
         """Pick the arms of highest priority. The arguments are those of `BuiltInAgent.pick`."""
         priorities = self._waited
         if self._high_risk_first:
@@ -80,7 +82,7 @@ class _RuleAgent(BuiltInAgent):
         priorities = np.where(eligible, priorities, _NEVER_PICKED)
         return eligible & top_k(priorities, budget, self.rng)
 
-    def choose(self, states: Ints, steps_left: int) -> Bools:
+    def choose(self, states: Ints, steps_left: int) -> Choices:
         """Choose as in `BuiltInAgent.choose`, and note how long each arm has waited."""
         chosen = super().choose(states, steps_left)
         if self._longest_wait_first:
@@ -91,9 +93,48 @@ class _RuleAgent(BuiltInAgent):
 class RandomAgent(_RuleAgent):
     """Acts on a uniformly random set of arms. Its name is `random`.
 
+    With costs, the arms take turns in a random order, and each draws one of the actions that still
+    fit, other than resting. While budget is left they go round again, and draw dearer ones.
+
     Args:
         floor: every allowed arm has at least this chance of an action at each step.
     """
+
+    takes_costs = True
+
+    def pick(self, states: Ints, steps_left: int, budget: int) -> Choices:
+        """Pick actions at random. The arguments are those of `BuiltInAgent.pick`."""
+        problem = self.problem
+        if problem.has_unit_costs:
+            return super().pick(states, steps_left, budget)
+        actions = np.zeros(len(states), dtype=np.int8)
+        arms = self.rng.permutation(np.flatnonzero(problem.allowed[states] & self._wanted))
+        while len(arms):
+            arms = self._upgrade(actions, arms, budget)
+        return actions
+
+    def _upgrade(self, actions: Action, arms: Ints, budget: int) -> Ints:
+        """Let each of `arms` in turn draw a dearer action, in place. Returns those that could."""
+        costs = self.problem.costs
+        # (A, A) what a change from one action to another adds to the cost, and whether it counts.
+        extras = costs - costs[:, None]
+        is_upgrade = extras > 0
+        is_upgrade[0, 1:] = True
+        before = actions[arms]
+        waiting = arms
+        # All draw at once. From the first whose draw does not fit, they draw again among fewer.
+        while len(waiting):
+            spare = budget - costs[actions].sum()
+            is_open = is_upgrade & (extras <= spare)
+            n_open = is_open.sum(axis=1)
+            waiting = waiting[n_open[actions[waiting]] > 0]
+            held = actions[waiting]
+            open_first = np.argsort(~is_open, axis=1, kind="stable")
+            drawn = open_first[held, self.rng.integers(n_open[held])]
+            n_fitting = extras[held, drawn].cumsum().searchsorted(spare, side="right")
+            actions[waiting[:n_fitting]] = drawn[:n_fitting]
+            waiting = waiting[n_fitting:]
+        return arms[actions[arms] != before]
 
 
 class RoundRobinAgent(_RuleAgent):

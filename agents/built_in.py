@@ -3,13 +3,19 @@
 from abc import abstractmethod
 from functools import cached_property
 
+import numpy as np
+
 from ermab_gym import Problem
-from ermab_gym.arrays import Bools, Floats, Ints
+from ermab_gym.arrays import Bools, Choices, Floats, Ints
 from ermab_gym.checks import real_number
+from ermab_gym.costs import require_unit_costs
+from ermab_gym.findings import Fix
 from ermab_gym.worlds.floor import with_floor
 
 from .base import BaseAgent, RewardLedger
 from .floor import check_floor, draw_arms, split_budget
+
+_AGENTS_FOR_COSTS = "lp-utility, lp-leximin, lp-nash, hawkins, myopic, random or no-action"
 
 
 class BuiltInAgent(BaseAgent):
@@ -21,10 +27,15 @@ class BuiltInAgent(BaseAgent):
     Args:
         floor: every allowed arm has at least this chance of an action at each step.
 
+    Attributes:
+        takes_costs: whether the agent can play any actions and costs. If not, it needs two actions
+            that cost 0 and 1.
+
     Raises:
         InputError: if `floor` is not between 0 and 1.
     """
 
+    takes_costs = False
     floor = 0.0
     # What `brief` last said. Until it is called, the ledger counts the reward and every arm is
     # wanted.
@@ -38,9 +49,15 @@ class BuiltInAgent(BaseAgent):
         """Start an episode, as in `BaseAgent.reset`.
 
         Raises:
-            InputError: if the budget cannot pay for the floor.
+            InputError: if the budget cannot pay for the floor, or if the agent or its floor needs
+                two actions that cost 0 and 1, and the problem has others.
         """
         super().reset(problem, seed)
+        costs = problem.models.costs
+        if not self.takes_costs:
+            require_unit_costs(costs, type(self).__name__, f"Use {_AGENTS_FOR_COSTS}.")
+        if self.floor:
+            require_unit_costs(costs, "A floor", f"Leave out {Fix('floor')}.")
         vars(self).pop("model", None)  # The cached one is of the last episode's problem.
         self._ledger = RewardLedger(problem, discounted=True)
         self._earned = None
@@ -83,19 +100,20 @@ class BuiltInAgent(BaseAgent):
         return self._ledger.earned(states, steps_left)
 
     @abstractmethod
-    def pick(self, states: Ints, steps_left: int, budget: int) -> Bools:
+    def pick(self, states: Ints, steps_left: int, budget: int) -> Choices:
         """Pick arms by the agent's own rule.
 
         Args:
             states: (N,) each arm's state.
             steps_left: the steps left in the episode, counting this one.
-            budget: the most arms that may be picked, once the floor has had its share.
+            budget: the most that the picks may cost, once the floor has had its share.
 
         Returns:
-            (N,) True for each arm picked. Each must be in a state that the problem allows.
+            (N,) each arm's action, or with two actions True for each arm picked. An arm must rest
+            in a state that the problem forbids.
         """
 
-    def choose(self, states: Ints, steps_left: int) -> Bools:
+    def choose(self, states: Ints, steps_left: int) -> Choices:
         """Choose the arms that `pick` gives, and others at random to keep the floor.
 
         Args:
@@ -103,7 +121,7 @@ class BuiltInAgent(BaseAgent):
             steps_left: the steps left in the episode, counting this one.
 
         Returns:
-            (N,) True for each arm to act on.
+            (N,) each arm's action, or with two actions True for each arm to act on.
 
         Raises:
             InputError: if the budget cannot pay for the floor on the arms allowed at this step.
@@ -111,7 +129,7 @@ class BuiltInAgent(BaseAgent):
         if self.floor:
             chosen = self._pick_above_floor(states, steps_left)
         else:
-            chosen = self.pick(states, steps_left, self.problem.usable_budget) & self._wanted
+            chosen = self.pick(states, steps_left, self.problem.usable_budget) * self._wanted
         self._ledger.note_action(states, chosen, steps_left)
         return chosen
 
@@ -122,7 +140,7 @@ class BuiltInAgent(BaseAgent):
         check_floor(self.floor, n_allowed, problem.budget)
         split = split_budget(self.floor, n_allowed, problem.budget, self.rng)
 
-        chosen = self.pick(states, steps_left, split.picks) & self._wanted
+        chosen: Bools = np.logical_and(self.pick(states, steps_left, split.picks), self._wanted)
         drawn = draw_arms(allowed & ~chosen, split.chance, self.rng)
         chosen[drawn] = True
         return chosen

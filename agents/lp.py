@@ -28,6 +28,7 @@ class _LPAgent(BuiltInAgent):
     """The LP-update policy. A subclass names its `objective`."""
 
     objective: str
+    takes_costs = True
 
     def __init__(
         self, tolerance: float = 1e-4, max_iterations: int = 500, *, floor: float = 0.0

@@ -4,7 +4,7 @@ import numpy as np
 
 from ermab_gym import Problem
 from ermab_gym.arms import ArmModels
-from ermab_gym.arrays import Bools, Floats, Ints, row_blocks
+from ermab_gym.arrays import Choices, Floats, Ints, row_blocks
 
 from .priority import PriorityAgent
 
@@ -19,24 +19,25 @@ class MyopicAgent(PriorityAgent):
         floor: every allowed arm has at least this chance of an action at each step.
     """
 
+    takes_costs = True
+
     def reset(self, problem: Problem, seed: int | None = None) -> None:
         """Start an episode, as in `BuiltInAgent.reset`."""
         super().reset(problem, seed)
         self._next_rewards = _expected_next_rewards(problem.models)
 
-    def pick(self, states: Ints, steps_left: int, budget: int) -> Bools:
-        """Pick the arms that gain most. The arguments are those of `BuiltInAgent.pick`."""
+    def pick(self, states: Ints, steps_left: int, budget: int) -> Choices:
+        """Pick what gains most. The arguments are those of `BuiltInAgent.pick`."""
         problem = self.problem
         values = problem.models.rewards_by_action[problem.arm_types, states]
         if steps_left > 1:
             values = values + problem.discount * self._next_rewards[problem.arm_types, states]
-        return self.highest(values[:, 1] - values[:, 0], states, budget)
+        return self.most_valuable(values, states, budget)
 
 
 def _expected_next_rewards(models: ArmModels) -> Floats:
     """Return (T, S, A) the expected reward for resting in the state that each action leads to."""
-    expected = np.empty((len(models), models.n_states * models.n_actions))
+    expected = np.empty(models.rewards_by_action.shape)
     for block in row_blocks(models.probabilities):
-        by_edge = models.probabilities[block] * models.rewards[block][:, models.successors]
-        expected[block] = np.add.reduceat(by_edge, models.row_start[:-1], axis=1)
-    return expected.reshape(len(models), models.n_states, models.n_actions)
+        expected[block] = models.expected_next(models.probabilities[block], models.rewards[block])
+    return expected

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from ermab_gym.arrays import Bools, Floats, Ints
+from ermab_gym.arrays import Bools, Choices, Floats, Ints
 from ermab_gym.randomness import top_k
+from ermab_gym.solvers.knapsack import best_actions
 from ermab_gym.solvers.whittle import tie_tolerance
 
 from .built_in import BuiltInAgent
@@ -11,6 +12,24 @@ from .built_in import BuiltInAgent
 
 class PriorityAgent(BuiltInAgent):
     """The base class of agents that rank arms by what an action is worth to each."""
+
+    def most_valuable(self, values: Floats, states: Ints, budget: int) -> Choices:
+        """Pick the actions whose values add up to most within the budget, with ties at random.
+
+        Args:
+            values: (N, A) what each action is worth to each arm.
+            states: (N,) each arm's state.
+            budget: the most that the actions may cost.
+
+        Returns:
+            (N,) each arm's action.
+        """
+        problem = self.problem
+        if problem.has_unit_costs:
+            return self.highest(values[:, 1] - values[:, 0], states, budget)
+        worths = values - values[:, :1]
+        worths[~(problem.allowed[states] & self._wanted), 1:] = -np.inf
+        return best_actions(worths, problem.costs, budget, self.rng)
 
     def highest(self, worths: Floats, states: Ints, budget: int) -> Bools:
         """Pick the arms to which an action is worth most, with ties at random.

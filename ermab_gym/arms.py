@@ -334,6 +334,20 @@ class ArmModels:
         dense[:, states, actions, successors] = self.probabilities[arm_types]
         return dense
 
+    def expected_next(self, chances: Floats, values: Floats) -> Floats:
+        """Find the expected value of the state that each state and action leads to.
+
+        Args:
+            chances: (K, E) some rows of `probabilities`.
+            values: (K, S) each state's value in each of those models.
+
+        Returns:
+            (K, S, A) the expected values.
+        """
+        by_edge = chances * values[:, self.successors]
+        by_row = np.add.reduceat(by_edge, self.row_start[:-1], axis=1)
+        return by_row.reshape(len(values), self.n_states, self.n_actions)
+
     def sample(
         self, arm_types: Ints, states: Ints, actions: Choices | int, uniforms: Floats
     ) -> Ints:
