@@ -108,7 +108,8 @@ def capacity(
         seeds: the episodes at each budget: a count, or a list of seeds.
         target: the total reward per arm to reach.
         metric: whose reward must reach it: the "mean" over all arms, or the "worst" group's.
-        max_budget: the largest budget to try. By default the most arms of any seed.
+        max_budget: the largest budget to try. By default it pays for the dearest action on every
+            arm.
         uncertainty: with a fitted model, draw each seed's world from its posterior, and also find
             the budget at which one real run is safe.
         remove_luck: subtract most of each episode's luck, without bias. It takes 8 seeds or more.

@@ -45,7 +45,8 @@ class Agent(Protocol):
             obs: (N + 1,) the env's observation, which is each arm's state and then the step.
 
         Returns:
-            (N,) zeros and ones, with at most `problem.budget` ones.
+            (N,) each arm's action, where 0 is resting. Their `problem.costs` add up to at most
+            `problem.budget`. With the usual costs, that is zeros and at most that many ones.
         """
 
 

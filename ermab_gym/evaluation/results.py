@@ -73,11 +73,11 @@ class Results:
             `mean_reward`, `gini`, `worst_group` and `vs_whittle`, each with its 95% interval in
             columns that end `_low` and `_high`. docs/evaluation.md lists them all.
         """
-        whittle = summaries.whittle_label(agent for _, agent in self._trials)
+        baseline_label = summaries.baseline_label(agent for _, agent in self._trials)
         rows = []
         for trial in self._each_trial():
             setting = trial.plain[0].setting
-            baseline = self._trials.get((setting, whittle), [])
+            baseline = self._trials.get((setting, baseline_label), [])
             rows.append(summaries.summary_row(trial, baseline, self.bounds.get(setting, {})))
         summary = pd.DataFrame(rows)
         if "discount" in summary:  # In a sweep, some settings may have none.
@@ -91,11 +91,28 @@ class Results:
             One row for each agent and `group`: its number of `arms`, its `budget_share`, and its
             mean `reward` with the 95% interval `reward_low` to `reward_high`. A single run falls
             from `outcome_low` to `outcome_high` 95% of the time. Groups are matched by name, and
-            `arms` and the rewards are over the seeds that have the group.
+            `arms` and the rewards are over the seeds that have the group. If actions have costs
+            or names, `uses[ACTION]` is how many times an episode gives the group each one.
         """
         rows = []
         for trial in self._each_trial():
             rows += summaries.group_rows(trial)
+        return pd.DataFrame(rows)
+
+    def actions(self) -> pd.DataFrame:
+        """Say who gets which action, where actions have costs or names.
+
+        Returns:
+            One row for each agent, `group` and `action`: the `action_cost`, its mean `uses` in an
+            episode, and its `use_share`, which is the share of steps on which an arm of that group
+            has it. The table is empty if the only choice is to rest or to act for one unit, and
+            those two have no names.
+        """
+        rows = []
+        for trial in self._each_trial():
+            rows += summaries.action_rows(trial)
+        if not rows:
+            return pd.DataFrame(columns=summaries.ACTION_COLUMNS)
         return pd.DataFrame(rows)
 
     def episodes(self) -> pd.DataFrame:
@@ -103,7 +120,9 @@ class Results:
 
         Returns:
             One row an episode: its `agent`, `seed` and `reward`, the total of each part of the
-            reward, and each group's `reward[GROUP]` and `actions[GROUP]`.
+            reward, and each group's `reward[GROUP]` and `actions[GROUP]`, which counts every
+            action but resting. If actions have costs or names, also `spending[GROUP]` and
+            `uses[ACTION]`.
         """
         rows = []
         for trial in self._each_trial():
@@ -115,7 +134,8 @@ class Results:
 
         Returns:
             One row for each episode, `step` (from 0) and `group`: the group's plain mean `reward`,
-            which is not discounted, and its number of `actions`.
+            which is not discounted, and its number of `actions` other than resting. If actions have
+            costs or names, also its `spending` and `uses[ACTION]`.
 
         Raises:
             InputError: if the run was not asked to keep its steps.

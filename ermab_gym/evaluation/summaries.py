@@ -11,6 +11,7 @@ from ..errors import InputError
 from ..findings import Fix
 from ..welfare import nash_welfare
 from . import metrics
+from .action_uses import action_costs, mean_uses, uses_in
 from .by_name import (
     arm_shares_of,
     by_group,
@@ -26,8 +27,14 @@ from .luck import FEWEST_SEEDS
 # One row of a table, by column name and in the columns' order.
 Row = dict[str, object]
 
-# The labels of Whittle's policy. Other agents are set against the first of these that ran.
-_WHITTLE_LABELS = ("whittle", "stationary-whittle")
+# Other agents are set against the first of these that ran, in the column beside it.
+BASELINE_COLUMNS = {
+    "whittle": "vs_whittle",
+    "stationary-whittle": "vs_whittle",
+    "hawkins": "vs_hawkins",
+}
+# The columns of `Results.actions()`, outside a sweep.
+ACTION_COLUMNS = ["agent", "group", "action", "action_cost", "uses", "use_share"]
 
 
 class TrialEpisodes(NamedTuple):
@@ -52,20 +59,20 @@ class TrialEpisodes(NamedTuple):
         return self.kept_luck and len(self.plain) >= FEWEST_SEEDS
 
 
-def whittle_label(agents: Iterable[str]) -> str:
-    """Choose, given the labels of a run's `agents`, the one that `vs_whittle` is measured from."""
+def baseline_label(agents: Iterable[str]) -> str:
+    """Choose, given the labels of a run's `agents`, the one that the others are set against."""
     ran = set(agents)
-    return next((label for label in _WHITTLE_LABELS if label in ran), _WHITTLE_LABELS[0])
+    return next((label for label in BASELINE_COLUMNS if label in ran), "whittle")
 
 
 def summary_row(
-    trial: TrialEpisodes, whittle: Sequence[Episode], bounds: Mapping[str, float]
+    trial: TrialEpisodes, baseline: Sequence[Episode], bounds: Mapping[str, float]
 ) -> Row:
     """Make a trial's row of `Results.summary()`.
 
     Args:
         trial: the episodes to summarise.
-        whittle: the adjusted episodes of the `whittle_label` agent in the same setting, if any.
+        baseline: the adjusted episodes of the `baseline_label` agent in the same setting, if any.
         bounds: the setting's bounds, if any.
 
     Returns:
@@ -94,7 +101,7 @@ def summary_row(
         "worst_group_per_episode": float(np.mean(worst_of_each_episode)),
         "never_contacted": never_contacted.mean(),
         "nash_welfare": float(nash_welfare(group_means, arm_shares)),
-        **_interval_columns("vs_whittle", _paired_difference(episodes, whittle)),
+        **_baseline_columns(episodes, baseline),
         **_discount_column(episodes),
         **_gap_columns(episodes),
         **_bound_columns("mean_reward", mean_reward.estimate, bounds),
@@ -107,8 +114,18 @@ def summary_row(
         row.update(_interval_columns(part, metrics.mean_interval(totals)))
     row.update(_group_columns("reward", group_names, group_means))
     row.update(_group_columns("budget_share", group_names, _budget_shares(episodes)))
+    row.update(_uses_columns(mean_uses(episodes)))
     if trial.kept_luck:
         row.update(_plain_summary_columns(trial))
+    return row
+
+
+def _baseline_columns(episodes: Sequence[Episode], baseline: Sequence[Episode]) -> Row:
+    """Give the difference from the baseline. `vs_whittle` is there even if it is empty."""
+    row = _interval_columns("vs_whittle", metrics.Interval(np.nan, np.nan, np.nan))
+    if baseline:
+        column = BASELINE_COLUMNS[baseline[0].agent]
+        row.update(_interval_columns(column, _paired_difference(episodes, baseline)))
     return row
 
 
@@ -181,11 +198,33 @@ def group_rows(trial: TrialEpisodes) -> list[Row]:
             "budget_share": budget_shares[group],
             "outcome_low": one_run.low,
             "outcome_high": one_run.high,
+            **_uses_columns(mean_uses(trial.plain, name)),
         }
         if trial.kept_luck:
             row["luck_removed"] = trial.luck_removed
             row["reward_plain"] = float(present(plain_rewards[:, group]).mean())
         rows.append(row)
+    return rows
+
+
+def action_rows(trial: TrialEpisodes) -> list[Row]:
+    """Make the rows of `Results.actions()` for `trial`, one for each group and action."""
+    costs = action_costs(trial.plain)
+    rows: list[Row] = []
+    for group in group_names_of(trial.plain):
+        uses = mean_uses(trial.plain, group)
+        arm_steps = sum(uses.values())
+        for action, count in uses.items():
+            rows.append(
+                {
+                    **_label_columns(trial.plain[0]),
+                    "group": group,
+                    "action": action,
+                    "action_cost": costs[action],
+                    "uses": count,
+                    "use_share": count / arm_steps,
+                }
+            )
     return rows
 
 
@@ -201,6 +240,9 @@ def episode_rows(trial: TrialEpisodes) -> list[Row]:
             **_group_columns("reward", episode.group_names, episode.group_rewards),
             **_group_columns("actions", episode.group_names, episode.group_actions),
         }
+        if episode.action_uses is not None:
+            row.update(_group_columns("spending", episode.group_names, episode.group_spending))
+            row.update(_uses_columns(uses_in(episode)))
         if trial.kept_luck:
             row["luck_removed"] = trial.luck_removed
             row["reward_plain"] = plain.reward
@@ -232,6 +274,11 @@ def step_table(episode: Episode) -> pd.DataFrame:
     table["group"] = np.tile(np.array(episode.group_names, dtype=object), n_steps)
     table["reward"] = np.ravel(episode.step_rewards)
     table["actions"] = np.ravel(episode.step_actions)
+    if episode.step_action_uses is not None and episode.action_names is not None:
+        uses = np.reshape(episode.step_action_uses, (len(table), -1))
+        table["spending"] = uses @ np.array(episode.costs)
+        for name, counts in zip(episode.action_names, uses.T, strict=True):
+            table[f"uses[{name}]"] = counts
     return table
 
 
@@ -255,6 +302,10 @@ def _label_columns(episode: Episode) -> Row:
 
 def _interval_columns(name: str, interval: metrics.Interval) -> Row:
     return {name: interval.estimate, f"{name}_low": interval.low, f"{name}_high": interval.high}
+
+
+def _uses_columns(uses: Mapping[str, float]) -> Row:
+    return {f"uses[{name}]": count for name, count in uses.items()}
 
 
 def _group_columns(measure: str, names: Sequence[str], values: Iterable[float]) -> Row:

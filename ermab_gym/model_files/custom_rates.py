@@ -19,11 +19,9 @@ from ..arrays import Floats, Ints
 from ..checks import require_memory
 from ..errors import InputError
 from .custom_rows import ANY, MEASURE, ModelRows
-from .vocabulary import read_actions
 
 _EVERYONE = 0
 _NO_KEY = -1
-_N_ACTIONS = 2
 # About what the lookups hold at once for one kind's one edge or state.
 _BYTES_PER_ENTRY = 64
 
@@ -55,10 +53,11 @@ def read_models(model: ModelRows, kinds: Kinds) -> ArmModels:
             no rows for some state and action.
     """
     n_states = len(model.state_names)
-    n_slots = n_states * _N_ACTIONS
+    n_actions = len(model.costs)
+    n_slots = n_states * n_actions
     rows = model.rows("transition")
     column = model.values("transition")
-    slots = model.states(rows) * _N_ACTIONS + read_actions(model.sheet["action"][rows])
+    slots = model.states(rows) * n_actions + model.actions(rows)
     keys = _owners_of_rows(model, rows) * n_slots + slots
     next_states = model.states(rows, "next_state")
     # The rows with one key make one distribution, in which each next state is an entry.
@@ -78,8 +77,8 @@ def read_models(model: ModelRows, kinds: Kinds) -> ArmModels:
     edge_slots, edge_next_states = np.divmod(edges, n_states)
     used_entries = used_keys[:, edge_slots] * n_states + edge_next_states
     probabilities = _look_up(used_entries, entries, stated)
-    triples = np.column_stack(np.unravel_index(edges, (n_states, _N_ACTIONS, n_states)))
-    return ArmModels.from_edges(triples, probabilities, read_rewards(model, kinds))
+    triples = np.column_stack(np.unravel_index(edges, (n_states, n_actions, n_states)))
+    return ArmModels.from_edges(triples, probabilities, read_rewards(model, kinds), model.costs)
 
 
 def read_rewards(model: ModelRows, kinds: Kinds) -> Floats:
@@ -113,11 +112,11 @@ def read_rewards(model: ModelRows, kinds: Kinds) -> Floats:
         return _values_of_kinds(model, keys, values, kinds)
 
     actions = np.full(len(rows), ANY)
-    actions[names_action] = read_actions(model.sheet["action"][rows[names_action]])
+    actions[names_action] = model.actions(rows[names_action])
     by_action = []
-    for action in range(_N_ACTIONS):
+    for action, name in enumerate(model.action_names):
         is_own = actions == action
-        state_column[is_own].require_distinct(keys[is_own], f"reward of action {action}")
+        state_column[is_own].require_distinct(keys[is_own], f"reward of action {name}")
         is_replaced = np.isin(keys, keys[is_own])
         applies = is_own | (~names_action & ~is_replaced)
         by_action.append(_values_of_kinds(model, keys[applies], values[applies], kinds))
@@ -205,8 +204,9 @@ def _no_transitions_error(model: ModelRows, group: int, label: int, slot: int) -
     owner = f"group {model.group_names[group]!r}"
     if label != ANY:
         owner = f"arm {model.arm_labels[label]!r} or its {owner}"
-    state, action = divmod(slot, _N_ACTIONS)
+    state, action = divmod(slot, len(model.action_names))
     return model.error(
         f"has no transition rows for {owner}, from state {model.state_names[state]!r} with action "
-        f"{action}. Add them: an arm with no rows under its own id uses its group's."
+        f"{model.action_names[action]}. Add them: an arm with no rows under its own id uses its "
+        "group's."
     )

@@ -10,6 +10,7 @@ import pandas as pd
 from ..arms import ArmModels
 from ..arrays import Floats, Ints
 from ..checks import MAX_ARMS, MAX_HORIZON
+from ..costs import UNIT_COSTS
 from ..errors import InputError, Notice, notify
 from ..estimation.evidence import Evidence, FittedArms, as_models
 from ..estimation.features import Values
@@ -214,6 +215,7 @@ class CustomModel(ModelRows):
             options["initial_states"] = listed_states
         horizon = self.stated_whole_number("horizon", 1, MAX_HORIZON)
         options["horizon"] = _DEFAULT_HORIZON if horizon is None else horizon
+        options["action_names"] = self.action_names
         options["discount"] = self._discount()
         options["exact_budget"] = self._exact_budget()
         options.update(self._state_options())
@@ -236,6 +238,9 @@ class CustomModel(ModelRows):
         is_exact = bool(column.yes_no().any())
         if is_exact and len(self.rows("forbidden")) > 0:
             message = "an exact budget cannot go with forbidden rows. Delete those, or this row."
+            raise column.error(0, message)
+        if is_exact and self.costs != UNIT_COSTS:
+            message = "an exact budget needs two actions that cost 0 and 1. Delete this row."
             raise column.error(0, message)
         return is_exact
 

@@ -11,10 +11,13 @@ import pandas as pd
 
 from ..arrays import Bools, Ints
 from ..checks import MAX_STATES
+from ..costs import MAX_ACTIONS, MAX_COST, UNIT_COSTS
 from ..errors import InputError, unknown_name_error
-from ..tables.cells import Cell, Cells, Column, name_key, tidy
+from ..tables.cells import Cell, Cells, Column, name_key, tidy, value_key
 from ..tables.headers import header_key
+from ..tables.numerals import PLAIN_NUMBER
 from ..tables.sheet import Sheet
+from .vocabulary import read_actions
 
 # A file takes the lowest version that can hold it, so that it opens in the most releases.
 PLAIN_VERSION = 1
@@ -66,6 +69,7 @@ _ITEMS = {
     # From format 3.
     "discount": ("value",),
     "exact_budget": ("value",),
+    "action": ("action", "value"),
 }
 _ITEM_BY_KEY = {header_key(item): item for item in _ITEMS if item != MEASURE}
 
@@ -103,6 +107,17 @@ class ModelRows:
     def states(self, rows: Ints, column: str = "state") -> Ints:
         """Return the state that each of these rows names in `column`, by its number."""
         return self.sheet[column][rows].among("state", self.state_names)
+
+    def actions(self, rows: Ints) -> Ints:
+        """Return the action that each of these rows names, by its number."""
+        column = self.sheet["action"][rows]
+        if len(self.rows("action")) == 0:
+            return read_actions(column)
+        # Beside names that are numbers, such as doses, a place in the list could be misread.
+        if any(PLAIN_NUMBER.fullmatch(value_key(name)) for name in self.action_names):
+            return column.among("action", self.action_names)
+        places = [str(place) for place in range(len(self.action_names))]
+        return column.among("action", self.action_names, aliases=places)
 
     def only_value(self, item: str) -> Column:
         """Return the `value` cell of an item that has at most one row. There may be none.
@@ -159,6 +174,42 @@ class ModelRows:
             )
         column.require_distinct(names, "reward")
         return list(names)
+
+    @cached_property
+    def action_names(self) -> list[str]:
+        """The actions, which the action rows declare in order. With none they are "0" and "1"."""
+        rows = self.rows("action")
+        if len(rows) == 0:
+            return ["0", "1"]
+        if not 2 <= len(rows) <= MAX_ACTIONS:
+            raise self.error(
+                f"needs from 2 to {MAX_ACTIONS} action rows, with resting first, not {len(rows)}."
+            )
+        column = self.sheet["action"][rows]
+        names = column.names()
+        column.require_distinct(names, "action row")
+        return list(names)
+
+    @cached_property
+    def costs(self) -> tuple[int, ...]:
+        """Each action's cost, from the action rows. With none they are 0 and 1."""
+        if len(self.rows("action")) == 0:
+            return UNIT_COSTS
+        resting = self.action_names[0]
+        column = self.values("action")
+        is_empty = ~column.filled()
+        if is_empty.any():
+            place = int(is_empty.argmax())
+            name = self.action_names[place]
+            raise column.error(place, f"action {name!r} has no cost. Enter a whole number.")
+        costs = tuple(column.whole_numbers(0, MAX_COST).tolist())
+        if costs[0] != 0:
+            message = (
+                f"the first action row is resting, which must cost 0, but {resting!r} costs "
+                f"{costs[0]}. Put a row for resting first."
+            )
+            raise column.error(0, message)
+        return costs
 
     @cached_property
     def group_names(self) -> list[str]:
@@ -230,7 +281,8 @@ class ModelRows:
                     continue
                 is_stray = is_filled[rows]
                 if is_stray.any():
-                    message = f"a {item} row does not use this column. Empty the cell."
+                    article = "an" if item[0] in "aeiou" else "a"
+                    message = f"{article} {item} row does not use this column. Empty the cell."
                     raise self.sheet[name][rows].error(is_stray.argmax(), message)
 
 

@@ -1,6 +1,6 @@
 """Writing our own model format, which docs/model-files.md describes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -33,7 +33,7 @@ class _Row(NamedTuple):
     group: str | None = None
     arm: str | None = None
     state: str | None = None
-    action: int | None = None
+    action: str | int | None = None
     next_state: str | None = None
     value: str | float | None = None
 
@@ -117,7 +117,7 @@ def model_table(problem: Problem) -> pd.DataFrame:
         raise InputError(f"This problem needs over {MAX_ROWS:,} rows, a model file's limit.")
 
     version = PLAIN_VERSION
-    if problem.general_features:
+    if problem.general_features or problem.has_action_names:
         version = GENERAL_VERSION
     elif world_rows or _measures_by_type(problem):
         version = WORLDS_AND_FITS_VERSION
@@ -130,6 +130,9 @@ def model_table(problem: Problem) -> pd.DataFrame:
         rows.append(_Row("discount", value=problem.discount))
     if problem.exact_budget:
         rows.append(_Row("exact_budget", value="yes"))
+    if _declares_actions(problem):
+        for name, cost in zip(problem.action_names, problem.models.costs, strict=True):
+            rows.append(_Row("action", action=name, value=cost))
     rows += _rows_for_everyone(problem)
     rows += world_rows
     rows += [_Row("group", group=name) for name in problem.group_names]
@@ -138,6 +141,17 @@ def model_table(problem: Problem) -> pd.DataFrame:
         rows += _own_reward_rows(problem, owner)
         rows += _transition_rows(problem, owner)
     return pd.DataFrame(rows, columns=COLUMNS, dtype=object)
+
+
+def _declares_actions(problem: Problem) -> bool:
+    return problem.has_action_names or not problem.has_unit_costs
+
+
+def _action_cells(problem: Problem) -> Sequence[str | int]:
+    """Return (A,) how a row refers to each action: by its name, or by its number if it has none."""
+    if problem.has_action_names:
+        return problem.action_names
+    return range(problem.n_actions)
 
 
 def _arm_labels(problem: Problem) -> Ints:
@@ -208,7 +222,7 @@ def _reward_rows(problem: Problem, owner: _Owner, place: int) -> Iterator[_Row]:
     state = problem.state_names[place]
     rewards = problem.models.rewards_by_action[owner.arm_type, place].tolist()
     yield _Row("reward", owner.group, owner.arm, state, value=rewards[0])
-    for action, reward in enumerate(rewards):
+    for action, reward in zip(_action_cells(problem), rewards, strict=True):
         if reward != rewards[0]:
             yield _Row("reward", owner.group, owner.arm, state, action, value=reward)
 
@@ -229,6 +243,7 @@ def _own_reward_rows(problem: Problem, owner: _Owner) -> Iterator[_Row]:
 
 def _transition_rows(problem: Problem, owner: _Owner) -> Iterator[_Row]:
     states = problem.state_names
+    actions = _action_cells(problem)
     edges = problem.models.edges.tolist()
     probabilities = problem.models.probabilities[owner.arm_type].tolist()
     for (state, action, next_state), probability in zip(edges, probabilities, strict=True):
@@ -238,7 +253,7 @@ def _transition_rows(problem: Problem, owner: _Owner) -> Iterator[_Row]:
                 group=owner.group,
                 arm=owner.arm,
                 state=states[state],
-                action=action,
+                action=actions[action],
                 next_state=states[next_state],
                 value=probability,
             )

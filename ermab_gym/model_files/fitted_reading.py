@@ -6,12 +6,12 @@ from typing import Literal
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..costs import require_unit_costs
 from ..estimation.evidence import Evidence
 from ..estimation.features import Design, Term, Tilt, Values
 from ..tables.cells import Column, value_key
 from .custom_rows import ANY, ModelRows
 from .feature_cells import read_feature
-from .vocabulary import read_actions
 
 # What an array is indexed by. A move stands for three axes: state, action and next state.
 _Axis = Literal["group", "term", "move"]
@@ -32,6 +32,8 @@ def read_evidence(model: ModelRows) -> Evidence | None:
     count_rows = model.rows("count")
     if len(count_rows) == 0:
         return None
+    instead = "Delete its count rows, to have its rates taken as exact."
+    require_unit_costs(model.costs, f"The fitted model in {model.sheet.name}", instead)
     # These two only check that each count is whole, and names its group.
     model.values("count").whole_numbers()
     model.sheet["group"][count_rows].text()
@@ -133,7 +135,7 @@ def _read_array(
             places.append(_places_among_terms(model, rows, terms))
             shape.append(len(terms))
         else:
-            actions = read_actions(model.sheet["action"][rows])
+            actions = model.actions(rows)
             places += [model.states(rows), actions, model.states(rows, "next_state")]
             shape += [n_states, 2, n_states]
     column = model.values(item)

@@ -44,7 +44,7 @@ def load_problem(
     Args:
         model_file: the path of a CSV, TSV or xlsx file, a `tables.Upload` of one, or a DataFrame
             of its rows.
-        budget: the most arms that may be acted on at one step, in place of the file's.
+        budget: the most that one step's actions may cost, in place of the file's.
         horizon: the number of steps in an episode, in place of the file's. With none here or in
             the file, it is 20.
 
@@ -135,7 +135,7 @@ def _read_once(path: Path, stamp: tuple[int, ...]) -> ReadModel:
 
 def _read(source: ModelFile) -> ReadModel:
     with no_encoding_setting():
-        sheet = read_sheet(source, "model", _aliases(), labels=LABELS)
+        sheet = read_sheet(source, "model", _aliases(), labels=(*LABELS, "action"))
     kind = _likeliest_kind(sheet)
     if kind == "Custom":
         return ReadModel(kind, CustomModel(sheet))

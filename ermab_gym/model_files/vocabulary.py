@@ -16,7 +16,7 @@ ACTIONS = YES_NO | dict.fromkeys(_ACTED, True) | dict.fromkeys(_RESTED + _NOT_AC
 
 
 def read_actions(column: Column) -> Ints:
-    """Read a column of actions.
+    """Read a column of actions, in a model that declares none.
 
     Args:
         column: R cells, each one of the words in `ACTIONS`.
@@ -27,5 +27,9 @@ def read_actions(column: Column) -> Ints:
     Raises:
         InputError: for a cell that holds any other word.
     """
-    has_acted = column.keyword(ACTIONS, "Write yes or 1 for a contact, and no or 0.")
+    advice = (
+        "Write yes or 1 for a contact, and no or 0. Or declare each action, with its cost, in an "
+        "action row."
+    )
+    has_acted = column.keyword(ACTIONS, advice)
     return has_acted.astype(np.int64)

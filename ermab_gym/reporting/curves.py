@@ -57,6 +57,7 @@ def capacity_figure(
     target: float,
     title: str,
     unit: str = "step",
+    has_costs: bool = False,
 ) -> Figure:
     """Draw outcome against budget, with the target and where each agent first reaches it.
 
@@ -67,6 +68,7 @@ def capacity_figure(
         target: the outcome to reach.
         title: the start of the figure's title.
         unit: what a step is called.
+        has_costs: whether a budget is in units of cost, and not a number of contacts.
     """
     figure = Figure(figsize=(7, 4.6))
     axes = figure.subplots()
@@ -82,8 +84,11 @@ def capacity_figure(
     for answer in answers[answers["reached"]].itertuples():
         colour = looks[answer.agent].colour
         axes.axvline(answer.budget, color=colour, linestyle=":", linewidth=1.2)
+    budget_label = f"Contacts each {unit} (dotted: the fewest that reach the target)"
+    if has_costs:
+        budget_label = f"Budget each {unit} (dotted: the smallest that reaches the target)"
     axes.set(
-        xlabel=f"Contacts each {unit} (dotted: the fewest that reach the target)",
+        xlabel=budget_label,
         ylabel=MEASURE_NAMES[measure],
         title=f"{title} {WITH_INTERVALS}",
     )

@@ -58,11 +58,15 @@ _AGENT_LOOKS = {
     "stationary-whittle": Look("#004488", "o", "..."),
     "lp-priority": Look("#EE99AA", "3"),
     "ftva": Look("#77AA33", "4"),
+    "hawkins": Look("#6699CC", "8"),
 }
 # For any other agent.
 _OTHER_COLOURS = ("#AA4499", "#44AA99", "#000000", "#CC6677", "#117733", "#88CCEE")
 _OTHER_MARKERS = ("h", "<", ">", "d", "8")
 _OTHER_HATCHES = ("...", "xxx", "\\\\\\", "ooo", "---")
+# Actions take these colours in turn, and then the same again with each further hatching.
+_ACTION_COLOURS = ("#88CCEE", "#E69F00", "#882255", "#009E73", "#332288")
+_ACTION_HATCHES = ("", "///", "...")
 # Groups borrow these agents' looks, the strong colours first and the greys last.
 _LOOKS_FOR_GROUPS = (
     "whittle",
@@ -185,6 +189,16 @@ def group_looks(groups: Iterable[str]) -> dict[str, Look]:
     """
     lenders = cycle(_LOOKS_FOR_GROUPS)
     return {group: _AGENT_LOOKS[next(lenders)] for group in groups}
+
+
+def action_looks(count: int) -> list[Look]:
+    """Choose the looks of some actions' bars.
+
+    Args:
+        count: how many actions are drawn. There are looks for all that a problem can have.
+    """
+    looks = [Look(colour, "", hatch) for hatch in _ACTION_HATCHES for colour in _ACTION_COLOURS]
+    return looks[:count]
 
 
 def error_bar_lengths(rows: pd.DataFrame, column: str) -> Floats:

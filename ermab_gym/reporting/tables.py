@@ -12,6 +12,7 @@ MISSING = "n/a"
 _DIGITS_SHOWN = 4
 _USUAL_PLACES = 2
 _MOST_PLACES = 12
+_MOST_GROUPS_SHOWN = 40
 
 
 class Table(NamedTuple):
@@ -45,6 +46,22 @@ def table_from_columns(
     """
     rows = [list(cells) for cells in zip(*columns.values(), strict=True)]
     return Table(title, list(columns), rows, notes, n_labels)
+
+
+def first_groups(names: Sequence[str], file: str) -> tuple[list[str], list[str]]:
+    """Choose as many groups as a table can show.
+
+    Args:
+        names: all the groups' names.
+        file: the name of the file that has every group.
+
+    Returns:
+        The first names, and a note for the table if any was left out.
+    """
+    notes = []
+    if len(names) > _MOST_GROUPS_SHOWN:
+        notes.append(f"The first {_MOST_GROUPS_SHOWN} of {len(names)} groups. {file} has them all.")
+    return list(names[:_MOST_GROUPS_SHOWN]), notes
 
 
 def decimals(values: ArrayLike) -> int:

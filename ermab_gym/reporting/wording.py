@@ -16,6 +16,7 @@ _AGENT_MEANINGS = {
     "hr-rand": "contacts high-risk people at random",
     "whittle": "contacts whoever gains most, whatever their group",
     "myopic": "contacts whoever gains most in the short term",
+    "hawkins": "puts one price on the budget, and buys the actions that are worth most at it",
     "stationary-whittle": "contacts whoever has the highest long-run Whittle index",
     "lp-priority": "ranks people by what a contact gains in the best long-run plan",
     "ftva": "follows a simulated twin of each person, who keeps to the best long-run plan",

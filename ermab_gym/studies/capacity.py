@@ -18,11 +18,13 @@ from .capacity_views import capacity_outputs
 from .default_agents import Lineups, choose_agents
 from .execution import DEFAULT_EXECUTION, Execution, open_study, switches_on
 
-# A search plays each agent at some twenty budgets, so the slow planners are left out.
+# A search plays each agent at some twenty budgets, so the slow planners are left out. With
+# costs they stay, because no other agent is equitable.
 _DEFAULT_AGENTS = Lineups(
     paper=("random", "hr-rr", "whittle", "mmr", "mnw-eg"),
     short=("random", "myopic", "whittle", "mmr", "mnw-eg"),
     long=("random", "myopic", "stationary-whittle", "lp-priority"),
+    with_costs=("random", "myopic", "hawkins", "lp-utility", "lp-leximin"),
 )
 _METRICS = ("mean", "worst")
 _BUDGETS_SCANNED = 11
@@ -46,6 +48,7 @@ class Capacity:
         notices: what a reader of these numbers must know, as in `Results`.
         unit: what a step is called, such as "month".
         exact_budget: whether each budget had to be spent in full, so that more can be worse.
+        has_costs: whether actions have costs. Budgets are then in those units, and not contacts.
         results: the episodes at every budget tried, and the settings that they ran under.
     """
 
@@ -58,6 +61,7 @@ class Capacity:
     unit: str = "step"
     results: Results = field(kw_only=True)
     exact_budget: bool = field(default=False, kw_only=True)
+    has_costs: bool = field(default=False, kw_only=True)
 
     def __repr__(self) -> str:
         return str(self.answers.to_string(index=False))
@@ -87,7 +91,8 @@ def find_capacity(
         seeds: a count, or a list.
         target: the total reward per arm to reach.
         metric: whose reward counts: the "mean" over all arms, or the "worst" group's.
-        max_budget: the largest budget to try. By default, and at most, the most arms of any seed.
+        max_budget: the largest budget to try. By default, and at most, the cost of giving every arm
+            the dearest action, on the seed where that is most.
         uncertainty: whether each seed's world is drawn from a fitted model's posterior.
         remove_luck: whether to subtract most of each episode's luck.
         execution: where the study runs and is saved.
@@ -104,8 +109,14 @@ def find_capacity(
     without_budget = setting.varied(budget=0)
     seeds = parse_seeds(seeds)
     telling_seeds = without_budget.telling_seeds(seeds)
-    largest = max(without_budget.problem(seed).n_arms for seed in telling_seeds)
-    is_exact = any(without_budget.problem(seed).exact_budget for seed in telling_seeds)
+    largest = 0
+    is_exact = False
+    has_costs = False
+    for seed in telling_seeds:
+        problem = without_budget.problem(seed)
+        largest = max(largest, problem.n_arms * int(problem.costs.max()))
+        is_exact |= problem.exact_budget
+        has_costs |= not problem.has_unit_costs
     if max_budget is not None:
         largest = min(whole_number("max_budget", max_budget), largest)
     specs = choose_agents(agents, [without_budget], seeds, _DEFAULT_AGENTS)
@@ -138,6 +149,7 @@ def find_capacity(
             unit=step_unit(results.settings),
             results=results,
             exact_budget=is_exact,
+            has_costs=has_costs,
         )
         outputs.write_outputs(runner, capacity_outputs(found))
     return found

@@ -60,7 +60,8 @@ def capacity_answer(found: Capacity) -> list[str]:
         ]
 
     best = reached.iloc[0]
-    budget = f"{best['budget']:,} contacts a {found.unit}"
+    spent_on = "units of cost" if found.has_costs else "contacts"
+    budget = f"{best['budget']:,} {spent_on} a {found.unit}"
     if pd.notna(best["budget_low"]):
         budget += f" (95% interval: {_budget_interval(best)})"
     policy = wording.policy_name(best["agent"])
@@ -104,6 +105,8 @@ def capacity_tables(found: Capacity) -> list[Table]:
         "Outcome": numbers(answers["outcome"], places),
     }
     notes = [f"The budget is the number of people contacted each {found.unit}."]
+    if found.has_costs:
+        notes = [f"The budget is the most that each {found.unit}'s actions may cost."]
     if found.exact_budget:
         notes.append("The budget is spent in full, so a larger one may fall short of the target.")
     if found.metric == "worst" and not has_one_group(found.curve):
@@ -187,7 +190,9 @@ def _budget_interval(answer: pd.Series) -> str:
 def _figure(found: Capacity) -> Figure:
     measure = _SUMMARY_COLUMN_OF_METRIC[found.metric]
     title = env_title(found.results.settings) + totals_suffix(found.curve)
-    return capacity_figure(found.curve, found.answers, measure, found.target, title, found.unit)
+    return capacity_figure(
+        found.curve, found.answers, measure, found.target, title, found.unit, found.has_costs
+    )
 
 
 def _report(found: Capacity) -> Report:

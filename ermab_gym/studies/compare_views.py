@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from ..evaluation.results import Results
 from ..reporting import wording
+from ..reporting.actions import action_shares, actions_figure, actions_table
 from ..reporting.comparison import comparison_figure, reward_figure, sweep_figure
 from ..reporting.over_time import steps_figure
 from ..reporting.report import Report
@@ -23,8 +24,8 @@ def comparison_tables(results: Results) -> list[Table]:
         results: what `compare_agents` returned.
 
     Returns:
-        For each setting: its summary, its bounds if they are known, and its groups if it has
-        several.
+        For each setting: its summary, its bounds if they are known, its groups if it has
+        several, and who gets which action if those have costs or names.
     """
     run = results.settings
     n_seeds = len(run["seeds"])
@@ -32,13 +33,16 @@ def comparison_tables(results: Results) -> list[Table]:
     title = f"{env_title(run)}, {n_seeds} {noun}"
     summary = results.summary()
     groups = results.groups()
+    actions = results.actions()
     with_ranges = "uncertainty" in run
     if "setting" not in summary:
-        return _setting_tables(summary, groups, title, with_ranges)
+        return _setting_tables(summary, groups, actions, title, with_ranges)
     tables = []
     for setting, its_summary in summary.groupby("setting", sort=False):
         its_groups = groups[groups["setting"] == setting]
-        tables += _setting_tables(its_summary, its_groups, f"{title}, {setting}", with_ranges)
+        its_actions = actions if actions.empty else actions[actions["setting"] == setting]
+        its_title = f"{title}, {setting}"
+        tables += _setting_tables(its_summary, its_groups, its_actions, its_title, with_ranges)
     return tables
 
 
@@ -54,6 +58,10 @@ def comparison_outputs(results: Results) -> StudyOutputs:
         "episodes": results.episodes,
     }
     figures: dict[str, MakeFigure] = {"comparison": partial(_main_figure, results)}
+    if not results.actions().empty:
+        tables["actions"] = results.actions
+    if _has_actions_figure(results):
+        figures["actions"] = partial(_actions_figure, results)
     if results.settings.get("steps"):
         tables["steps"] = results.steps
         figures["steps"] = partial(_steps_figure, results)
@@ -61,7 +69,11 @@ def comparison_outputs(results: Results) -> StudyOutputs:
 
 
 def _setting_tables(
-    summary: pd.DataFrame, groups: pd.DataFrame, title: str, with_ranges: bool
+    summary: pd.DataFrame,
+    groups: pd.DataFrame,
+    actions: pd.DataFrame,
+    title: str,
+    with_ranges: bool,
 ) -> list[Table]:
     """The tables of one setting."""
     tables = [summary_table(summary, title)]
@@ -69,6 +81,8 @@ def _setting_tables(
         tables.append(bounds_table(summary))
     if not has_one_group(summary):
         tables.append(groups_table(groups))
+    if not actions.empty:
+        tables.append(actions_table(action_shares(summary, actions)))
     if with_ranges:
         tables.append(ranges_table(groups))
     return tables
@@ -86,6 +100,16 @@ def _main_figure(results: Results) -> Figure:
     return comparison_figure(summary, results.groups(), title)
 
 
+def _has_actions_figure(results: Results) -> bool:
+    """Whether to draw who gets which action. A sweep has only each setting's table of that."""
+    return not results.settings["sweep"] and not results.actions().empty
+
+
+def _actions_figure(results: Results) -> Figure:
+    shares = action_shares(results.summary(), results.actions())
+    return actions_figure(shares, env_title(results.settings))
+
+
 def _steps_figure(results: Results) -> Figure:
     return steps_figure(results.steps(), env_title(results.settings), step_unit(results.settings))
 
@@ -96,6 +120,9 @@ def _report(results: Results) -> Report:
     if shows_gini(summary):
         caption += " A lower Gini index means a smaller gap between groups."
     figures = {caption: _main_figure(results)}
+    if _has_actions_figure(results):
+        on_actions = "How often a person has each action. On the other steps they rest."
+        figures[on_actions] = _actions_figure(results)
     if results.settings.get("steps"):
         figures["Each group's reward over time."] = _steps_figure(results)
     return Report(

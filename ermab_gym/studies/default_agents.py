@@ -24,11 +24,13 @@ class Lineups(NamedTuple):
         paper: for problems of the paper's kind.
         short: for any other problem with a short horizon.
         long: for any other with a long one.
+        with_costs: for problems whose actions have costs, at any horizon.
     """
 
     paper: Sequence[str]
     short: Sequence[str]
     long: Sequence[str]
+    with_costs: Sequence[str]
 
 
 COMPARISON = Lineups(
@@ -43,6 +45,7 @@ COMPARISON = Lineups(
         "lp-utility",
         "lp-leximin",
     ),
+    with_costs=("no-action", "random", "myopic", "hawkins", "lp-utility", "lp-nash", "lp-leximin"),
 )
 
 
@@ -68,6 +71,7 @@ def choose_agents(
     left_out: set[str] = set()
     all_are_the_papers = True
     all_are_long = True
+    any_has_costs = False
     most_groups = 1
     for variant in variants:
         for seed in variant.telling_seeds(seeds):
@@ -75,14 +79,17 @@ def choose_agents(
             left_out.update(_undefined_on(problem))
             all_are_the_papers &= _is_of_the_papers_kind(variant, problem)
             all_are_long &= problem.horizon >= LONG_HORIZON
+            any_has_costs |= not problem.has_unit_costs
             most_groups = max(most_groups, problem.n_groups)
 
     if all_are_the_papers:
         lineup = lineups.paper
+    elif any_has_costs:
+        lineup = lineups.with_costs
     else:
         lineup = lineups.long if all_are_long else lineups.short
-        if most_groups == 1:
-            left_out.update(_EQUITABLE)
+    if most_groups == 1 and not all_are_the_papers:
+        left_out.update(_EQUITABLE)
     return parse_agents([name for name in lineup if name not in left_out])
 
 

@@ -30,6 +30,7 @@ _DEFAULT_AGENTS = Lineups(
     paper=_BASELINES + _PLANNERS,
     short=(*_BASELINES, "myopic", *_PLANNERS),
     long=COMPARISON.long,
+    with_costs=COMPARISON.with_costs,
 )
 _MOST_POINTS = 1_000
 

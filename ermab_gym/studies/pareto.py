@@ -58,7 +58,8 @@ def pareto(
         alphas: the weights on engagement, each from 0 to 1.
         remove_luck: subtract most of each episode's luck, without bias. It takes 8 seeds or more.
         env_kwargs: the env's arguments other than `alpha`, as for `gym.make`. Unless they set a
-            budget, it is a fifth of each seed's arms: the paper's 60 of 300.
+            budget, it pays for the dearest action on a fifth of each seed's arms: the paper's 60
+            of 300.
         out: a folder for the results. The same call resumes it, and any other is refused.
         jobs: the number of local worker processes, or -1 for one on each core.
         scheduler: the address of a Dask scheduler to run on instead.
@@ -101,7 +102,7 @@ def _choose_setting(
                 f"{setting.env_name} has no engagement and health on seed {seed}. "
                 f"Use {DEFAULT_ENV}."
             )
-        budgets[seed] = round(problem.n_arms / _ARMS_PER_ACTION)
+        budgets[seed] = round(problem.n_arms / _ARMS_PER_ACTION) * int(problem.costs.max())
     if "alpha" in setting.arguments:
         fix = Fix("alphas")
         where = "alphas"

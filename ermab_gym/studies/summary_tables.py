@@ -2,10 +2,11 @@
 
 import pandas as pd
 
-from ..evaluation.summaries import whittle_label
+from ..evaluation.summaries import BASELINE_COLUMNS, baseline_label
 from ..reporting.tables import (
     Table,
     decimals,
+    first_groups,
     has_one_group,
     is_luck_removed,
     luck_suffix,
@@ -20,8 +21,6 @@ from ..reporting.tables import (
     with_margins,
 )
 from ..reporting.wording import LOWEST_IS_BIASED, discount_meaning
-
-_MOST_GROUPS_SHOWN = 40
 
 
 def summary_table(summary: pd.DataFrame, title: str) -> Table:
@@ -41,9 +40,10 @@ def summary_table(summary: pd.DataFrame, title: str) -> Table:
         "Agent": list(summary["agent"]),
         "Mean reward": with_margins(summary, "mean_reward", places),
     }
-    if summary["vs_whittle"].notna().any():
-        whittle = whittle_label(summary["agent"])
-        columns[f"vs {whittle}"] = with_margins(summary, "vs_whittle", places, sign="+")
+    baseline = baseline_label(summary["agent"])
+    difference = BASELINE_COLUMNS[baseline]
+    if difference in summary and summary[difference].notna().any():
+        columns[f"vs {baseline}"] = with_margins(summary, difference, places, sign="+")
     if not has_one_group(summary):
         columns["Worst group"] = with_intervals(summary, "worst_group", places)
         columns["Per episode"] = numbers(summary["worst_group_per_episode"], places)
@@ -136,12 +136,7 @@ def _summary_notes(summary: pd.DataFrame) -> list[str]:
 def _by_group_and_agent(title: str, groups: pd.DataFrame, cells: list[str]) -> Table:
     """Lay out a cell for each row of `groups`, with groups down the side and agents across."""
     grid = groups.assign(cell=cells).pivot(index="group", columns="agent", values="cell")
-    names = groups["group"].unique()
+    names, notes = first_groups(list(groups["group"].unique()), "groups.csv")
     agents = list(groups["agent"].unique())
-    rows = [[name, *grid.loc[name, agents]] for name in names[:_MOST_GROUPS_SHOWN]]
-    notes = []
-    if len(names) > _MOST_GROUPS_SHOWN:
-        notes.append(
-            f"The first {_MOST_GROUPS_SHOWN} of {len(names)} groups. groups.csv has them all."
-        )
+    rows = [[name, *grid.loc[name, agents]] for name in names]
     return Table(title, ["Group", *agents], rows, notes)

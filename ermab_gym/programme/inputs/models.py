@@ -211,11 +211,11 @@ class OpenModel:
 def require_programme_model(problem: Problem) -> None:
     """Refuse a model that a programme cannot be run on.
 
-    A programme values its log by states alone, weighs all months alike, and lists only the people
-    whom a contact can help.
+    A programme values its log by states alone, weighs all months alike, has one kind of contact,
+    and lists only the people whom it can help.
 
     Raises:
-        InputError: if `problem` pays by action, discounts, or has an exact budget.
+        InputError: if `problem` has costs or an exact budget, pays by action, or discounts.
     """
     if problem.general_features:
         features = " and ".join(problem.general_features)

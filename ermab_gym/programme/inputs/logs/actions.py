@@ -30,6 +30,7 @@ _RECENT_DAY = re.compile(r"4\d{4}(\.\d+)?|20\d{6}")
 # An empty cell, a hyphen, an en dash or an em dash.
 _BLANKS = ("", "-", "\u2013", "\u2014")
 _MOST_VALUES_SHOWN = 12
+_ONE_KIND = "All contacts count as one kind of action, with the same effect and the same cost."
 
 # From a value's `value_key` to the way that the user spelled it.
 _Spellings = Mapping[str, str]
@@ -95,6 +96,9 @@ def read_actions(
         _check_contact_values(column, wanted, found)
         remarks.append(_describe_contact_values(wanted, found))
         meanings = {key: key in wanted for key in found}
+
+    if len(columns) > 1 or len(wanted) > 1:
+        remarks.append(_ONE_KIND)
 
     def is_contact(cell: object) -> bool:
         key = value_key(cell)
@@ -209,10 +213,10 @@ def _advise_contact_values(found: _Spellings) -> tuple[str, Fix]:
     else:
         fix = Fix("contact_values", example=["VALUE"])
     shown = ", ".join(sorted(found.values())[:_MOST_VALUES_SHOWN])
-    advice = (
-        f"The column holds: {shown}. Write yes, no or a full date, or name each value that is a "
-        f"contact, as in {fix}"
-    )
+    advice = f"The column holds: {shown}. "
+    if len(likely) > 1:
+        advice += "A programme has only one kind of contact, and cannot fit several actions. "
+    advice += f"Write yes, no or a full date, or name each value that is a contact, as in {fix}"
     return advice, fix
 
 
