@@ -4,6 +4,8 @@ Paper: Hawkins, "A Lagrangian Decomposition Approach to Weakly Coupled Dynamic O
 and its Applications" (2003).
 """
 
+import numpy as np
+
 from ermab_gym import InputError, Problem
 from ermab_gym.arrays import Choices, Ints
 from ermab_gym.findings import Fix
@@ -69,5 +71,6 @@ class HawkinsAgent(PriorityAgent):
         worths = priced.advantages
         if priced.price > 0 and not problem.has_unit_costs:
             # The price leaves some arm indifferent between two actions. It should take the dearer.
-            worths = worths + tie_tolerance(problem) * problem.costs / problem.costs.max()
+            _, cost_ranks = np.unique(problem.costs, return_inverse=True)
+            worths = worths + tie_tolerance(problem) * cost_ranks
         return self.most_valuable(worths, states, budget)

@@ -13,6 +13,7 @@ from scipy.linalg.lapack import dgetrf, dgetrs
 
 from ..arms import ArmModels
 from ..arrays import Floats, Ints
+from ..costs import require_unit_costs
 from ..errors import InputError, SolverError
 from ..findings import Fix
 from ..problem import Problem
@@ -61,9 +62,12 @@ def stationary_indices(problem: Problem, discount: float | None = None) -> Float
         -inf if acting there is forbidden, or is worse than resting at every charge.
 
     Raises:
-        InputError: if `discount` is out of range, or is within a millionth of 1, but not 1, and
-            some arm cannot be solved there.
+        InputError: if the costs are not 0 and 1, or if `discount` is out of range, or is within a
+            millionth of 1, but not 1, and some arm cannot be solved there.
     """
+    require_unit_costs(
+        problem.models.costs, "A Whittle index", "Use stationary_bound, or the agent hawkins."
+    )
     discount = problem.discount if discount is None else check_discount(discount)
     types = np.arange(len(problem.models))
     return model_indices(problem.models, types, discount)[problem.arm_types]

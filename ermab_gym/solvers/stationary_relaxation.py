@@ -12,6 +12,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..checks import non_negative_rewards, one_of, require_memory
+from ..costs import require_unit_costs
 from ..errors import InputError, SolverError, Unconverged, notify
 from ..findings import Fix
 from ..problem import Problem
@@ -92,9 +93,11 @@ def stationary_plan(problem: Problem, floor: float = 0.0) -> StationaryPlan:
         floor: the chance that a resting arm is acted on all the same, out of the same budget.
 
     Raises:
-        InputError: if the program would not fit in memory, or the budget cannot keep the floor.
+        InputError: if the costs are not 0 and 1, the program would not fit in memory, or the budget
+            cannot keep the floor.
         SolverError: if the LP solver fails.
     """
+    require_unit_costs(problem.models.costs, "A stationary plan", "Use stationary_bound.")
     model = with_floor(problem, floor)
     relaxation = _StationaryRelaxation(model, floor)
     try:
@@ -126,7 +129,7 @@ class _Behaviour(NamedTuple):
         subproblem: the subproblem's number.
         occupancy: (its classes, S, A) the share of steps for each state and action.
         value: what it adds to its group's value.
-        usage: the actions that it takes in a step, per arm of the cohort.
+        usage: what it spends in a step, per arm of the cohort.
     """
 
     subproblem: int
@@ -144,7 +147,7 @@ class _StationaryRelaxation:
     """The relaxation of one problem, for one objective only.
 
     Arms of one group and model form a class. Values are rewards, less the lowest one, as a share
-    of their range.
+    of their range. Costs are in units of the budget per arm, if that is above 1.
 
     Args:
         problem: the arms, their start distribution and the budget.
@@ -163,7 +166,8 @@ class _StationaryRelaxation:
         require_memory(len(types) * class_bytes, "The stationary relaxation")
 
         self._floor = floor
-        self._budget = problem.usable_budget / problem.n_arms
+        cost_unit = max(1.0, problem.usable_budget / problem.n_arms)
+        self._budget = problem.usable_budget / problem.n_arms / cost_unit
         self._shares = problem.group_sizes / problem.n_arms
         self._origin, highest = models.reward_range
         self._unit = highest - self._origin or 1.0
@@ -172,7 +176,8 @@ class _StationaryRelaxation:
         # (C, S, A) what each state and action adds to its group's value, and takes of the budget.
         scaled_rewards = (models.rewards_by_action[types] - self._origin) / self._unit
         self._values = (counts / problem.group_sizes[self._groups])[:, None, None] * scaled_rewards
-        costs = np.column_stack([floor * problem.allowed, np.ones(problem.n_states)])
+        costs = np.tile(problem.costs / cost_unit, (problem.n_states, 1))
+        costs[:, 0] = floor * problem.allowed
         self._usage = (counts / problem.n_arms)[:, None, None] * costs
 
         self._models = models
@@ -189,7 +194,7 @@ class _StationaryRelaxation:
             np.ones((1, 1)), self._part_groups, no_reward, self._budget, problem.exact_budget
         )
         self._behaviours: dict[int, _Behaviour] = {}
-        # Some mix of the fewest actions and the most keeps any budget that can be kept.
+        # Some mix of the least spending and the most keeps any budget that can be kept.
         self._add(self._respond(no_reward, charge=1.0))
         if problem.exact_budget:
             self._add(self._respond(no_reward, charge=-1.0))
@@ -263,7 +268,7 @@ class _StationaryRelaxation:
         return Outcome(solution.optimum, bound, prices, bound - solution.optimum <= TOLERANCE)
 
     def _respond(self, weights: Floats, charge: float) -> list[_Behaviour]:
-        """Find each subproblem's best behaviour, given (G,) `weights` and a `charge` an action."""
+        """Find each subproblem's best behaviour, given (G,) `weights` and a `charge` on costs."""
         self._n_rounds += 1
         profits = weights[self._groups, None, None] * self._values - charge * self._usage
         scales = np.abs(profits).max(axis=(1, 2), keepdims=True)
@@ -330,9 +335,9 @@ def _parts(groups: Ints, most: int) -> list[slice]:
 
 def _possible_actions(problem: Problem) -> Bools:
     """Return (S, A) whether any policy can ever take each action in each state."""
-    may_rest = not (problem.exact_budget and problem.budget >= problem.n_arms)
-    may_act = problem.allowed & (problem.budget > 0)
-    return np.column_stack([np.full(problem.n_states, may_rest), may_act])
+    possible = problem.allowed[:, None] & ((problem.costs == 0) | (problem.budget > 0))
+    possible[:, 0] = not (problem.exact_budget and problem.budget >= problem.n_arms)
+    return possible
 
 
 def _start_distributions(problem: Problem, classes: Ints, counts: Ints) -> Floats:
