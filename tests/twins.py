@@ -7,12 +7,12 @@ import numpy as np
 from scipy.optimize import linprog
 
 
-def q_values(transitions, rewards, charge, steps, discount=1):
-    """(S, 2) for one dense arm, whose rewards are (S,) or (S, 2)."""
+def q_values(transitions, rewards, charge, steps, discount=1, costs=(0, 1)):
+    """(S, A) for one dense arm, whose rewards are (S,) or (S, A)."""
     rewards = rewards.reshape(len(rewards), -1)
     value = 0 * rewards[:, 0]
     for _ in range(steps):
-        q = rewards + discount * (transitions @ value) - [0, charge]
+        q = rewards + discount * (transitions @ value) - [cost and cost * charge for cost in costs]
         value = q.max(axis=1)
     return q
 
@@ -96,7 +96,7 @@ class FlatLP:
         p, n_states = problem.dense_transitions(), problem.n_states
         horizon = steps_left or problem.horizon
         weights = problem.discount ** np.arange(problem.horizon)[-horizon:]
-        shape = (problem.n_arms, horizon, n_states, 2)
+        shape = (problem.n_arms, horizon, n_states, problem.n_actions)
         flow, self.starts = [], []
         for arm, step, state in np.ndindex(shape[:3]):
             row = np.zeros(shape)
@@ -107,13 +107,16 @@ class FlatLP:
             self.starts.append(step == 0 and problem.initial_states[arm] == state)
         spend, values = np.zeros((horizon, *shape)), np.zeros((problem.n_groups, *shape))
         for step in range(horizon):
-            spend[step, :, step, :, 1] = 1
+            spend[step, :, step] = problem.costs
         for arm, group in enumerate(problem.groups):
             rewards = weights[:, None, None] * problem.action_rewards[arm]
             values[group, arm] = rewards / problem.group_sizes[group]
         self.spend, self.values = (
             np.pad(rows.reshape(len(rows), -1), [(0, 0), (0, 1)]) for rows in (spend, values)
         )
+        is_ruled_out = np.zeros(shape, dtype=bool)
+        is_ruled_out[:, :, list(problem.models.forbidden), 1:] = True
+        self.bounds = [(0, 0 if out else None) for out in is_ruled_out.flat] + [(None, None)]
         self.flow, self.problem = np.array(flow), problem
         self.earned = np.zeros(problem.n_groups) + earned
         self.spare = np.eye(1, self.flow.shape[1], self.flow.shape[1] - 1)[0]
@@ -122,7 +125,8 @@ class FlatLP:
         """`floors` has each group's lower limit: a number, or None for the spare variable."""
         rows = [self.spare * (f is None) - v for f, v in zip(floors, self.values, strict=True)]
         limits = [e - (f or 0) for f, e in zip(floors, self.earned, strict=True)]
-        budgets = [min(self.problem.budget, self.problem.n_arms)] * len(self.spend)
+        most = self.problem.n_arms * self.problem.costs.max()
+        budgets = [min(self.problem.budget, most)] * len(self.spend)
         if self.problem.exact_budget:
             at_most = (rows, limits)
             equal = (np.vstack([self.spend, self.flow]), budgets + self.starts)
@@ -133,7 +137,7 @@ class FlatLP:
             -objective,
             *at_most,
             *equal,
-            bounds=[(0, None)] * (len(objective) - 1) + [(None, None)],
+            bounds=self.bounds,
             options={"presolve": False},  # SciPy 1.13 presolves some tight floors as infeasible.
         )
         assert result.success, result.message

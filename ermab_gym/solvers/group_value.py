@@ -13,6 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Floats
+from ..costs import require_unit_costs
 from .arm_classes import ArmClasses
 from .convex import approximate_convex
 from .kernels import induction
@@ -53,6 +54,7 @@ class WhittleToLagrange:
         likely_budget: int | None = None,
         tables: Tables | None = None,
     ) -> None:
+        require_unit_costs(group.models.costs, "WhittleToLagrange")
         self._group = group
         self._steps = steps_left
         self._tables = group.tables() if tables is None else tables

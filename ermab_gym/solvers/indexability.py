@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..arrays import Bools
+from ..costs import require_unit_costs
 from ..problem import Problem
 from .kernels.chunks import in_chunks
 from .kernels.indexability import indexable
@@ -25,8 +26,10 @@ def is_indexable(problem: Problem, steps_left: int | None = None) -> Bools:
         `steps_left`.
 
     Raises:
-        InputError: if `steps_left` is not a whole number from 1 to 10,000.
+        InputError: if `steps_left` is not a whole number from 1 to 10,000, or the actions are not
+            two that cost 0 and 1.
     """
+    require_unit_costs(problem.models.costs, "is_indexable")
     steps = problem.horizon if steps_left is None else check_steps(steps_left)
     tables = as_tables(problem.models, problem.discount)
     types = np.arange(len(problem.models))

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Bools, Floats, Ints, frozen
 from ..checks import one_of
+from ..costs import require_unit_costs
 from ..errors import InputError
 from ..problem import Problem
 from ..randomness import top_in_groups, top_k
@@ -46,12 +47,14 @@ class Ranking:
 
     Raises:
         InputError: if `states` is not one valid state for each arm, `steps_left` is not a whole
-            number from 1 to 10,000, or `index_cap` is not above 0.
+            number from 1 to 10,000, `index_cap` is not above 0, or the actions are not two that
+            cost 0 and 1.
     """
 
     def __init__(
         self, problem: Problem, states: ArrayLike, steps_left: int, index_cap: float | None = None
     ) -> None:
+        require_unit_costs(problem.models.costs, "Ranking arms by Whittle index")
         self._problem = problem
         self._steps = check_steps(steps_left)
         self._classes, self._class_of_arm = ArmClasses.of(problem, problem.check_states(states))

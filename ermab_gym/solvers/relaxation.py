@@ -104,7 +104,7 @@ class Relaxation:
     Args:
         classes: the arms and their states, with the discount and the kind of budget.
         steps: the steps that remain, including this one.
-        budget: the expected actions allowed at each step.
+        budget: the expected cost allowed at each step.
         earned: (G,) the reward per arm that each group already has, as in `relaxation_bound`.
         tolerance: the gap at which to stop, as in `relaxation_bound`.
         max_iterations: the most rounds, as in `relaxation_bound`.
@@ -227,11 +227,11 @@ class Relaxation:
         lp.maximise(pace, _PACE_TOLERANCE, self._max_rounds)
 
     def set_budget(self, budget: int) -> None:
-        """Allow `budget` expected actions at each step, from the next solve on."""
+        """Allow an expected cost of `budget` at each step, from the next solve on."""
         self._lp.set_budget(budget)
 
     def first_action_chances(self) -> Floats:
-        """Return (C,) the chance that the last solution acts now on an arm of each class."""
+        """Return (C, A) each class's chance of each action now, in the last solution."""
         return self._lp.first_action_chances()
 
     def next_start(self) -> Start:

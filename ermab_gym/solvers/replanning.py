@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Bools, Floats, Ints
+from ..costs import require_unit_costs
 from ..errors import InputError, SolverError
 from ..problem import Problem
 from ..randomness import choose_from_each, round_at_random
@@ -216,7 +217,11 @@ class Replanner:
             and equal to it on average. An exact budget is spent exactly.
         """
         plan = self._last_plan()
-        expected_actions = plan.solution.first_action_chances() * plan.classes.counts
+        chances = plan.solution.first_action_chances()
+        if isinstance(plan.solution, Relaxation):
+            require_unit_costs(plan.classes.models.costs, "Rounding a plan")
+            chances = chances[:, 1]
+        expected_actions = chances * plan.classes.counts
         total = expected_actions.sum()
         if total > plan.budget:
             # It is over by the solver's tolerance at most.

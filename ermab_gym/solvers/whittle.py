@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Bools, Floats, Ints
 from ..checks import MAX_HORIZON, real_number, whole_number
+from ..costs import require_unit_costs
 from ..errors import InputError
 from ..problem import Problem
 from .arm_classes import ArmClasses
@@ -37,8 +38,12 @@ def whittle_indices(
 
     Raises:
         InputError: if `states` is not one valid state for each arm, `steps_left` is not a whole
-            number from 1 to 10,000, or `index_cap` is not above 0.
+            number from 1 to 10,000, `index_cap` is not above 0, or the actions are not two that
+            cost 0 and 1.
     """
+    require_unit_costs(
+        problem.models.costs, "whittle_indices", "arm_values and relaxation_bound take any costs."
+    )
     classes, class_of_arm = ArmClasses.of(problem, problem.check_states(states))
     indices = class_indices(classes, check_steps(steps_left), check_cap(index_cap))
     return indices[class_of_arm]
@@ -51,7 +56,7 @@ def arm_values(problem: Problem, states: ArrayLike, steps_left: int, charge: flo
         problem: the arms. Its budget plays no part.
         states: (N,) each arm's current state.
         steps_left: the steps that remain, including this one.
-        charge: λ, what each action costs. `math.inf` gives the value of never acting.
+        charge: λ, the charge for a unit of cost. `math.inf` gives the value of spending nothing.
 
     Returns:
         (N,) the most that each arm can expect of its total reward less its total charges.
@@ -63,8 +68,8 @@ def arm_values(problem: Problem, states: ArrayLike, steps_left: int, charge: flo
     """
     classes, class_of_arm = ArmClasses.of(problem, problem.check_states(states))
     steps = check_steps(steps_left)
-    never_acts = charge == np.inf
-    if not never_acts:
+    spends_nothing = charge == np.inf
+    if not spends_nothing:
         charge = real_number("charge", charge)
     # Each class is a subproblem of one arm, so that the totals are that arm's own.
     rewards, usage, _ = induction.best_responses(
@@ -76,7 +81,7 @@ def arm_values(problem: Problem, states: ArrayLike, steps_left: int, charge: flo
         charges=np.full((len(classes), steps), charge),
         reward_origin=0.0,
     )
-    if never_acts:
+    if spends_nothing:
         return rewards[class_of_arm]
     values = rewards - charge * usage.sum(axis=1)
     return values[class_of_arm]
@@ -93,6 +98,7 @@ def class_indices(classes: ArmClasses, steps_left: int, index_cap: float | None)
     Returns:
         (C,) the indices. That of a class which may not be acted on is -inf.
     """
+    require_unit_costs(classes.models.costs, "A Whittle index")
     # Where acting changes nothing the index is 0, with no search.
     searched = np.flatnonzero(~classes.models.inert[classes.states])
     # The kernel is fastest when equal states are adjacent.
@@ -122,6 +128,7 @@ def can_help(problem: Problem, states: Ints, steps_left: int) -> Bools:
     Returns:
         (N,) whether acting now adds reward, either with free actions after it or with none.
     """
+    require_unit_costs(problem.models.costs, "can_help")
     classes, class_of_arm = ArmClasses.of(problem, states)
     helps = np.zeros(len(classes), dtype=bool)
     for later_charge in (0.0, np.inf):
@@ -138,12 +145,12 @@ def actions_wanted(classes: ArmClasses, charges: Floats) -> tuple[Floats, Bools]
 
     Args:
         classes: the arms.
-        charges: (steps,) what an action costs at each step from now on.
+        charges: (steps,) the charge for a unit of cost at each step from now on.
 
     Returns:
-        (steps,) the expected number of actions at each step, and (C,) whether each class acts now.
+        (steps,) the expected cost at each step, and (C,) whether each class acts now.
     """
-    _, usage, acts_now = induction.best_responses(
+    _, usage, first_actions = induction.best_responses(
         classes.tables(),
         classes.types,
         classes.states,
@@ -154,7 +161,7 @@ def actions_wanted(classes: ArmClasses, charges: Floats) -> tuple[Floats, Bools]
     )
     # The kernel's usage is discounted. A step whose weight has underflowed is left at 0.
     weights = classes.step_weights(len(charges))
-    return usage[0] / np.maximum(weights, sys.float_info.min), acts_now
+    return usage[0] / np.maximum(weights, sys.float_info.min), first_actions > 0
 
 
 def tie_tolerance(problem: Problem) -> float:

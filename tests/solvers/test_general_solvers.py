@@ -165,7 +165,7 @@ def test_an_even_pace_keeps_the_leximin_values_and_the_budget(features):
     relaxation = relaxation_of(problem)
     relaxation.solve("leximin")
     relaxation.spread_over_time()
-    actions = relaxation.first_action_chances() @ classes_of(problem).counts
+    actions = relaxation.first_action_chances()[:, 1] @ classes_of(problem).counts
     assert actions <= 3 + 1e-6
     if problem.exact_budget:
         assert actions == pytest.approx(3)
@@ -267,5 +267,5 @@ def test_a_warm_start_with_shared_budget_rows_is_close_above_the_flat_lp(feature
         relaxation = Relaxation(classes, steps, 2, share_budget_rows=True, start=start)
         assert exact - 1e-6 <= relaxation.solve("utility").value <= exact * 1.001
         if problem.exact_budget:
-            assert relaxation.first_action_chances() @ classes.counts == pytest.approx(2)
+            assert relaxation.first_action_chances()[:, 1] @ classes.counts == pytest.approx(2)
         start = relaxation.next_start()

@@ -197,7 +197,7 @@ def test_an_exact_budget_is_spent_though_the_plan_falls_short(monkeypatch):
     problem = long_problem(horizon=5, exact_budget=True)
     planner = Replanner(problem)
     planner.solve(problem.initial_states, 5, "utility")
-    monkeypatch.setattr(Relaxation, "first_action_chances", lambda _: np.full(3, 0.1))
+    monkeypatch.setattr(Relaxation, "first_action_chances", lambda _: np.tile([0.9, 0.1], (3, 1)))
     rng = np.random.default_rng(0)
     assert {planner.draw(rng).sum() for _ in range(20)} == {1}
 

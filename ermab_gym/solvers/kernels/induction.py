@@ -1,16 +1,18 @@
 """Backward induction on eight arms at once, and the three kernels built on it.
 
-An arm is charged for each action. Its value is that of the paper's Eq. 5, solved with equality:
+An arm is charged for each unit of cost. Its value is that of the paper's Eq. 5, solved with equality:
 
-    V_t(s) = R(s) + max(Q_t(s, rest), Q_t(s, act))
-    Q_t(s, a) = discount · Σ_s' P(s, a, s') · V_t+1(s') + a · (bonus(s) - charge_t)
+    V_t(s) = R(s) + max_a Q_t(s, a)
+    Q_t(s, a) = discount · Σ_s' P(s, a, s') · V_t+1(s') + bonus(s, a) - cost(a) · charge_t
 
-Step 0 is the present one. R is the reward for resting, and the *bonus* is what acting adds to it.
-The *gain* is Q(act) - Q(rest). The *pulls* are the expected number of actions from a state on,
-which is also how fast V falls as the charge rises.
+Step 0 is the present one. R is the reward for resting, and the *bonus* is what an action adds to it.
+
+Two actions that cost 0 and 1 are compiled apart, with no loop over actions. Only they have a
+*gain*, which is Q(act) - Q(rest), and *pulls*: the expected number of actions from a state on,
+which is also how fast V falls as the charge rises. `indices` and `total_values` need those.
 
 The tables hold discount · P. So every total weighs step t by discount**t, be it of rewards or of
-actions, while a charge or a gain is in the units of its own step.
+costs, while a charge or a gain is in the units of its own step.
 
 The kernels are `indices`, `total_values` and `best_responses`. Each takes a model and a current
 state for each of C arms. It is fastest when equal states are adjacent, because only the states that
@@ -18,12 +20,15 @@ a block of eight arms can reach are visited.
 
 They share this long file because Numba's disk cache does not notice a change in another one. Their
 innermost loops are nested functions, because Numba always inlines those. A nested function writes
-only through `store`: one that assigned to an outer array's elements has given wrong indices.
+only through `store`: one that assigned to an outer array's elements has given wrong indices. For
+a like reason, only helpers test a `TrueOrNone`. In a function that does, Numba drops as dead code
+any assignment to the arrays of a block that was not an argument.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...arrays import Bools, Floats, Ints
 from .compiling import kernel, kernel_helper
@@ -47,14 +52,16 @@ class Block(NamedTuple):
     Attributes:
         probabilities: (E, LANES) the chance of each edge.
         rewards: (S, LANES) the rewards for resting, less the lane's lowest for any action.
-        bonuses: (S, LANES) what acting adds to them, if the tables pay for actions.
+        bonuses: (S(A - 1), LANES) what each action adds to them, if the tables pay for actions.
         lowest_reward: (LANES,) set aside, so that an offset in the rewards costs no precision.
         reward_span: (LANES,) the highest reward less the lowest.
         slack: (1, LANES) in counting pulls, a gain above -slack is a reason to act.
-        charges: (steps, LANES) what an action costs at each step.
+        charges: (steps, LANES) the charge for a unit of cost at each step.
         values: (2S, LANES) V at two steps. Even steps use the first half, and odd ones the second.
         pulls: (2S, LANES) the expected actions from here on, laid out like `values`.
-        gains: (S, LANES) the gains at step 0, or (steps * S, LANES) those at every step.
+        gains: (S, LANES) the gains at step 0, or (steps * S, LANES) those at every step. Where
+            actions have other costs, it holds the best action instead. Either way, an arm rests
+            unless its entry is above 0.
         extra_pulls: (S, LANES) the pulls after acting less those after resting, at step 0.
         reachable: (S,) the states that the arms can reach, nearest first.
         n_reachable: (steps,) how many of those can be reached by each step.
@@ -127,22 +134,30 @@ def _total_weight(tables: Tables, steps: int) -> float:
 
 
 @kernel_helper
+def _n_actions(tables: Tables) -> int:
+    """Return A. With unit costs it is a constant, so loops over the actions are compiled away."""
+    return len(tables.costs) if tables.has_other_costs else 2
+
+
+@kernel_helper
 def _load_model(tables: Tables, block: Block, lane: int, model: int) -> None:
     """Copy one model's probabilities and rewards into a lane."""
     probabilities = tables.probabilities
     rewards = tables.rewards
     for edge in range(probabilities.shape[1]):
         block.probabilities[edge, lane] = probabilities[model, edge]
+    n_bonuses = _n_actions(tables) - 1
     lowest = rewards[model, 0]
     highest = rewards[model, 0]
     for state in range(rewards.shape[1]):
         lowest = min(lowest, rewards[model, state])
         highest = max(highest, rewards[model, state])
         if tables.pays_for_actions:
-            bonus = tables.bonuses[model, state]
-            block.bonuses[state, lane] = bonus
-            lowest = min(lowest, rewards[model, state] + bonus)
-            highest = max(highest, rewards[model, state] + bonus)
+            for column in range(n_bonuses * state, n_bonuses * (state + 1)):
+                bonus = tables.bonuses[model, column]
+                block.bonuses[column, lane] = bonus
+                lowest = min(lowest, rewards[model, state] + bonus)
+                highest = max(highest, rewards[model, state] + bonus)
     for state in range(rewards.shape[1]):
         block.rewards[state, lane] = rewards[model, state] - lowest
     block.lowest_reward[lane] = lowest
@@ -154,6 +169,7 @@ def _find_reachable(tables: Tables, block: Block, sources: Ints) -> None:
     """Fill `reachable` and `n_reachable`, by breadth-first search from the states `sources`."""
     reachable = block.reachable
     seen = block.seen
+    n_actions = _n_actions(tables)
     seen[:] = False
     n_found = 0
     for state in sources:
@@ -165,9 +181,9 @@ def _find_reachable(tables: Tables, block: Block, sources: Ints) -> None:
     for step in range(len(block.n_reachable)):
         block.n_reachable[step] = n_found
         while n_expanded < block.n_reachable[step]:
-            # A state's rows for resting and for acting are adjacent.
-            row = 2 * reachable[n_expanded]
-            for edge in range(tables.row_start[row], tables.row_start[row + 2]):
+            # A state's rows for all the actions are adjacent.
+            row = n_actions * reachable[n_expanded]
+            for edge in range(tables.row_start[row], tables.row_start[row + n_actions]):
                 state = tables.successors[edge]
                 if not seen[state]:
                     seen[state] = True
@@ -193,7 +209,7 @@ def _backward_induction(
         probabilities: the block's own (E, LANES), or one model's (E,) for every lane.
         rewards: likewise (S, LANES) or (S,).
         bonuses: likewise. They are read only if the tables pay for actions.
-        count_pulls: whether to fill `pulls` and `extra_pulls` too.
+        count_pulls: whether to fill `pulls` and `extra_pulls` too. It needs unit costs.
     """
     row_start = tables.row_start
     successors = tables.successors
@@ -205,6 +221,9 @@ def _backward_induction(
     extra_pulls = block.extra_pulls
     reachable = block.reachable
     row_goes_on = block.row_goes_on
+    costs = tables.costs
+    cheapest_first = tables.cheapest_first
+    n_actions = _n_actions(tables)
     n_states = len(inert)
     steps = len(block.n_reachable)
     zero = broadcast(0.0)
@@ -230,6 +249,25 @@ def _backward_induction(
             edge = edge + np.uint64(1)
         return mean_value, mean_pulls, edge
 
+    def best_action(
+        state: int | np.int64, rest: Lanes, charge: Lanes, offset: int, moves_differ: bool
+    ) -> tuple[Lanes, Lanes]:
+        """Return the highest Q of any action, and that action. A tie goes to the cheaper one."""
+        highest = rest
+        chosen = zero
+        for rank in range(np.uint64(n_actions - 1 if allowed[state] else 0)):
+            action = np.int64(np.uint32(cheapest_first[rank]))
+            value = rest
+            if moves_differ:
+                value, _, _ = average_row(np.uint64(row_start[n_actions * state + action]), offset)
+            if tables.pays_for_actions:
+                value = value + load(bonuses, (n_actions - 1) * state + action - 1)
+            if costs[action] > 0:  # A free action is free even at an infinite charge.
+                value = value - charge * load(costs, action)
+            chosen = if_greater(value, highest, broadcast(action), chosen)
+            highest = if_greater(value, highest, value, highest)
+        return highest, chosen
+
     for step in range(steps - 1, -1, -1):
         # Where this step and the next begin, in `values` and `pulls`.
         now = (step % 2) * n_states
@@ -244,11 +282,18 @@ def _backward_induction(
             act = zero
             act_pulls = zero
             if step < steps - 1:
-                rest, rest_pulls, edge = average_row(np.uint64(row_start[2 * state]), later)
+                edge = np.uint64(row_start[n_actions * state])
+                rest, rest_pulls, edge = average_row(edge, later)
                 act = rest
                 act_pulls = rest_pulls
-                if not inert[state]:
+                if not (inert[state] or tables.has_other_costs):
                     act, act_pulls, edge = average_row(edge, later)
+            if tables.has_other_costs:
+                moves_differ = step < steps - 1 and not inert[state]
+                best, choice = best_action(state, rest, charge, later, moves_differ)
+                store(gains, first_gain + state, choice)
+                store(values, now + state, load(rewards, state) + best)
+                continue
             if tables.pays_for_actions:
                 act = act + load(bonuses, state)
             act = act - charge if allowed[state] else minus_infinity
@@ -452,7 +497,7 @@ def _follow_policy(tables: Tables, block: Block, usage: Floats, total_reward: Fl
         tables: the arm models.
         block: working memory with the gains at every step. Its `values` are reused to hold the
             distributions, and the first half holds those of step 0.
-        usage: (steps, LANES) is filled with the chance of acting at each step t, times discount**t.
+        usage: (steps, LANES) is filled with the expected cost at each step t, times discount**t.
         total_reward: (1, LANES) is filled with the expected sum of the block's rewards.
     """
     row_start = tables.row_start
@@ -463,6 +508,8 @@ def _follow_policy(tables: Tables, block: Block, usage: Floats, total_reward: Fl
     bonuses = block.bonuses
     gains = block.gains
     row_goes_on = block.row_goes_on
+    costs = tables.costs
+    n_actions = _n_actions(tables)
     n_states = len(tables.inert)
     steps = len(block.n_reachable)
     zero = broadcast(0.0)
@@ -488,21 +535,38 @@ def _follow_policy(tables: Tables, block: Block, usage: Floats, total_reward: Fl
         for place in range(block.n_reachable[step]):
             state = np.int64(np.uint32(block.reachable[place]))
             here = load(mass, now + state)
-            gain = load(gains, step * n_states + state)
-            acting = if_greater(gain, zero, here, zero)
-            used = used + acting
+            policy = load(gains, step * n_states + state)
+            acting = if_greater(policy, zero, here, zero)
             reward = reward + here * load(rewards, state)
-            if tables.pays_for_actions:
-                reward = reward + acting * load(bonuses, state)
-            if step == steps - 1:
-                continue
-            if tables.inert[state]:
-                spread(2 * state, here, later)
-            else:
-                spread(2 * state, here - acting, later)
-                spread(2 * state + 1, acting, later)
+            moves_differ = step < steps - 1 and not tables.inert[state]
+            if moves_differ:
+                spread(n_actions * state, here - acting, later)
+            elif step < steps - 1:
+                spread(n_actions * state, here, later)
+            for action in range(1, n_actions):
+                if tables.has_other_costs:
+                    # `acting` is left with the mass that takes an action after this one.
+                    taking = if_greater(policy, broadcast(action), zero, acting)
+                    acting = acting - taking
+                    used = used + taking * load(costs, action)
+                else:
+                    taking = acting
+                    used = used + taking
+                if tables.pays_for_actions:
+                    reward = reward + taking * load(bonuses, (n_actions - 1) * state + action - 1)
+                if moves_differ:
+                    spread(n_actions * state + action, taking, later)
         store(usage, step, used)
     store(total_reward, 0, reward)
+
+
+@kernel_helper
+def _first_action(tables: Tables, block: Block, lane: int, state: int) -> int:
+    """Return the action that the last induction's policy takes in a lane's `state`, at step 0."""
+    policy = block.gains[state, lane]
+    if tables.has_other_costs:
+        return int(policy)
+    return 1 if policy > 0 else 0
 
 
 @kernel
@@ -514,7 +578,7 @@ def best_responses(
     subproblems: Ints,
     charges: Floats,
     reward_origin: float,
-) -> tuple[Floats, Floats, Bools]:
+) -> tuple[Floats, Floats, NDArray[np.uint8]]:
     """Find each arm's best policy at charges that vary by step, and what it earns and uses.
 
     The arms fall into K subproblems. Each has its own charges, and gets its own totals.
@@ -525,18 +589,18 @@ def best_responses(
         states: (C,) each arm's state.
         counts: (C,) how many times each arm counts in the totals.
         subproblems: (C,) each arm's subproblem.
-        charges: (K, steps) what an action costs in each subproblem at each step.
+        charges: (K, steps) the charge for a unit of cost in each subproblem at each step.
         reward_origin: is taken off every arm's reward at every step.
 
     Returns:
-        (K,) each subproblem's expected reward before charges; (K, steps) its expected actions at
-        each step t, times discount**t; and (C,) whether each arm acts now.
+        (K,) each subproblem's expected reward before charges; (K, steps) its expected cost at
+        each step t, times discount**t; and (C,) each arm's action now.
     """
     n_subproblems, steps = charges.shape
     total_weight = _total_weight(tables, steps)
     rewards = np.zeros(n_subproblems)
     usage = np.zeros((n_subproblems, steps))
-    acts_now = np.zeros(len(types), np.bool_)
+    first_actions = np.zeros(len(types), np.uint8)
     block = _new_block(tables, steps, True)
     lane_usage = np.zeros((steps, LANES))
     lane_rewards = np.zeros((1, LANES))
@@ -566,5 +630,5 @@ def best_responses(
             rewards[subproblem] += count * (lane_rewards[0, lane] + set_aside)
             for step in range(steps):
                 usage[subproblem, step] += count * lane_usage[step, lane]
-            acts_now[arm] = lane_usage[0, lane] > 0
-    return rewards, usage, acts_now
+            first_actions[arm] = _first_action(tables, block, lane, states[arm])
+    return rewards, usage, first_actions

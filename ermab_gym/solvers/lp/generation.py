@@ -20,7 +20,7 @@ from .budget_rows import EXACT_STEPS
 from .master import Master, Prices
 from .objectives import Objective
 from .price_guess import SMOOTH_CLASSES, Guess, guess_prices
-from .subproblems import Response, Subproblems
+from .subproblems import Response, Subproblems, cost_scale
 
 # Pricing this far towards the best prices so far damps their swings (Wentges smoothing).
 _SMOOTHING = 0.5
@@ -105,7 +105,7 @@ class ColumnGeneration:
     Args:
         classes: the arms and their states.
         row_weights: (P, H) the weights with which each budget row averages the steps.
-        budget: B, the expected actions allowed at each step.
+        budget: B, the expected cost allowed at each step.
         earned: (G,) the reward per arm that each group already has.
         start: a warm start from the step before, if there is one.
 
@@ -114,7 +114,7 @@ class ColumnGeneration:
         shares: (G,) each group's share of the arms.
         origin: the reward per arm that a value of 0 stands for.
         unit: the further reward per arm that each unit of value stands for.
-        resting_values: (G,) each group's value if no arm is ever acted on.
+        resting_values: (G,) each group's value if nothing is ever spent.
     """
 
     def __init__(
@@ -126,12 +126,13 @@ class ColumnGeneration:
         start: Start | None,
     ) -> None:
         n_budget_rows, steps = row_weights.shape
+        cost_unit = cost_scale(classes.models.costs, budget / classes.counts.sum())
         if n_budget_rows > EXACT_STEPS:
             # A master with many rows needs more policies a round, and its prices swing more.
-            subproblems = Subproblems(classes, steps, at_least=n_budget_rows)
+            subproblems = Subproblems(classes, steps, cost_unit, at_least=n_budget_rows)
             self._smoothing = _SMOOTHING_WITH_MANY_ROWS
         else:
-            subproblems = Subproblems(classes, steps)
+            subproblems = Subproblems(classes, steps, cost_unit)
             self._smoothing = _SMOOTHING
         self._subproblems = subproblems
 
@@ -148,7 +149,7 @@ class ColumnGeneration:
         self._guess: Guess | None = None
         self._latest_prices: Prices | None = None
 
-        # Never acting fits every budget, so the master is feasible from the start.
+        # Spending nothing fits every budget, so the master is feasible from the start.
         resting = subproblems.respond(np.full((len(subproblems), steps), np.inf))
         self._add_all_policies(resting)
         self.resting_values = self._earned + subproblems.sum_by_group(resting.values)
@@ -173,7 +174,7 @@ class ColumnGeneration:
         return self._guess is not None and self._guess.error <= _CLEARING_ERROR
 
     def set_budget(self, budget: float) -> None:
-        """Allow `budget` expected actions at each step. The policies found so far stay valid."""
+        """Allow an expected cost of `budget` at each step. The policies found stay valid."""
         self._budget = self._per_arm(budget)
         self.master.set_budget(self._budget)
 
@@ -275,21 +276,31 @@ class ColumnGeneration:
         return self.origin + self.unit * values
 
     def group_paces(self) -> Floats:
-        """Return (G,) each group's mean actions at a contested step, per arm of the cohort."""
+        """Return (G,) each group's mean usage at a contested step, per arm of the cohort."""
         subproblems = self._subproblems
-        actions = np.zeros(len(self.shares))
+        usage = np.zeros(len(self.shares))
         for response, mix in self._responses_in_use():
-            actions += subproblems.sum_by_group(mix * response.usage.sum(axis=1))
+            usage += subproblems.sum_by_group(mix * response.usage.sum(axis=1))
         contested_weight = subproblems.step_weights[: subproblems.n_contested].sum()
-        return actions / max(contested_weight, 1.0)
+        return usage / max(contested_weight, 1.0)
 
     def first_action_chances(self) -> Floats:
-        """Return (C,) the chance that the last solution acts now on an arm of each class."""
+        """Return (C, A) each class's chance of each action now, in the last solution."""
         subproblems = self._subproblems
-        chances = np.zeros(len(subproblems.classes))
+        n_actions = subproblems.classes.models.n_actions
+        chances = np.zeros((n_actions, len(subproblems.classes)))
         for response, mix in self._responses_in_use():
-            chances += np.where(subproblems.acts_now(response), mix[subproblems.of_class], 0.0)
-        return chances.clip(0, 1)
+            actions = subproblems.first_actions(response)
+            class_mix = mix[subproblems.of_class]
+            for action in range(1, n_actions):
+                chances[action] += np.where(actions == action, class_mix, 0.0)
+        # A mix is a distribution only to within the solver's tolerance.
+        acting = chances[1:]
+        acting.clip(min=0, out=acting)
+        total = acting.sum(axis=0)
+        acting /= np.maximum(total, 1)
+        chances[0] = np.maximum(1 - total, 0)
+        return chances.T
 
     def next_start(self) -> Start:
         """After `maximise`, return its prices and policies as they would be one step later."""
@@ -310,9 +321,10 @@ class ColumnGeneration:
         return Start(prices, tuple(charges))
 
     def _per_arm(self, budget: float) -> float:
-        """Return `budget` as a share of the arms. An exact one can be no more than all of them."""
-        share = float(budget / self._subproblems.n_arms)
-        return min(share, 1.0) if self._subproblems.classes.exact_budget else share
+        """Return `budget` in units of usage. An exact one can be no more than all the arms."""
+        subproblems = self._subproblems
+        share = float(budget / (subproblems.n_arms * subproblems.cost_unit))
+        return min(share, 1.0) if subproblems.classes.exact_budget else share
 
     def _responses_in_use(self) -> Iterator[tuple[Response, Floats]]:
         """Yield each response that the last solution uses, with (K,) its share of each mix."""

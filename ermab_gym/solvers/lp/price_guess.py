@@ -1,6 +1,6 @@
 """A quick guess at the optimal prices, with no linear program.
 
-With many different arms, the actions that they ask for are nearly smooth in the prices. So raise
+With many different arms, the budget that they ask for is nearly smooth in the prices. So raise
 the charge of a step that is over budget and the weight of a group that is behind, and repeat. A
 poor guess costs time, never accuracy.
 
@@ -88,7 +88,7 @@ def guess_prices(
         subproblems: the arms.
         objective: the welfare, which says how the groups' weights should move.
         earned: (G,) the value that each group already has.
-        budget: the actions allowed at each step, per arm of the cohort. It must be above 0.
+        budget: the usage allowed at each step, as in a `Response`. It must be above 0.
         start: the prices to start from, if any are known.
         tolerance: the error at which to stop.
         max_rounds: the most rounds of pricing.
@@ -99,7 +99,8 @@ def guess_prices(
     n_groups = len(subproblems.shares)
     is_large = len(subproblems.classes) > 2 * max(_SAMPLE_CLASSES, n_groups)
     if start is None and is_large:
-        sample = Subproblems(subproblems.classes.thinned(_SAMPLE_CLASSES), subproblems.steps)
+        sampled_classes = subproblems.classes.thinned(_SAMPLE_CLASSES)
+        sample = Subproblems(sampled_classes, subproblems.steps, subproblems.cost_unit)
         # Rounds on the sample are cheap, so it is solved more closely.
         on_sample = guess_prices(
             sample, objective, earned, budget, None, tolerance / 10, max_rounds

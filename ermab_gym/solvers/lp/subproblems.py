@@ -1,12 +1,12 @@
 """The subproblems of column generation, and each one's best response to prices.
 
-At given prices, the profit of a policy that adds r to the value of group g and takes u[t] actions
-at step t is:
+At given prices, the profit of a policy that adds r to the value of group g and spends u[t] at
+step t is:
 
     weights[g] · r + subsidies[g] · u[0] - Σ_t charges[t] · u[t]
 
 That is a sum over arms, so each arm maximises its own part. Dividing by the weight makes that part
-the arm's reward less a charge for each action, which is an MDP for backward induction.
+the arm's reward less a charge for each unit of cost, which is an MDP for backward induction.
 """
 
 from typing import NamedTuple
@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...arrays import Bools, Floats, Ints
+from ...arrays import Floats, Ints
 from ..arm_classes import ArmClasses
 from ..kernels import induction
 from ..kernels.chunks import in_chunks
@@ -31,17 +31,17 @@ class Response(NamedTuple):
     """The best policy of each of K subproblems, at some charges.
 
     Attributes:
-        arm_charges: (K, H) those charges, in the problem's own units of reward.
+        arm_charges: (K, H) those charges, in the problem's own units of reward and of cost.
         values: (K,) what each policy adds to its group's value.
-        usage: (K, H) each policy's expected actions at each step, per arm of the cohort. They
-            are weighed by `Subproblems.step_weights`.
-        packed_acts_now: whether each class acts now. `Subproblems.acts_now` unpacks these bits.
+        usage: (K, H) each policy's expected cost at each step, per arm of the cohort. It is
+            counted in `Subproblems.cost_unit`, and weighed by `Subproblems.step_weights`.
+        packed_actions: the bits of each class's action now, for `Subproblems.first_actions`.
     """
 
     arm_charges: Floats
     values: Floats
     usage: Floats
-    packed_acts_now: NDArray[np.uint8]
+    packed_actions: NDArray[np.uint8]
 
 
 class Subproblems:
@@ -50,11 +50,13 @@ class Subproblems:
     Args:
         classes: the arms and their states.
         steps: H, the steps that remain.
+        cost_unit: the cost that one unit of usage stands for.
         at_least: aim for at least this many subproblems, within the usual upper limit.
 
     Attributes:
         classes: as given.
         steps: as given.
+        cost_unit: as given.
         step_weights: (H,) what each step counts for, if the first counts for 1.
         total_weight: their sum, which is H if there is no discount.
         n_contested: how many steps, from the first on, have a budget that can be worth a charge.
@@ -67,9 +69,12 @@ class Subproblems:
         n_rounds: how many times `respond` has been called.
     """
 
-    def __init__(self, classes: ArmClasses, steps: int, at_least: int = 0) -> None:
+    def __init__(
+        self, classes: ArmClasses, steps: int, cost_unit: float, at_least: int = 0
+    ) -> None:
         self.classes = classes
         self.steps = steps
+        self.cost_unit = cost_unit
         self.step_weights = classes.step_weights(steps)
         self.total_weight = float(self.step_weights.sum())
         self.n_contested = steps_that_count(self.step_weights)
@@ -87,6 +92,9 @@ class Subproblems:
         # (K,) the total reward of a subproblem's arms that adds 1 to its group's value.
         self._reward_per_value = self.unit * group_sizes[self.groups]
         self._tables = classes.tables()
+        # (bits, 1) the bits that an action's number needs.
+        n_bits = (classes.models.n_actions - 1).bit_length()
+        self._action_bits = 2 ** np.arange(n_bits, dtype=np.uint8)[:, None]
         # The kernel is fastest when equal states are adjacent.
         self._by_state = np.argsort(classes.states, kind="stable")
         self._sorted_types = classes.types[self._by_state]
@@ -105,12 +113,12 @@ class Subproblems:
             prices: prices whose weights are all above 0.
 
         Returns:
-            (K, H) what an action costs an arm of each subproblem at each step, in the problem's
-            own units of reward.
+            (K, H) what an arm of each subproblem pays for a unit of cost at each step, in the
+            problem's own units.
         """
         by_group = prices.charges[None].repeat(len(self.shares), axis=0)
         by_group[:, 0] -= prices.subsidies
-        reward_per_price = self.unit * self.shares / prices.weights
+        reward_per_price = self.unit / self.cost_unit * self.shares / prices.weights
         by_group *= reward_per_price[:, None]
         return by_group[self.groups]
 
@@ -118,14 +126,14 @@ class Subproblems:
         """Run one round of pricing: backward induction on every class.
 
         Args:
-            arm_charges: (K, H) what an action costs an arm of each subproblem at each step.
+            arm_charges: (K, H) what an arm of each subproblem pays for a unit of cost at each step.
 
         Returns:
             Each subproblem's best policy at those charges.
         """
         self.n_rounds += 1
 
-        def respond_for(chunk: slice) -> tuple[Floats, Floats, Bools]:
+        def respond_for(chunk: slice) -> tuple[Floats, Floats, NDArray[np.uint8]]:
             return induction.best_responses(
                 self._tables,
                 self._sorted_types[chunk],
@@ -137,18 +145,18 @@ class Subproblems:
             )
 
         rewards = np.zeros(len(self))
-        actions = np.zeros(arm_charges.shape)
-        acts_now = []
-        for chunk_rewards, chunk_actions, chunk_acts in in_chunks(respond_for, len(self.classes)):
+        costs = np.zeros(arm_charges.shape)
+        actions = []
+        for chunk_rewards, chunk_costs, chunk_actions in in_chunks(respond_for, len(self.classes)):
             rewards += chunk_rewards
-            actions += chunk_actions
-            acts_now.append(chunk_acts)
+            costs += chunk_costs
+            actions.append(chunk_actions)
         return Response(
             arm_charges=arm_charges,
             values=rewards / self._reward_per_value,
-            usage=actions / self.n_arms,
+            usage=costs / (self.n_arms * self.cost_unit),
             # Responses are kept for the whole solve, and there can be very many classes.
-            packed_acts_now=np.packbits(np.concatenate(acts_now)),
+            packed_actions=np.packbits(np.concatenate(actions) & self._action_bits, axis=1),
         )
 
     def profits(self, response: Response, prices: Prices) -> Floats:
@@ -157,11 +165,12 @@ class Subproblems:
         for_acting_now = prices.subsidies[self.groups] * response.usage[:, 0]
         return for_value + for_acting_now - response.usage @ prices.charges
 
-    def acts_now(self, response: Response) -> Bools:
-        """Return (C,) whether each class acts at the first step, under `response`."""
-        acts = np.empty(len(self.classes), dtype=bool)
-        acts[self._by_state] = np.unpackbits(response.packed_acts_now, count=len(acts))
-        return acts
+    def first_actions(self, response: Response) -> NDArray[np.uint8]:
+        """Return (C,) each class's action at the first step, under `response`."""
+        actions = np.empty(len(self.classes), dtype=np.uint8)
+        bits = np.unpackbits(response.packed_actions, axis=1, count=len(actions))
+        actions[self._by_state] = (bits * self._action_bits).sum(axis=0, dtype=np.uint8)
+        return actions
 
     def sum_by_group(self, amounts: Floats) -> Floats:
         """Return (G,) the sums of `amounts`, which is (K,), over each group's subproblems."""
@@ -175,6 +184,17 @@ def reward_scale(lowest: float, highest: float) -> float:
     if lowest != 0:
         return abs(lowest)
     return 1.0
+
+
+def cost_scale(costs: tuple[int, ...], budget_per_arm: float) -> float:
+    """Return a cost that keeps the budget rows near 1, however large or uneven `costs` are.
+
+    It is the budget per arm, kept between the cheapest action that is not free and the dearest.
+    """
+    paid = [cost for cost in costs if cost > 0]
+    if not paid:
+        return 1.0
+    return float(min(max(budget_per_arm, min(paid)), max(paid)))
 
 
 def _divide(classes: ArmClasses, at_least: int) -> tuple[Ints, Ints]:
