@@ -6,7 +6,7 @@ agents are not in the paper of Killian et al.
 
 The relaxation has to keep the budget only in expectation. At each step an agent solves it for the
 remaining steps, counting the reward that each group has already earned, and rounds the plan's
-first step to whole arms.
+first step to whole arms. There may be several actions, each with a cost.
 """
 
 from functools import cached_property
@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ermab_gym import InputError, Problem
-from ermab_gym.arrays import Bools, Floats, Ints
+from ermab_gym.arrays import Bools, Choices, Floats, Ints
 from ermab_gym.checks import non_negative_rewards, one_of
 from ermab_gym.solvers import Bound, Replanner
 from ermab_gym.solvers.luck import surprises
@@ -47,17 +47,17 @@ class _LPAgent(BuiltInAgent):
         """The last decision's solution. On a long horizon it is worked out only if it is read."""
         return self._planner.bound if "_planner" in vars(self) else None
 
-    def pick(self, states: Ints, steps_left: int, budget: int) -> Bools:
+    def pick(self, states: Ints, steps_left: int, budget: int) -> Choices:
         """Plan the remaining steps, and round the plan's first step to whole arms.
 
         Args:
             states: (N,) each arm's state.
             steps_left: the steps left in the episode, counting this one.
-            budget: the most arms that may be picked.
+            budget: the most that the actions may cost.
 
         Returns:
-            (N,) True for each arm picked. Unless the budget is exact, some may be left unspent
-            where acting gains nothing.
+            (N,) each arm's action, or with two actions True for each arm picked. Unless the budget
+            is exact, some may be left unspent where acting gains nothing.
 
         Raises:
             SolverError: if the LP solver fails.
@@ -114,10 +114,10 @@ class LPNashAgent(_LPAgent):
 
 
 class _Decision(NamedTuple):
-    """The (N,) states that an agent saw at one step, and the (N,) arms that it chose."""
+    """The (N,) states that an agent saw at one step, and the (N,) actions that it chose."""
 
     states: Ints
-    chosen: Bools
+    chosen: Choices
     steps_left: int
 
 
@@ -168,7 +168,7 @@ class LPLeximinAgent(_LPAgent):
             raise InputError("A real programme lives one episode. Leave out equalise.")
         super().brief(earned, waited, wanted)
 
-    def choose(self, states: Ints, steps_left: int) -> Bools:
+    def choose(self, states: Ints, steps_left: int) -> Choices:
         """Count the luck that led to `states`, and then choose as in `BuiltInAgent.choose`."""
         if self.equalise == "expectation":
             self._add_surprises(states, steps_left)

@@ -30,6 +30,7 @@ class CohortShape(NamedTuple):
     forbidden: tuple[int, ...]
     discount: float
     exact_budget: bool
+    costs: tuple[int, ...]
 
     @classmethod
     def of(cls, problem: Problem) -> "CohortShape":
@@ -43,6 +44,7 @@ class CohortShape(NamedTuple):
             forbidden=problem.models.forbidden,
             discount=problem.discount,
             exact_budget=problem.exact_budget,
+            costs=problem.models.costs,
         )
 
 

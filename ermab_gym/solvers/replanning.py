@@ -1,21 +1,23 @@
 """The relaxation solved again at each step, and its first step rounded to whole arms."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Bools, Floats, Ints
-from ..costs import require_unit_costs
+from ..arrays import Choices, Floats, Ints
 from ..errors import InputError, SolverError
 from ..problem import Problem
-from ..randomness import choose_from_each, round_at_random
+from .action_gains import LaterPrices, action_gains
+from .affordable import Affordable
 from .arm_classes import ArmClasses
 from .lp import stages
 from .lp.arm_kinds import ArmKinds
 from .lp.generation import Start
+from .lp.subproblems import Subproblems, cost_scale
 from .relaxation import Bound, Relaxation, check_earned, check_stopping
+from .rounding import draw_actions, fit_to_budget, round_two_actions
 from .staged_plans import (
     LONGEST_ORDINARY_PLAN,
     Outlook,
@@ -29,6 +31,12 @@ from .whittle import check_steps
 _SINGLE_STEPS = 10
 # With more states than this over all kinds of arm, half as many did as well, in half the time.
 _FEW_STATES = 100
+# In rounding, no group's reward is worth less than this share of another's at its own level.
+_LEAST_WORTH = 1e-3
+# A group is not ahead by less than this share of what can still be earned.
+_LEAST_LEAD = 1e-3
+# Later levels of leximin count as this one, or their gains would be lost in rounding error.
+_DEEPEST_LEVEL = 2
 
 
 @dataclass(frozen=True)
@@ -38,7 +46,9 @@ class _Plan:
     solution: Relaxation | StagedSolution
     classes: ArmClasses
     class_of_arm: Ints
-    budget: int
+    affordable: Affordable
+    steps: int
+    objective: str
 
 
 class Replanner:
@@ -51,6 +61,8 @@ class Replanner:
     A long episode of a few kinds of arm is planned over stages instead, as docs/bounds.md explains.
     The bound is then still valid, but the groups' values are the plan's estimates, from which the
     gap is measured. There is one solve a step, whatever `tolerance` and `max_iterations` are.
+
+    The plan leaves out any action that costs more than the whole budget.
 
     Args:
         problem: the arms and the budget.
@@ -69,6 +81,7 @@ class Replanner:
     # The problem for which a method was last chosen, and its planner if that method is stages.
     _staged_problem: Problem | None = None
     _staged: StagedPlanner | None = None
+    _affordable: Affordable | None = None
 
     def __init__(
         self, problem: Problem, tolerance: float = 1e-4, max_iterations: int = 500
@@ -82,7 +95,7 @@ class Replanner:
         """Leave out the plan, as HiGHS cannot be copied. A copy goes on from its next `solve`."""
         state = dict(vars(self))
         state["_bound"] = self.bound
-        for name in ("_plan", "_staged_problem", "_staged"):
+        for name in ("_plan", "_staged_problem", "_staged", "_affordable"):
             state.pop(name, None)
         return state
 
@@ -111,7 +124,7 @@ class Replanner:
             objective: "utility", "leximin" or "nash", as in `relaxation_bound`.
             earned: (G,) the reward per arm that each group already has, which counts towards its
                 value. By default it is 0.
-            budget: the actions allowed at each step. By default it is the problem's budget.
+            budget: the cost allowed at each step. By default it is the problem's budget.
 
         Returns:
             The plan's value for each group, and the bound.
@@ -137,8 +150,10 @@ class Replanner:
         """Plan as `solve` does, but leave any further work on `bound` until that is read."""
         problem = self.problem
         steps = check_steps(steps_left)
-        usable_budget = problem.usable_budget if budget is None else min(budget, problem.n_arms)
+        affordable = self._affordable_with(problem.budget if budget is None else budget)
+        usable_budget = affordable.budget
         classes, class_of_arm = ArmClasses.of(problem, problem.check_states(states))
+        classes = replace(classes, models=affordable.models)
         earned = check_earned(problem, earned)
 
         self._bound = None
@@ -153,7 +168,18 @@ class Replanner:
                 solution = staged.solve(outlook, objective)
         if solution is None:
             solution = self._generate_columns(classes, steps, objective, earned, usable_budget)
-        self._plan = _Plan(solution, classes, class_of_arm, usable_budget)
+        self._plan = _Plan(solution, classes, class_of_arm, affordable, steps, objective)
+
+    def _affordable_with(self, budget: int) -> Affordable:
+        """Return what `budget` can buy, and forget what was built for other actions."""
+        problem = self.problem
+        last = self._affordable
+        affordable = Affordable.of(problem.models, problem.n_arms, budget, last)
+        if last is not None and last.actions != affordable.actions:
+            self._staged_problem = None
+            self._starts = {}
+        self._affordable = affordable
+        return affordable
 
     def _staged_planner(self, classes: ArmClasses, steps: int) -> StagedPlanner | None:
         """Return the planner for the present problem, or None if stages do not suit it."""
@@ -206,30 +232,77 @@ class Replanner:
         if isinstance(solution, Relaxation):
             solution.spread_over_time()
 
-    def draw(self, rng: np.random.Generator) -> Bools:
+    def draw(self, rng: np.random.Generator) -> Choices:
         """Round the plan's first step to whole arms.
+
+        With two actions at costs 0 and 1, each group's count is within 1 of the plan's, and equal
+        to it on average. An exact budget is spent exactly. With other costs, the rounded plan is
+        then fitted to the budget, as `rounding` explains.
 
         Args:
             rng: rounds the plan, and chooses among equal arms.
 
         Returns:
-            (N,) whether to act on each arm now. Each group's count is within 1 of the plan's,
-            and equal to it on average. An exact budget is spent exactly.
+            (N,) each arm's action now, or with two actions whether to act on it. Their cost is
+            within the budget.
         """
         plan = self._last_plan()
+        classes = plan.classes
+        affordable = plan.affordable
         chances = plan.solution.first_action_chances()
-        if isinstance(plan.solution, Relaxation):
-            require_unit_costs(plan.classes.models.costs, "Rounding a plan")
-            chances = chances[:, 1]
-        expected_actions = chances * plan.classes.counts
-        total = expected_actions.sum()
-        if total > plan.budget:
-            # It is over by the solver's tolerance at most.
-            expected_actions *= plan.budget / total
-        actions_by_class = round_at_random(expected_actions, rng)
-        chosen = choose_from_each(plan.class_of_arm, actions_by_class, rng)
-        if plan.classes.exact_budget and chosen.sum() < plan.budget:
-            # The plan can be short by the solver's tolerance, which is rarely rounded down.
-            extra = rng.choice(np.flatnonzero(~chosen), plan.budget - chosen.sum(), replace=False)
-            chosen[extra] = True
-        return chosen
+        if affordable.source.has_unit_costs:
+            return round_two_actions(
+                chances[:, 1], plan.class_of_arm, affordable.budget, classes.exact_budget, rng
+            )
+
+        costs = np.array(classes.models.costs)
+        drawn = draw_actions(chances, plan.class_of_arm, costs, rng)
+        actions = fit_to_budget(
+            drawn,
+            self._weighted_gains(plan)[plan.class_of_arm],
+            costs,
+            affordable.budget,
+            rng,
+            keep_draw=plan.objective != "utility" and classes.n_groups > 1,
+        )
+        return affordable.in_source(actions)
+
+    def _weighted_gains(self, plan: _Plan) -> Floats:
+        """Return (C, A) what each action adds to the objective, beyond resting."""
+        classes = plan.classes
+        solution = plan.solution
+        if isinstance(solution, StagedSolution):
+            worths, charges = solution.later_prices()
+            totals = solution.outlook.rewards(solution.plan.values)
+        else:
+            worths, charges = self._prices_of_start(plan)
+            assert self._bound is not None
+            totals = self._bound.group_values
+        worths = np.maximum(worths / worths.max(), _LEAST_WORTH)
+        if plan.objective == "leximin":
+            # At the last level's prices the groups tie, but one at a lower level comes first.
+            worths *= _LEAST_WORTH ** np.minimum(self._levels(plan, totals), _DEEPEST_LEVEL)
+        return worths[classes.groups, None] * action_gains(classes, charges)
+
+    def _prices_of_start(self, plan: _Plan) -> LaterPrices:
+        """Return the prices of column generation, from the warm start that it left."""
+        classes = plan.classes
+        later_steps = plan.steps - 1
+        prices = self._starts[later_steps, plan.objective].prices
+        worths = prices.weights / classes.group_sizes
+        if later_steps == 0:
+            return LaterPrices(worths, np.empty((classes.n_groups, 0)))
+        cost_unit = cost_scale(classes.models.costs, plan.affordable.budget / classes.n_arms)
+        one_per_group = Subproblems(classes.thinned(classes.n_groups), later_steps, cost_unit)
+        charges = one_per_group.arm_charges(prices)
+        return LaterPrices(worths, charges * classes.step_weights(plan.steps)[1:])
+
+    def _levels(self, plan: _Plan, totals: Floats) -> Ints:
+        """Number (G,) `totals` from the lowest up. Those within a solve's error share a level."""
+        classes = plan.classes
+        tolerance, _ = self._limits
+        steps_weight = classes.weight_now(plan.steps) * classes.total_weight(plan.steps)
+        margin = max(tolerance, _LEAST_LEAD) * steps_weight * classes.models.reward_span
+        rising = np.sort(totals)
+        level_starts = rising[1:][np.diff(rising) > margin]
+        return level_starts.searchsorted(totals, side="right")

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..checks import non_negative_rewards, one_of
+from .action_gains import LaterPrices
 from .arm_classes import ArmClasses
 from .kernels.occupancy import charged_values
 from .lp import budget_rows
@@ -23,8 +24,8 @@ from .lp.stages import Stages
 from .relaxation import OBJECTIVES, Bound
 from .whittle import class_indices
 
-# Without a discount, an exact budget or rewards by action, released versions could state a problem.
-# Up to this horizon, such a problem keeps their method, and so their trajectories.
+# Without costs, a discount, an exact budget or rewards by action, released versions could state a
+# problem. Up to this horizon, such a problem keeps their method, and so their trajectories.
 LONGEST_ORDINARY_PLAN = 260
 # A bound changes no trajectory, and column generation takes many seconds on a longer one.
 LONGEST_ORDINARY_BOUND = 104
@@ -48,10 +49,15 @@ def suits_stages(classes: ArmClasses, longest_ordinary: int) -> bool:
     Args:
         classes: the arms.
         longest_ordinary: the longest horizon at which to leave column generation a problem that
-            has no discount, exact budget or rewards by action.
+            has no costs, discount, exact budget or rewards by action.
     """
     models = classes.models
-    is_general = classes.discount < 1 or classes.exact_budget or models.action_rewards is not None
+    is_general = (
+        not models.has_unit_costs
+        or classes.discount < 1
+        or classes.exact_budget
+        or models.action_rewards is not None
+    )
     longest_without = budget_rows.EXACT_STEPS if is_general else longest_ordinary
     if classes.horizon <= longest_without:
         return False
@@ -102,7 +108,7 @@ class Outlook:
     def of(
         cls, kinds: ArmKinds, classes: ArmClasses, steps: int, budget: int, earned: Floats
     ) -> "Outlook":
-        """Return the outlook from the states of `classes`, with `budget` actions at each step."""
+        """Return the outlook from the states of `classes`, with `budget` to spend at each step."""
         situation = Situation(kinds.starts(classes), budget / classes.counts.sum(), steps)
         return cls(kinds, classes, situation, earned)
 
@@ -158,11 +164,20 @@ class StagedSolution:
     levels: tuple[Level, ...] = ()
 
     def first_action_chances(self) -> Floats:
-        """Return (C,) the chance that the plan acts now on an arm of each class."""
+        """Return (C, A) the chance that the plan gives each action now to an arm of each class."""
         classes = self.outlook.classes
         kind_of_class = self.outlook.kinds.of(classes)
         occupancy = self.plan.occupancy[0, kind_of_class, classes.states].clip(min=0)
-        return occupancy[:, 1] / np.maximum(occupancy.sum(axis=1), _LEAST_OCCUPANCY)
+        chances = occupancy / np.maximum(occupancy.sum(axis=1, keepdims=True), _LEAST_OCCUPANCY)
+        chances[:, 0] = (1 - chances[:, 1:].sum(axis=1)).clip(min=0)
+        return chances
+
+    def later_prices(self) -> LaterPrices:
+        """Return the prices at which the plan values what follows its first step."""
+        outlook = self.outlook
+        worths = np.maximum(self.plan.weights, _LEAST_WEIGHT) / outlook.kinds.group_shares
+        charges = outlook.kinds.reward_scale * self.plan.charges[1:] / worths[:, None]
+        return LaterPrices(worths, charges)
 
     def bound(self, values: Floats, tolerance: float, relative_tolerance: float = 0.0) -> Bound:
         """Prove a bound from the plan's prices, and measure its gap from a solution.
@@ -256,7 +271,10 @@ class StagedPlanner:
 
         A plan takes the future as certain, so it will pay now to avert a shortage that chance may
         well remove. The indices are those of the first outlook, and are dropped near the end.
+        Only two actions at costs 0 and 1 have indices, so other plans are left as they are.
         """
+        if not outlook.classes.models.has_unit_costs:
+            return
         should_lean = outlook.situation.steps > budget_rows.EXACT_STEPS
         if should_lean == self._leans_to_indices:
             return

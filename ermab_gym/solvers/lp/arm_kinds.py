@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...arms import ArmModels
 from ...arrays import Floats, Ints
 from ..arm_classes import ArmClasses
 from ..kernels.occupancy import Chains
@@ -13,6 +14,15 @@ from .subproblems import reward_scale
 def count_kinds(classes: ArmClasses) -> int:
     """Return how many kinds of arm there are among `classes`."""
     return len(np.unique(_keys(classes)))
+
+
+def chains_of(models: ArmModels, types: Ints) -> Chains:
+    """Return how arms of these (K,) `types` move, and what their actions cost."""
+    permitted = np.ones((models.n_states, models.n_actions), dtype=bool)
+    permitted[~models.allowed, 1:] = False
+    costs = np.array(models.costs, dtype=np.float64)
+    probabilities = models.probabilities[types]
+    return Chains(models.row_start, models.successors, probabilities, permitted, costs)
 
 
 def _keys(classes: ArmClasses) -> Ints:
@@ -45,11 +55,7 @@ class ArmKinds:
         self.shares = np.bincount(self.of(classes), classes.counts) / classes.counts.sum()
         self.group_shares = self.sum_by_group(self.shares)
 
-        permitted = np.ones((models.n_states, models.n_actions), dtype=bool)
-        permitted[~models.allowed, 1:] = False
-        costs = np.array([0.0, 1.0])
-        probabilities = models.probabilities[types]
-        self.chains = Chains(models.row_start, models.successors, probabilities, permitted, costs)
+        self.chains = chains_of(models, types)
         self.edges = models.edges
 
         self.lowest_reward, highest_reward = models.reward_range

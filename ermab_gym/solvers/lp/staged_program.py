@@ -87,6 +87,7 @@ class StagedProgram:
         self._kinds = kinds
         self._is_pooled = (lengths > 1) & division.pooled
         self._lengths = lengths
+        self._cost_unit = _middle_cost(kinds.chains.costs)
         self._spans = stages.discounted_lengths(lengths, kinds.discount)
         self._stage_of_step = stages.of_steps(lengths)
         self._discounts = kinds.discount ** stages.steps_into_stage(lengths)
@@ -137,7 +138,7 @@ class StagedProgram:
         program = self.program
         starts = (situation.starts / kinds.shares[:, None]).ravel()
         program.set_bounds(self._start_columns, starts, starts)
-        budget = np.array([situation.budget])
+        budget = np.array([situation.budget / self._cost_unit])
         program.set_bounds(self._budget_column, budget, budget)
         self._set_steps_left(situation.steps)
         program.solve()
@@ -149,7 +150,7 @@ class StagedProgram:
             rates=solution[self._rate_columns],
             values=solution[self.value_columns],
             weights=np.maximum(duals[self._value_rows], 0),
-            charges=self._charges(duals[self._budget_rows], situation.steps),
+            charges=self._charges(duals[self._budget_rows] / self._cost_unit, situation.steps),
         )
 
     def favour(self, bonuses: Floats) -> None:
@@ -216,7 +217,7 @@ class StagedProgram:
         mixing = sparse.diags_array(staying) + sparse.diags_array(ending) @ handing_on
         flow = sparse.kron(each_stage, departures, "csr") - sparse.kron(mixing, arrivals, "csr")
 
-        costs = np.outer(kinds.shares.repeat(n_states), kinds.chains.costs)
+        costs = np.outer(kinds.shares.repeat(n_states), kinds.chains.costs / self._cost_unit)
         budget = sparse.kron(each_stage, costs.reshape(1, -1), "csr")
 
         group_shares = kinds.group_shares
@@ -231,3 +232,11 @@ class StagedProgram:
         matrix = sparse.csc_array(sparse.vstack([flow, budget, rate, mass]))
         matrix.eliminate_zeros()
         return matrix
+
+
+def _middle_cost(costs: Floats) -> float:
+    """Return the unit in which (A,) `costs` are nearest to 1, which suits the solver."""
+    paid = costs[costs > 0]
+    if len(paid) == 0:
+        return 1.0
+    return float(np.sqrt(paid.min() * paid.max()))
