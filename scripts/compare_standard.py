@@ -8,6 +8,7 @@ bound. Repeating the command resumes it.
 import sys
 from pathlib import Path
 
+import gymnasium as gym
 import pandas as pd
 from arguments import parse_out_and_jobs
 from printing import print_header, print_row
@@ -17,8 +18,17 @@ from ermab_gym.envs.registration import STANDARD_IDS
 
 SEEDS = 10
 # Episodes there vary by several percent, and removing luck barely helps.
-MORE_SEEDS = {"Conveyor": 60}
-PLANNERS = ("myopic", "whittle", "stationary-whittle", "lp-priority", "ftva", "lp-utility")
+MORE_SEEDS = {"Conveyor": 60, "SIS": 60}
+PLANNERS = (
+    "myopic",
+    "whittle",
+    "stationary-whittle",
+    "lp-priority",
+    "ftva",
+    "hawkins",
+    "lp-utility",
+)
+TAKE_COSTS = ("myopic", "hawkins", "lp-utility")
 # The most by which `lp-utility` may trail the best agent, as a share of the bound.
 MOST_BEHIND = 0.01
 # Scores this close to the best one count as a tie.
@@ -29,15 +39,17 @@ def _scores(summary: pd.DataFrame) -> pd.Series:
     """Put each planner's mean reward on a scale from `random`, at 0, to the bound, at 100."""
     rewards = summary["mean_reward"]
     room = summary["mean_reward_bound"] - rewards["random"]
-    return (100 * (rewards - rewards["random"]) / room).loc[list(PLANNERS)]
+    return (100 * (rewards - rewards["random"]) / room).drop("random")
 
 
 def _compare(env_id: str, out: Path, jobs: int) -> bool:
     """Print one env's row, and say whether `lp-utility` keeps up with the best agent."""
     name = STANDARD_IDS[env_id]
+    problem = gym.make(env_id).get_wrapper_attr("problem")
+    planners = PLANNERS if problem.has_unit_costs else TAKE_COSTS
     results = ermab_gym.evaluate(
         env_id,
-        ["random", *PLANNERS],
+        ["random", *planners],
         MORE_SEEDS.get(name, SEEDS),
         bounds=True,
         remove_luck=True,
@@ -48,11 +60,12 @@ def _compare(env_id: str, out: Path, jobs: int) -> bool:
     rewards = summary["mean_reward"]
     bound = summary["mean_reward_bound"].iloc[0]
     scores = _scores(summary)
-    cells = []
-    for score in scores:
+    cells = dict.fromkeys(PLANNERS, "")
+    for agent in planners:
+        score = scores[agent]
         is_best = score >= scores.max() - TIE
-        cells.append(f"**{score:.1f}**" if is_best else f"{score:.1f}")
-    print_row(name, f"{rewards['random']:.4g}", f"{bound:.4g}", *cells)
+        cells[agent] = f"**{score:.1f}**" if is_best else f"{score:.1f}"
+    print_row(name, f"{rewards['random']:.4g}", f"{bound:.4g}", *cells.values())
     return bool(rewards.max() - rewards["lp-utility"] <= MOST_BEHIND * abs(bound))
 
 

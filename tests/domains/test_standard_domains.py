@@ -21,7 +21,7 @@ def problem_of(name, **arguments):
 
 
 def one_arm_of_each_group(problem):
-    """Each group's share of the arms, (S, 2, S) transitions, (S, 2) rewards and (S,) start."""
+    """Each group's share of the arms, (S, A, S) transitions, (S, A) rewards and (S,) start."""
     transitions = problem.dense_transitions()
     starts = np.broadcast_to(problem.starts, (problem.n_arms, problem.starts.shape[1]))
     for members in problem.members:
@@ -30,20 +30,23 @@ def one_arm_of_each_group(problem):
         yield len(members) / problem.n_arms, transitions[arm], problem.action_rewards[arm], start
 
 
-def long_run_optimum(problem):
-    """The best reward per arm and step, if the budget has to hold only on average."""
+def long_run_optimum(problem, discount=1.0):
+    """The best reward per arm and step, if the budget has to hold only on average.
+
+    With `discount` below 1 the steps are weighed by it, from the problem's start and without end.
+    """
     n_states = problem.n_states
     blocks = []
     totals = []
     rewards = []
-    for share, transitions, arm_rewards, _ in one_arm_of_each_group(problem):
-        leaving = np.repeat(np.eye(n_states), 2, axis=1)
+    for share, transitions, arm_rewards, start in one_arm_of_each_group(problem):
+        leaving = np.repeat(np.eye(n_states), problem.n_actions, axis=1)
         arriving = transitions.reshape(-1, n_states).T
-        blocks.append(np.vstack([leaving - arriving, np.ones(2 * n_states)]))
-        totals += [0] * n_states + [share]
+        blocks.append(np.vstack([leaving - discount * arriving, np.ones(leaving.shape[1])]))
+        totals += [*(share * (1 - discount) * start), share]
         rewards += arm_rewards.ravel().tolist()
     rate = problem.budget / problem.n_arms
-    acting = np.resize([0, 1], len(rewards))
+    acting = np.resize(problem.costs, len(rewards))
     rows = block_diag(*blocks)
     if problem.exact_budget:
         rows = np.vstack([rows, acting])
@@ -78,6 +81,8 @@ def rewards_at_random(problem):
         ("ThreeState", 40, True, 1000, 1, [100]),
         ("Conveyor", 50, True, 1000, 1, [100]),
         ("ReliableGreedy", 50, False, 20, 1, [50, 50]),
+        ("TwoProcess", 8, False, 1000, 1, [4, 12]),
+        ("SIS", 4, False, 60, 0.9, [20]),
     ],
 )
 def test_the_defaults_are_the_fields(name, budget, is_exact, horizon, discount, group_sizes):
@@ -85,7 +90,7 @@ def test_the_defaults_are_the_fields(name, budget, is_exact, horizon, discount, 
     assert (problem.budget, problem.exact_budget) == (budget, is_exact)
     assert (problem.horizon, problem.discount) == (horizon, discount)
     assert problem.group_sizes.tolist() == group_sizes
-    assert problem_of(name, n_arms=1000).budget == 10 * budget
+    assert problem_of(name, n_arms=10 * problem.n_arms).budget == 10 * budget
 
 
 @pytest.mark.parametrize(
@@ -100,6 +105,8 @@ def test_the_defaults_are_the_fields(name, budget, is_exact, horizon, discount, 
         ("CPAP", {}, 0.588127),
         ("ThreeState", {}, 0.1238002),
         ("Conveyor", {}, 0.0129167),
+        ("TwoProcess", {}, 0.765957),
+        ("TwoProcess", {"budget": 4}, 0.66886),
     ],
 )
 def test_the_long_run_optimum_is_the_reference(name, arguments, optimum):
@@ -120,6 +127,19 @@ def test_the_long_run_optimum_is_the_reference(name, arguments, optimum):
 def test_random_choices_earn_the_reference_in_the_long_run(name, mean, standard_error):
     last_reward = rewards_at_random(problem_of(name))[-1]
     assert last_reward == pytest.approx(mean, abs=4 * standard_error)
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments", "discount", "total"),
+    [
+        ("TwoProcess", {}, 0.95, 15.594353),
+        ("SIS", {}, 0.9, 7.172717),
+        ("SIS", {"light_effect": 5.5, "strong_effect": 5.5}, 0.9, 7.671339),
+    ],
+)
+def test_the_discounted_optimum_is_the_reference(name, arguments, discount, total):
+    optimum = long_run_optimum(problem_of(name, **arguments), discount)
+    assert optimum / (1 - discount) == pytest.approx(total, abs=1e-5)
 
 
 def test_random_updates_leave_a_geometric_age():
@@ -165,14 +185,19 @@ def test_serving_the_reliable_arms_pays_for_good_and_the_greedy_once(group, tota
         ("ThreeState", "7c5007d2e556"),
         ("Conveyor", "f84dfd7f0cca"),
         ("ReliableGreedy", "ed97f3298f5c"),
+        ("TwoProcess", "e80d85dece50"),
+        ("SIS", "603aeff0f97a"),
     ],
 )
 def test_v0_keeps_its_seeded_trajectories(name, digest):
     """A change here needs a new env version. The actions go both over and under the budget."""
     env = gym.make(f"ERMAB-{name}-v0")
+    problem = env.unwrapped.problem
     seen = [env.reset(seed=1)[0]]
     for step in range(20):
-        seen.append(env.step(np.arange(100) % (2 + step % 7) == 0)[0])
+        chosen = np.arange(problem.n_arms) % (2 + step % 7) == 0
+        action = 1 + step % (problem.n_actions - 1)
+        seen.append(env.step(chosen * action)[0])
     assert hashlib.sha256(np.array(seen, np.uint8).tobytes()).hexdigest()[:12] == digest
 
 
@@ -199,6 +224,8 @@ def test_any_number_of_arms_is_played(name, n_arms):
         ("ThreeState", {"n_arms": 0}, "n_arms"),
         ("Conveyor", {"rest_steps": 1}, "too few arms"),
         ("ReliableGreedy", {"reliable_share": 2}, "reliable_share"),
+        ("TwoProcess", {"costs": [0, 1]}, "costs must have shape"),
+        ("SIS", {"light_effect": 0}, "light_effect"),
     ],
 )
 def test_a_bad_argument_is_named(name, arguments, message):

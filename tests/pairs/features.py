@@ -41,6 +41,22 @@ def with_action_rewards(problem):
     return problem.replace(models=paying)
 
 
+def with_a_cheap_action(problem):
+    """Add an action that costs 1 and works 60% of the time, and make the full one cost 2."""
+
+    def with_mixture(by_action):
+        mixture = 0.4 * by_action[:, :, :1] + 0.6 * by_action[:, :, 1:]
+        return np.concatenate([by_action, mixture], axis=2)
+
+    transitions = with_mixture(problem.dense_transitions())
+    rewards = with_mixture(problem.action_rewards) if problem.pays_for_actions else problem.rewards
+    return problem.replace(
+        models=ArmModels.from_dense(transitions, rewards, costs=[0, 2, 1]),
+        arm_types=np.arange(problem.n_arms),
+        reward_parts={},
+    )
+
+
 @dataclass(frozen=True)
 class Case:
     """What a user asks for. By default it is the plainest thing, with bounds and luck removed."""
@@ -49,9 +65,10 @@ class Case:
     n_arms: int = N_ARMS
     world: dict = field(default_factory=dict)
     pays_for_actions: bool = False
+    has_costs: bool = False
     varies: str | None = None
     wrappers: tuple = ()
-    agent: object = "whittle"
+    agent: object = None
     vector: bool = False
     remove_luck: bool = True
     bounds: bool = True
@@ -63,6 +80,13 @@ class Case:
             world = case.world | changes.get("world", {})
             case = replace(case, **(changes | {"world": world}))
         return case
+
+    @property
+    def player(self):
+        """The agent, or else the plainest planner that suits the case."""
+        if self.agent is not None:
+            return self.agent
+        return "lp-utility" if self.has_costs else "whittle"
 
     @property
     def distinct_seeds(self):
@@ -78,6 +102,8 @@ class Case:
         problem = problem.replace(budget=n_arms // 4, horizon=HORIZON)
         if self.pays_for_actions:
             problem = with_action_rewards(problem)
+        if self.has_costs:
+            problem = with_a_cheap_action(problem)
         if self.varies == "budget":
             return problem.replace(budget=7 - 3 * turn)
         if self.varies == "horizon":
@@ -161,6 +187,7 @@ AXES = {
         "negative rewards": {"domain": negative_rewards},
     },
     "rewards": {"rewards by action": {"pays_for_actions": True}},
+    "actions": {"several actions": {"has_costs": True}},
     "discount": {"discount": {"world": {"discount": 0.8}}},
     "exact budget": {"exact budget": {"world": {"exact_budget": True}}},
     "seen": {
@@ -191,6 +218,7 @@ AXES = {
         "lp-leximin": {"agent": "lp-leximin"},
         "stationary-whittle": {"agent": "stationary-whittle"},
         "ftva": {"agent": "ftva"},
+        "hawkins": {"agent": "hawkins"},
         "floor": {"agent": "round-robin:floor=0.05"},
         "learner": {"agent": "learning-whittle"},
         "docs' agent": {"agent": docs_example()},
@@ -218,3 +246,9 @@ REFUSED = {
     ("exact budget", "enrolment"): "too few arms",
     ("exact budget", "varying rules"): "too few arms",
 }
+_NEED_TWO_ACTIONS = (
+    *("exact budget", "seen when acted", "short max_age", "rest", "cap", "enrolment"),
+    *("scores", "budget split", "policy"),
+    *("mnw-eg", "stationary-whittle", "ftva", "floor", "learner"),
+)
+REFUSED |= {("several actions", other): "two actions" for other in _NEED_TWO_ACTIONS}

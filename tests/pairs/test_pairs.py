@@ -59,7 +59,7 @@ def run(case):
     return evaluate(
         case.cohort if case.varies else case.cohort(),
         # Where the budget must be spent, acting at random is the nearest thing to doing nothing.
-        {"idle": "random" if case.world.get("exact_budget") else "no-action", "agent": case.agent},
+        {"idle": "random" if case.world.get("exact_budget") else "no-action", "agent": case.player},
         SEEDS,
         env_kwargs=case.world,
         bounds=case.bounds,
@@ -81,7 +81,8 @@ def with_nothing_hidden(case):
 def idle_group_rewards(problem):
     """(G,) each group's exact expected total under the "idle" agent."""
     rate = problem.usable_budget / problem.n_arms if problem.exact_budget else 0
-    action_chances = np.array([1 - rate, rate])
+    action_chances = np.zeros(problem.n_actions)
+    action_chances[:2] = [1 - rate, rate]
     states, actions, successors = problem.models.edges.T
     all_starts = np.broadcast_to(problem.starts, (problem.n_arms, problem.starts.shape[1]))
     totals = np.zeros(problem.n_arms)
@@ -162,7 +163,7 @@ def check_batch(case, n_copies=2):
         np.testing.assert_equal(single.reset(seed=copy)[0], batch_obs[copy])
 
     batch.action_space.seed(0)
-    agent = AgentSpec.parse(case.agent).build()
+    agent = AgentSpec.parse(case.player).build()
     agent.reset(problem, 0)
     for _ in range(problem.horizon):
         actions = batch.action_space.sample()
@@ -172,9 +173,10 @@ def check_batch(case, n_copies=2):
         for copy, single in enumerate(singles):
             action = actions[copy]
             if case.wrappers:
-                # A batch breaks ties with one generator, so only the number of arms must agree.
+                # A batch breaks ties with one generator, so only the spending must agree.
                 action = batch.unwrapped._acted[copy]
-                assert single.action(actions[copy]).sum() == action.sum()
+                asked = single.action(actions[copy])
+                assert problem.arm_costs(asked).sum() == problem.arm_costs(action).sum()
             beneath = single.env if case.wrappers else single
             obs, reward, has_ended, *_ = beneath.step(action)
             np.testing.assert_allclose(obs, batch_obs[copy], atol=ROUNDING)
