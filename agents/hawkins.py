@@ -31,25 +31,32 @@ class HawkinsAgent(PriorityAgent):
     Args:
         discount: the discount that it plans with, at most 0.9999. By default it is the problem's,
             or 0.95 if the problem has none.
+        refund: whether the knapsack leaves out the charge on this step's action. It then spends
+            whatever budget can help, and usually earns a little more than the published rule.
         floor: every allowed arm has at least this chance of an action at each step.
 
     Attributes:
         price: the last decision's charge for each unit of cost, or None before the first.
 
     Raises:
-        InputError: if `discount` is out of range.
+        InputError: if `discount` is out of range, or `refund` is not True or False.
     """
 
     takes_costs = True
     price: float | None = None
 
-    def __init__(self, discount: float | None = None, *, floor: float = 0.0) -> None:
+    def __init__(
+        self, discount: float | None = None, *, refund: bool = False, floor: float = 0.0
+    ) -> None:
         super().__init__(floor=floor)
+        if refund not in (True, False):
+            raise InputError(f"refund must be True or False, not {refund!r}.")
+        self.refund = bool(refund)
         self.discount = None if discount is None else check_discount(discount)
         if self.discount is not None and self.discount > _HIGHEST_DISCOUNT:
             fix = Fix("discount", [_DEFAULT_DISCOUNT])
             raise InputError(
-                f"hawkins plans for an endless episode, so its discount must be at most "
+                "hawkins plans for an endless episode, so its discount must be at most "
                 f"{_HIGHEST_DISCOUNT}, not {self.discount}. Use {fix}, for example.",
                 fixes=[fix],
             )
@@ -69,7 +76,9 @@ class HawkinsAgent(PriorityAgent):
         priced = self._lagrangian.minimise(states)
         self.price = priced.price
         worths = priced.advantages
-        if priced.price > 0 and not problem.has_unit_costs:
+        if self.refund:
+            worths = worths + priced.price * (1 - self.floor) * problem.costs
+        elif priced.price > 0 and not problem.has_unit_costs:
             # The price leaves some arm indifferent between two actions. It should take the dearer.
             _, cost_ranks = np.unique(problem.costs, return_inverse=True)
             worths = worths + tie_tolerance(problem) * cost_ranks

@@ -13,6 +13,14 @@ from ermab_gym.solvers import whittle_indices
 from .. import twins
 from ..helpers import first_action, play, problems, random_problem
 
+MAY_LEAVE_BUDGET = (
+    "no-action",
+    "learning-leximin",
+    "myopic",
+    "stationary-whittle",
+    "ftva",
+    "hawkins",
+)
 LAGRANGIAN = [f"{name}:inner_opt=lagrangian" for name in ("mmr", "mnw", "mnw-eg")]
 every_agent = pytest.mark.parametrize("name", agent_names() + LAGRANGIAN)
 
@@ -25,8 +33,7 @@ def test_every_agent_keeps_the_contract(name, problem):
     agent = make_agent(name)
     actions, _ = play(problem, agent, seed=3)
     assert set(np.unique(actions)) <= {0, 1}
-    may_leave_budget = ("no-action", "learning-leximin", "myopic", "stationary-whittle", "ftva")
-    if name not in may_leave_budget and not name.startswith("lp-"):
+    if name not in MAY_LEAVE_BUDGET and not name.startswith("lp-"):
         assert (actions.sum(axis=1) == min(problem.budget, problem.n_arms)).all()
     np.testing.assert_array_equal(agent.group_budgets, np.bincount(problem.groups, actions[-1]))
     np.testing.assert_array_equal(play(problem, agent, seed=3)[0], actions)

@@ -18,7 +18,7 @@ from ..solvers.test_stationary import NOT_INDEXABLE, as_problem, lumpy_problem
 
 pytestmark = pytest.mark.filterwarnings("ignore::ermab_gym.Notice")
 
-NAMES = ["myopic", "stationary-whittle", "lp-priority", "ftva"]
+NAMES = ["myopic", "stationary-whittle", "lp-priority", "ftva", "hawkins"]
 every_agent = pytest.mark.parametrize("name", NAMES)
 
 

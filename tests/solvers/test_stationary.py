@@ -12,7 +12,7 @@ from ermab_gym import InputError, Problem, domains
 from ermab_gym.solvers import stationary_bound, stationary_indices, stationary_relaxation
 from ermab_gym.solvers.stationary import long_run_advantages
 
-from ..helpers import random_problem
+from ..helpers import costly_arguments, costly_problems, random_problem
 from .exact_indices import HUGE, NEARLY_ONE, ExactArm
 
 # Niño-Mora's arm that is not indexable, from the code of Hong, Xie, Chen and Wang, times 10,000.
@@ -165,6 +165,8 @@ def test_a_bad_discount_is_refused(discount):
         (domains.cpap(), 0.588127),
         (domains.three_state(), 0.1238002),
         (domains.conveyor(), 0.0129167),
+        (domains.two_process(), 0.765957),
+        (domains.two_process(budget=4), 0.66886),
     ],
 )
 def test_bounds_equal_the_reference(problem, expected):
@@ -184,8 +186,8 @@ def test_the_bound_of_multichain_arms_depends_on_their_start():
 def flat_optimum(problem, weights, floors=None):
     """The most that weights · (the groups' values, the lowest of them) can be, arm by arm."""
     n_arms, n_states = problem.n_arms, problem.n_states
-    size = n_arms * n_states * 2
-    leaving = np.repeat(np.eye(n_arms * n_states), 2, axis=1)
+    size = n_arms * n_states * problem.n_actions
+    leaving = np.repeat(np.eye(n_arms * n_states), problem.n_actions, axis=1)
     arriving = np.einsum("nsat,nm->mtnsa", problem.dense_transitions(), np.eye(n_arms))
     net = leaving - arriving.reshape(-1, size)
     flows = np.block([[net, 0 * net], [leaving, net]])
@@ -196,7 +198,7 @@ def flat_optimum(problem, weights, floors=None):
     values = (members[:, :, None, None] * problem.action_rewards).reshape(-1, size)
     values = np.pad(values, ((0, 0), (0, size + 1)))
     lowest = np.eye(1, 2 * size + 1, 2 * size)
-    usage = np.pad(np.tile([0.0, 1.0], size // 2), (0, size + 1))
+    usage = np.pad(np.tile(problem.costs, n_arms * n_states), (0, size + 1))
     rows = [usage, *(lowest - values)]
     limits = [problem.usable_budget, *np.zeros(len(values))]
     if problem.exact_budget:
@@ -207,7 +209,8 @@ def flat_optimum(problem, weights, floors=None):
         limits.extend(-floors[np.isfinite(floors)])
 
     may_rest = not (problem.exact_budget and problem.budget >= n_arms)
-    possible = np.column_stack([[may_rest] * n_states, problem.allowed & (problem.budget > 0)])
+    may_take = [problem.allowed & (problem.budget > 0 or cost == 0) for cost in problem.costs[1:]]
+    possible = np.column_stack([[may_rest] * n_states, *may_take])
     bounds = [(0, None if can else 0) for can in np.tile(possible.ravel(), 2 * n_arms)]
     costs = -(weights @ np.vstack([values, lowest]))
     flows = np.pad(flows, ((0, 0), (0, 1)))
@@ -256,6 +259,34 @@ def check_against_flat_program(problem):
 @given(st.integers(0, 10**6))
 def test_bounds_equal_a_flat_linear_program(seed):
     check_against_flat_program(lumpy_problem(seed))
+
+
+@settings(max_examples=20)
+@given(costly_problems(), st.booleans())
+def test_bounds_with_costs_equal_a_flat_linear_program(problem, forbids):
+    check_against_flat_program(problem.replace(allowed=np.arange(problem.n_states) >= forbids))
+
+
+@pytest.mark.parametrize(
+    ("costs", "budget"),
+    [
+        ((0, 3), 4),
+        ((0, 2, 0, 1), 0),
+        ((0, 1, 3), 1_000),
+        ((0, 1, 1_000_000), 2),
+        ((0, 1, 1_000_000), 1_000_002),
+        ((0, 999_999, 400_000), 1_500_000),
+        (tuple(range(16)), 9),
+    ],
+)
+def test_bounds_hold_at_extreme_costs(costs, budget):
+    check_against_flat_program(Problem.from_dense(**costly_arguments(costs=costs, budget=budget)))
+
+
+@pytest.mark.parametrize("costs", [(0, 3), (0, 1, 2)])
+def test_indices_refuse_costs(costs):
+    with pytest.raises(InputError, match=r"needs two actions.* Use stationary_bound"):
+        stationary_indices(Problem.from_dense(**costly_arguments(costs=costs)))
 
 
 def test_a_group_may_be_split_among_subproblems(monkeypatch):
