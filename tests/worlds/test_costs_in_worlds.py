@@ -35,7 +35,7 @@ def test_a_world_refuses_other_costs_and_names_its_argument(world, costs):
 
 @OTHER_COSTS
 def test_a_floor_and_learning_refuse_other_costs(costs):
-    with pytest.raises(InputError, match="A floor .* needs two actions"):
+    with pytest.raises(InputError, match=r"A floor .* needs two actions"):
         with_floor(problem_with(costs), 0.1)
     with pytest.raises(InputError, match="Learning the rates needs two actions"):
         Learner(problem_with(costs))
