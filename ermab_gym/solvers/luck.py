@@ -91,4 +91,4 @@ def _action_rates(problem: Problem) -> Floats:
     total_cost = int(costs[is_affordable].sum())
     if total_cost > 0:
         rate = min(rate, problem.usable_budget / (problem.n_arms * total_cost))
-    return rate * is_affordable
+    return np.where(is_affordable, rate, 0.0)
