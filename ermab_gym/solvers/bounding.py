@@ -25,7 +25,8 @@ def relaxation_bound(
     """Find an upper bound on the expected welfare of every policy.
 
     The bound is the optimum of a linear program in which the budget need only hold in expectation
-    at each step. A solve that stops early gives a `Notice`, and its bound is still valid.
+    at each step. It is spent on the actions' costs. A solve that stops early gives a `Notice`, and
+    its bound is still valid.
 
     Step t of the episode is weighed by `discount**t`. The steps that remain are the episode's last,
     so the first of them counts for `discount**(horizon - steps_left)`, or for 1 if that is more.

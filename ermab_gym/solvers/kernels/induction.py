@@ -1,11 +1,11 @@
 """Backward induction on eight arms at once, and the three kernels built on it.
 
-An arm is charged for each unit of cost. Its value is that of the paper's Eq. 5, solved with equality:
+An arm pays for each unit of cost. Its value is that of the paper's Eq. 5, solved with equality:
 
     V_t(s) = R(s) + max_a Q_t(s, a)
     Q_t(s, a) = discount · Σ_s' P(s, a, s') · V_t+1(s') + bonus(s, a) - cost(a) · charge_t
 
-Step 0 is the present one. R is the reward for resting, and the *bonus* is what an action adds to it.
+Step 0 is the present one. R is the reward for resting, to which an action adds its *bonus*.
 
 Two actions that cost 0 and 1 are compiled apart, with no loop over actions. Only they have a
 *gain*, which is Q(act) - Q(rest), and *pulls*: the expected number of actions from a state on,

@@ -1,6 +1,6 @@
 """Fewer budget rows for a long horizon.
 
-Far from both ends, the charge for an action changes slowly. So only some steps, the knots, have a
+Far from both ends, the charge for the budget changes slowly. So only some steps, the knots, have a
 row. It holds the budget on a weighted average of the nearby steps, which makes the charge a line
 between knots. Every policy within the budget at each step also keeps these rows, so a bound stays
 a bound.
@@ -69,14 +69,14 @@ def row_weights(knots: list[int]) -> Floats:
 
 
 def discounted(weights: Floats, step_weights: Floats) -> Floats:
-    """Make budget rows apply to discounted actions, which are what the kernels count.
+    """Make budget rows apply to discounted costs, which are what the kernels count.
 
     Args:
         weights: (P, M) the `row_weights` of the first M steps.
         step_weights: (H,) what each step counts for.
 
     Returns:
-        (P, H) weights by which each row still comes to B if there are B actions at each step.
+        (P, H) weights by which each row still comes to B if B is spent at each step.
         So a far row is as large as a near one, and the solver's tolerances suit both.
     """
     if step_weights[-1] == 1:

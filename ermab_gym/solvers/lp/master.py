@@ -1,7 +1,7 @@
 """The restricted master problem, which finds the best mix of the policies known so far.
 
 Policy j belongs to one of K subproblems, and so to one of G groups. It adds r[j] to its group's
-value, and takes u[j, t] actions at step t. The variables are:
+value, and has the usage u[j, t] at step t. The variables are:
 
     x[j] ≥ 0    (J,) the share of its subproblem's mix that each known policy has
     v[g]        (G,) each group's value. An objective may give it a floor.
@@ -51,7 +51,7 @@ class Prices(NamedTuple):
     Attributes:
         weights: (G,) the worth of a unit of each group's value.
         charges: (H,) the cost of a unit of each step's budget: the multipliers of Eq. 4.
-        subsidies: (G,) the worth of acting now on each group. Only `EvenPace` makes it positive.
+        subsidies: (G,) the worth of usage now by each group. Only `EvenPace` makes it positive.
     """
 
     weights: Floats
@@ -81,14 +81,14 @@ class Master:
         row_weights: (P, H) W, the weights with which each budget row averages the steps.
         subproblem_groups: (K,) each subproblem's group.
         earned: (G,) the value that each group already has.
-        budget: the actions allowed at each step, per arm of the cohort.
-        exact_budget: whether all of them must be taken.
+        budget: the usage allowed at each step.
+        exact_budget: whether all of it must be used.
 
     Attributes:
         program: the LP itself, to which an objective adds its rows and columns.
         n_groups: G.
         value_columns: (G,) the columns of v.
-        action_rows: (G,) the rows that count each group's actions at the first step.
+        action_rows: (G,) the rows that count each group's usage at the first step.
     """
 
     def __init__(
@@ -131,7 +131,7 @@ class Master:
         Args:
             subproblems: (n,) the subproblem to which each belongs.
             values: (n,) r, what each adds to its group's value.
-            usage: (n, H) u, the actions that each takes at each step.
+            usage: (n, H) u, the usage of each at each step.
 
         Returns:
             (n,) the columns' numbers.
@@ -185,7 +185,7 @@ class Master:
         self.program.set_lower_bounds(self.value_columns, floors)
 
     def set_budget(self, budget: float) -> None:
-        """Allow `budget` actions at each step, per arm of the cohort."""
+        """Allow a usage of `budget` at each step."""
         least = budget if self._exact_budget else -np.inf
         self.program.limit_rows(self._budget_rows, budget, least)
 

@@ -192,7 +192,7 @@ class Nash(Objective):
         master: the program to put it in.
         shares: (G,) each group's share of the arms.
         offset: (G,) what makes v[g] + offset[g] proportional to the group's reward.
-        resting_values: (G,) the values that the groups reach with no action.
+        resting_values: (G,) the values that the groups reach if nothing is spent.
     """
 
     _last_breakpoints: Floats
@@ -261,12 +261,12 @@ class Nash(Objective):
 
 
 class EvenPace(Objective):
-    """With every group held at a floor, how much of a target number of actions each gets now.
+    """With every group held at a floor, how much of a target usage each gets now.
 
     It adds a variable a[g] to each of the master's action rows.
 
         maximise    Σ_g WEIGHT · a[g] / shares[g]
-        such that   a[g] ≤ the group's actions at the first step    the (G,) action rows
+        such that   a[g] ≤ the group's usage at the first step      the (G,) action rows
                     0 ≤ a[g] ≤ targets[g]                           (G,) bounds
                     v[g] ≥ floors[g]                                (G,) bounds
 
@@ -274,7 +274,7 @@ class EvenPace(Objective):
         master: the program to put it in.
         shares: (G,) each group's share of the arms.
         floors: (G,) the least value that each group must keep.
-        targets: (G,) the actions that each group should get now, per arm of the cohort.
+        targets: (G,) the usage that each group should have now.
     """
 
     # Keeps prices near those of the other objectives.

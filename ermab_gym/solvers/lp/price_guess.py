@@ -18,7 +18,7 @@ from .master import Prices
 from .objectives import Objective
 from .subproblems import Response, Subproblems
 
-# With fewer classes than this, the actions asked for jump too much for a guess to help.
+# With fewer classes than this, the budget asked for jumps too much for a guess to help.
 SMOOTH_CLASSES = 150
 # A cohort with over twice this many classes starts from the prices of a sample of this size.
 _SAMPLE_CLASSES = 2_000
