@@ -18,6 +18,7 @@ from typing import TYPE_CHECKING
 
 import gymnasium as gym
 import numpy as np
+from benchmark_actions import several_actions
 from benchmark_files import files
 from benchmark_long import long_horizons
 from benchmark_stationary import stationary
@@ -257,6 +258,7 @@ SECTIONS = {
     "files": files,
     "stationary": stationary,
     "standard": long_horizons,
+    "actions": several_actions,
 }
 
 
