@@ -27,17 +27,18 @@ class LaterPrices(NamedTuple):
     charges: Floats
 
 
-def action_gains(classes: ArmClasses, charges: Floats) -> Floats:
+def action_gains(classes: ArmClasses, prices: LaterPrices) -> Floats:
     """Find how much better than resting each action is now, before its own cost.
 
     Args:
         classes: the arms and their states.
-        charges: (G, H - 1) as in `LaterPrices`.
+        prices: the plan's prices.
 
     Returns:
-        (C, A) each gain, in units of reward. It is -inf for a forbidden action.
+        (C, A) each gain in reward, times its group's worth. It is -inf for a forbidden action.
     """
     models = classes.models
+    worths, charges = prices
     step_weights = classes.step_weights(charges.shape[1] + 1)
     lowest_reward, _ = models.reward_range
 
@@ -55,4 +56,4 @@ def action_gains(classes: ArmClasses, charges: Floats) -> Floats:
     resting = values[:, :1]
     gains = values - resting
     gains[np.abs(gains) <= _ROUNDING * np.abs(resting)] = 0.0
-    return gains
+    return worths[classes.groups, None] * gains

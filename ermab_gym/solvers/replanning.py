@@ -17,7 +17,7 @@ from .lp.arm_kinds import ArmKinds
 from .lp.generation import Start
 from .lp.subproblems import Subproblems, cost_scale
 from .relaxation import Bound, Relaxation, check_earned, check_stopping
-from .rounding import draw_actions, fit_to_budget, round_two_actions
+from .rounding import round_two_actions, round_with_costs
 from .staged_plans import (
     LONGEST_ORDINARY_PLAN,
     Outlook,
@@ -255,21 +255,20 @@ class Replanner:
                 chances[:, 1], plan.class_of_arm, affordable.budget, classes.exact_budget, rng
             )
 
-        costs = np.array(classes.models.costs)
-        drawn = draw_actions(chances, plan.class_of_arm, costs, rng)
-        actions = fit_to_budget(
-            drawn,
-            self._weighted_gains(plan)[plan.class_of_arm],
-            costs,
+        prices = self._later_prices(plan)
+        actions = round_with_costs(
+            chances,
+            plan.class_of_arm,
+            lambda listed: action_gains(classes[listed], prices),
+            np.array(classes.models.costs),
             affordable.budget,
             rng,
             keep_draw=plan.objective != "utility" and classes.n_groups > 1,
         )
         return affordable.in_source(actions)
 
-    def _weighted_gains(self, plan: _Plan) -> Floats:
-        """Return (C, A) what each action adds to the objective, beyond resting."""
-        classes = plan.classes
+    def _later_prices(self, plan: _Plan) -> LaterPrices:
+        """Return the prices at which to judge a change to the plan's first step."""
         solution = plan.solution
         if isinstance(solution, StagedSolution):
             worths, charges = solution.later_prices()
@@ -282,7 +281,7 @@ class Replanner:
         if plan.objective == "leximin":
             # At the last level's prices the groups tie, but one at a lower level comes first.
             worths *= _LEAST_WORTH ** np.minimum(self._levels(plan, totals), _DEEPEST_LEVEL)
-        return worths[classes.groups, None] * action_gains(classes, charges)
+        return LaterPrices(worths, charges)
 
     def _prices_of_start(self, plan: _Plan) -> LaterPrices:
         """Return the prices of column generation, from the warm start that it left."""

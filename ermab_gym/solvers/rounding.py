@@ -5,6 +5,8 @@ the budget. With other costs the draw can be over the budget or leave some of it
 then fits it to the budget, by what each action gains at the plan's prices.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
@@ -14,6 +16,10 @@ from .knapsack import best_actions
 # The plan mixes actions that tie at its prices, which are only approximate. A drawn action counts
 # for this share more, so that such ties go the plan's way.
 _DRAW_BONUS = 0.02
+# The draw misses the budget by a few arms, so about this many classes are plenty to choose among.
+_SHORTLIST = 4_000
+# A chance this high differs from 1 only by the solver's tolerance.
+_CERTAIN = 1 - 1e-6
 
 
 def round_two_actions(
@@ -42,6 +48,53 @@ def round_two_actions(
         extra = rng.choice(np.flatnonzero(~chosen), budget - chosen.sum(), replace=False)
         chosen[extra] = True
     return chosen
+
+
+def round_with_costs(
+    chances: Floats,
+    class_of_arm: Ints,
+    gains_of: Callable[[Ints], Floats],
+    costs: Ints,
+    budget: int,
+    rng: np.random.Generator,
+    *,
+    keep_draw: bool,
+) -> Ints:
+    """Draw each arm's action, and fit the draw to the budget.
+
+    Gains take a backward induction for each class. So with very many classes, a shortlist is tried
+    first: those whose action was uncertain, and a sample. It is enough if it uses up the budget.
+
+    Args:
+        chances: (C, A) the chance of each action for an arm of each class.
+        class_of_arm: (N,) each arm's class.
+        gains_of: from (K,) classes to their (K, A) gains, as `fit_to_budget` takes them.
+        costs: (A,) each action's cost.
+        budget: the most that the actions may cost in all.
+        rng: rounds the chances, and breaks ties.
+        keep_draw: as in `fit_to_budget`.
+
+    Returns:
+        (N,) each arm's action.
+    """
+    n_classes = len(chances)
+    actions = draw_actions(chances, class_of_arm, costs, rng)
+    if n_classes > _SHORTLIST:
+        is_uncertain = chances.max(axis=1) < _CERTAIN
+        is_listed = is_uncertain | (rng.random(n_classes) < _SHORTLIST / n_classes)
+        listed = np.flatnonzero(is_listed)
+        arms = is_listed[class_of_arm]
+        their_budget = budget - int(costs[actions[~arms]].sum())
+        if their_budget >= 0:
+            gains = gains_of(listed)[listed.searchsorted(class_of_arm[arms])]
+            actions[arms] = fit_to_budget(
+                actions[arms], gains, costs, their_budget, rng, keep_draw=keep_draw
+            )
+            left = budget - costs[actions].sum()
+            if (np.diff(np.unique(costs)) > left).all():
+                return actions
+    gains = gains_of(np.arange(n_classes))[class_of_arm]
+    return fit_to_budget(actions, gains, costs, budget, rng, keep_draw=keep_draw)
 
 
 def draw_actions(

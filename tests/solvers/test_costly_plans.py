@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from ermab_gym import Problem, domains, make_agent
 from ermab_gym.evaluation.bounds import CohortShape
 from ermab_gym.solvers import Replanner, relaxation_bound, staged_relaxation
-from ermab_gym.solvers.action_gains import action_gains
+from ermab_gym.solvers.action_gains import LaterPrices, action_gains
 from ermab_gym.solvers.affordable import Affordable
 from ermab_gym.solvers.arm_classes import ArmClasses
 from ermab_gym.solvers.staged_plans import LONGEST_ORDINARY_PLAN, suits_stages
@@ -85,7 +85,8 @@ def test_gains_agree_with_a_slow_induction():
     problem = costly_problem(discount=0.9)
     classes, class_of_arm = ArmClasses.of(problem, problem.initial_states)
     charges = np.array([0.01, 0.04])
-    gains = action_gains(classes, np.outer(charges, 0.9 ** np.arange(1, 5)))
+    prices = LaterPrices(np.ones(2), np.outer(charges, 0.9 ** np.arange(1, 5)))
+    gains = action_gains(classes, prices)
     for arm, transitions in enumerate(problem.dense_transitions()):
         charge = charges[problem.groups[arm]]
         q = q_values(transitions, problem.rewards[arm], charge, 5, 0.9, problem.costs)
@@ -102,7 +103,7 @@ def test_the_gains_are_at_the_prices_of_the_plan(horizon):
     planner = Replanner(problem, tolerance=1e-8)
     planner.plan(problem.initial_states, 4, "utility")
     plan = planner._last_plan()
-    gains = planner._weighted_gains(plan)
+    gains = action_gains(plan.classes, planner._later_prices(plan))
     is_taken = plan.solution.first_action_chances() > 1e-4
     mixed = np.flatnonzero(is_taken.sum(axis=1) == 2)[0]
     (price,) = np.diff(gains[mixed, is_taken[mixed]]) / np.diff(costs[is_taken[mixed]])

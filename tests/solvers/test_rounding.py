@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ermab_gym.solvers.rounding import draw_actions, fit_to_budget
+from ermab_gym.solvers.rounding import draw_actions, fit_to_budget, round_with_costs
 
 
 @st.composite
@@ -78,6 +78,30 @@ def test_equal_arms_share_what_is_left():
     resting = np.zeros(3, dtype=int)
     draws = [fit_to_budget(resting, gains, costs, 1, rng, keep_draw=True) for _ in range(300)]
     assert np.mean(draws, axis=0) == pytest.approx(1 / 3, abs=0.09)
+
+
+@pytest.mark.parametrize("keep_draw", [False, True])
+@pytest.mark.parametrize(("n_helped", "budget"), [(39_000, 3_001), (3, 3_002), (3, 2_000)])
+def test_a_shortlist_of_many_arms_is_used_only_if_it_spends_the_budget(n_helped, budget, keep_draw):
+    """The plan has the dear action for the last 1,000 arms, and the cheap one helps the first."""
+    costs = np.array([0, 1, 3])
+    gains = np.tile([0.0, -1, -1], (40_000, 1))
+    gains[:n_helped, 1] = 1
+    gains[-1_000:, 2] = 9
+    chances = np.eye(3)[np.where(gains[:, 2] > 0, 2, 0)]
+    asked = []
+
+    def gains_of(classes):
+        asked.extend(classes)
+        return gains[classes]
+
+    rng = np.random.default_rng(0)
+    arms = np.arange(len(gains))
+    actions = round_with_costs(chances, arms, gains_of, costs, budget, rng, keep_draw=keep_draw)
+    assert costs[actions].sum() == budget
+    assert total(gains, actions) == 9 * (budget // 3) + budget % 3
+    if n_helped > 3:
+        assert len(asked) < 5_000
 
 
 def test_the_draw_is_unbiased_and_close_to_the_plan():
