@@ -126,6 +126,7 @@ class BuiltInAgent(BaseAgent):
         Raises:
             InputError: if the budget cannot pay for the floor on the arms allowed at this step.
         """
+        chosen: Choices
         if self.floor:
             chosen = self._pick_above_floor(states, steps_left)
         else:

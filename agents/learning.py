@@ -7,7 +7,7 @@ Where states are hidden, they keep their own beliefs, and estimate the unseen mo
 """
 
 from ermab_gym import InputError, Problem
-from ermab_gym.arrays import Bools, Floats, Ints
+from ermab_gym.arrays import Bools, Choices, Floats, Ints
 from ermab_gym.errors import notify
 from ermab_gym.estimation.online import Fitted, HiddenLearner, Learner
 from ermab_gym.model_files import ModelFile
@@ -64,11 +64,11 @@ class _LearningAgent(BuiltInAgent):
             return self._learner.earned()
         return super().earned(states, steps_left)
 
-    def choose(self, states: Ints, steps_left: int) -> Bools:
+    def choose(self, states: Ints, steps_left: int) -> Choices:
         """Count the moves that led to `states`, and then choose as in `BuiltInAgent.choose`."""
         self._learner.see(states, steps_left)
         chosen = super().choose(states, steps_left)
-        self._learner.acted = chosen
+        self._learner.acted = chosen.astype(bool)
         return chosen
 
     def believed(self, states: Ints) -> tuple[Problem, Ints]:
@@ -124,7 +124,7 @@ class LearningLeximinAgent(_LearningAgent):
         super().reset(problem, seed)
         self._planner = Replanner(problem)  # `pick` replaces this problem before every solve.
 
-    def pick(self, states: Ints, steps_left: int, budget: int) -> Bools:
+    def pick(self, states: Ints, steps_left: int, budget: int) -> Choices:
         """Pick by the leximin plan. The arguments are those of `BuiltInAgent.pick`."""
         earned = self.earned(states, steps_left)
         believed_problem, believed_states = self.believed(states)

@@ -7,6 +7,7 @@ A policy's value is linear in the price, so the bound is convex and piecewise li
 found by intersecting a falling tangent with a rising one, and solving the arms at that price.
 """
 
+from copy import deepcopy
 from typing import NamedTuple
 
 import numpy as np
@@ -172,10 +173,10 @@ class Lagrangian:
     def _solve(self, price: float, start: _Solution) -> _Solution:
         """Run policy iteration from `start`, on the models whose policy is not best at `price`."""
         is_best = (start.ranges[:, 0] <= price) & (price <= start.ranges[:, 1])
-        types = np.flatnonzero(~is_best)
+        types: Ints = np.flatnonzero(~is_best)
         if len(types) == 0:
             return start._replace(price=price)
-        solution = _Solution(price, *(table.copy() for table in start[1:]))
+        solution = deepcopy(start)._replace(price=price)
         for _ in range(_MOST_ROUNDS):
             types = self._improve(solution, types)
             if len(types) == 0:
@@ -243,7 +244,7 @@ def _discounted_totals(
     if n_states <= _MOST_DENSE_STATES:
         systems = np.tile(np.eye(n_states), (n_policies, 1, 1))
         systems[owners, states[edges], successors[edges]] -= chances[owners, edges]
-        return np.linalg.solve(systems, payments)
+        return np.linalg.solve(systems, payments).astype(np.float64, copy=False)
     size = n_policies * n_states
     places = (owners * n_states + states[edges], owners * n_states + successors[edges])
     moves = csc_array((chances[owners, edges], places), shape=(size, size))
