@@ -1,7 +1,7 @@
 """Train the RL baselines and print their table: python scripts/rl_baselines.py OUT [JOBS]
 
-Each row is trained with seeds 0, 1 and 2, and each policy is evaluated on 100 unseen seeds, with
-luck removed. Repeating the command resumes it.
+Each row is trained with seeds 0, 1 and 2, and each policy is evaluated on 100 unseen seeds, or 10
+if episodes are long, with luck removed. Repeating the command resumes it.
 """
 
 from pathlib import Path
@@ -30,10 +30,12 @@ class Yardstick(NamedTuple):
     Attributes:
         measure: the column of the summary that they are measured by.
         planner: the agent that the gap from `random` runs to.
+        n_seeds: the number of seeds that they are evaluated on.
     """
 
     measure: str
     planner: str
+    n_seeds: int = 100
 
 
 class Scores(NamedTuple):
@@ -54,13 +56,15 @@ BASELINES = (
     Baseline("Diabetes", "utility", "sac", "priority", 200_000),
     Baseline("Synthetic", "utility", "ppo", "raw", 200_000),
     Baseline("Diabetes", "utility", "ppo", "raw", 200_000),
+    Baseline("TwoProcess", "utility", "ppo", "priority", 200_000),
 )
 TRAINING_SEEDS = (0, 1, 2)
-EVALUATION_SEEDS = 100
 YARDSTICKS = {
     "utility": Yardstick("mean_reward", "whittle"),
     "maximin": Yardstick("worst_group", "mmr"),
 }
+# TwoProcess has long episodes, and three actions, which `whittle` cannot play.
+OWN_YARDSTICKS = {"TwoProcess": Yardstick("mean_reward", "lp-utility", n_seeds=10)}
 
 
 def train_and_measure(baseline: Baseline, seed: int, out: Path) -> Scores:
@@ -85,9 +89,9 @@ def train_and_measure(baseline: Baseline, seed: int, out: Path) -> Scores:
         objective=baseline.objective,
         encoding=baseline.encoding,
     )
-    yardstick = YARDSTICKS[baseline.objective]
+    yardstick = OWN_YARDSTICKS.get(baseline.domain, YARDSTICKS[baseline.objective])
     results = ermab_gym.evaluate(
-        env_id, ["random", yardstick.planner, policy], EVALUATION_SEEDS, remove_luck=True
+        env_id, ["random", yardstick.planner, policy], yardstick.n_seeds, remove_luck=True
     )
     random, planner, trained = results.summary()[yardstick.measure]
     return Scores(random, planner, trained)

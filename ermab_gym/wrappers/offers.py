@@ -37,7 +37,8 @@ def _places(priorities: Floats, rng: np.random.Generator) -> Ints:
     levels = np.unique(priorities).searchsorted(priorities)
     order = (rng.random(priorities.shape) - levels).argsort(axis=1)
     places = np.empty_like(order)
-    np.put_along_axis(places, order, np.arange(order.shape[1]), axis=1)
+    rows = np.arange(len(order))[:, None]
+    places[rows, order] = np.arange(order.shape[1])
     return places
 
 
@@ -62,20 +63,21 @@ def _take_offers(places: Ints, is_offered: Bools, costs: Ints, budget: int) -> A
     """
     n_copies, n_arms, n_offers = places.shape
     # From here on the first axis holds an arm's offers, in the order in which they come up.
-    offers = np.moveaxis(places.argsort(axis=-1), -1, 0).copy()
-    places = np.take_along_axis(np.moveaxis(places, -1, 0), offers, axis=0)
-    is_open = np.take_along_axis(np.moveaxis(is_offered, -1, 0), offers, axis=0)
-    offer_costs = costs[offers]
+    offers = places.argsort(axis=-1).transpose(2, 0, 1).copy()
     copies = np.arange(n_copies)[:, None]
+    entries = (copies * n_arms + np.arange(n_arms)) * n_offers + offers
+    places = places.take(entries)
+    is_open = is_offered.take(entries)
+    offer_costs = costs.take(offers)
 
-    actions = np.zeros((n_copies, n_arms), dtype=np.int8)
+    actions = np.zeros((n_copies, n_arms), dtype=np.int64)
     paid = np.zeros((n_copies, n_arms), dtype=np.int64)
     while True:
         budget_left = budget - paid.sum(axis=1, keepdims=True)
         is_open &= (offer_costs > paid) | (actions == 0)
         is_open &= offer_costs - paid <= budget_left
         if not is_open.any():
-            return actions
+            return actions.astype(np.int8)
 
         extra_costs = np.zeros((n_copies, n_arms * n_offers), dtype=np.int64)
         extra_costs[copies, places] = _extra_costs(offer_costs * is_open, paid)
@@ -83,8 +85,8 @@ def _take_offers(places: Ints, is_offered: Bools, costs: Ints, budget: int) -> A
         is_reached = is_open & (places < n_affordable)
         for turn in range(n_offers):
             is_taken = is_reached[turn] & ((offer_costs[turn] > paid) | (actions == 0))
-            actions[is_taken] = offers[turn][is_taken] + 1
-            paid[is_taken] = offer_costs[turn][is_taken]
+            np.putmask(actions, is_taken, offers[turn] + 1)
+            np.putmask(paid, is_taken, offer_costs[turn])
 
 
 def _extra_costs(offer_costs: Ints, paid: Ints) -> Ints:
