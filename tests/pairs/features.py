@@ -46,12 +46,12 @@ def with_a_cheap_action(problem):
 
     def with_mixture(by_action):
         mixture = 0.4 * by_action[:, :, :1] + 0.6 * by_action[:, :, 1:]
-        return np.concatenate([by_action, mixture], axis=2)
+        return np.concatenate([by_action[:, :, :1], mixture, by_action[:, :, 1:]], axis=2)
 
     transitions = with_mixture(problem.dense_transitions())
     rewards = with_mixture(problem.action_rewards) if problem.pays_for_actions else problem.rewards
     return problem.replace(
-        models=ArmModels.from_dense(transitions, rewards, costs=[0, 2, 1]),
+        models=ArmModels.from_dense(transitions, rewards, costs=[0, 1, 2]),
         arm_types=np.arange(problem.n_arms),
         reward_parts={},
     )
@@ -84,6 +84,8 @@ class Case:
     @property
     def player(self):
         """The agent, or else the plainest planner that suits the case."""
+        if self.has_costs and isinstance(self.agent, PolicyAgent):
+            return PolicyAgent(last_arms_most, [w.ScoreAction])
         if self.agent is not None:
             return self.agent
         return "lp-utility" if self.has_costs else "whittle"
@@ -178,6 +180,11 @@ def first_arms_first(obs):
     return np.linspace(1, -1, len(obs) - 1)
 
 
+def last_arms_most(obs):
+    """A score for each arm and each of three actions."""
+    return np.outer(np.linspace(0, 1, len(obs) - 1), [0, 0.5, 0.9]).ravel()
+
+
 AXES = {
     "domain": {
         "Synthetic": {"domain": domains.synthetic},
@@ -248,7 +255,7 @@ REFUSED = {
 }
 _NEED_TWO_ACTIONS = (
     *("exact budget", "seen when acted", "short max_age", "rest", "cap", "enrolment"),
-    *("scores", "budget split", "policy"),
+    "budget split",
     *("mnw-eg", "stationary-whittle", "ftva", "floor", "learner"),
 )
 REFUSED |= {("several actions", other): "two actions" for other in _NEED_TWO_ACTIONS}
