@@ -58,7 +58,7 @@ _AGENT_LOOKS = {
     "stationary-whittle": Look("#004488", "o", "..."),
     "lp-priority": Look("#EE99AA", "3"),
     "ftva": Look("#77AA33", "4"),
-    "hawkins": Look("#6699CC", "8"),
+    "hawkins": Look("#228833", "8"),
 }
 # For any other agent.
 _OTHER_COLOURS = ("#AA4499", "#44AA99", "#000000", "#CC6677", "#117733", "#88CCEE")

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ..checks import real_number, whole_number
+from ..costs import require_unit_costs
 from ..errors import InputError
 from ..evaluation import metrics
 from ..evaluation.agents import Agents, AgentSpec
@@ -18,6 +19,7 @@ from ..evaluation.bounds import PooledCohorts
 from ..evaluation.results import Results
 from ..evaluation.runner import Out
 from ..evaluation.setting import EnvLike, Setting, parse_seeds
+from ..findings import Fix
 from .bounded import results_with_bounds, save_with_bounds
 from .default_agents import COMPARISON, Lineups, choose_agents
 from .defaults import DEFAULT_ENV
@@ -97,7 +99,7 @@ def frontier(
 
     Raises:
         InputError: if an argument cannot be used, `floors` is given with no planner among the
-            agents, or `out` holds another run.
+            agents or for actions with costs, or `out` holds another run.
         SolverError: if the LP solver fails.
     """
     setting = Setting.of(env, env_kwargs).with_evidence()
@@ -106,6 +108,9 @@ def frontier(
     specs = choose_agents(agents, [setting], seeds, _DEFAULT_AGENTS)
     distinct_floors = {real_number("floor", floor, 0, 1) for floor in floors}
     floors = sorted(floor for floor in distinct_floors if floor > 0)
+    if floors:
+        costs_of_actions = setting.problem(seeds[0]).models.costs
+        require_unit_costs(costs_of_actions, "A floor", f"Leave out {Fix('floors')}.")
     planners_at_floors = _planners_at_floors(specs, floors)
 
     trials = [(setting, agent) for agent in specs]

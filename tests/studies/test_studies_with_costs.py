@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ermab_gym import InputError, Problem, capacity, evaluate, fit, pareto, plan, review
+from ermab_gym import InputError, Problem, capacity, evaluate, fit, frontier, pareto, plan, review
 from ermab_gym.evaluation.setting import Setting
 from ermab_gym.reporting.actions import action_shares, actions_figure, actions_table
 from ermab_gym.studies.capacity_views import capacity_answer
@@ -53,6 +53,15 @@ def test_capacity_counts_in_units_of_cost():
     assert found.max_budget == 4 * 7
     assert found.answers["budget"].tolist() == [3 * 7]
     assert "21 units of cost a step" in capacity_answer(found)[0]
+
+
+def test_the_frontier_prices_equity_and_refuses_floors():
+    # The budget pays for one cure, and the relaxation can give each group half of it.
+    found = frontier(cures(), ["lp-utility"], seeds=2, points=2)
+    assert found.curve["floor"].iloc[-1] == pytest.approx(0.25, abs=1e-3)
+    assert found.curve["mean_reward"].tolist() == pytest.approx([0.25, 0.25], abs=1e-3)
+    with pytest.raises(InputError, match="Leave out `floors`"):
+        frontier(cures(), seeds=2, floors=[0.1])
 
 
 def test_pareto_has_a_budget_for_the_dearest_action_on_a_fifth_of_the_arms():
