@@ -13,7 +13,7 @@ from ermab_gym.arrays import Floats
 N_ARMS = 100_000
 N_STATES = 10
 N_GROUPS = 3
-BUDGET_PER_ARM = 0.5
+BUDGET_PER_ARM = 0.4
 # With two actions, the arms have the first two of these.
 COSTS = (0, 1, 2, 4)
 # How much of an arm's full response each action brings. Dearer ones bring less for their cost.
@@ -41,8 +41,8 @@ def ladders(n_arms: int, n_actions: int) -> Problem:
     """
     rng = np.random.default_rng(0)
     groups = np.arange(n_arms) % N_GROUPS
-    # Later groups climb less often when left alone.
-    unaided = rng.uniform(0.3, 0.5, (n_arms, N_STATES)) - 0.05 * groups[:, None]
+    # Later groups climb less often when left alone, but one action is enough to catch up.
+    unaided = rng.uniform(0.3, 0.5, (n_arms, N_STATES)) - 0.015 * groups[:, None]
     response = rng.uniform(0, 0.5, (n_arms, 1))
     strengths = np.array(STRENGTHS[:n_actions])
 

@@ -1,5 +1,6 @@
 """The arm models, in a form that Numba can take."""
 
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -59,7 +60,7 @@ def as_tables(models: ArmModels, discount: float = 1.0) -> Tables:
     else:
         by_action = models.action_rewards[..., 1:] - models.rewards[..., None]
         bonuses = np.ascontiguousarray(by_action).reshape(len(models), -1)
-    costs = np.array(models.costs, dtype=np.float64)
+    costs, cheapest_first = _cost_tables(models.costs)
     return Tables(
         models.row_start,
         models.successors,
@@ -71,6 +72,13 @@ def as_tables(models: ArmModels, discount: float = 1.0) -> Tables:
         pays_for_actions=None if models.action_rewards is None else True,
         discount=float(discount),
         costs=costs,
-        cheapest_first=1 + costs[1:].argsort(kind="stable"),
+        cheapest_first=cheapest_first,
         has_other_costs=None if models.has_unit_costs else True,
     )
+
+
+@lru_cache
+def _cost_tables(costs: tuple[int, ...]) -> tuple[Floats, Ints]:
+    """Return the `costs` and `cheapest_first` of `Tables`, which every decision asks for again."""
+    array = np.array(costs, dtype=np.float64)
+    return array, 1 + array[1:].argsort(kind="stable")
