@@ -255,6 +255,9 @@ class Replanner:
                 chances[:, 1], plan.class_of_arm, affordable.budget, classes.exact_budget, rng
             )
 
+        # With budget to spare, a staged plan may spend some where it changes nothing.
+        is_too_late = plan.steps == 1 and classes.models.action_rewards is None
+        chances[classes.models.inert[classes.states] | is_too_late] = np.eye(chances.shape[1])[0]
         prices = self._later_prices(plan)
         actions = round_with_costs(
             chances,

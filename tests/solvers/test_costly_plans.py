@@ -137,6 +137,22 @@ class TestEveryAgent:
         assert sorted(first_action(problem, agent)) == [0, 0, 2, 2]
         assert agent.bound.mean_reward == pytest.approx(1.5 * horizon, rel=1e-3)
 
+    def test_it_spends_nothing_on_an_action_that_harms_or_comes_too_late(self, name, horizon):
+        to_good = np.random.default_rng(0).uniform(0.3, 0.6, (6, 2, 1)) + np.array([0, -0.02, 0.3])
+        transitions = np.stack([1 - to_good, to_good], axis=-1)[np.arange(60) % 6]
+        rewards = np.tile([0.0, 1.0], (60, 1))
+        problem = Problem.from_dense(
+            transitions,
+            rewards,
+            groups=np.arange(60) % 3,
+            costs=[0, 1, 4],
+            budget=103,
+            horizon=horizon,
+        )
+        actions, _ = play(problem, make_agent(name))
+        assert (actions != 1).all()
+        assert (actions == 2).sum(axis=1).tolist() == [25] * (horizon - 1) + [0]
+
     def test_it_rests_in_forbidden_states(self, name, horizon):
         problem = costly_problem(costs=(0, 0, 2, 9), horizon=horizon, initial_states=[0, 1, 2] * 2)
         problem = replace(problem, models=replace(problem.models, forbidden=(0, 2)))
