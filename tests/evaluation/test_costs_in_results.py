@@ -29,7 +29,7 @@ class Always:
 
 
 class ByState:
-    """Gives each arm in turn the action that its state's number suggests, while the budget lasts."""
+    """Gives each arm in turn an action that depends on its state, while the budget lasts."""
 
     def reset(self, problem, seed=None):
         self.problem = problem
