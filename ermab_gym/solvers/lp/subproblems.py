@@ -35,7 +35,7 @@ class Response(NamedTuple):
         values: (K,) what each policy adds to its group's value.
         usage: (K, H) each policy's expected cost at each step, per arm of the cohort. It is
             counted in `Subproblems.cost_unit`, and weighed by `Subproblems.step_weights`.
-        packed_actions: the bits of each class's action now, for `Subproblems.first_actions`.
+        packed_actions: each class's action now, which `Subproblems.first_actions` unpacks.
     """
 
     arm_charges: Floats
@@ -92,9 +92,8 @@ class Subproblems:
         # (K,) the total reward of a subproblem's arms that adds 1 to its group's value.
         self._reward_per_value = self.unit * group_sizes[self.groups]
         self._tables = classes.tables()
-        # (bits, 1) the bits that an action's number needs.
-        n_bits = (classes.models.n_actions - 1).bit_length()
-        self._action_bits = 2 ** np.arange(n_bits, dtype=np.uint8)[:, None]
+        # Responses are kept for the whole solve, and there can be very many classes.
+        self._packs_into_bits = classes.models.n_actions == 2
         # The kernel is fastest when equal states are adjacent.
         self._by_state = np.argsort(classes.states, kind="stable")
         self._sorted_types = classes.types[self._by_state]
@@ -146,17 +145,17 @@ class Subproblems:
 
         rewards = np.zeros(len(self))
         costs = np.zeros(arm_charges.shape)
-        actions = []
+        parts = []
         for chunk_rewards, chunk_costs, chunk_actions in in_chunks(respond_for, len(self.classes)):
             rewards += chunk_rewards
             costs += chunk_costs
-            actions.append(chunk_actions)
+            parts.append(chunk_actions)
+        actions = np.concatenate(parts)
         return Response(
             arm_charges=arm_charges,
             values=rewards / self._reward_per_value,
             usage=costs / (self.n_arms * self.cost_unit),
-            # Responses are kept for the whole solve, and there can be very many classes.
-            packed_actions=np.packbits(np.concatenate(actions) & self._action_bits, axis=1),
+            packed_actions=np.packbits(actions) if self._packs_into_bits else actions,
         )
 
     def profits(self, response: Response, prices: Prices) -> Floats:
@@ -168,8 +167,10 @@ class Subproblems:
     def first_actions(self, response: Response) -> NDArray[np.uint8]:
         """Return (C,) each class's action at the first step, under `response`."""
         actions = np.empty(len(self.classes), dtype=np.uint8)
-        bits = np.unpackbits(response.packed_actions, axis=1, count=len(actions))
-        actions[self._by_state] = (bits * self._action_bits).sum(axis=0, dtype=np.uint8)
+        if self._packs_into_bits:
+            actions[self._by_state] = np.unpackbits(response.packed_actions, count=len(actions))
+        else:
+            actions[self._by_state] = response.packed_actions
         return actions
 
     def sum_by_group(self, amounts: Floats) -> Floats:
