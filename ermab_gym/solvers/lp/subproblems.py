@@ -26,6 +26,8 @@ _FEWEST_SUBPROBLEMS = 18
 _MOST_SUBPROBLEMS = 120
 _CLASSES_PER_SUBPROBLEM = 100
 
+Bytes = NDArray[np.uint8]
+
 
 class Response(NamedTuple):
     """The best policy of each of K subproblems, at some charges.
@@ -41,7 +43,7 @@ class Response(NamedTuple):
     arm_charges: Floats
     values: Floats
     usage: Floats
-    packed_actions: NDArray[np.uint8]
+    packed_actions: Bytes
 
 
 class Subproblems:
@@ -132,7 +134,7 @@ class Subproblems:
         """
         self.n_rounds += 1
 
-        def respond_for(chunk: slice) -> tuple[Floats, Floats, NDArray[np.uint8]]:
+        def respond_for(chunk: slice) -> tuple[Floats, Floats, Bytes]:
             return induction.best_responses(
                 self._tables,
                 self._sorted_types[chunk],
@@ -164,7 +166,7 @@ class Subproblems:
         for_acting_now = prices.subsidies[self.groups] * response.usage[:, 0]
         return for_value + for_acting_now - response.usage @ prices.charges
 
-    def first_actions(self, response: Response) -> NDArray[np.uint8]:
+    def first_actions(self, response: Response) -> Bytes:
         """Return (C,) each class's action at the first step, under `response`."""
         actions = np.empty(len(self.classes), dtype=np.uint8)
         if self._packs_into_bits:
