@@ -13,19 +13,15 @@ from ermab_gym.solvers import (
     relaxation_bound,
     whittle_indices,
 )
-from ermab_gym.solvers.arm_classes import ArmClasses
 from ermab_gym.solvers.joint_relaxation import JointRelaxation, Population
 from ermab_gym.solvers.relaxation import OBJECTIVES, Relaxation
 from ermab_gym.solvers.whittle import actions_wanted, can_help
 
 from .. import twins
 from ..general_problems import FEATURES, every_combination, general_problem, general_problems
+from .relaxations import assert_bounds_equal_the_flat_lp, classes_of, relaxation_of
 
 ALL_FEATURES = (True, 0.7, True)
-
-
-def classes_of(problem):
-    return ArmClasses.of(problem, problem.initial_states)[0]
 
 
 def dense_arms(problem):
@@ -40,21 +36,7 @@ def test_all_three_bounds_equal_the_flat_lp(features, data):
     problem = data.draw(general_problems(features))
     steps = data.draw(st.integers(1, problem.horizon))
     earned = data.draw(st.sampled_from([0.0, 0.6, 4.0])) * np.linspace(1, 0, problem.n_groups)
-    flat = twins.FlatLP(problem, earned, steps)
-    shares = problem.group_sizes / problem.n_arms
-    utility, leximin, nash = (
-        relaxation_bound(problem, problem.initial_states, name, steps_left=steps, earned=earned)
-        for name in OBJECTIVES
-    )
-    assert utility.value == pytest.approx(flat.weighted(shares), abs=1e-5)
-    assert utility.mean_reward == pytest.approx(utility.value, abs=1e-5)
-    levels = flat.leximin()
-    assert leximin.value == pytest.approx(levels.min(), abs=1e-5)
-    assert leximin.group_values == pytest.approx(levels, abs=1e-3)
-    # At the Nash optimum no feasible point is better along the gradient.
-    assert flat.weighted(shares / nash.group_values) == pytest.approx(1, abs=1e-3)
-    assert nash.value == pytest.approx(shares @ np.log(nash.group_values), abs=1e-6)
-    assert all(bound.converged for bound in (utility, leximin, nash))
+    assert_bounds_equal_the_flat_lp(problem, earned, steps)
 
 
 @pytest.mark.parametrize("features", [each for each in FEATURES if not each[2]], ids=str)
@@ -82,10 +64,6 @@ def costly_problem(features, **options):
     problem = general_problem(features, **options)
     rewards = problem.action_rewards + np.array([1, 0]) if features[0] else problem.rewards
     return general_problem(features, rewards=rewards, **options)
-
-
-def relaxation_of(problem):
-    return Relaxation(classes_of(problem), problem.horizon, problem.usable_budget)
 
 
 @every_combination
