@@ -17,7 +17,7 @@ import ermab_gym
 from ermab_gym.envs.registration import STANDARD_IDS
 
 SEEDS = 10
-# Episodes there vary by several percent, and removing luck barely helps.
+# Episodes there vary most, even with luck removed.
 MORE_SEEDS = {"Conveyor": 60, "SIS": 60}
 PLANNERS = (
     "myopic",
