@@ -278,7 +278,7 @@ class Problem:
         """The number of states that each arm has, S."""
         return self.models.n_states
 
-    @property
+    @cached_property
     def n_actions(self) -> int:
         """The number of actions, A. Action 0 is resting."""
         return self.models.n_actions
@@ -288,7 +288,7 @@ class Problem:
         """(A,) what each action takes from the budget."""
         return frozen(np.array(self.models.costs, dtype=np.int64))
 
-    @property
+    @cached_property
     def has_unit_costs(self) -> bool:
         """Whether the only choice is to rest for free or to act for one unit, as in the paper."""
         return self.models.has_unit_costs
@@ -359,7 +359,7 @@ class Problem:
             return self.start_options
         return np.arange(self.n_states)[None]
 
-    @property
+    @cached_property
     def usable_budget(self) -> int:
         """The budget, or the cost of giving every arm the dearest action if that is smaller."""
         return min(self.budget, self.n_arms * max(self.models.costs))

@@ -169,7 +169,7 @@ class Luck:
                 f"The action costs {spent}, over the budget of {budget}. Choose actions whose "
                 f"problem.costs add up to at most {budget}."
             )
-        shuffled = self._dropping.permutation(np.flatnonzero(costs))
+        shuffled = self._dropping.permutation(costs.nonzero()[0])
         n_dropped = spent - budget
         if not problem.has_unit_costs:
             savings = costs[shuffled].cumsum()
