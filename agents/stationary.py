@@ -11,8 +11,6 @@ from typing import Any, NamedTuple, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from ermab_gym import InputError, Problem
 from ermab_gym.arrays import Bools, Floats, Ints
@@ -266,6 +264,10 @@ class FTVAAgent(_RelaxationAgent):
 
 def _communicating_classes(problem: Problem) -> Ints:
     """Label the states (S,), so that two share a label if an arm can go from each to the other."""
+    # Imported late, because most runs never get here and SciPy is slow to load.
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
     states, actions, successors = problem.models.edges.T
     is_possible = problem.allowed[states] | (actions == 0)
     moves = (states[is_possible], successors[is_possible])

@@ -34,6 +34,11 @@ print(sorted({HEAVY} & set(sys.modules)))
     assert python("-c", code).strip() == "[]"
 
 
+def test_importing_the_agents_and_solvers_loads_no_sparse_matrices():
+    code = "import sys, ermab_agents, ermab_gym.solvers; print('scipy.sparse' in sys.modules)"
+    assert python("-c", code).strip() == "False"
+
+
 def test_evaluating_and_listing_need_no_torch():
     code = """
 import sys

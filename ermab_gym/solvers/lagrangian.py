@@ -11,8 +11,6 @@ from copy import deepcopy
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csc_array, identity
-from scipy.sparse.linalg import splu
 
 from ..arms import ArmModels
 from ..arrays import Floats, Ints, row_blocks
@@ -245,6 +243,11 @@ def _discounted_totals(
         systems = np.tile(np.eye(n_states), (n_policies, 1, 1))
         systems[owners, states[edges], successors[edges]] -= chances[owners, edges]
         return np.linalg.solve(systems, payments).astype(np.float64, copy=False)
+
+    # Imported late, because most runs never get here and SciPy is slow to load.
+    from scipy.sparse import csc_array, identity
+    from scipy.sparse.linalg import splu
+
     size = n_policies * n_states
     places = (owners * n_states + states[edges], owners * n_states + successors[edges])
     moves = csc_array((chances[owners, edges], places), shape=(size, size))

@@ -9,7 +9,6 @@ extrapolated from discounts near 1.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dgetrf, dgetrs
 
 from ..arms import ArmModels
 from ..arrays import Floats, Ints
@@ -142,6 +141,10 @@ def _effects(models: ArmModels, types: Ints, discount: float) -> Floats:
     if models.n_states <= _MOST_STATES_OF_SMALL_ARM:
         kernels.solve_small(systems, differences)
         return differences
+
+    # Imported late, because most runs never get here and SciPy is slow to load.
+    from scipy.linalg.lapack import dgetrf, dgetrs
+
     for system, sides in zip(systems, differences, strict=True):
         factors, order, _ = dgetrf(system)
         if np.abs(factors.diagonal()).min() < kernels.SINGULAR:

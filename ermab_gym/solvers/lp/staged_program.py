@@ -25,10 +25,9 @@ that is at least as tight as its optimum.
 Rewards lie between 0 and 1, and the present step counts for 1. The welfare f(v) is not here.
 """
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from ...arrays import Floats, Ints
 from ..kernels.occupancy import charged_values
@@ -36,6 +35,9 @@ from . import stages
 from .arm_kinds import ArmKinds
 from .linear_program import CHANGING_BOUNDS, LinearProgram
 from .stages import Stages
+
+if TYPE_CHECKING:
+    from scipy.sparse import csc_array
 
 
 class Situation(NamedTuple):
@@ -198,8 +200,11 @@ class StagedProgram:
         """Add empty rows that must equal 0."""
         return self.program.add_rows(np.zeros(count), np.zeros(count))
 
-    def _occupancy_matrix(self) -> sparse.csc_array:
+    def _occupancy_matrix(self) -> "csc_array":
         """Return the entries of y in the flow, budget, rate and mass rows, in that order."""
+        # Imported late, because most runs never get here and SciPy is slow to load.
+        from scipy import sparse
+
         kinds = self._kinds
         n_stages, n_kinds, n_states, n_actions = self._shape
         each_stage = sparse.eye_array(n_stages)
