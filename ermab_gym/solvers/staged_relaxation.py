@@ -6,7 +6,7 @@ keeps the budget at every step. Both get more single steps until the gap is smal
 """
 
 from collections.abc import Callable, Iterable
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -88,7 +88,7 @@ class StagedRelaxation:
 
     def mean_reward_bound(self) -> float:
         """Return the `value` of "utility"."""
-        return self.solve("utility").value
+        return self._best_mean.value
 
     def worst_group_bound(self) -> float:
         """Return the `value` of "leximin", without the work of its later levels."""
@@ -97,13 +97,17 @@ class StagedRelaxation:
     def frontier(self, n_points: int) -> Iterable[tuple[float, Bound]]:
         """Yield `n_points` falling floors on every group, each with the best mean that keeps it."""
         highest_floor = self._maximin().group_values.min()
-        lowest_floor = min(self.solve("utility").group_values.min(), highest_floor)
+        lowest_floor = min(self._best_mean.group_values.min(), highest_floor)
         for floor in np.linspace(highest_floor, lowest_floor, n_points).tolist():
             yield floor, self._refine(partial(StagedPlanner.solve_above, floor=floor))
 
+    @cached_property
+    def _best_mean(self) -> Bound:
+        return self.solve("utility")
+
     def _maximin(self) -> Bound:
         if len(self.shares) == 1:
-            return self.solve("utility")
+            return self._best_mean
         return self._refine(partial(StagedPlanner.solve_leximin, n_levels=1))
 
     def _refine(self, solve: _Solve, tolerance: float | None = None) -> Bound:
