@@ -298,6 +298,11 @@ class Problem:
         """Whether the actions have names other than their numbers."""
         return self.action_names != tuple(map(str, range(self.n_actions)))
 
+    @cached_property
+    def declares_actions(self) -> bool:
+        """Whether the actions have names or costs of their own, which files and results keep."""
+        return self.has_action_names or not self.has_unit_costs
+
     @property
     def pays_for_actions(self) -> bool:
         """Whether a reward depends on the action. If none does, the last action earns nothing."""

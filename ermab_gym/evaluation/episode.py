@@ -247,7 +247,6 @@ class _Tally:
     def __init__(self, problem: Problem, keep_history: bool) -> None:
         self._problem = problem
         self._keep_history = keep_history
-        self.tells_actions_apart = problem.has_action_names or not problem.has_unit_costs
         self.reward = 0.0
         self.group_rewards = np.zeros(problem.n_groups)
         self.parts = dict.fromkeys(problem.reward_parts, 0.0)
@@ -269,7 +268,7 @@ class _Tally:
         self.contacted |= contacted
         self.step_rewards.append(step.info["group_rewards"].tolist())
         self.step_actions.append(self._problem.group_sums(contacted).astype(int).tolist())
-        if self.tells_actions_apart:
+        if self._problem.declares_actions:
             self.step_action_uses.append(_action_uses(self._problem, step.acted))
         if self._keep_history:
             self.arm_states.append(step.states.astype(np.int16))
@@ -331,7 +330,7 @@ def run_episode(task: Task) -> Episode:
         drift=measure_drift(world),
         discount=None if world.discount == 1 else world.discount,
     )
-    if tally.tells_actions_apart:
+    if problem.declares_actions:
         episode = _with_action_uses(episode, problem, tally)
     if world.is_hidden:
         episode = _with_true_rewards(episode, world, tally)

@@ -130,7 +130,7 @@ def model_table(problem: Problem) -> pd.DataFrame:
         rows.append(_Row("discount", value=problem.discount))
     if problem.exact_budget:
         rows.append(_Row("exact_budget", value="yes"))
-    if _declares_actions(problem):
+    if problem.declares_actions:
         for name, cost in zip(problem.action_names, problem.models.costs, strict=True):
             rows.append(_Row("action", action=name, value=cost))
     rows += _rows_for_everyone(problem)
@@ -141,10 +141,6 @@ def model_table(problem: Problem) -> pd.DataFrame:
         rows += _own_reward_rows(problem, owner)
         rows += _transition_rows(problem, owner)
     return pd.DataFrame(rows, columns=COLUMNS, dtype=object)
-
-
-def _declares_actions(problem: Problem) -> bool:
-    return problem.has_action_names or not problem.has_unit_costs
 
 
 def _action_cells(problem: Problem) -> Sequence[str | int]:

@@ -34,7 +34,7 @@ def check_cohorts(
     cohorts_differ = False
     for seed in setting.telling_seeds(seeds):
         other = setting.problem(seed)
-        if CohortShape.of(other) == shape and other.models.costs == problem.models.costs:
+        if CohortShape.of(other) == shape:
             continue
         cohorts_differ = True
         same_kinds = other.n_groups == problem.n_groups and other.n_states == problem.n_states

@@ -5,7 +5,7 @@ This linear program is the dual of the paper's Lagrangian (Eq. 4), with one mult
 sequences of such solves that callers need, and gives their results in units of reward.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -92,6 +92,29 @@ def check_stopping(tolerance: float, max_iterations: int) -> tuple[float, int]:
     tolerance = real_number("tolerance", tolerance, 0)
     max_iterations = whole_number("max_iterations", max_iterations, 1)
     return tolerance, max_iterations
+
+
+def solve_levels(maximin: Maximin, maximise: Callable[[Objective], Outcome]) -> Outcome:
+    """Solve leximin as a sequence of at most G levels, each of which is a `Maximin` program.
+
+    At first every group is free. A level maximises the lowest value among the free groups. Those
+    with a positive dual weight cannot rise above that level unless another falls below it, so they
+    are held there. The next level raises the rest, until none is free.
+
+    Args:
+        maximin: the objective, which is already in its master.
+        maximise: what solves one level.
+
+    Returns:
+        The first level's outcome, which counts as converged only if every level did.
+    """
+    levels = []
+    while maximin.is_free.any():
+        level = maximise(maximin)
+        maximin.hold_limiting_groups(level.prices.weights)
+        levels.append(level)
+    all_converged = all(level.converged for level in levels)
+    return levels[0]._replace(converged=all_converged)
 
 
 class Relaxation:
@@ -292,25 +315,12 @@ class Relaxation:
         return outcome
 
     def _leximin(self) -> Outcome:
-        """Solve leximin as a sequence of at most G levels, each of which is a `Maximin` program.
-
-        At first every group is free. A level maximises the lowest value among the free groups.
-        Those with a positive dual weight cannot rise above that level unless another falls below
-        it, so they are held there. The next level raises the rest, until none is free.
-
-        Returns:
-            The first level's outcome, which counts as converged only if every level did.
-        """
+        """Solve leximin, starting from a guess. The outcome is that of `solve_levels`."""
         maximin = Maximin(self._lp.master)
         self._lp.start_from_guess(maximin, self._max_rounds)
-        levels = []
-        while maximin.is_free.any():
-            level = self._maximise(maximin)
-            maximin.hold_limiting_groups(level.prices.weights)
-            levels.append(level)
+        outcome = solve_levels(maximin, self._maximise)
         maximin.remove()
-        all_converged = all(level.converged for level in levels)
-        return levels[0]._replace(converged=all_converged)
+        return outcome
 
     def _lowest_reward_at(self, value: float) -> float:
         """Return the worst group's reward, if its value in the LP's units is `value`."""

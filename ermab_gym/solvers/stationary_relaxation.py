@@ -21,7 +21,7 @@ from .kernels.average_reward import best_occupancies
 from .lp.generation import Outcome
 from .lp.master import Master, Prices
 from .lp.objectives import Maximin, Nash, Objective, Utility
-from .relaxation import MAX_ITERATIONS, OBJECTIVES, TOLERANCE, Bound
+from .relaxation import MAX_ITERATIONS, OBJECTIVES, TOLERANCE, Bound, solve_levels
 from .stationary import long_run_advantages
 
 # A subproblem has at most this many classes.
@@ -205,15 +205,7 @@ class _StationaryRelaxation:
 
     def leximin(self) -> Bound:
         """Maximise the worst group's reward, then the next worst's, and so on."""
-        maximin = Maximin(self._master)
-        first = self._maximise(maximin)
-        converged = first.converged
-        maximin.hold_limiting_groups(first.prices.weights)
-        while maximin.is_free.any():
-            level = self._maximise(maximin)
-            converged &= level.converged
-            maximin.hold_limiting_groups(level.prices.weights)
-        return self._as_bound("leximin", first._replace(converged=converged))
+        return self._as_bound("leximin", solve_levels(Maximin(self._master), self._maximise))
 
     def nash(self) -> Bound:
         """Maximise the mean over arms of the log of their group's reward."""
