@@ -23,7 +23,7 @@ def blind(problem: Problem) -> Problem:
     Every next state becomes equally likely, so that not even the possible moves show. Arms then
     differ only in their rewards. In a harder world the base problem is made blind too. In a hidden
     world every base state that is not ruled out becomes equally likely, and the expected rewards
-    follow those beliefs. Reward parts are kept only if they have one value for each state.
+    follow those beliefs. Reward parts are left out there, and wherever they differ between arms.
 
     Args:
         problem: the true problem, in any world.
@@ -43,11 +43,12 @@ def blind(problem: Problem) -> Problem:
     if origin is not None and problem.is_hidden:
         rewards = _rewards_in_world(origin, problem)
         arm_types = origin.base.arm_types
+        parts = {}
     else:
         rewards = problem.models.given_rewards
         arm_types = problem.arm_types
+        parts = {name: values for name, values in problem.reward_parts.items() if values.ndim == 1}
     rewards, arm_types = _distinct_rewards(rewards, arm_types)
-    parts = {name: values for name, values in problem.reward_parts.items() if values.ndim == 1}
     return problem.replace(
         models=_uniform_models(problem.models, rewards),
         arm_types=arm_types,
