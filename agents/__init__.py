@@ -10,6 +10,7 @@ Where to look:
     stationary: agents that plan once, for an endless episode.
     hawkins: the Lagrangian policy, the usual baseline for several actions.
     learning: agents that learn the transition rates within an episode.
+    thompson, ucwhittle, wiql, qwi: the field's learning baselines. `tabular` is their base.
     policy, sb3: a plain function, or a stable-baselines3 model, as an agent.
 
 Shapes are written with N for the number of arms, G for groups and S for states.
@@ -30,9 +31,13 @@ from .learning import LearningLeximinAgent, LearningWhittleAgent
 from .lp import LPLeximinAgent, LPNashAgent, LPUtilityAgent
 from .myopic import MyopicAgent
 from .policy import PolicyAgent
+from .qwi import QWIAgent
 from .sb3 import SB3Agent
 from .stationary import FTVAAgent, LPPriorityAgent, StationaryWhittleAgent
+from .thompson import ThompsonAgent
+from .ucwhittle import UCWhittleAgent
 from .whittle import WhittleAgent
+from .wiql import WIQLAgent
 
 __all__ = [
     "BaseAgent",
@@ -52,10 +57,14 @@ __all__ = [
     "MyopicAgent",
     "NoActionAgent",
     "PolicyAgent",
+    "QWIAgent",
     "RandomAgent",
     "RoundRobinAgent",
     "SB3Agent",
     "StationaryWhittleAgent",
+    "ThompsonAgent",
+    "UCWhittleAgent",
+    "WIQLAgent",
     "WhittleAgent",
     "greedy_nash",
     "water_filling",

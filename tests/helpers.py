@@ -12,6 +12,8 @@ ROOT = Path(__file__).parent.parent
 DATA = Path(__file__).parent / "data"
 # The stored samples hold bootstrap intervals here, which covered too seldom.
 CORRECTED_COLUMNS = ["gini_low", "gini_high", "worst_group_low", "worst_group_high"]
+# They refuse hidden worlds, and a real programme.
+LEARNING_BASELINES = ["thompson", "ucwhittle", "wiql", "qwi"]
 DOMAIN_IDS = [f"ERMAB-{name}-v0" for name in ("Synthetic", "Maternal", "Diabetes")]
 
 

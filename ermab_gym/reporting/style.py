@@ -59,6 +59,10 @@ _AGENT_LOOKS = {
     "lp-priority": Look("#EE99AA", "3"),
     "ftva": Look("#77AA33", "4"),
     "hawkins": Look("#228833", "8"),
+    "thompson": Look("#EE7733", "<"),
+    "ucwhittle": Look("#33BBEE", ">"),
+    "wiql": Look("#EE3377", "h"),
+    "qwi": Look("#663333", "^"),
 }
 # For any other agent.
 _OTHER_COLOURS = ("#AA4499", "#44AA99", "#000000", "#CC6677", "#117733", "#88CCEE")

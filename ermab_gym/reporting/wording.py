@@ -27,6 +27,10 @@ _AGENT_MEANINGS = {
     "lp-leximin": "plans ahead to lift the worst-off group",
     "learning-whittle": "is whittle on rates that it learns as it goes",
     "learning-leximin": "is lp-leximin on rates that it learns as it goes",
+    "thompson": "is whittle on a random draw of the rates that fit what it has seen",
+    "ucwhittle": "is whittle on the most hopeful rates that fit what it has seen",
+    "wiql": "learns by trial and error what a contact gains for each person",
+    "qwi": "learns Whittle indices by trial and error",
     "lp-nash": "plans ahead for a balance of average and fairness",
 }
 _POLICY_NAMES = {

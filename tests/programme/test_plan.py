@@ -10,7 +10,7 @@ from ermab_gym.domains import encode_state
 from ermab_gym.solvers import arm_values
 
 from .. import twins
-from ..helpers import DATA, first_action, folder_contents
+from ..helpers import DATA, LEARNING_BASELINES, first_action, folder_contents
 
 MODEL = DATA / "model_v1.csv"
 QUICK = {"simulations": 2, "steps_left": 4}
@@ -38,7 +38,7 @@ def test_a_plan_uses_each_arms_model_and_state():
 
 
 @pytest.mark.filterwarnings("ignore::ermab_gym.Notice")
-@pytest.mark.parametrize("agent", [name for name in agent_names() if name != "ftva"])
+@pytest.mark.parametrize("agent", sorted(set(agent_names()) - {"ftva", *LEARNING_BASELINES}))
 def test_the_list_is_the_agents_decision(agent):
     planned = plan(MODEL, PEOPLE, budget=2, agent=agent, seed=5, **QUICK)
     action = first_action(planned.problem, make_agent(agent), planned.seed)

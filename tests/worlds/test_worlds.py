@@ -26,7 +26,7 @@ from ermab_gym.envs import ERMABEnv, ERMABVectorEnv
 from ermab_gym.solvers import arm_values, relaxation_bound, whittle_indices
 from ermab_gym.worlds import harder
 
-from ..helpers import problems, random_problem
+from ..helpers import LEARNING_BASELINES, problems, random_problem
 
 SYNTHETIC, DIABETES = "ERMAB-Synthetic-v0", "ERMAB-Diabetes-v0"
 charges = st.sampled_from([-0.05, 0.0, 0.05, np.inf])
@@ -167,6 +167,8 @@ def test_worlds_compose_and_no_agent_breaks_a_rule(problem, world, random_start,
     floor = floored * 0.7 * problem.usable_budget / problem.n_arms
     for name in agent_names():
         if name.startswith("hr-") and not problem.high_risk_states:
+            continue
+        if name in LEARNING_BASELINES and problem.is_hidden:
             continue
         episode = rollout(problem, make_agent(name, floor=floor), 1)  # The env refuses a breach.
         enrolled = problem.underlying[episode.states[:-1]] >= 0

@@ -1,0 +1,62 @@
+"""Thompson sampling: play each episode as if one draw from the posterior were the truth.
+
+Paper: Jung and Tewari, "Regret Bounds for Thompson Sampling in Episodic Restless Bandit Problems"
+(2019). It allows any prior and any planner. Here they are a Dirichlet for each state and action,
+and Whittle's policy over the steps that are left.
+
+Departure: the paper draws only when an episode starts, so it would learn nothing within the first.
+With `replan` this also draws when the steps seen have doubled, which is never after the second.
+"""
+
+import numpy as np
+
+from ermab_gym.arrays import Floats
+from ermab_gym.checks import real_number
+
+from .model_based import ModelBasedAgent
+
+_LEAST_PRIOR = 1e-6
+
+
+class ThompsonAgent(ModelBasedAgent):
+    """Plays Whittle's policy on rates drawn from their posterior.
+
+    Its name is `thompson`.
+
+    Args:
+        prior: the imagined moves from each state and action, spread evenly over the next states.
+        share: "group" for one posterior and one draw for each group, or "arm" for each arm.
+        replan: whether to draw again within an episode, when the steps seen have doubled.
+        lookahead: the most steps that an index looks ahead.
+        floor: every allowed arm has at least this chance of an action at each step.
+
+    Raises:
+        InputError: if an argument cannot be used.
+    """
+
+    def __init__(
+        self,
+        *,
+        prior: float = 1.0,
+        share: str = "group",
+        replan: bool = True,
+        lookahead: int = 50,
+        floor: float = 0.0,
+    ) -> None:
+        super().__init__(share, replan, lookahead, floor)
+        self.prior = real_number("prior", prior, _LEAST_PRIOR)
+
+    def choose_rates(self) -> Floats:
+        """Draw (K, B, 2, B) rates from the posterior, once for each pool of arms."""
+        posterior = self.counts + self.prior / self.arms.n_states
+        return draw_dirichlet(posterior, self.rng)[self.arms.pools]
+
+
+def draw_dirichlet(weights: Floats, rng: np.random.Generator) -> Floats:
+    """Draw (..., B) a distribution for each row of `weights`. NumPy's own takes only one row."""
+    # Gamma(w) is Gamma(w + 1) * U^(1/w). Its logarithm does not underflow when w is small.
+    logs = np.log(rng.standard_gamma(weights + 1))
+    logs -= rng.standard_exponential(weights.shape) / weights
+    gammas = np.exp(logs - logs.max(axis=-1, keepdims=True))
+    rates: Floats = gammas / gammas.sum(axis=-1, keepdims=True)
+    return rates
