@@ -4,6 +4,7 @@ from . import domains as domains
 from . import solvers as solvers
 from . import worlds as worlds
 from . import wrappers as wrappers
+from .api.learning import learn as learn
 from .api.programme import fit as fit
 from .api.programme import plan as plan
 from .api.programme import review as review
@@ -27,6 +28,8 @@ from .programme.programme import Programme as Programme
 from .programme.templates import write_templates as write_templates
 from .rl.training import train as train
 from .studies.frontier import frontier as frontier
+from .studies.learning_results import LearningResults as LearningResults
+from .studies.learning_results import load_learning as load_learning
 from .studies.paper import reproduce as reproduce
 from .studies.pareto import pareto as pareto
 from .tables import Upload as Upload

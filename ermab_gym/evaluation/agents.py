@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from importlib import import_module
 from importlib.metadata import EntryPoint, entry_points
-from typing import Any, NamedTuple, Protocol, TypeAlias, cast, runtime_checkable
+from typing import Any, NamedTuple, Protocol, TypeAlias, TypeGuard, cast, runtime_checkable
 
 from ..checks import known_arguments
 from ..errors import InputError, collect_notices, unknown_name_error
@@ -47,6 +47,20 @@ class Agent(Protocol):
         Returns:
             (N,) each arm's action, where 0 is resting. Their `problem.costs` add up to at most
             `problem.budget`. With the usual costs, that is zeros and at most that many ones.
+        """
+
+
+@runtime_checkable
+class Observer(Protocol):
+    """An agent that `learn` tells of each move. Nothing else calls `observe`."""
+
+    def observe(self, obs: Any, action: Any, next_obs: Any) -> None:
+        """Learn from a step. The arrays are the agent's to keep.
+
+        Args:
+            obs: (N + 1,) the observation before the step.
+            action: (N,) the action that each arm had.
+            next_obs: (N + 1,) the observation after the step.
         """
 
 
@@ -372,6 +386,16 @@ def parse_agents(agents: Agents) -> list[AgentSpec]:
             label = f"{spec.label} {number}"
         by_label[label] = replace(spec, label=label)
     return list(by_label.values())
+
+
+def is_ours(agent: Agent) -> bool:
+    """Say whether an agent's class is one of this project's, and not a user's subclass of one."""
+    return package_of(type(agent)) in OUR_PACKAGES
+
+
+def is_observer(agent: object) -> TypeGuard[Observer]:
+    """Say whether an agent has a method `observe`, and not some other attribute of that name."""
+    return isinstance(agent, Observer) and callable(agent.observe)
 
 
 def _split_options(text: str) -> tuple[str, dict[str, Any]]:

@@ -18,7 +18,7 @@ from ..solvers.luck import surprises
 from ..worlds.drift import Drift, drift_reported_elsewhere, measure_drift
 from ..worlds.origins import LOST_ORIGIN, has_untold_beliefs
 from ..worlds.true_states import draw_true_rewards
-from .agents import Agent, AgentLike, AgentSpec
+from .agents import Agent, AgentLike, AgentSpec, is_observer, is_ours
 from .setting import EnvLike, Setting
 
 # Totals that are summed in another order differ by less than this share.
@@ -27,6 +27,10 @@ _ROUNDING_ERROR = 1e-12
 _TOO_NARROW = (
     "Figures about one real run vary too little here, because they are of expected rewards and "
     f"the true states cannot be drawn. {LOST_ORIGIN}"
+)
+_NEVER_OBSERVES = (
+    "Agent {agent} has a method observe, which is not called here: each episode starts afresh, "
+    "with the true rates. To have it learn across episodes, use ermab_gym.learn or `ermab learn`."
 )
 
 
@@ -185,7 +189,7 @@ class Rollout:
     group_rewards: Floats
 
 
-class _Step(NamedTuple):
+class Step(NamedTuple):
     """One step of an env. Each array is (N,)."""
 
     states: Ints
@@ -218,7 +222,7 @@ def rollout(env: EnvLike | gym.Env[Any, Any], agent: AgentLike, seed: int = 0) -
         env = Setting.of(env).env(seed)
     spec = AgentSpec.parse(agent)
     player = cast(Agent, spec.source) if spec.is_object else spec.build()
-    steps = list(_play(env, player, bare(env).problem, seed))
+    steps = list(play_steps(env, player, bare(env).problem, seed))
     states = [steps[0].states] + [step.next_states for step in steps]
     return Rollout(
         states=np.array(states),
@@ -228,7 +232,7 @@ def rollout(env: EnvLike | gym.Env[Any, Any], agent: AgentLike, seed: int = 0) -
     )
 
 
-def _play(env: gym.Env[Any, Any], agent: Agent, problem: Problem, seed: int) -> Iterator[_Step]:
+def play_steps(env: gym.Env[Any, Any], agent: Agent, problem: Problem, seed: int) -> Iterator[Step]:
     """Yield each step. The agent plans on `problem`, which need not be the env's own."""
     inner_env = bare(env)
     obs, _ = env.reset(seed=seed)
@@ -237,7 +241,7 @@ def _play(env: gym.Env[Any, Any], agent: Agent, problem: Problem, seed: int) -> 
     for _ in range(inner_env.problem.horizon):
         obs, reward, _, _, info = env.step(agent.act(obs))
         next_states = obs[:-1].copy()
-        yield _Step(states, inner_env._acted, float(reward), info, next_states)
+        yield Step(states, inner_env._acted, float(reward), info, next_states)
         states = next_states
 
 
@@ -257,7 +261,7 @@ class _Tally:
         self.arm_states: list[Ints] = []
         self.arm_actions: list[Choices] = []
 
-    def add(self, step: _Step) -> None:
+    def add(self, step: Step) -> None:
         """Count one more step."""
         weight = float(self._problem.step_weights[len(self.step_rewards)])
         self.reward += weight * step.reward
@@ -302,12 +306,15 @@ def run_episode(task: Task) -> Episode:
     tally = _Tally(problem, keep_history=task.keep_luck or world.is_hidden)
     try:
         with collect_notices() as notices, drift_reported_elsewhere():
-            for step in _play(env, task.build_agent(), problem, task.seed):
+            agent = task.build_agent()
+            for step in play_steps(env, agent, problem, task.seed):
                 tally.add(step)
     except Exception as error:
         error.add_note(f"(Agent {task.agent.label}, {task.setting.label}, seed {task.seed}.)")
         raise
 
+    if is_observer(agent) and not is_ours(agent):
+        notices.append(Notice(_NEVER_OBSERVES.format(agent=task.agent.label)))
     if has_untold_beliefs(world):
         notices.append(Notice(_TOO_NARROW))
     gaps = [notice.gap for notice in notices if isinstance(notice, Unconverged)]
@@ -323,7 +330,7 @@ def run_episode(task: Task) -> Episode:
         group_actions=np.sum(tally.step_actions, axis=0).tolist(),
         parts=tally.parts,
         never_contacted=float(1 - tally.contacted.mean()),
-        notices=_distinct_sentences(task.setting, notices) or None,
+        notices=distinct_sentences(task.setting, notices) or None,
         gaps=gaps or None,
         step_rewards=tally.step_rewards if task.keep_steps else None,
         step_actions=tally.step_actions if task.keep_steps else None,
@@ -339,7 +346,7 @@ def run_episode(task: Task) -> Episode:
     return episode
 
 
-def _distinct_sentences(setting: Setting, notices: Sequence[Notice]) -> list[str]:
+def distinct_sentences(setting: Setting, notices: Sequence[Notice]) -> list[str]:
     """List the setting's notices and the agent's, once each. Gaps are kept apart, as numbers."""
     sentences = list(setting.notices)
     for notice in notices:

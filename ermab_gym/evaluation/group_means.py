@@ -22,6 +22,8 @@ class GroupMeans:
     Attributes:
         means: (G,) each group's mean.
         counts: (G,) how many seeds have each group.
+        errors: (seeds, G) each seed's part in the means' errors. With no luck removed, the norm of
+            any weighted sum of its columns is the standard error of that sum of the means.
     """
 
     def __init__(self, group_rewards: Floats, plain: Floats | None = None) -> None:
@@ -31,8 +33,8 @@ class GroupMeans:
         self.counts = (~np.isnan(rewards)).sum(axis=0)
         deviations = np.nan_to_num(rewards - self.means)
         freedoms = np.maximum(self.counts - 1, 1)
-        # The means' covariance is `_errors.T @ _errors`, plus `_unseen` squared on the diagonal.
-        self._errors = deviations / np.sqrt(self.counts * freedoms)
+        # The means' covariance is `errors.T @ errors`, plus `_unseen` squared on the diagonal.
+        self.errors = deviations / np.sqrt(self.counts * freedoms)
         self._unseen = np.zeros_like(self.means)
         if plain is not None:
             luck = np.delete(plain, is_absent, axis=1) - rewards
@@ -46,18 +48,18 @@ class GroupMeans:
 
     def standard_errors(self) -> Floats:
         """Return (G,) the standard error of each mean."""
-        return np.asarray(np.hypot(np.linalg.norm(self._errors, axis=0), self._unseen))
+        return np.asarray(np.hypot(np.linalg.norm(self.errors, axis=0), self._unseen))
 
     def gap_errors(self, group: int) -> Floats:
         """Return (G,) the standard error of each mean's difference from that of `group`."""
-        seen = np.linalg.norm(self._errors - self._errors[:, [group]], axis=0)
+        seen = np.linalg.norm(self.errors - self.errors[:, [group]], axis=0)
         unseen = np.hypot(self._unseen, self._unseen[group])
         unseen[group] = 0
         return np.asarray(np.hypot(seen, unseen))
 
     def sum_error(self, weights: Floats) -> float:
         """Return the standard error of the means' sum, weighted by `weights` (G,)."""
-        seen = np.linalg.norm(self._errors @ weights)
+        seen = np.linalg.norm(self.errors @ weights)
         return float(np.hypot(seen, np.linalg.norm(self._unseen * weights)))
 
     def plausible(self) -> Floats:
@@ -73,7 +75,7 @@ class GroupMeans:
         normal = rng.standard_normal((_DRAWS, len(self.means)))
         stretch = np.sqrt(self.freedom / rng.chisquare(self.freedom, (_DRAWS, 1)))
         # The covariance's symmetric root exists even when there are more groups than seeds.
-        _, scales, axes = np.linalg.svd(self._errors, full_matrices=False)
+        _, scales, axes = np.linalg.svd(self.errors, full_matrices=False)
         correlated = (normal @ axes.T * scales) @ axes
         unseen = self._unseen * rng.standard_normal(normal.shape)
         return np.asarray(self.means + stretch * (correlated + unseen))

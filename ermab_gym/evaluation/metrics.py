@@ -10,7 +10,7 @@ from ..arrays import Floats
 from .group_means import GroupMeans
 
 # The chance that the truth lies beyond one end of an interval.
-_TAIL = 0.025
+TAIL = 0.025
 # A group with fewer actions than this in an episode is rarely acted on.
 _FEW_ACTIONS = 3
 
@@ -21,6 +21,10 @@ class Interval(NamedTuple):
     estimate: float
     low: float
     high: float
+
+    def columns(self, name: str) -> dict[str, object]:
+        """Return the three as a table's columns: `name`, `<name>_low` and `<name>_high`."""
+        return {name: self.estimate, f"{name}_low": self.low, f"{name}_high": self.high}
 
 
 def gini(values: ArrayLike) -> Floats:
@@ -54,7 +58,7 @@ def standard_error(samples: Floats) -> float:
 def mean_interval(samples: Floats) -> Interval:
     """Return the mean of `samples` (n,), with its Student-t interval."""
     mean = float(samples.mean())
-    margin = float(_t_quantile(len(samples) - 1)) * standard_error(samples)
+    margin = float(t_quantile(len(samples) - 1)) * standard_error(samples)
     return Interval(mean, mean - margin, mean + margin)
 
 
@@ -86,7 +90,7 @@ def group_intervals(group_rewards: Floats, plain: Floats, actions: Floats) -> li
     """
     actions_are_rare = np.nanmean(actions, axis=0) < _FEW_ACTIONS
     groups = GroupMeans(group_rewards, np.where(actions_are_rare, plain, group_rewards))
-    margins = _t_quantile(groups.counts - 1) * groups.standard_errors()
+    margins = t_quantile(groups.counts - 1) * groups.standard_errors()
     pairs = zip(groups.means.tolist(), margins.tolist(), strict=True)
     return [Interval(mean, mean - margin, mean + margin) for mean, margin in pairs]
 
@@ -113,7 +117,7 @@ def worst_group_interval(group_rewards: Floats, plain: Floats | None = None) -> 
         return Interval(estimate, np.nan, np.nan)
 
     def margins(n_sharing: int) -> Floats:
-        return _t_quantile(groups.counts - 1, _TAIL / n_sharing) * groups.standard_errors()
+        return t_quantile(groups.counts - 1, TAIL / n_sharing) * groups.standard_errors()
 
     simultaneous = margins(len(means))
     may_be_worst = means - simultaneous <= (means + simultaneous).min()
@@ -138,7 +142,7 @@ def worst_group_range(group_rewards: Floats) -> Interval:
         return seen
     # A group that varies widely can come last in the next run, though it has in none so far.
     next_runs = groups.means + (groups.plausible() - groups.means) * np.sqrt(groups.counts + 1)
-    low = float(np.quantile(next_runs.min(axis=1), _TAIL))
+    low = float(np.quantile(next_runs.min(axis=1), TAIL))
     return seen._replace(low=min(seen.low, low))
 
 
@@ -162,7 +166,7 @@ def gini_interval(group_rewards: Floats, plain: Floats | None = None) -> Interva
     if groups.freedom == 0 or np.isnan(estimate):
         return Interval(estimate, np.nan, np.nan)
     plausible = gini(groups.plausible().clip(min=0))
-    high = max(float(np.quantile(plausible, 1 - _TAIL)), estimate)
+    high = max(float(np.quantile(plausible, 1 - TAIL)), estimate)
     return Interval(estimate, _lowest_gini(groups, estimate), high)
 
 
@@ -178,18 +182,18 @@ def _lowest_gini(groups: GroupMeans, estimate: float) -> float:
         return 0.0
     means = groups.means
     n_groups = len(means)
-    t_quantile = _t_quantile(groups.freedom)
+    quantile = t_quantile(groups.freedom)
 
     bias = 0.0
     for group in range(n_groups):
         gap_errors = groups.gap_errors(group)
-        in_doubt = np.abs(means - means[group]) <= t_quantile * gap_errors
+        in_doubt = np.abs(means - means[group]) <= quantile * gap_errors
         bias += gap_errors[in_doubt].sum() / 2  # Each pair is met twice.
 
     n_below = means.argsort().argsort()
     n_above = n_groups - 1 - n_below
     slopes = n_below - n_above - estimate * n_groups
-    margin = t_quantile * groups.sum_error(slopes)
+    margin = quantile * groups.sum_error(slopes)
     return max(float(estimate - (bias + margin) / (n_groups * means.sum())), 0.0)
 
 
@@ -213,11 +217,11 @@ def smooth_interval(statistic: Callable[[Floats], Floats], samples: Floats) -> I
         return Interval(estimate, np.nan, np.nan)
     without_each_seed = means - np.nan_to_num(samples - means) / (counts - 1)
     error = np.sqrt((len(samples) - 1) * statistic(without_each_seed).var())
-    margin = float(_t_quantile(counts.min() - 1) * error)
+    margin = float(t_quantile(counts.min() - 1) * error)
     return Interval(estimate, estimate - margin, estimate + margin)
 
 
-def _t_quantile(freedom: ArrayLike, tail: float = _TAIL) -> Floats:
+def t_quantile(freedom: ArrayLike, tail: float = TAIL) -> Floats:
     """The value that Student's t exceeds with the chance `tail`."""
     from scipy.special import stdtrit  # SciPy is slow to load.
 

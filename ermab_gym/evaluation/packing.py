@@ -1,4 +1,4 @@
-"""Packing an episode for a worker, which must run this process's code on this process's data.
+"""Packing a task for a worker, which must run this process's code on this process's data.
 
 cloudpickle does the pickling. By itself, and so in joblib and Dask, it sends an importable class
 by name. The worker then imports whatever file it has, which may be missing, edited, or without a
@@ -18,16 +18,20 @@ from functools import cache, partial
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Generic, TypeVar
 
 import cloudpickle
 
 from ..errors import InputError, collect_notices
 from .agents import Agent, AgentSpec
 from .digests import Digester
-from .episode import Episode, Task
-from .memory import run_watched
-from .setting import Setting
+from .episode import Task
+from .learning_run import LearningTask
 from .user_code import OUR_PACKAGES
+
+# One episode, or one agent's episodes in a run of `learn`; and what playing it gives.
+AnyTask = TypeVar("AnyTask", Task, LearningTask)
+Outcome = TypeVar("Outcome")
 
 # On a worker: the name and digest of each module that has been found to match.
 _matching_modules: set[tuple[str, str]] = set()
@@ -146,34 +150,28 @@ def _module_digest(name: str, own_packages: set[str]) -> str:
 
 
 @dataclass(frozen=True)  # Dask would take a NamedTuple apart.
-class PackedTask:
-    """A `Task` that another process can run.
+class PackedTask(Generic[AnyTask, Outcome]):
+    """A task that another process can run.
 
     Attributes:
-        setting: the task's setting, in a form that needs none of the user's files or code.
+        play: the function of ours that plays the task.
+        task: the task, with a setting that needs none of the user's files or code, and no agent.
         agent: the task's agent.
-        seed: as in `Task`.
-        keep_steps: as in `Task`.
-        keep_luck: as in `Task`.
-        watch_memory: as in `Task`.
         source_digest: the digest of ermab-gym's source in the process that packed it.
         working_folder: the current folder of that process.
     """
 
-    setting: Setting
+    play: Callable[[AnyTask], Outcome]
+    task: AnyTask
     agent: PackedAgent
-    seed: int
-    keep_steps: bool
-    keep_luck: bool
-    watch_memory: bool
     source_digest: str
     working_folder: str
 
-    def run(self) -> Episode:
-        """Play the episode, on a worker.
+    def run(self) -> Outcome:
+        """Play the task, on a worker.
 
         Returns:
-            The episode, as the process that packed it would have played it.
+            What the process that packed it would have got.
 
         Raises:
             InputError: if the worker's code differs from that process's.
@@ -184,11 +182,7 @@ class PackedTask:
             )
         with suppress(OSError):  # An agent may read a file by a relative path.
             os.chdir(self.working_folder)
-        agent = self.agent.unpack()
-        task = Task(
-            self.setting, agent, self.seed, self.keep_steps, self.keep_luck, self.watch_memory
-        )
-        return run_watched(task)
+        return self.play(self.task._replace(agent=self.agent.unpack()))
 
 
 class Packer:
@@ -197,11 +191,14 @@ class Packer:
     def __init__(self) -> None:
         self._agents_by_label: dict[str, PackedAgent] = {}
 
-    def pack(self, task: Task) -> PackedTask:
+    def pack(
+        self, play: Callable[[AnyTask], Outcome], task: AnyTask
+    ) -> PackedTask[AnyTask, Outcome]:
         """Pack a task for a worker.
 
         Args:
-            task: the episode to play.
+            play: the function of ours that plays the task.
+            task: what to play.
 
         Returns:
             The same task, with all that it needs from this process.
@@ -212,13 +209,13 @@ class Packer:
         label = task.agent.label
         if label not in self._agents_by_label:
             self._agents_by_label[label] = _pack_agent(task.agent)
+        portable = task._replace(
+            setting=task.setting.portable(task.seed), agent=AgentSpec(label, source=label)
+        )
         return PackedTask(
-            setting=task.setting.portable(task.seed),
+            play=play,
+            task=portable,
             agent=self._agents_by_label[label],
-            seed=task.seed,
-            keep_steps=task.keep_steps,
-            keep_luck=task.keep_luck,
-            watch_memory=task.watch_memory,
             source_digest=_our_source_digest(),
             working_folder=os.getcwd(),
         )

@@ -13,7 +13,7 @@ from ..checks import one_of
 from ..errors import InputError
 from ..tables import PathLike
 from ..worlds.drift import drift_notices
-from . import summaries
+from . import learning_store, summaries
 from .bound_checks import bound_notices
 from .by_name import group_rewards_of, mean_group_sizes
 from .episode import Episode
@@ -237,6 +237,11 @@ def load_results(folder: PathLike) -> Results:
             finished episode.
     """
     folder = Path(folder)
+    if (folder / learning_store.MANIFEST).exists():
+        raise InputError(
+            f"{folder} holds the results of learn. Open it with ermab_gym.load_learning.",
+            file=str(folder),
+        )
     settings = read_settings(folder)
     episodes = read_episodes(folder)
     if not episodes:
@@ -279,6 +284,12 @@ def episode_notices(episodes: Sequence[Episode]) -> list[str]:
     sentences += [str(notice) for notice in drift_notices(drifts)]
     if any(count < FEWEST_SEEDS for count in seeds_with_luck.values()):
         sentences.append(TOO_FEW_SEEDS)
+    return sentences + unconverged_notices(gaps_by_agent)
+
+
+def unconverged_notices(gaps_by_agent: Mapping[str, Sequence[float]]) -> list[str]:
+    """Word a sentence for each agent that has the gaps of solves that did not converge."""
+    sentences = []
     for agent, gaps in gaps_by_agent.items():
         if gaps:
             sentences.append(

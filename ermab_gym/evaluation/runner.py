@@ -13,6 +13,7 @@ from ..randomness import agent_seed
 from ..tables import PathLike
 from .agents import AgentSpec
 from .episode import Episode, EpisodeKey, Task
+from .memory import run_watched
 from .results import episode_notices
 from .setting import Setting
 from .store import Journal, open_journal
@@ -152,7 +153,7 @@ class Runner:
         tasks = sorted(tasks, key=lambda task: task.seed)
         with (
             progress_bar(title, total, self._progress) as advance,
-            closing(self._workers.play(tasks)) as episodes,
+            closing(self._workers.play(run_watched, tasks)) as episodes,
         ):
             advance(total - len(tasks))
             for episode in episodes:

@@ -354,11 +354,12 @@ def sweep_label(swept: Mapping[str, object]) -> str:
     return " ".join(f"{name}={value}" for name, value in swept.items())
 
 
-def parse_seeds(seeds: int | Iterable[int]) -> list[int]:
+def parse_seeds(seeds: int | Iterable[int], name: str = "seeds") -> list[int]:
     """List the seeds that a user asks for.
 
     Args:
         seeds: a count n, for seeds 0 to n - 1, or the seeds themselves.
+        name: what an error's message calls the argument.
 
     Returns:
         The seeds, in the order given.
@@ -367,10 +368,10 @@ def parse_seeds(seeds: int | Iterable[int]) -> list[int]:
         InputError: if there are none, or one is repeated, invalid or kept for training.
     """
     if isinstance(seeds, str) or not isinstance(seeds, Iterable):
-        return list(range(whole_number("seeds", seeds, 1, _MAX_SEEDS)))
+        return list(range(whole_number(name, seeds, 1, _MAX_SEEDS)))
     listed = [whole_number("A seed", seed) for seed in seeds]
     if not listed or len(set(listed)) < len(listed):
-        raise InputError("seeds must be a count, or a list of at least one seed with no repeats.")
+        raise InputError(f"{name} must be a count, or a list of at least one seed with no repeats.")
     if max(listed) >= FIRST_TRAINING_SEED:
         raise InputError(f"Seeds from {FIRST_TRAINING_SEED} up are for training. Use lower ones.")
     return listed

@@ -7,7 +7,7 @@ import signal
 import threading
 import time
 import warnings
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Protocol
@@ -17,9 +17,7 @@ import psutil
 
 from ..checks import whole_number
 from ..errors import InputError
-from .episode import Episode, Task
-from .memory import run_watched
-from .packing import PackedTask, Packer
+from .packing import AnyTask, Outcome, PackedTask, Packer
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -34,8 +32,10 @@ _NOISY_DASK_LOGGERS = ("distributed.client", "distributed.batched", "distributed
 class Workers(Protocol):
     """Somewhere to play episodes."""
 
-    def play(self, tasks: Sequence[Task]) -> Generator[Episode, None, None]:
-        """Yield the episode of each of `tasks`, in any order. Closing this cancels the rest."""
+    def play(
+        self, play: Callable[[AnyTask], Outcome], tasks: Sequence[AnyTask]
+    ) -> Generator[Outcome, None, None]:
+        """Yield `play(task)` for each of `tasks`, in any order. Closing this cancels the rest."""
 
 
 @contextmanager
@@ -65,18 +65,20 @@ def open_workers(jobs: int, scheduler: str | None) -> Iterator[Workers]:
     if jobs == _ONE_ON_EACH_CORE or jobs > cores:
         jobs = cores
     if jobs == 1:
-        yield _ThisProcess()
+        yield ThisProcess()
     else:
         yield _LocalWorkers(jobs)
 
 
-class _ThisProcess:
+class ThisProcess:
     """Plays episodes one after another, with no packing."""
 
-    def play(self, tasks: Sequence[Task]) -> Generator[Episode, None, None]:
-        """Yield the episode of each of `tasks`, in order."""
+    def play(
+        self, play: Callable[[AnyTask], Outcome], tasks: Sequence[AnyTask]
+    ) -> Generator[Outcome, None, None]:
+        """Yield `play(task)` for each of `tasks`, in order."""
         for task in tasks:
-            yield run_watched(task)
+            yield play(task)
 
 
 class _LocalWorkers:
@@ -89,8 +91,10 @@ class _LocalWorkers:
         # then. It starts new ones when their initializer's arguments differ.
         self._run_id = secrets.token_hex(8)
 
-    def play(self, tasks: Sequence[Task]) -> Generator[Episode, None, None]:
-        """Yield the episode of each of `tasks` as it finishes."""
+    def play(
+        self, play: Callable[[AnyTask], Outcome], tasks: Sequence[AnyTask]
+    ) -> Generator[Outcome, None, None]:
+        """Yield `play(task)` for each of `tasks` as it finishes."""
         # Each worker's kernels, BLAS and PyTorch get their share of the cores and no more.
         threads = joblib.cpu_count() // self._jobs
         with joblib.parallel_config(
@@ -101,17 +105,17 @@ class _LocalWorkers:
         ):
             parallel = joblib.Parallel(self._jobs, return_as="generator_unordered")
         run_later = joblib.delayed(_run_packed)
-        episodes = parallel(run_later(self._packer.pack(task)) for task in tasks)
+        outcomes = parallel(run_later(self._packer.pack(play, task)) for task in tasks)
         try:
-            # `yield from` would close the episodes before the warning below is filtered.
-            for episode in episodes:  # noqa: UP028
-                yield episode
+            # `yield from` would close the outcomes before the warning below is filtered.
+            for outcome in outcomes:  # noqa: UP028
+                yield outcome
         finally:
             with warnings.catch_warnings(action="ignore"):  # It warns that tasks were cancelled.
-                episodes.close()
+                outcomes.close()
 
 
-def _run_packed(task: PackedTask) -> Episode:
+def _run_packed(task: PackedTask[AnyTask, Outcome]) -> Outcome:
     return task.run()
 
 
@@ -137,8 +141,10 @@ class _ClusterWorkers:
         self._client = client
         self._packer = Packer()
 
-    def play(self, tasks: Sequence[Task]) -> Generator[Episode, None, None]:
-        """Yield the episode of each of `tasks` as it finishes.
+    def play(
+        self, play: Callable[[AnyTask], Outcome], tasks: Sequence[AnyTask]
+    ) -> Generator[Outcome, None, None]:
+        """Yield `play(task)` for each of `tasks` as it finishes.
 
         Raises:
             ConnectionError: if the scheduler is lost.
@@ -147,7 +153,7 @@ class _ClusterWorkers:
 
         client = self._client
         address = client.scheduler.address
-        packed_tasks = [self._packer.pack(task) for task in tasks]
+        packed_tasks = [self._packer.pack(play, task) for task in tasks]
         futures = []
         try:
             futures = client.map(_run_packed, packed_tasks, pure=False)
