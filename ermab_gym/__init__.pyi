@@ -32,6 +32,8 @@ from .studies.learning_results import LearningResults as LearningResults
 from .studies.learning_results import load_learning as load_learning
 from .studies.paper import reproduce as reproduce
 from .studies.pareto import pareto as pareto
+from .studies.scorecard import scorecard as scorecard
+from .studies.scorecard_results import Scorecard as Scorecard
 from .tables import Upload as Upload
 
 __version__: str

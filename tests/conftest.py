@@ -22,6 +22,11 @@ def _in_a_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.fixture(autouse=True)
+def _with_a_scratch_cache(tmp_path_factory, monkeypatch):
+    monkeypatch.setenv("ERMAB_CACHE_DIR", str(tmp_path_factory.getbasetemp() / "cache"))
+
+
 @pytest.fixture
 def ermab(capsys):
     """Run the command in this process. Returns its output, and checks its exit status."""

@@ -14,7 +14,7 @@ import typer
 from ..errors import InputError, Notice, SolverError
 from ..findings import settings_spelled
 from ..progress import note
-from . import listing, programme, studies, training
+from . import listing, programme, scorecard, studies, training
 from .help import PlainCommand, PlainGroup
 from .spelling import as_flag
 
@@ -46,6 +46,7 @@ _add("evaluate", studies.evaluate, _FOR_RESEARCH, "ERMAB-Maternal-v0 --agents wh
 _add("capacity", studies.capacity, _FOR_RESEARCH, "ERMAB-Synthetic-v0 --target 7 --metric worst")
 _add("frontier", studies.frontier, _FOR_RESEARCH, "ERMAB-Synthetic-v0 --seeds 10")
 _add("pareto", studies.pareto, _FOR_RESEARCH, "--alphas 0,0.5,1 --agents whittle,mmr")
+_add("scorecard", scorecard.scorecard, _FOR_RESEARCH, "--agents whittle,myopic")
 _add("reproduce", studies.reproduce, _FOR_RESEARCH, "--seeds 25 --out paper")
 _add("train", training.train, _FOR_RESEARCH, "ERMAB-Synthetic-v0 --out ppo")
 _add("template", programme.template, _FOR_A_PROGRAMME, "--out example --format xlsx")

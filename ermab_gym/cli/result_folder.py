@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from importlib.metadata import version
 from pathlib import Path
 
-_SHOWN_SUFFIXES = (".csv", ".png", ".html")
+_SHOWN_SUFFIXES = (".csv", ".png", ".html", ".tex", ".md")
 
 
 class ResultFolder:

@@ -85,7 +85,6 @@ class Runner:
             InputError: if a saved episode has to be played again, and comes out differently.
         """
         tasks = self._tasks(trials, seeds)
-        self._requested += [task.key for task in tasks]
         if self._must_mention_reuse:
             self._must_mention_reuse = False
             note(f"Reusing the {len(self._finished):,} episodes already saved in {self.folder}.")
@@ -97,6 +96,8 @@ class Runner:
                 if self._journal is not None:
                     self._journal.append(episode)
                 self._finished[episode.key] = episode
+        # Only now, so that a study that goes on after an error keeps none of these episodes.
+        self._requested += [task.key for task in tasks]
         return [self._finished[task.key] for task in tasks]
 
     def episodes(self) -> list[Episode]:

@@ -1,7 +1,7 @@
 """A study's output files: its tables as CSV, its figures as PNG and PDF, and its report."""
 
 from collections.abc import Callable, Container, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import pandas as pd
@@ -30,11 +30,13 @@ class StudyOutputs:
         tables: a function that makes each table, by its file's name without the suffix.
         figures: a function that draws each figure, by its files' name without the suffix.
         report: a function that makes the report, if the study has one.
+        texts: a function that writes each other file, by its whole name.
     """
 
     tables: Mapping[str, MakeTable]
     figures: Mapping[str, MakeFigure]
     report: Callable[[], Report] | None = None
+    texts: Mapping[str, Callable[[], str]] = field(default_factory=dict)
 
     def render(self, skip: Container[str] = ()) -> dict[str, bytes]:
         """Make the files, without writing them.
@@ -57,6 +59,9 @@ class StudyOutputs:
             figure = make_figure()
             for suffix in suffixes:
                 files[name + suffix] = figure_bytes(figure, suffix)
+        for name, make_text in self.texts.items():
+            if name not in skip:
+                files[name] = make_text().encode()
         if self.report is not None and _REPORT_FILE not in skip:
             files[_REPORT_FILE] = self.report().html().encode()
         return files
