@@ -176,7 +176,7 @@ class PackedTask(Generic[AnyTask, Outcome]):
         Raises:
             InputError: if the worker's code differs from that process's.
         """
-        if self.source_digest != _our_source_digest():
+        if self.source_digest != our_source_digest():
             raise InputError(
                 "A worker runs another version of ermab-gym. Install this one, and restart it."
             )
@@ -216,13 +216,14 @@ class Packer:
             play=play,
             task=portable,
             agent=self._agents_by_label[label],
-            source_digest=_our_source_digest(),
+            source_digest=our_source_digest(),
             working_folder=os.getcwd(),
         )
 
 
 @cache
-def _our_source_digest() -> str:
+def our_source_digest() -> str:
+    """Hash the source of ermab-gym and its agents, as it was on import."""
     texts = []
     for package in OUR_PACKAGES:
         spec = find_spec(package)
@@ -234,4 +235,4 @@ def _our_source_digest() -> str:
 
 
 # It is taken on import, while the files are still the ones that were loaded.
-_our_source_digest()
+our_source_digest()

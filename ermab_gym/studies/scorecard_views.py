@@ -115,24 +115,24 @@ def scorecard_outputs(card: Scorecard) -> StudyOutputs:
 def _scores_grid(card: Scorecard) -> _Grid:
     table = card.table()
     summary = card.summary()
-    means = summary.set_index("agent")
+    means = {row["agent"]: row for _, row in summary.iterrows()}
     agents = list(table["agent"].unique())
     shows_worst = len(agents) <= _MOST_AGENTS_IN_FULL and bool((table["groups"] > 1).any())
 
-    blocks: dict[str, list[list[Cell]]] = {}
+    settings = []
     for env, rows in table.groupby("env", sort=False):
         cells: list[Cell] = [str(env)]
         for _, row in rows.iterrows():
             cells.append(_estimate(row, "score"))
             if shows_worst:
                 cells.append(_estimate(row, "worst_group_score") if row["groups"] > 1 else "")
-        blocks.setdefault(rows["family"].iloc[0], []).append(cells)
+        settings.append(cells)
 
     header = ["Setting"]
     mean_cells: list[Cell] = ["Mean"]
     played_cells: list[Cell] = ["Settings played"]
     for agent in agents:
-        its_means = means.iloc[means.index.get_loc(agent)]
+        its_means = means[agent]
         header.append(agent)
         mean_cells.append(_mean(its_means, "mean_score"))
         played_cells.append(_played(its_means))
@@ -140,9 +140,7 @@ def _scores_grid(card: Scorecard) -> _Grid:
             header.append("Its worst group")
             mean_cells.append(_mean(its_means, "mean_worst_group_score"))
             played_cells.append("")
-    return _Grid(
-        header, [*blocks.values(), [mean_cells, played_cells]], _notes(summary, shows_worst)
-    )
+    return _Grid(header, [settings, [mean_cells, played_cells]], _notes(summary, shows_worst))
 
 
 def _leaderboard_grid(card: Scorecard, with_families: bool = True) -> _Grid:

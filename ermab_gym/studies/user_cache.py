@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..evaluation.packing import _our_source_digest
+from ..evaluation.packing import our_source_digest
 from ..tables.folders import write_json
 
 FOLDER_VARIABLE = "ERMAB_CACHE_DIR"
@@ -74,7 +74,7 @@ def _path(key: object) -> Path:
 def _entry(key: object, content: object) -> dict[str, object]:
     return {
         "format_version": FORMAT_VERSION,
-        "source": _our_source_digest(),
+        "source": our_source_digest(),
         "numpy": np.__version__,  # Its random streams may change between releases.
         "checksum": _digest([key, content]),
         "content": content,
