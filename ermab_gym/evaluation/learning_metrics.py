@@ -4,10 +4,12 @@ Each function takes tables (runs, G) of totals from the same runs, with NaN wher
 have a group. A table stands for the lowest of its columns' true means. So the mean over all arms
 is the case of one column, and its intervals are Student's paired one and Fieller's.
 
-Which group is truly the lowest is not known. So an interval is worked out for each choice among
-the groups that may be, and the result spans them all. It holds whenever the true choice's does.
+Which group is truly the lowest is not known, so an interval is worked out for each choice of
+groups, and they are joined as in `metrics.worst_group_interval`. Where any group's bound would do,
+the tightest is taken, and those groups share the chance of error. Otherwise the loosest is taken.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -65,19 +67,21 @@ def regret_interval(agent: Floats, reference: Floats) -> Interval:
     """
     own = _candidates(agent)
     best = _candidates(reference)
+    freedom = min(own.freedom, best.freedom)
+    # The axes are the reference's group, which the regret rises with, and the agent's.
     differences = best.means[:, None] - own.means
     errors = np.linalg.norm(best.errors[:, None] - own.errors, axis=-1)
-    margins = t_quantile(own.freedom) * errors
-    low = (differences - margins).min()
-    high = (differences + margins).max()
+    lows = differences - t_quantile(freedom, TAIL / len(own.means)) * errors
+    highs = differences + t_quantile(freedom, TAIL / len(best.means)) * errors
+    low = lows.max(axis=1).min()
+    high = highs.min(axis=0).max()
     return Interval(float(differences[0, 0]), float(low), float(high))
 
 
 def share_interval(agent: Floats, start: Floats, reference: Floats) -> Interval:
     """Estimate (agent - start) / (reference - start), where each is its table's lowest mean.
 
-    Fieller's interval holds each share s for which a paired t-test accepts that
-    (agent - start) - s * (reference - start) is 0. Those lie between the roots of a quadratic.
+    The interval holds each share s at which agent - s * reference - (1 - s) * start may be 0.
 
     Args:
         agent: (runs, G) the agent's totals.
@@ -88,29 +92,86 @@ def share_interval(agent: Floats, start: Floats, reference: Floats) -> Interval:
         The share and its interval. The ends are NaN if the runs cannot rule out a gap of 0, since
         the share may then be any size.
     """
-    own = _candidates(agent)
-    base = _candidates(start)
-    best = _candidates(reference)
-    # The axes are the agent's group, the reference's, the start's, and for errors the run.
-    gains = own.means[:, None, None] - base.means
-    gaps = best.means[None, :, None] - base.means
-    gain_errors = own.errors[:, None, None] - base.errors
-    gap_errors = best.errors[None, :, None] - base.errors
-    estimate = float(gains[0, 0, 0] / gaps[0, 0, 0])
+    shares = _Shares(_candidates(agent), _candidates(start), _candidates(reference))
+    low = shares.low_end()
+    high = shares.high_end()
+    if np.isfinite(low) and np.isfinite(high):
+        return Interval(shares.estimate, low, high)
+    return Interval(shares.estimate, np.nan, np.nan)
 
-    t_squared = t_quantile(own.freedom) ** 2
-    squared = gaps**2 - t_squared * (gap_errors**2).sum(axis=-1)
-    if own.freedom == 0 or (squared <= 0).any():
-        return Interval(estimate, np.nan, np.nan)
-    # Solving for the distance from each share keeps a narrow interval free of rounding error.
-    shares = gains / gaps
-    residuals = gain_errors - shares[..., None] * gap_errors
-    linear = t_squared * (residuals * gap_errors).sum(axis=-1)
-    constant = t_squared * (residuals**2).sum(axis=-1)
-    root = np.sqrt(linear**2 + squared * constant)
-    low = (shares - (linear + root) / squared).min()
-    high = (shares - (linear - root) / squared).max()
-    return Interval(estimate, float(low), float(high))
+
+class _Stretch(NamedTuple):
+    """A range of shares s, and the axes whose terms are added and subtracted there."""
+
+    bottom: float
+    top: float
+    added: tuple[int, ...]
+    subtracted: tuple[int, ...]
+
+
+# The signs in agent - s * reference - (1 - s) * start change at 0 and at 1.
+_AGENT = 0
+_REFERENCE = 1
+_START = 2
+_STRETCHES = (
+    _Stretch(-np.inf, 0.0, added=(_AGENT, _REFERENCE), subtracted=(_START,)),
+    _Stretch(0.0, 1.0, added=(_AGENT,), subtracted=(_REFERENCE, _START)),
+    _Stretch(1.0, np.inf, added=(_AGENT, _START), subtracted=(_REFERENCE,)),
+)
+
+
+class _Shares:
+    """The share closed, for each choice of the agent's group, the reference's and the start's."""
+
+    def __init__(self, agent: _Candidates, start: _Candidates, reference: _Candidates) -> None:
+        self._freedom = min(agent.freedom, start.freedom, reference.freedom)
+        gains = agent.means[:, None, None] - start.means
+        gain_errors = agent.errors[:, None, None] - start.errors
+        gap_errors = reference.errors[None, :, None] - start.errors
+        self._gaps = reference.means[None, :, None] - start.means
+        self._shares = gains / np.where(self._gaps > 0, self._gaps, np.nan)
+        residuals = gain_errors - self._shares[..., None] * gap_errors
+        self._gap_variances = (gap_errors**2).sum(axis=-1)
+        self._covariances = (residuals * gap_errors).sum(axis=-1)
+        self._residual_variances = (residuals**2).sum(axis=-1)
+        self.estimate = float(self._shares[0, 0, 0])
+
+    def low_end(self) -> float:
+        """Find the lowest share that the runs do not rule out."""
+        for stretch in _STRETCHES:
+            lows = self._fieller_ends(-1, sharing=stretch.subtracted)
+            low = float(lows.max(axis=stretch.subtracted).min())
+            if low <= stretch.top:
+                break
+        return max(low, stretch.bottom)
+
+    def high_end(self) -> float:
+        """Find the highest share that the runs do not rule out."""
+        for stretch in reversed(_STRETCHES):
+            highs = self._fieller_ends(1, sharing=stretch.added)
+            high = float(highs.min(axis=stretch.added).max())
+            if high >= stretch.bottom:
+                break
+        return min(high, stretch.top)
+
+    def _fieller_ends(self, side: int, sharing: tuple[int, ...]) -> Floats:
+        """Solve Fieller's quadratic for the distance from each share to one end of its interval.
+
+        Args:
+            side: -1 for the low ends, or 1 for the high ones.
+            sharing: the axes whose choices share the chance of error.
+
+        Returns:
+            Each choice's end, which is infinite if its gap may be 0.
+        """
+        n_sharing = math.prod(self._shares.shape[axis] for axis in sharing)
+        t_squared = t_quantile(self._freedom, TAIL / n_sharing) ** 2
+        quadratic = self._gaps**2 - t_squared * self._gap_variances
+        quadratic = np.where(quadratic > 0, quadratic, np.nan)
+        linear = t_squared * self._covariances
+        root = np.sqrt(linear**2 + quadratic * t_squared * self._residual_variances)
+        ends = self._shares + (side * root - linear) / quadratic
+        return np.where(np.isnan(ends), side * np.inf, ends)
 
 
 class Gap:

@@ -1,4 +1,4 @@
-"""Noticing memory that outlives an episode or a run, because a copy of the agent does not hold it."""
+"""Noticing memory that outlives an episode or a run, as no copy of the agent holds it."""
 
 from collections.abc import Callable
 from dataclasses import replace
