@@ -1,62 +1,60 @@
-"""Agents that know the rewards and groups, and learn the transition rates within the episode.
+"""Agents that know the rewards and groups, and learn the transition rates from what they see.
 
-They are not in the paper. At each step they estimate the rates from the moves seen so far, as
-`fit` does from a log, and plan as if that estimate were true. They never read the problem's own
-rates. In a harder world they learn the moves of the underlying states, and skip forbidden arms.
-Where states are hidden, they keep their own beliefs, and estimate the unseen moves by EM.
+They are not in the paper. They estimate each group's rates as `fit` does from a log, shrink each
+arm's towards them by empirical Bayes, and plan as if that estimate were true. They never read the
+problem's own rates. In a harder world they learn the moves of the underlying states, and skip
+forbidden arms. Where states are hidden, they keep their own beliefs, and estimate each group's
+unseen moves by EM.
 """
 
 from ermab_gym import InputError, Problem
 from ermab_gym.arrays import Bools, Choices, Floats, Ints
 from ermab_gym.errors import notify
-from ermab_gym.estimation.online import Fitted, HiddenLearner, Learner
+from ermab_gym.estimation.online import Learner
+from ermab_gym.estimation.online_hidden import HiddenLearner
+from ermab_gym.estimation.priors import Fitted
 from ermab_gym.model_files import ModelFile
 from ermab_gym.solvers import Ranking, Replanner
 from ermab_gym.worlds.floor import with_floor
 from ermab_gym.worlds.origins import LOST_ORIGIN, has_untold_beliefs
 
-from .built_in import BuiltInAgent
+from .learner import LearningAgent
 
 
-class _LearningAgent(BuiltInAgent):
+class _PlanningLearner(LearningAgent):
     """Counts the moves that it sees. A subclass implements `pick`, and plans on `believed`."""
+
+    _learner: Learner | HiddenLearner
 
     def __init__(self, model: ModelFile | None = None, *, floor: float = 0.0) -> None:
         super().__init__(floor=floor)
         self._fitted = None if model is None else _read_counts(model)
 
     def reset(self, problem: Problem, seed: int | None = None) -> None:
-        """Start an episode, as in `BuiltInAgent.reset`, and forget what the last one taught.
+        """Start an episode, as in `LearningAgent.reset`.
 
         Raises:
-            InputError: if the fitted model has a state that the problem lacks, or if the problem's
-                rewards depend on the action.
+            InputError: if the fitted model has a state that the problem lacks.
         """
         super().reset(problem, seed)
-        if problem.pays_for_actions:
-            raise InputError(
-                "A learning agent needs rewards that depend on the state alone, and this problem's "
-                "depend on the action too. Use whittle or lp-leximin."
-            )
         if has_untold_beliefs(problem):
             notify(
                 "A learning agent takes this world's expected rewards as known, though they follow "
                 f"from the true rates, and takes each last sighting as current. {LOST_ORIGIN}"
             )
-        self._learner = self._new_learner()
+        self._learner.start_episode(problem)
+        self._estimate: Problem | None = None
 
-    def brief(self, earned: Floats, waited: Ints, wanted: Bools) -> None:
-        """Tell the agent what happened before this step, as in `BuiltInAgent.brief`.
-
-        It forgets the moves that it has seen, because each month's plan starts afresh.
-        """
-        super().brief(earned, waited, wanted)
-        self._learner = self._new_learner()
-
-    def _new_learner(self) -> Learner | HiddenLearner:
+    def forget(self) -> None:
+        """Start from the fitted model's counts, or from none."""
         if self.problem.is_hidden:
-            return HiddenLearner(self.problem, self._fitted)
-        return Learner(self.problem, self._fitted)
+            self._learner = HiddenLearner(self.problem, self._fitted)
+        else:
+            self._learner = Learner(self.problem, self._fitted)
+
+    def learn_move(self, states: Ints, actions: Choices, next_states: Ints) -> None:
+        """Count one step's moves. The arguments are those of `LearningAgent.learn_move`."""
+        self._learner.add(states, actions, next_states)
 
     def earned(self, states: Ints, steps_left: int) -> Floats:
         """Give the reward so far, as in `BuiltInAgent.earned`, but by the agent's own beliefs."""
@@ -64,15 +62,8 @@ class _LearningAgent(BuiltInAgent):
             return self._learner.earned()
         return super().earned(states, steps_left)
 
-    def choose(self, states: Ints, steps_left: int) -> Choices:
-        """Count the moves that led to `states`, and then choose as in `BuiltInAgent.choose`."""
-        self._learner.see(states, steps_left)
-        chosen = super().choose(states, steps_left)
-        self._learner.acted = chosen.astype(bool)
-        return chosen
-
     def believed(self, states: Ints) -> tuple[Problem, Ints]:
-        """Build the problem that the agent believes it faces, from the moves so far.
+        """Give the problem that the agent believes it faces, from the moves so far.
 
         Args:
             states: (N,) each arm's state in the real problem.
@@ -80,11 +71,19 @@ class _LearningAgent(BuiltInAgent):
         Returns:
             A problem with the estimated rates and the floor, and (N,) each arm's state in it.
         """
-        believed_problem, believed_states = self._learner.believed(states)
-        return with_floor(believed_problem, self.floor), believed_states
+        estimate, believed_states = self._learner.believed(states)
+        if estimate is not self._estimate:
+            self._estimate = estimate
+            self._estimate_with_floor = with_floor(estimate, self.floor)
+        return self._estimate_with_floor, believed_states
+
+    def _look(self, states: Ints, steps_left: int) -> None:
+        """Bring the beliefs about hidden states up to this step."""
+        if isinstance(self._learner, HiddenLearner):
+            self._learner.see(states, steps_left)
 
 
-class LearningWhittleAgent(_LearningAgent):
+class LearningWhittleAgent(_PlanningLearner):
     """The Whittle index policy, on rates that it learns as it goes.
 
     Its name is `learning-whittle`.
@@ -100,12 +99,13 @@ class LearningWhittleAgent(_LearningAgent):
 
     def pick(self, states: Ints, steps_left: int, budget: int) -> Bools:
         """Pick the highest indices. The arguments are those of `BuiltInAgent.pick`."""
+        self._look(states, steps_left)
         believed_problem, believed_states = self.believed(states)
         ranking = Ranking(believed_problem, believed_states, steps_left)
         return ranking.top(budget, self.rng)
 
 
-class LearningLeximinAgent(_LearningAgent):
+class LearningLeximinAgent(_PlanningLearner):
     """The policy of `LPLeximinAgent`, on rates that it learns as it goes.
 
     Its name is `learning-leximin`.
@@ -120,16 +120,17 @@ class LearningLeximinAgent(_LearningAgent):
     """
 
     def reset(self, problem: Problem, seed: int | None = None) -> None:
-        """Start an episode, as in `BuiltInAgent.reset`, with no plan and nothing learned."""
+        """Start an episode, as in `LearningAgent.reset`, with no plan."""
         super().reset(problem, seed)
         self._planner = Replanner(problem)  # `pick` replaces this problem before every solve.
 
     def pick(self, states: Ints, steps_left: int, budget: int) -> Choices:
         """Pick by the leximin plan. The arguments are those of `BuiltInAgent.pick`."""
+        self._look(states, steps_left)
         earned = self.earned(states, steps_left)
         believed_problem, believed_states = self.believed(states)
         self._planner.problem = believed_problem
-        self._planner.solve(believed_states, steps_left, "leximin", earned, budget)
+        self._planner.plan(believed_states, steps_left, "leximin", earned, budget)
         self._planner.spread_over_time()
         return self._planner.draw(self.rng)
 

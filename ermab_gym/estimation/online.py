@@ -1,65 +1,41 @@
-"""Rates learned within an episode, from what an agent sees."""
-
-from collections.abc import Sequence
-from typing import NamedTuple
+"""Rates learned from the moves that an agent sees, and the problem that it then believes in."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..arms import ArmModels
-from ..arrays import Bools, Floats, Ints
-from ..checks import one_of
+from ..arrays import Choices, Floats, Ints
 from ..costs import require_unit_costs
+from ..errors import notify
 from ..problem import Problem
-from .rates import estimate_rates
-from .sightings import Step, Trail
+from .priors import Fitted, RewardTypes, first_counts, hopeful_rates
+from .shrinkage import ArmCounts, fit_shrinkage, shrunk_rates
 
-# Counts (G, S, 2, S) from a log, then its groups' names, then its states' names.
-Fitted = tuple[Ints, Sequence[str], Sequence[str]]
-
-# Imagined moves for each group, state and action, spread evenly over the next states.
-_FLAT_PRIOR = 0.5
-# Imagined contacts that led to the best state, which make an untried contact worth trying.
-_OPTIMISTIC_PRIOR = 0.5
-
-# In a hidden world, each fit takes this many rounds of EM, from the last fit's rates.
-_EM_ROUNDS = 5
-# A fit goes over all the steps so far, so the next one waits until they have grown by this factor.
-_GROWTH_BETWEEN_FITS = 1.1
-
-
-class _Observation(NamedTuple):
-    """The arms' underlying states (N,) at one step, with -1 for an arm that shows none."""
-
-    states: Ints
-    steps_left: int
-
-
-class _Types(NamedTuple):
-    """K kinds of arm. Arms with the same group and rewards are one type to a learner."""
-
-    groups: Ints  # (K,)
-    rewards: Floats  # (K, S)
-    of_arm: Ints  # (N,)
-
-    @classmethod
-    def of(cls, groups: Ints, rewards: Floats) -> "_Types":
-        """Find the types of arms with these `groups` (N,) and `rewards` (N, S)."""
-        types, of_arm = np.unique(np.column_stack([groups, rewards]), axis=0, return_inverse=True)
-        return cls(types[:, 0].astype(int), types[:, 1:], of_arm.ravel())
+# The rates are estimated again once the moves have grown by this factor.
+_GROWTH_BETWEEN_ESTIMATES = 1.05
+# The same for asking whether arms differ, while they seem alike.
+_GROWTH_BETWEEN_TESTS = 1.5
+# After this many moves from a state under an action, next states never reached are ruled out.
+_ENOUGH_MOVES = 50
+# The most rates that a model for each arm may hold in all, which take 400 MB.
+_MOST_RATES = 50_000_000
+# Arms' rates are made dense a few at a time, with about this many entries.
+_ENTRIES_AT_ONCE = 1_000_000
 
 
 class Learner:
-    """Counts moves between a problem's underlying states, and estimates each group's rates.
+    """Counts moves between a problem's underlying states, and estimates each arm's rates.
 
-    It reads none of the problem's rates. The estimate is that of `rates.estimate`, on the counts
-    plus a few imagined moves.
+    It reads none of the problem's rates. Each group's are those of `hopeful_rates`, and each arm's
+    are shrunk towards them as `fit_shrinkage` says. Pickles of agents name this class.
 
     Args:
         problem: the problem whose groups, rewards and rules are known.
         fitted: a log's counts to start from, with its groups' and states' names.
 
     Attributes:
-        acted: (N,) the last action, which the agent sets.
+        concentration: how many of an arm's own moves its group's rates count for. It is infinite
+            while the arms of each group seem alike.
 
     Raises:
         InputError: if `fitted` has a state that the problem lacks, or the problem has other
@@ -68,228 +44,164 @@ class Learner:
 
     def __init__(self, problem: Problem, fitted: Fitted | None = None) -> None:
         require_unit_costs(problem.models.costs, "Learning the rates")
-        self.acted: Bools = np.zeros(problem.n_arms, dtype=bool)
-        self._problem = problem
-        self._last: _Observation | None = None
-        self._counts = _first_counts(problem, problem.underlying_names, fitted)
+        self.concentration = np.inf
+        self._log_counts = first_counts(problem, problem.underlying_names, fitted)
+        self._counts = self._log_counts.copy()
+        self._arm_counts = ArmCounts(problem.n_arms, len(problem.underlying_names))
+        self._n_moves = 0
+        self._moves_at_estimate = 0
+        self._moves_at_test = 0
+        self._read(problem)
+        self._estimate()
 
-        # Each underlying state's reward is that of the first state that shows as it.
-        shows_as = problem.underlying[:, None] == np.arange(len(problem.underlying_names))
-        rewards = problem.models.rewards[:, shows_as.argmax(axis=0)][problem.arm_types]
-        self._types = _Types.of(problem.groups, rewards)
+    def start_episode(self, problem: Problem) -> None:
+        """Keep the evidence for an episode of `problem`, which has the same arms and states."""
+        if problem is not self._problem:
+            self._read(problem)
 
-    def see(self, states: Ints, steps_left: int) -> None:
-        """Count each arm's move since the last call, if that was one step ago.
-
-        Args:
-            states: (N,) the arms' states in the problem.
-            steps_left: the steps that remain, this one included.
-        """
-        now = self._problem.underlying[states]
-        last = self._last
-        if last is not None and last.steps_left == steps_left + 1:
-            was_seen = (last.states >= 0) & (now >= 0)
-            moves = (
-                self._problem.groups[was_seen],
-                last.states[was_seen],
-                self.acted.astype(int)[was_seen],
-                now[was_seen],
-            )
-            np.add.at(self._counts, moves, 1)
-        self._last = _Observation(now, steps_left)
+    def add(self, states: Ints, actions: Choices, next_states: Ints) -> None:
+        """Count one step's moves. Each argument is (N,), in the problem's own states."""
+        before = self._problem.underlying[states]
+        after = self._problem.underlying[next_states]
+        arms = np.flatnonzero((before >= 0) & (after >= 0))
+        moves = (before[arms], actions[arms].astype(int), after[arms])
+        np.add.at(self._counts, (self._problem.groups[arms], *moves), 1.0)
+        self._arm_counts.add(arms, *moves)
+        self._n_moves += len(arms)
 
     def believed(self, states: Ints) -> tuple[Problem, Ints]:
-        """Build a problem with the rates that are estimated so far.
+        """Give a problem with the estimated rates. It is the same object until they change.
 
         Args:
             states: (N,) the arms' states in the real problem.
 
         Returns:
-            The new problem, and the arms' states (N,) in it.
+            That problem, and the arms' states (N,) in it.
         """
-        problem = self._problem
-        rewards = self._types.rewards
-        rates = _estimate(self._counts, rewards)[self._types.groups]
-        believed_states = problem.underlying[states]
-        is_allowed = problem.allowed[states]
-        allowed_states = None
-        if not is_allowed.all() or believed_states.min() < 0:
-            n_states = rewards.shape[1]
-            n_allowed = n_states + 1
-            rates, rewards = _with_unknown_and_forbidden_states(rates, rewards)
-            allowed_states = np.arange(2 * n_allowed) < n_allowed
-            believed_states = np.where(believed_states < 0, n_states, believed_states)
-            believed_states = believed_states + np.where(is_allowed, 0, n_allowed)
-        believed = Problem(
-            models=ArmModels.from_dense(rates, rewards),
-            arm_types=self._types.of_arm,
-            groups=problem.groups,
-            budget=problem.budget,
-            horizon=problem.horizon,
-            discount=problem.discount,
-            exact_budget=problem.exact_budget,
-            allowed=allowed_states,
-        )
-        return believed, believed_states
+        if self._n_moves > _GROWTH_BETWEEN_ESTIMATES * self._moves_at_estimate:
+            self._estimate()
+        n_states = len(self._is_ever_allowed)
+        believed_states = self._problem.underlying[states]
+        is_unknown = believed_states < 0
+        is_allowed = self._problem.allowed[states]
+        is_extended = bool((is_unknown | is_allowed ^ self._is_ever_allowed[believed_states]).any())
+        if is_extended:
+            believed_states = np.where(is_unknown, n_states, believed_states)
+            believed_states = believed_states + np.where(is_allowed, 0, n_states + 1)
+        if self._believed is None or is_extended != (self._believed.n_states > n_states):
+            self._believed = self._build(is_extended)
+        return self._believed, believed_states
+
+    def _read(self, problem: Problem) -> None:
+        """Note the problem's rewards and rules."""
+        self._problem = problem
+        shows_as = problem.underlying[:, None] == np.arange(len(problem.underlying_names))
+        shows_and_allows = shows_as & problem.allowed[:, None]
+        self._is_ever_allowed = shows_and_allows.any(axis=0)
+        # An underlying state pays as the first state that shows as it, and allows acting if any do.
+        examples = np.where(self._is_ever_allowed, shows_and_allows, shows_as).argmax(axis=0)
+        self._types = RewardTypes.of(problem, examples, problem.groups)
+        self._believed: Problem | None = None
+
+    def _estimate(self) -> None:
+        """Estimate the concentration and the groups' rates."""
+        counts = self._counts
+        is_test_due = self._n_moves > _GROWTH_BETWEEN_TESTS * self._moves_at_test
+        if is_test_due or self.concentration < np.inf:
+            self._moves_at_test = self._n_moves
+            self.concentration, own_counts = fit_shrinkage(self._arm_counts, self._problem.groups)
+            counts = self._log_counts.copy()
+            counts[: len(own_counts)] += own_counts
+        rates = hopeful_rates(counts, self._types.best_state, _ENOUGH_MOVES)
+        self._group_rates = rates[: self._problem.n_groups]
+        self._moves_at_estimate = self._n_moves
+        self._believed = None
+
+    def _build(self, is_extended: bool) -> Problem:
+        """Build the believed problem, with the extra states of `_extended_rates` or without."""
+        types = self._types
+        rewards = types.rewards
+        allowed = self._is_ever_allowed
+        any_rates = self._group_rates.sum(axis=0, keepdims=True)
+        if is_extended:
+            any_rates = _extended_rates(any_rates)
+            rewards = np.tile(_with_mean_state(rewards), (1, 2, 1))
+            allowed = np.concatenate([allowed, [True], np.zeros(len(allowed) + 1, dtype=bool)])
+        is_edge = any_rates[0] > 0
+        rewards = np.where(allowed[:, None], rewards, rewards[..., :1])
+
+        is_by_arm = self._tells_arms_apart(n_edges=int(is_edge.sum()))
+        groups = self._problem.groups if is_by_arm else types.groups
+
+        def dense_rates(models: slice) -> Floats:
+            rates = self._group_rates[groups[models]]
+            if is_by_arm:
+                rates = shrunk_rates(self._arm_counts.dense(models), rates, self.concentration)
+            return _extended_rates(rates) if is_extended else rates
+
+        def block(models: slice) -> Floats:
+            first, end, _ = models.indices(len(groups))
+            size = _ENTRIES_AT_ONCE // is_edge.size + 1
+            parts = [slice(start, min(start + size, end)) for start in range(first, end, size)]
+            return np.concatenate([dense_rates(part)[:, is_edge] for part in parts])
+
+        arm_types = types.of_arm
+        if is_by_arm:
+            rewards = rewards[types.of_arm]
+            arm_types = np.arange(len(groups))
+        models = ArmModels.from_blocks(np.argwhere(is_edge), block, rewards)
+        return with_believed_arms(self._problem, models, arm_types, allowed)
+
+    def _tells_arms_apart(self, n_edges: int) -> bool:
+        """Say whether to plan with a model for each arm, of `n_edges` rates."""
+        if self.concentration == np.inf:
+            return False
+        if self._problem.n_arms * n_edges > _MOST_RATES:
+            notify(
+                "These arms differ within their groups, but a model for each would take too much "
+                "memory. The learning agent plans with each group's rates."
+            )
+            return False
+        return True
 
 
-class HiddenLearner:
-    """A `Learner` for a hidden world, which estimates the rates by EM from what it has seen.
-
-    It reads the base problem's rewards, and what each state shows. It does not read the world's
-    own rewards, transitions or arm types, since they follow from the true rates.
+def with_believed_arms(
+    problem: Problem, models: ArmModels, arm_types: Ints, allowed: ArrayLike
+) -> Problem:
+    """Give other arms the groups, budget, horizon and discount of `problem`.
 
     Args:
-        problem: a problem that `is_hidden`.
-        fitted: a log's counts to start from, with its groups' and states' names.
+        problem: the real problem.
+        models: the believed models, over S states of their own.
+        arm_types: (N,) each arm's row in `models`.
+        allowed: (S,) whether an arm in each of those states may be acted on.
 
-    Attributes:
-        acted: (N,) the last action, which the agent sets.
-
-    Raises:
-        InputError: if `fitted` has a state that the base problem lacks.
+    Returns:
+        The problem to plan on.
     """
-
-    def __init__(self, problem: Problem, fitted: Fitted | None = None) -> None:
-        base = problem.origins[-1].base
-        self.acted: Bools = np.zeros(problem.n_arms, dtype=bool)
-        self._problem = problem
-        self._types = _Types.of(problem.groups, base.models.rewards[base.arm_types])
-        self._known_counts = _first_counts(problem, base.state_names, fitted)
-        self._counts = self._known_counts
-        self._trail = Trail(problem)
-        self._beliefs: list[Floats] = []  # at each step of the trail
-        self._steps_left: int | None = None
-        self._steps_at_fit = 1
-
-    def see(self, states: Ints, steps_left: int) -> None:
-        """Learn from one more step. The arguments are those of `Learner.see`."""
-        steps = self._trail.steps
-        if self._steps_left == steps_left:  # A step that is asked about again counts once.
-            acted = steps.pop().acted
-            self._beliefs.pop()
-        else:
-            acted = self.acted.copy()
-            if self._steps_left != steps_left + 1:
-                self._start_new_trail()
-        self._steps_left = steps_left
-        steps.append(Step(states.copy(), acted))
-
-        if len(steps) >= _GROWTH_BETWEEN_FITS * self._steps_at_fit:
-            self._fit()
-        self._beliefs = self._trail.beliefs(self._rates(), self._beliefs)
-
-    def earned(self) -> Floats:
-        """Return (G,) each group's reward per arm before this step, by the learner's beliefs."""
-        assert self._steps_left is not None
-        now = self._problem.horizon - self._steps_left
-        first_step = now - (len(self._beliefs) - 1)
-        time_in_states = np.zeros_like(self._beliefs[-1])
-        for step, beliefs in enumerate(self._beliefs[:-1], start=first_step):
-            time_in_states += self._problem.discount**step * beliefs
-        totals = (time_in_states * self._types.rewards[self._types.of_arm]).sum(axis=1)
-        return self._problem.group_sums(totals) / self._problem.group_sizes
-
-    def believed(self, states: Ints) -> tuple[Problem, Ints]:
-        """Build a problem with the rates and the beliefs that are estimated so far.
-
-        Each arm starts in an extra state, which pays and moves as the belief about it expects. The
-        plan takes the arm to be seen from then on.
-
-        Args:
-            states: (N,) the arms' states in the real problem, as last given to `see`.
-
-        Returns:
-            The new problem, and the arms' states (N,) in it.
-        """
-        problem = self._problem
-        kinds = np.column_stack([self._types.of_arm, self._beliefs[-1]])
-        kinds, arm_types = np.unique(kinds, axis=0, return_inverse=True)
-        types = kinds[:, 0].astype(int)
-        beliefs = kinds[:, 1:]
-        n_states = beliefs.shape[1]
-        beliefs[~beliefs.any(axis=1)] = 1 / n_states  # These arms are not enrolled.
-
-        rates = self._rates()[self._types.groups[types]]
-        rewards = self._types.rewards[types]
-        first_rates = np.einsum("ks,ksat->kat", beliefs, rates)[:, None]
-        first_rewards = (beliefs * rewards).sum(axis=1)
-        is_allowed = problem.allowed[states]
-        # Arms that may not be acted on start in a second such state.
-        allowed_states = [True] * (n_states + 1)
-        if not is_allowed.all():
-            allowed_states.append(False)
-        n_extra = len(allowed_states) - n_states
-        rates = np.concatenate([rates] + [first_rates] * n_extra, axis=1)
-        rates = np.pad(rates, [(0, 0), (0, 0), (0, 0), (0, n_extra)])
-        rewards = np.column_stack([rewards] + [first_rewards] * n_extra)
-        believed = Problem(
-            models=ArmModels.from_dense(rates, rewards),
-            arm_types=arm_types.ravel(),
-            groups=problem.groups,
-            budget=problem.budget,
-            horizon=problem.horizon,
-            discount=problem.discount,
-            exact_budget=problem.exact_budget,
-            allowed=allowed_states,
-        )
-        return believed, np.where(is_allowed, n_states, n_states + 1)
-
-    def _start_new_trail(self) -> None:
-        """Keep what the steps so far have taught, and forget where they left each arm."""
-        self._known_counts = self._counts
-        self._trail.steps.clear()
-        self._beliefs = []
-        self._steps_at_fit = 1
-
-    def _fit(self) -> None:
-        for _ in range(_EM_ROUNDS):
-            moves = self._trail.expected_moves(self._rates())
-            self._counts = self._known_counts.copy()
-            self._counts[: len(moves)] += moves
-        self._steps_at_fit = len(self._trail.steps)
-        self._beliefs = []  # They were those of other rates.
-
-    def _rates(self) -> Floats:
-        return _estimate(self._counts, self._types.rewards)[: self._problem.n_groups]
+    return Problem(
+        models=models,
+        arm_types=arm_types,
+        groups=problem.groups,
+        budget=problem.budget,
+        horizon=problem.horizon,
+        discount=problem.discount,
+        exact_budget=problem.exact_budget,
+        allowed=allowed,
+    )
 
 
-def _estimate(counts: Floats, rewards: Floats) -> Floats:
-    """Estimate (G, S, 2, S) the rates from `counts` and imagined moves, given (K, S) `rewards`."""
-    n_states = counts.shape[-1]
-    best_state = rewards.mean(axis=0).argmax()
-    imagined = np.full((2, n_states), _FLAT_PRIOR / n_states)
-    imagined[1, best_state] += _OPTIMISTIC_PRIOR
-    return estimate_rates(counts + imagined)
-
-
-def _first_counts(problem: Problem, state_names: Sequence[str], fitted: Fitted | None) -> Floats:
-    """A log's counts, rearranged by name into the order of the groups and `state_names`, or zeros.
-
-    The log's other groups follow the problem's, and count towards the pooled rates.
-    """
-    if fitted is None:
-        return np.zeros((problem.n_groups, len(state_names), 2, len(state_names)))
-    log_counts, log_groups, log_states = fitted
-    states = []
-    for name in log_states:
-        states.append(state_names.index(one_of("state of the fitted model", name, state_names)))
-    group_names = list(dict.fromkeys([*problem.group_names, *log_groups]))
-    groups = [group_names.index(name) for name in log_groups]
-    counts = np.zeros((len(group_names), len(state_names), 2, len(state_names)))
-    counts[np.ix_(groups, states, [0, 1], states)] = log_counts
-    return counts
-
-
-def _with_unknown_and_forbidden_states(rates: Floats, rewards: Floats) -> tuple[Floats, Floats]:
-    """Extend `rates` (K, S, 2, S) and `rewards` (K, S) to 2 * (S + 1) states.
+def _extended_rates(rates: Floats) -> Floats:
+    """Extend `rates` (K, S, 2, S) to 2 * (S + 1) states.
 
     State S stands for an arm whose state is unknown, and is the mean of the others. Then comes a
     copy of those S + 1 states, for arms that may not be acted on. No move leads to a new state.
     """
-    n_new_states = rewards.shape[1] + 2
-    rates = np.concatenate([rates, rates.mean(axis=1, keepdims=True)], axis=1)
-    rates = np.tile(rates, (1, 2, 1, 1))
-    rates = np.pad(rates, [(0, 0), (0, 0), (0, 0), (0, n_new_states)])
-    rewards = np.column_stack([rewards, rewards.mean(axis=1)])
-    return rates, np.tile(rewards, 2)
+    n_new_states = rates.shape[1] + 2
+    rates = np.tile(_with_mean_state(rates), (1, 2, 1, 1))
+    return np.pad(rates, [(0, 0), (0, 0), (0, 0), (0, n_new_states)])
+
+
+def _with_mean_state(values: Floats) -> Floats:
+    """Add a state to `values` (K, S, ...), which is the mean of the others."""
+    return np.concatenate([values, values.mean(axis=1, keepdims=True)], axis=1)
