@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ermab_gym import InputError, Problem
-from ermab_gym.arrays import Choices, Ints
+from ermab_gym.arrays import Bools, Choices, Floats, Ints
 from ermab_gym.checks import real_array
 from ermab_gym.envs.dynamics import parse_action
 
@@ -83,6 +83,16 @@ class LearningAgent(BuiltInAgent):
         self._is_told = True
         self._decision = None
 
+    def brief(self, earned: Floats, waited: Ints, wanted: Bools) -> None:
+        """Tell the agent what happened before this step, as in `BuiltInAgent.brief`.
+
+        It forgets the moves that it has seen, because each month's plan starts afresh.
+        """
+        super().brief(earned, waited, wanted)
+        self._decision = None
+        self.steps_seen = 0
+        self.forget()
+
     def choose(self, states: Ints, steps_left: int) -> Choices:
         """Learn the move to `states` if it is news, and choose as in `BuiltInAgent.choose`."""
         last = self._decision
@@ -108,5 +118,7 @@ def _is_same_cohort(first: Problem, second: Problem) -> bool:
         np.array_equal(first.groups, second.groups)
         and first.group_names == second.group_names
         and first.state_names == second.state_names
+        and first.underlying_names == second.underlying_names
+        and first.is_hidden == second.is_hidden
         and first.models.costs == second.models.costs
     )

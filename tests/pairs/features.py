@@ -247,7 +247,6 @@ PAIRS = [
 # The pairs that cannot work, with words that their refusal must hold.
 REFUSED = {
     ("negative rewards", "mnw-eg"): "negative",
-    ("rewards by action", "learner"): "depend on the action",
     ("exact budget", "rest"): "too few arms",
     ("exact budget", "cap"): "too few arms",
     ("exact budget", "enrolment"): "too few arms",
