@@ -17,6 +17,7 @@ def learn(
     runs: int | Iterable[int] = 10,
     *,
     env_kwargs: Mapping[str, object] | None = None,
+    mean_only: bool = False,
     out: Out = None,
     jobs: int = 1,
     scheduler: str | None = None,
@@ -36,6 +37,8 @@ def learn(
         runs: a count, or a list of the runs' seeds. Each has its own luck, and its own cohort
             unless `cohort_seed` is given.
         env_kwargs: the env's arguments, as for `gym.make`.
+        mean_only: leave the worst group's regret and gap empty. That saves playing `lp-leximin`,
+            which often takes most of the time.
         out: a folder for the results. The same call resumes it, and any other is refused.
         jobs: local worker processes, or -1 for one on each core.
         scheduler: the address of a Dask scheduler to run on instead.
@@ -48,4 +51,4 @@ def learn(
         InputError: if an argument cannot be used, or `out` holds anything else.
     """
     execution = Execution(out, jobs, scheduler, progress)
-    return run_learning(Setting.of(env, env_kwargs), agents, episodes, runs, execution)
+    return run_learning(Setting.of(env, env_kwargs), agents, episodes, runs, mean_only, execution)

@@ -14,7 +14,7 @@ import typer
 from ..errors import InputError, Notice, SolverError
 from ..findings import settings_spelled
 from ..progress import note
-from . import listing, programme, scorecard, studies, training
+from . import learning, listing, programme, scorecard, studies, training
 from .help import PlainCommand, PlainGroup
 from .spelling import as_flag
 
@@ -43,6 +43,7 @@ def _add(name: str, command: Callable[..., None], panel: str, example: str = "")
 
 _add("list", listing.list_all, _FOR_RESEARCH)
 _add("evaluate", studies.evaluate, _FOR_RESEARCH, "ERMAB-Maternal-v0 --agents whittle,mmr")
+_add("learn", learning.learn, _FOR_RESEARCH, "ERMAB-Maternal-v0 --agents thompson --episodes 30")
 _add("capacity", studies.capacity, _FOR_RESEARCH, "ERMAB-Synthetic-v0 --target 7 --metric worst")
 _add("frontier", studies.frontier, _FOR_RESEARCH, "ERMAB-Synthetic-v0 --seeds 10")
 _add("pareto", studies.pareto, _FOR_RESEARCH, "--alphas 0,0.5,1 --agents whittle,mmr")

@@ -65,6 +65,8 @@ def regret_interval(agent: Floats, reference: Floats) -> Interval:
     Returns:
         The difference and its interval, whose ends are NaN if some group has only one run.
     """
+    if len(agent) > 1 and np.array_equal(agent, reference, equal_nan=True):
+        return Interval(0.0, 0.0, 0.0)  # Whichever group is lowest, it is the same on both sides.
     own = _candidates(agent)
     best = _candidates(reference)
     freedom = min(own.freedom, best.freedom)

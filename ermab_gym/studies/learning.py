@@ -27,6 +27,8 @@ from ..randomness import agent_seed
 from ..worlds.blind import blind
 from .execution import DEFAULT_EXECUTION, Execution
 from .learning_results import LearningResults, References, reference_label
+from .learning_views import learning_outputs
+from .outputs import save_outputs
 
 # Our agents that never look at the rates, and so lose nothing by being blind.
 _NEED_NO_RATES = ("no-action", "random", "round-robin", "hr-rr", "hr-rand")
@@ -37,6 +39,7 @@ def run_learning(
     agents: Agents,
     episodes: int,
     runs: int | Iterable[int],
+    mean_only: bool = False,
     execution: Execution = DEFAULT_EXECUTION,
 ) -> LearningResults:
     """Play each agent and the references for some episodes in each run.
@@ -46,6 +49,7 @@ def run_learning(
         agents: the agents, in any form that `evaluate` takes.
         episodes: the episodes in each run.
         runs: a count, or a list of the runs' seeds.
+        mean_only: whether to play no reference for the worst group.
         execution: where the study runs and is saved.
 
     Returns:
@@ -59,7 +63,7 @@ def run_learning(
     setting = setting.with_evidence()
     specs = parse_agents(agents)
     problems = [setting.problem(seed) for seed in setting.telling_seeds(seeds)]
-    references = _choose_references(problems)
+    references = _choose_references(problems, mean_only)
     blind_problems = [blind(problem) for problem in problems]
     blind_planners = []
     for spec in specs:
@@ -92,15 +96,19 @@ def run_learning(
                     for before, after in zip(settings["agents"], describe_agents(), strict=True):
                         note_drift(before, after)
         results = LearningResults(played, settings, runner.folder)
+        if runner.folder is not None:
+            save_outputs(runner.folder, learning_outputs(results), afresh=runner.replayed)
     for sentence in results.notices:
         notify(sentence)
     return results
 
 
-def _choose_references(problems: Sequence[Problem]) -> References:
+def _choose_references(problems: Sequence[Problem], mean_only: bool) -> References:
     """Choose the references that can play all of a study's `problems`."""
     has_indices = all(problem.has_unit_costs for problem in problems)
     for_mean = "whittle" if has_indices else "lp-utility"
+    if mean_only:
+        return References(start="random", mean=for_mean, worst_group=None)
     # A lone group is the whole cohort, so its regret is that of the mean.
     has_groups = any(problem.n_groups > 1 for problem in problems)
     for_worst_group = "lp-leximin" if has_groups else for_mean
@@ -147,7 +155,7 @@ def _tasks(
             # Watching hashes the whole agent twice, so it is done for one run alone.
             watch_memory = seed == min(seeds) and spec.may_keep_memory
             tasks.append(LearningTask(setting, spec, seed, episodes, watch_memory=watch_memory))
-    for name in dict.fromkeys(references):
+    for name in references.names:
         spec = AgentSpec(reference_label(name), name)
         for seed in seeds:
             tasks.append(LearningTask(setting, spec, seed, episodes, is_reference=True))

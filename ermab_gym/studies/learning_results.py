@@ -8,17 +8,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 from ..arrays import Floats
 from ..errors import InputError
-from ..evaluation.learning_metrics import Gap, regret_interval
+from ..evaluation.learning_metrics import EMPTY, Gap, regret_interval
 from ..evaluation.learning_run import LearningRun, RunKey
 from ..evaluation.learning_store import read_learning_settings, run_journal
 from ..evaluation.metrics import Interval, worst_group_interval
 from ..evaluation.results import unconverged_notices
 from ..evaluation.summaries import Row
+from ..reporting.learning import Measure, regret_figure
 from ..tables import PathLike
 from ..worlds.drift import drift_notices
+from .learning_views import learning_latex, learning_table
 
 # The summary's share of the gap closed is over this percentage of the episodes, at the end.
 _LAST_PERCENT = 30
@@ -35,33 +38,40 @@ class References(NamedTuple):
     Attributes:
         start: where each gap starts.
         mean: what the mean reward is set against.
-        worst_group: what the worst group is set against.
+        worst_group: what the worst group is set against, or None if that was not asked for.
     """
 
     start: str
     mean: str
-    worst_group: str
+    worst_group: str | None
+
+    @property
+    def names(self) -> list[str]:
+        """Their names, once each."""
+        return [name for name in dict.fromkeys(self) if name is not None]
 
     @property
     def labels(self) -> list[str]:
         """Their labels in the results, once each."""
-        return [reference_label(name) for name in dict.fromkeys(self)]
+        return [reference_label(name) for name in self.names]
 
 
-class _Measure:
+class _Totals:
     """The mean reward or the worst group's: every agent's totals, beside those of its references.
 
     Args:
         totals: (runs, episodes, G) for each label. For the mean reward, G is 1.
         start: the name of the reference where the gap starts.
-        best: the name of the reference that regret is against.
+        best: the name of the reference that regret is against, or None if none was played.
     """
 
-    def __init__(self, totals: Mapping[str, Floats], start: str, best: str) -> None:
+    def __init__(self, totals: Mapping[str, Floats], start: str, best: str | None) -> None:
         self._totals = totals
-        self._best = reference_label(best)
+        self._best = None if best is None else reference_label(best)
         self._so_far = {label: table.cumsum(axis=1) for label, table in totals.items()}
-        self._gap = Gap(totals[reference_label(start)], totals[self._best])
+        self._gap = None
+        if self._best is not None:
+            self._gap = Gap(totals[reference_label(start)], totals[self._best])
 
     def reward(self, agent: str, episode: int) -> Interval:
         """Estimate the agent's reward in one episode, from 1."""
@@ -69,14 +79,16 @@ class _Measure:
 
     def regret(self, agent: str, episode: int) -> Interval:
         """Estimate the agent's regret up to the end of an episode, from 1."""
+        if self._best is None:
+            return EMPTY
         own = self._so_far[agent][:, episode - 1]
         best = self._so_far[self._best][:, episode - 1]
-        if agent == self._best:  # Whichever group is the worst, it is the same on both sides.
-            return Interval(0.0, 0.0, 0.0)
         return regret_interval(own, best)
 
     def gap_closed(self, agent: str, first: int, last: int) -> Interval:
         """Estimate the share of the gap that the agent closes from episode `first` to `last`."""
+        if self._gap is None:
+            return EMPTY
         return self._gap.share_closed(self._totals[agent], slice(first - 1, last))
 
 
@@ -126,6 +138,17 @@ class LearningResults:
         for run in self._runs_of(self.agents[0]):
             names.update(dict.fromkeys(run.group_names))
         return list(names)
+
+    @property
+    def measures(self) -> list[Measure]:
+        """What the figure and tables show: the mean, and the worst group if there are several."""
+        start = reference_label(self.references.start)
+        best = reference_label(self.references.mean)
+        measures = [Measure("All arms", "mean_reward", "", best, start)]
+        if self.references.worst_group is not None and len(self.group_names) > 1:
+            best = reference_label(self.references.worst_group)
+            measures.append(Measure("Worst group", "worst_group", "worst_group_", best, start))
+        return measures
 
     @property
     def is_discounted(self) -> bool:
@@ -216,6 +239,28 @@ class LearningResults:
                 tables.append(pd.DataFrame(columns))
         return pd.concat(tables, ignore_index=True)
 
+    def figure(self) -> Figure:
+        """Draw the learning and regret curves, with their intervals, at a paper's text width."""
+        curve = self.curve(references=True)
+        return regret_figure(curve, self.agents, self.measures, self.is_discounted)
+
+    def to_latex(self, *, caption: str | None = None, label: str | None = None) -> str:
+        """Write the summary as a table for a paper. It needs the `booktabs` package.
+
+        Args:
+            caption: plain text, which is escaped. By default it says what was run.
+            label: the key by which the paper refers to the table, such as "tab:regret".
+
+        Returns:
+            A `table` environment with a row for each agent. The best of each column is bold.
+        """
+        return learning_latex(self, caption, label)
+
+    def __repr__(self) -> str:
+        table = learning_table(self)
+        text = pd.DataFrame(table.rows, columns=list(table.header)).to_string(index=False)
+        return "\n".join([*self.notices, table.title, text, *table.notes])
+
     def _labels(self, references: bool) -> list[str]:
         return self.agents + self.references.labels if references else self.agents
 
@@ -223,15 +268,15 @@ class LearningResults:
         return [self._runs[RunKey(agent, seed)] for seed in self.seeds]
 
     @cached_property
-    def _mean(self) -> _Measure:
+    def _mean(self) -> _Totals:
         totals = {}
         for agent in self._labels(references=True):
             rewards = np.array([run.rewards for run in self._runs_of(agent)])
             totals[agent] = rewards[:, :, None]
-        return _Measure(totals, self.references.start, self.references.mean)
+        return _Totals(totals, self.references.start, self.references.mean)
 
     @cached_property
-    def _worst_group(self) -> _Measure:
+    def _worst_group(self) -> _Totals:
         places = {name: place for place, name in enumerate(self.group_names)}
         totals = {}
         for agent in self._labels(references=True):
@@ -239,7 +284,7 @@ class LearningResults:
             for table, run in zip(totals[agent], self._runs_of(agent), strict=True):
                 columns = [places[name] for name in run.group_names]
                 table[:, columns] = run.group_rewards
-        return _Measure(totals, self.references.start, self.references.worst_group)
+        return _Totals(totals, self.references.start, self.references.worst_group)
 
     @cached_property
     def _curve(self) -> pd.DataFrame:
