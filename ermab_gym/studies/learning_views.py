@@ -9,6 +9,7 @@ from ..reporting.learning import Measure
 from ..reporting.report import Report
 from ..reporting.run_settings import describe_run, env_title
 from ..reporting.tables import Table, decimals, percent, table_from_columns, with_intervals
+from ..reporting.wording import count_of
 from .outputs import StudyOutputs
 
 if TYPE_CHECKING:
@@ -37,8 +38,8 @@ def learning_table(results: "LearningResults") -> Table:
     return table_from_columns(_title(results), columns, _notes(results))
 
 
-def learning_latex(results: "LearningResults", caption: str | None, label: str | None) -> str:
-    """Write `learning_table` for a paper, with the user's `caption` and `label` if given."""
+def learning_latex(results: "LearningResults", caption: str | None) -> str:
+    """Write `learning_table` for a paper, with the user's `caption` if given."""
     summary = _summary_in_percent(results)
     header = ["Agent"]
     best: dict[str, Best] = {}
@@ -54,7 +55,7 @@ def learning_latex(results: "LearningResults", caption: str | None, label: str |
                 row.append(Estimate(*estimate))
     if caption is None:
         caption = " ".join([f"{_title(results)}.", *_notes(results)])
-    return latex_table(header, [rows], caption, best, label=label)
+    return latex_table(header, [rows], caption, best)
 
 
 def learning_outputs(results: "LearningResults") -> StudyOutputs:
@@ -110,8 +111,8 @@ def _headings(measure: Measure) -> tuple[str, str]:
 
 
 def _title(results: "LearningResults") -> str:
-    runs = _counted(len(results.seeds), "run")
-    episodes = _counted(results.n_episodes, "episode")
+    runs = count_of(len(results.seeds), "run")
+    episodes = count_of(results.n_episodes, "episode")
     discounted = ", discounted" if results.is_discounted else ""
     return f"Learning on {env_title(results.settings)}: {runs} of {episodes}{discounted}"
 
@@ -131,7 +132,9 @@ def _notes(results: "LearningResults") -> list[str]:
         notes.append("One run gives no intervals.")
     shares = results.summary()[[measure.gap_closed for measure in results.measures]]
     if shares.isna().to_numpy().any():
-        notes.append(f"A share is n/a where the reference does not clearly beat {references.start}.")
+        notes.append(
+            f"A share is n/a where the reference does not clearly beat {references.start}."
+        )
     return notes
 
 
@@ -139,7 +142,3 @@ def _late_episodes(results: "LearningResults") -> str:
     if results.first_late_episode == results.n_episodes:
         return f"episode {results.n_episodes:,}"
     return f"episodes {results.first_late_episode:,} to {results.n_episodes:,}"
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"

@@ -78,11 +78,14 @@ def write_outputs(runner: Runner, outputs: StudyOutputs, afresh: bool = False) -
         outputs: how to make the files.
         afresh: whether the files that are there are out of date, and must be made again.
     """
-    folder = runner.folder
-    if folder is None:
-        return
+    if runner.folder is not None:
+        save_outputs(runner.folder, outputs, afresh or runner.replayed)
+
+
+def save_outputs(folder: Path, outputs: StudyOutputs, afresh: bool) -> None:
+    """Save the files that `folder` lacks, or all of them if `afresh`."""
     already_saved = set()
-    if not runner.replayed and not afresh:
+    if not afresh:
         already_saved = {path.name for path in folder.iterdir() if path.exists()}
     files = outputs.render(skip=already_saved)
     if files:
