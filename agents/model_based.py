@@ -8,7 +8,7 @@ from abc import abstractmethod
 
 import numpy as np
 
-from ermab_gym import InputError, Problem
+from ermab_gym import Problem
 from ermab_gym.arms import ArmModels
 from ermab_gym.arrays import Bools, Choices, Floats, Ints
 from ermab_gym.checks import MAX_HORIZON, whole_number
@@ -20,6 +20,8 @@ from .tabular import TabularAgent
 
 # How many arrays of every kind's rates can exist at once, while a plan is made.
 _COPIES_OF_RATES = 10
+# A smaller rate counts as 0. It could change no choice, and would slow the search for indices.
+_LEAST_RATE = 1e-12
 
 
 class ModelBasedAgent(TabularAgent):
@@ -27,7 +29,8 @@ class ModelBasedAgent(TabularAgent):
 
     Args:
         share: "group" for one model of each group, or "arm" for one of each arm.
-        replan: whether to choose rates again within an episode, when the steps seen have doubled.
+        replan_steps: the most steps that a plan lasts. Early in a run it lasts only until the
+            steps seen have doubled. With None it lasts the whole episode.
         lookahead: the most steps that an index looks ahead.
         floor: every allowed arm has at least this chance of an action at each step.
 
@@ -39,11 +42,11 @@ class ModelBasedAgent(TabularAgent):
         InputError: if an argument cannot be used.
     """
 
-    def __init__(self, share: str, replan: bool, lookahead: int, floor: float) -> None:
+    def __init__(self, share: str, replan_steps: int | None, lookahead: int, floor: float) -> None:
         super().__init__(share, floor)
-        if replan not in (True, False):
-            raise InputError(f"replan must be True or False, not {replan!r}.")
-        self.replan = replan
+        if replan_steps is not None:
+            replan_steps = whole_number("replan_steps", replan_steps, 1)
+        self.replan_steps = replan_steps
         self.lookahead = whole_number("lookahead", lookahead, 2, MAX_HORIZON)
 
     @abstractmethod
@@ -75,15 +78,22 @@ class ModelBasedAgent(TabularAgent):
 
     def indices(self, states: Ints, steps_left: int) -> Floats:
         """Return (N,) each arm's Whittle index on the chosen rates, which it renews when due."""
-        if self._plan is None or (self.replan and self.steps_seen > 2 * self._plan.steps_seen):
+        if self._plan is None or self._is_stale(self._plan):
             self.n_plans += 1
             self._plan = _Plan(self._believed(self.choose_rates()), self.steps_seen)
         # An arm that is not enrolled cannot be picked, so any state will do for it.
         base_states = self.arms.base_states[states].clip(min=0)
         return self._plan.indices(base_states, min(steps_left, self.lookahead))
 
+    def _is_stale(self, plan: "_Plan") -> bool:
+        if self.replan_steps is None:
+            return False
+        age = self.steps_seen - plan.steps_seen
+        return age >= self.replan_steps or age > plan.steps_seen
+
     def _believed(self, rates: Floats) -> Problem:
         """Build the base problem with `rates` (K, B, 2, B), and the floor."""
+        rates = np.where(rates < _LEAST_RATE, 0, rates)
         believed = Problem(
             models=ArmModels.from_dense(rates, self.arms.rewards),
             arm_types=self.arms.kinds,

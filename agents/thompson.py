@@ -4,8 +4,8 @@ Paper: Jung and Tewari, "Regret Bounds for Thompson Sampling in Episodic Restles
 (2019). It allows any prior and any planner. Here they are a Dirichlet for each state and action,
 and Whittle's policy over the steps that are left.
 
-Departure: the paper draws only when an episode starts, so it would learn nothing within the first.
-With `replan` this also draws when the steps seen have doubled, which is never after the second.
+Departure: the paper draws only when an episode starts, so it would learn nothing within the first,
+and keep a bad draw for all of a long one. Unless `replan_steps` is None, this draws more often.
 """
 
 import numpy as np
@@ -26,7 +26,8 @@ class ThompsonAgent(ModelBasedAgent):
     Args:
         prior: the imagined moves from each state and action, spread evenly over the next states.
         share: "group" for one posterior and one draw for each group, or "arm" for each arm.
-        replan: whether to draw again within an episode, when the steps seen have doubled.
+        replan_steps: the most steps that a draw lasts. Early in a run it lasts only until the
+            steps seen have doubled. With None it lasts the whole episode, as in the paper.
         lookahead: the most steps that an index looks ahead.
         floor: every allowed arm has at least this chance of an action at each step.
 
@@ -39,11 +40,11 @@ class ThompsonAgent(ModelBasedAgent):
         *,
         prior: float = 1.0,
         share: str = "group",
-        replan: bool = True,
+        replan_steps: int | None = 20,
         lookahead: int = 50,
         floor: float = 0.0,
     ) -> None:
-        super().__init__(share, replan, lookahead, floor)
+        super().__init__(share, replan_steps, lookahead, floor)
         self.prior = real_number("prior", prior, _LEAST_PRIOR)
 
     def choose_rates(self) -> Floats:

@@ -9,8 +9,8 @@ Departures:
     exactly for any number, with the inner step of UCRL2 (Jaksch, Ortner and Auer, 2010).
     Its values are discounted and endless. So are those that choose the rates here, but the indices
     are for the steps that are left, as `whittle`'s are.
-    It plans only when an episode starts. With `replan` this also plans when the steps seen have
-    doubled, so that it learns within the first.
+    It plans only when an episode starts, so it would learn nothing within the first. Unless
+    `replan_steps` is None, this plans more often.
 """
 
 from typing import NamedTuple
@@ -36,7 +36,8 @@ class UCWhittleAgent(ModelBasedAgent):
         delta: the chance allowed for the true rates to lie outside the balls.
         radius_scale: multiplies the paper's radius. Below 1 it explores less, with no guarantee.
         share: "group" for one ball for each group, or "arm" for each arm, as in the paper.
-        replan: whether to plan again within an episode, when the steps seen have doubled.
+        replan_steps: the most steps that a plan lasts. Early in a run it lasts only until the
+            steps seen have doubled. With None it lasts the whole episode, as in the paper.
         lookahead: the most steps that an index looks ahead.
         floor: every allowed arm has at least this chance of an action at each step.
 
@@ -53,11 +54,11 @@ class UCWhittleAgent(ModelBasedAgent):
         delta: float = 0.001,
         radius_scale: float = 1.0,
         share: str = "group",
-        replan: bool = True,
+        replan_steps: int | None = 20,
         lookahead: int = 50,
         floor: float = 0.0,
     ) -> None:
-        super().__init__(share, replan, lookahead, floor)
+        super().__init__(share, replan_steps, lookahead, floor)
         self.delta = real_number("delta", delta, _LEAST_DELTA, 1)
         self.radius_scale = real_number("radius_scale", radius_scale, 0)
 

@@ -3,7 +3,8 @@
 Paper: Biswas, Aggarwal, Varakantham and Tambe, "Learn to Intervene: An Adaptive Learning Policy
 for Restless Bandits in Application to Preventive Healthcare" (2021).
 
-Departure: a step pays for the state that it starts in, as everywhere in this suite.
+In the paper a step pays for the state that it reaches, and Q-values start at 0. Here it pays for
+the state that it leaves, and they start at the rewards. With no discount, that is the same policy.
 """
 
 import numpy as np
@@ -53,10 +54,10 @@ class WIQLAgent(TabularAgent):
         self.discount = None if discount is None else check_discount(discount)
 
     def forget(self) -> None:
-        """Start from Q-values of 0."""
+        """Start from Q-values that are the rewards."""
         super().forget()
         self.require_room(2 * self.arms.rewards[0].size)
-        self.q_values = np.zeros(self.arms.rewards.shape)
+        self.q_values = self.arms.rewards.copy()
         self._visits = np.zeros(self.arms.rewards.shape)
 
     def learn_move(self, states: Ints, actions: Choices, next_states: Ints) -> None:
