@@ -81,6 +81,7 @@ def _blamed_on_agent(bad_input_means: str) -> Iterator[None]:
     except InputError as error:
         raise CannotPlayError(f"{bad_input_means}: {error}") from error
     except Exception as error:
-        frame = traceback.extract_tb(error.__traceback__)[-1]
-        place = f"{frame.filename}, line {frame.lineno}"
-        raise CannotPlayError(f"{CRASHED}: {type(error).__name__}: {error} (at {place})") from error
+        frame, line = list(traceback.walk_tb(error.__traceback__))[-1]
+        # Code that was sent to a worker has lost its file's name, but not its module's.
+        place = f"{frame.f_globals.get('__name__')}, line {line}"
+        raise CannotPlayError(f"{CRASHED}: {type(error).__name__}: {error} (in {place})") from error

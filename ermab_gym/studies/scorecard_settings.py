@@ -49,8 +49,19 @@ SETTINGS = (
         "ERMAB-Diabetes-v0",
         {"cohort_seed": 0, "n_arms": 150, "horizon": 12, "hidden_a1c": True},
     ),
-    Entry("Synthetic-rest", WORLDS, "ERMAB-Synthetic-v0", {"cohort_seed": 0, "rest_steps": 2}),
-    Entry("Synthetic-cap", WORLDS, "ERMAB-Synthetic-v0", {"cohort_seed": 0, "max_contacts": 6}),
+    # With fewer arms, the smallest group's score is mostly noise.
+    Entry(
+        "Synthetic-rest",
+        WORLDS,
+        "ERMAB-Synthetic-v0",
+        {"cohort_seed": 0, "n_arms": 400, "rest_steps": 2},
+    ),
+    Entry(
+        "Synthetic-cap",
+        WORLDS,
+        "ERMAB-Synthetic-v0",
+        {"cohort_seed": 0, "n_arms": 400, "max_contacts": 6},
+    ),
     Entry(
         "Maternal-enrolment",
         WORLDS,
