@@ -52,9 +52,9 @@ def main() -> int:
         coverages[column] = _coverage(tables, column, true_scores[column])
         mean = f"mean_{column}"
         coverages[mean] = _coverage(summaries, mean, true_means[mean])
-    print_header(["Interval", "Coverage"])
+    print_header("Interval", "Coverage")
     for column, coverage in coverages.items():
-        print_row([f"`{column}`", f"{coverage:.1%}"])
+        print_row(f"`{column}`", f"{coverage:.1%}")
     return 0 if coverages["mean_score"] >= 0.9 else 1
 
 
