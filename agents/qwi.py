@@ -5,7 +5,10 @@ Reward" (2022). Robledo, Borkar, Ayesta and Avrachenkov, "QWI: Q-learning with W
 (2022), for a discount.
 
 Each reference state x has a Q-table, in which resting earns the subsidy λ(x). The tables learn
-quickly, and λ(x) slowly follows Q(x, 1) - Q(x, 0).
+quickly, and λ(x) slowly follows Q(x, 1) - Q(x, 0). Their step sizes fall as 1/n and 1/(n ln n).
+
+Departures: arms that visit one entry at one step make a single update, to the mean of their
+targets. The values are relative even with a discount, so that one rule serves both papers.
 """
 
 import math
@@ -13,11 +16,14 @@ import math
 import numpy as np
 
 from ermab_gym.arrays import Bools, Choices, Ints
-from ermab_gym.checks import real_number
+from ermab_gym.checks import MAX_HORIZON, real_number
 from ermab_gym.problem_fields import check_discount
 
 from .q_learning import q_targets
 from .tabular import TabularAgent
+
+# Beside its tables, an update holds about this many rows of B numbers for each kind.
+_WORKING_ROWS = 12
 
 
 class QWIAgent(TabularAgent):
@@ -27,11 +33,14 @@ class QWIAgent(TabularAgent):
 
     Args:
         explore: the chance that it picks at random at a step.
-        q_step: the first step size of the Q-values.
-        subsidy_step: the first step size of the subsidies.
-        decay_steps: the step sizes fall each time this many more steps have been taken.
-        discount: the discount of the Q-values, where 1 means average reward.
-        share: "group" for one set of tables for each group, or "arm" for each arm.
+        q_step: an entry's nth update has the step size q_step / ⌈n / decay_steps⌉.
+        subsidy_step: at step n the subsidies' step size is this / (1 + ⌊n ln n / decay_steps⌋).
+            Keep it well below `q_step`, and lower still if each arm has its own tables.
+        decay_steps: how slowly both step sizes fall.
+        discount: the discount of the Q-values, where 1 means average reward. By default it is the
+            problem's.
+        share: "group" for tables that a group's arms share, as like arms do in the first paper, or
+            "arm" for each arm's own.
         floor: every allowed arm has at least this chance of an action at each step.
 
     Attributes:
@@ -64,7 +73,7 @@ class QWIAgent(TabularAgent):
         """Start from Q-values that are the rewards, and subsidies of 0."""
         super().forget()
         n_states = self.arms.n_states
-        self.require_room(2 * n_states**2)
+        self.require_room(2 * n_states**2 + _WORKING_ROWS * n_states)
         self.q_values = np.repeat(self.arms.rewards[..., None], n_states, axis=-1)
         self.subsidies = np.zeros((self.arms.n_kinds, n_states))
         self._updates = np.zeros(self.arms.rewards.shape)
@@ -87,6 +96,9 @@ class QWIAgent(TabularAgent):
         subsidy_step = self.subsidy_step / (1 + n * math.log(n) // self.decay_steps)
         own_tables = self.q_values.diagonal(axis1=1, axis2=3)
         self.subsidies += subsidy_step * (own_tables[:, 1] - own_tables[:, 0])
+        # No action is worth more than this. Without a limit, large steps could overflow.
+        limit = MAX_HORIZON * self.problem.models.reward_span
+        self.subsidies = self.subsidies.clip(-limit, limit)
 
     def pick(self, states: Ints, steps_left: int, budget: int) -> Bools:
         """Explore, or pick the highest subsidies. The arguments are as in `BuiltInAgent.pick`."""

@@ -21,6 +21,9 @@ from ermab_gym.evaluation.agents import AgentLike
 from ermab_gym.randomness import top_k
 from ermab_gym.solvers import whittle_indices
 
+# They need many episodes, and refuse hidden worlds.
+LEARNING_BASELINES = ("thompson", "ucwhittle", "wiql", "qwi")
+
 
 class LearningTarget(NamedTuple):
     """How well a learning agent should do on one domain.
@@ -216,7 +219,9 @@ def check_worlds(out: Path, jobs: int) -> bool:
     planners_by_world = {}
     for number, (name, world) in enumerate(WORLDS.items()):
         folder = out / f"world{number}"
-        everyone: dict[str, AgentLike] = {agent: agent for agent in ermab_gym.agent_names()}
+        everyone: dict[str, AgentLike] = {
+            agent: agent for agent in ermab_gym.agent_names() if agent not in LEARNING_BASELINES
+        }
         everyone["PPO"] = ermab_gym.train(
             DIABETES, out=folder / "ppo", timesteps=PPO_STEPS, env_kwargs=world
         )
