@@ -73,6 +73,7 @@ class Case:
     remove_luck: bool = True
     bounds: bool = True
     jobs: int = 1
+    learns: bool = False
 
     def with_features(self, *features):
         case = self
@@ -219,6 +220,7 @@ AXES = {
         "bounds on plain totals": {"remove_luck": False},
         "luck removal alone": {"bounds": False},
     },
+    "study": {"learn": {"learns": True}},
     "workers": {"two workers": {"jobs": 2}},
     "agent": {
         "mnw-eg": {"agent": "mnw-eg"},
@@ -228,6 +230,10 @@ AXES = {
         "hawkins": {"agent": "hawkins"},
         "floor": {"agent": "round-robin:floor=0.05"},
         "learner": {"agent": "learning-whittle"},
+        "thompson": {"agent": "thompson"},
+        "ucwhittle": {"agent": "ucwhittle"},
+        "wiql": {"agent": "wiql"},
+        "qwi": {"agent": "qwi"},
         "docs' agent": {"agent": docs_example()},
         "agent with memory": {"agent": Remembers()},
         # Among a few arms, foresight would gain too little to tell from chance.
@@ -237,11 +243,14 @@ AXES = {
 }
 
 FEATURES = {name: changes for axis in AXES.values() for name, changes in axis.items()}
+# `learn` has no wrappers, batches, bounds or luck removal.
+_UNRELATED_AXES = [{"study", other} for other in ("wrappers", "vector", "statistics")]
 PAIRS = [
     (first, second)
-    for one_axis, other_axis in combinations(AXES.values(), 2)
-    for first in one_axis
-    for second in other_axis
+    for one_axis, other_axis in combinations(AXES, 2)
+    if {one_axis, other_axis} not in _UNRELATED_AXES
+    for first in AXES[one_axis]
+    for second in AXES[other_axis]
 ]
 
 # The pairs that cannot work, with words that their refusal must hold.
@@ -252,9 +261,13 @@ REFUSED = {
     ("exact budget", "enrolment"): "too few arms",
     ("exact budget", "varying rules"): "too few arms",
 }
+_BASELINE_LEARNERS = ("thompson", "ucwhittle", "wiql", "qwi")
+for hiding in ("hidden A1c", "seen when acted", "short max_age"):
+    REFUSED |= {(hiding, agent): "needs to see" for agent in _BASELINE_LEARNERS}
 _NEED_TWO_ACTIONS = (
     *("exact budget", "seen when acted", "short max_age", "rest", "cap", "enrolment"),
     "budget split",
     *("mnw-eg", "stationary-whittle", "ftva", "floor", "learner"),
+    *_BASELINE_LEARNERS,
 )
 REFUSED |= {("several actions", other): "two actions" for other in _NEED_TWO_ACTIONS}

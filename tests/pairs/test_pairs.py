@@ -7,7 +7,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from ermab_gym import InputError, domains, evaluate
+from ermab_agents import RandomAgent
+from ermab_gym import InputError, domains, evaluate, learn
 from ermab_gym.envs import ERMABEnv, ERMABVectorEnv
 from ermab_gym.evaluation import workers
 from ermab_gym.evaluation.agents import AgentSpec
@@ -41,6 +42,9 @@ def test_a_pair_of_features_keeps_every_law_or_is_refused(pair):
 
 
 def check_every_law(case):
+    if case.learns:
+        check_learning(case)
+        return
     results = run(case)
     check_doing_nothing(case, results)
     if case.bounds:
@@ -55,11 +59,15 @@ def check_every_law(case):
         check_batch(case)
 
 
+def idle_agent(case):
+    """Where the budget must be spent, acting at random is the nearest thing to doing nothing."""
+    return "random" if case.world.get("exact_budget") else "no-action"
+
+
 def run(case):
     return evaluate(
         case.cohort if case.varies else case.cohort(),
-        # Where the budget must be spent, acting at random is the nearest thing to doing nothing.
-        {"idle": "random" if case.world.get("exact_budget") else "no-action", "agent": case.player},
+        {"idle": idle_agent(case), "agent": case.player},
         SEEDS,
         env_kwargs=case.world,
         bounds=case.bounds,
@@ -110,6 +118,46 @@ def check_doing_nothing(case, results):
         exact.append(np.average(by_group, weights=problem.group_sizes))
     errors = results.episodes().query("agent == 'idle'")["reward"] - np.resize(exact, len(SEEDS))
     assert abs(errors.mean()) <= margin(errors)
+
+
+class Spy(RandomAgent):
+    """Fails if any problem within its reach has rates that are not uniform."""
+
+    def reset(self, problem, seed=None):
+        for each in [problem] + [origin.base for origin in problem.origins]:
+            assert np.allclose(each.models.probabilities, 1 / each.n_states)
+        super().reset(problem, seed)
+
+
+def run_learning(case):
+    return learn(
+        case.cohort if case.varies else case.cohort(),
+        {"idle": idle_agent(case), "spy": Spy, "agent": case.player},
+        episodes=4,
+        runs=3,
+        env_kwargs=case.world,
+        jobs=case.jobs,
+    )
+
+
+def check_learning(case):
+    """The true world is played, no agent sees its rates, and regret sums the shortfalls."""
+    results = run_learning(case)
+    episodes = results.episodes(references=True)
+    idle = episodes.query("agent == 'idle'")
+    exact = {}
+    for seed in results.seeds:
+        problem = case.problem(seed)
+        exact[seed] = np.average(idle_group_rewards(problem), weights=problem.group_sizes)
+    errors = idle["mean_reward"] - idle["seed"].map(exact)
+    assert abs(errors.mean()) <= margin(errors)
+
+    totals = episodes.groupby("agent")["mean_reward"].sum() / len(results.seeds)
+    shortfalls = totals[f"{results.references.mean} (reference)"] - totals
+    regrets = results.summary().set_index("agent")["regret"]
+    assert regrets.to_dict() == pytest.approx(shortfalls[regrets.index].to_dict(), abs=ROUNDING)
+    if case.jobs > 1:
+        assert episodes.equals(run_learning(replace(case, jobs=1)).episodes(references=True))
 
 
 def check_bounds(results):
