@@ -24,6 +24,7 @@ def evaluate(
     *,
     env_kwargs: Mapping[str, object] | None = None,
     sweep: Mapping[str, Sequence[object]] | None = None,
+    agent_sweep: Mapping[str, Sequence[object]] | None = None,
     bounds: bool = False,
     steps: bool = False,
     uncertainty: bool = False,
@@ -46,12 +47,15 @@ def evaluate(
         seeds: a count, or a list. Each seed has its own cohort unless `cohort_seed` is given.
         env_kwargs: the env's arguments, as for `gym.make`.
         sweep: lists of values for env arguments. Every combination is run.
+        agent_sweep: lists of values for agents' options, as in `{"index_cap": [0.5, 1.0]}`. Each
+            agent that takes an option runs with every value. `"mmr:index_cap"` sweeps one agent.
         bounds: add each agent's share of the relaxation bound to the summary.
         steps: keep each step's rewards and actions by group, for `Results.steps()`.
         uncertainty: with a fitted `model_file`, agents plan on the estimate, and each seed's
             world is drawn from the posterior.
         remove_luck: subtract most of each episode's luck, without bias. It takes 8 seeds or more.
-        out: a folder for the results. The same call resumes it, and any other is refused.
+        out: a folder for the results. The same call resumes it, and one with other agents adds
+            them to it. Any other call is refused.
         jobs: local worker processes, or -1 for one on each core.
         scheduler: the address of a Dask scheduler to run on instead.
         progress: show a progress bar.
@@ -59,7 +63,8 @@ def evaluate(
         **settings: with a roster, the budget, history, rules and reading options of `plan`.
 
     Returns:
-        Every episode, with summaries by agent and by group.
+        Every episode, with summaries by agent and by group. With `out`, that is of all the agents
+        in the folder, whether or not this call lists them.
 
     Raises:
         InputError: if an argument cannot be used, or `out` holds another run.
@@ -69,6 +74,7 @@ def evaluate(
         agents,
         seeds,
         sweep=sweep,
+        agent_sweep=agent_sweep,
         bounds=bounds,
         steps=steps,
         uncertainty=uncertainty,

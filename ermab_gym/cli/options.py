@@ -51,14 +51,15 @@ Scheduler = Annotated[
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace earlier outputs.")]
 
 
-def env_values(assignments: list[str] | None) -> dict[str, list[object]]:
-    """Read the `--set` flags of a command that can sweep.
+def env_values(assignments: list[str] | None, flag: str = "--set") -> dict[str, list[object]]:
+    """Read a repeatable flag that can sweep.
 
     Args:
         assignments: each flag's text, such as "budget=30,60".
+        flag: the flag, for an error's message.
 
     Returns:
-        Each env argument with its values. There are several in a sweep.
+        Each name with its values. There are several in a sweep.
 
     Raises:
         InputError: if a text is not name=value, or a name is given twice.
@@ -67,7 +68,7 @@ def env_values(assignments: list[str] | None) -> dict[str, list[object]]:
     for assignment in assignments or []:
         name, text = split_assignment(assignment)
         if name in values:
-            raise InputError(f"--set gives {name} twice. Give it once; a sweep is {name}=a,b.")
+            raise InputError(f"{flag} gives {name} twice. Give it once; a sweep is {name}=a,b.")
         values[name] = _values(name, text)
     return values
 

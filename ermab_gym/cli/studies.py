@@ -56,6 +56,14 @@ def _study_layout(first: list[str]) -> Layout:
 def evaluate(
     programme: "Programme",
     assignments: EnvAssignments = None,
+    agent_sweep: Annotated[
+        list[str] | None,
+        Option(
+            "--agent-sweep",
+            metavar="OPTION=A,B",
+            help="Values to try for an option of the agents, or for AGENT:OPTION. Repeatable.",
+        ),
+    ] = None,
     out: Out = None,
     bounds: Annotated[
         bool,
@@ -96,6 +104,7 @@ def evaluate(
         study_agents(programme),
         programme.seeds,
         sweep=swept,
+        agent_sweep=env_values(agent_sweep, "--agent-sweep"),
         bounds=bounds,
         steps=steps,
         uncertainty=programme.uncertainty,

@@ -115,15 +115,21 @@ def worst_group_interval(group_rewards: Floats, plain: Floats | None = None) -> 
     estimate = float(means.min())
     if groups.freedom == 0:
         return Interval(estimate, np.nan, np.nan)
-
-    def margins(n_sharing: int) -> Floats:
-        return t_quantile(groups.counts - 1, TAIL / n_sharing) * groups.standard_errors()
-
-    simultaneous = margins(len(means))
-    may_be_worst = means - simultaneous <= (means + simultaneous).min()
-    lows = means - margins(1)
-    highs = means + margins(max(int(may_be_worst.sum()), 1))
+    lows = means - _margins(groups, 1)
+    highs = means + _margins(groups, count_may_be_worst(groups))
     return Interval(estimate, float(lows.min()), float(highs.min()))
+
+
+def count_may_be_worst(groups: GroupMeans) -> int:
+    """Count the `groups` whose true mean may be the lowest. It is at least 1."""
+    simultaneous = _margins(groups, len(groups.means))
+    may_be_worst = groups.means - simultaneous <= (groups.means + simultaneous).min()
+    return max(int(may_be_worst.sum()), 1)
+
+
+def _margins(groups: GroupMeans, n_sharing: int) -> Floats:
+    """Return (G,) each mean's margin, when `n_sharing` of them share one chance of error."""
+    return t_quantile(groups.counts - 1, TAIL / n_sharing) * groups.standard_errors()
 
 
 def worst_group_range(group_rewards: Floats) -> Interval:
@@ -171,17 +177,39 @@ def gini_interval(group_rewards: Floats, plain: Floats | None = None) -> Interva
 
 
 def _lowest_gini(groups: GroupMeans, estimate: float) -> float:
-    """The low end of Gini's interval: the estimate, less its possible bias and a Student-t margin.
+    """The low end of Gini's interval: the estimate, less its possible bias and a t margin."""
+    if estimate == 0:
+        return 0.0
+    bias, slopes = gini_error(groups)
+    margin = float(t_quantile(groups.freedom)) * groups.sum_error(slopes)
+    return max(estimate - bias - margin, 0.0)
+
+
+class GiniError(NamedTuple):
+    """How the Gini index of some means may differ from that of the true ones.
+
+    Attributes:
+        bias: how far noise may have raised it.
+        slopes: (G,) its derivative in each mean.
+    """
+
+    bias: float
+    slopes: Floats
+
+
+def gini_error(groups: GroupMeans) -> GiniError:
+    """Find the possible bias of the Gini index of the means of `groups`, and its slopes.
 
     With the groups' order fixed, the index is a ratio of two weighted sums, whose standard error
     comes from the delta method. The bias comes from the pairs whose order is in doubt. Noise adds
-    at most 0.8 standard errors to a pair's expected gap. A whole one is taken off, since the error
+    at most 0.8 standard errors to a pair's expected gap. A whole one is allowed, since the error
     is itself estimated and a few level pairs look apart by chance.
     """
-    if estimate == 0:
-        return 0.0
     means = groups.means
     n_groups = len(means)
+    scale = n_groups * means.sum()
+    if scale == 0:
+        return GiniError(0.0, np.zeros(n_groups))
     quantile = t_quantile(groups.freedom)
 
     bias = 0.0
@@ -192,9 +220,8 @@ def _lowest_gini(groups: GroupMeans, estimate: float) -> float:
 
     n_below = means.argsort().argsort()
     n_above = n_groups - 1 - n_below
-    slopes = n_below - n_above - estimate * n_groups
-    margin = quantile * groups.sum_error(slopes)
-    return max(float(estimate - (bias + margin) / (n_groups * means.sum())), 0.0)
+    slopes = n_below - n_above - float(gini(means)) * n_groups
+    return GiniError(float(bias / scale), slopes / scale)
 
 
 def smooth_interval(statistic: Callable[[Floats], Floats], samples: Floats) -> Interval:

@@ -11,11 +11,16 @@ import pandas as pd
 from ..arrays import Floats
 from ..checks import one_of
 from ..errors import InputError
+from ..reporting.run_settings import env_title
+from ..reporting.summary_latex import summary_latex
 from ..tables import PathLike
 from ..worlds.drift import drift_notices
 from . import learning_store, summaries
+from .added_agents import AGENT_SWEEP
+from .agent_sweep import with_option_columns
 from .bound_checks import bound_notices
 from .by_name import group_rewards_of, mean_group_sizes
+from .differences import difference_rows
 from .episode import Episode
 from .luck import FEWEST_SEEDS, TOO_FEW_SEEDS, without_luck
 from .store import BOUNDS, read_episodes, read_settings
@@ -65,6 +70,11 @@ class Results:
             self._plain.setdefault((episode.setting, episode.agent), []).append(episode)
         self._trials = {labels: without_luck(trial) for labels, trial in self._plain.items()}
 
+    @property
+    def agents(self) -> list[str]:
+        """The agents' labels, in the order of the tables."""
+        return list(dict.fromkeys(agent for _, agent in self._plain))
+
     def summary(self) -> pd.DataFrame:
         """Summarise each agent over its seeds.
 
@@ -73,13 +83,13 @@ class Results:
             `mean_reward`, `gini`, `worst_group` and `vs_whittle`, each with its 95% interval in
             columns that end `_low` and `_high`. docs/evaluation.md lists them all.
         """
-        baseline_label = summaries.baseline_label(agent for _, agent in self._trials)
+        baseline_label = summaries.baseline_label(self.agents)
         rows = []
         for trial in self._each_trial():
             setting = trial.plain[0].setting
             baseline = self._trials.get((setting, baseline_label), [])
             rows.append(summaries.summary_row(trial, baseline, self.bounds.get(setting, {})))
-        summary = pd.DataFrame(rows)
+        summary = self._with_options(pd.DataFrame(rows))
         if "discount" in summary:  # In a sweep, some settings may have none.
             summary["discount"] = summary["discount"].fillna(1.0)
         return summary
@@ -97,7 +107,7 @@ class Results:
         rows = []
         for trial in self._each_trial():
             rows += summaries.group_rows(trial)
-        return pd.DataFrame(rows)
+        return self._with_options(pd.DataFrame(rows))
 
     def actions(self) -> pd.DataFrame:
         """Say who gets which action, where actions have costs or names.
@@ -113,7 +123,7 @@ class Results:
             rows += summaries.action_rows(trial)
         if not rows:
             return pd.DataFrame(columns=summaries.ACTION_COLUMNS)
-        return pd.DataFrame(rows)
+        return self._with_options(pd.DataFrame(rows))
 
     def episodes(self) -> pd.DataFrame:
         """List the episodes.
@@ -122,12 +132,13 @@ class Results:
             One row an episode: its `agent`, `seed` and `reward`, the total of each part of the
             reward, and each group's `reward[GROUP]` and `actions[GROUP]`, which counts every
             action but resting. If actions have costs or names, also `spending[GROUP]` and
-            `uses[ACTION]`.
+            `uses[ACTION]`. In a hidden world rewards are expected ones, given what was seen, and
+            `true_reward` is the total of the true states.
         """
         rows = []
         for trial in self._each_trial():
             rows += summaries.episode_rows(trial)
-        return pd.DataFrame(rows)
+        return self._with_options(pd.DataFrame(rows))
 
     def steps(self) -> pd.DataFrame:
         """List what happened at each step.
@@ -135,13 +146,72 @@ class Results:
         Returns:
             One row for each episode, `step` (from 0) and `group`: the group's plain mean `reward`,
             which is not discounted, and its number of `actions` other than resting. If actions have
-            costs or names, also its `spending` and `uses[ACTION]`.
+            costs or names, also its `spending` and `uses[ACTION]`. `arms` is the group's size.
+            `overall_reward` is the step's mean over all arms, and is the same in each group's row.
+            Times `step_weight`, which is `discount**step`, it adds up over the steps to the
+            episode's plain `reward`, or in a hidden world to its `true_reward`.
 
         Raises:
             InputError: if the run was not asked to keep its steps.
         """
         tables = [summaries.step_table(episode) for episode in self._plain_episodes()]
-        return pd.concat(tables, ignore_index=True)
+        return self._with_options(pd.concat(tables, ignore_index=True))
+
+    def compare(self, a: str, b: str) -> pd.DataFrame:
+        """Estimate how much higher each of one agent's figures is than another's, paired by seed.
+
+        Args:
+            a: an agent's label.
+            b: the label of the agent whose figures are subtracted.
+
+        Returns:
+            One row for each `metric`, or in a sweep for each setting and metric: the `difference`,
+            its 95% interval `difference_low` to `difference_high`, and the number of `seeds` that
+            both agents have. The metrics are the summary's `mean_reward`, `worst_group`, `gini`,
+            `nash_welfare`, `worst_group_per_episode`, `never_contacted`, each part of the reward
+            and each `reward[GROUP]`.
+
+        Raises:
+            InputError: if a label is unknown, or the two agents share no setting and seed.
+        """
+        for label in (a, b):
+            one_of("agent", label, self.agents)
+        trials = dict(zip(self._plain, self._each_trial(), strict=True))
+        rows = []
+        for setting, agent in trials:
+            if agent == a and (setting, b) in trials:
+                rows += difference_rows(trials[setting, a], trials[setting, b])
+        if not rows:
+            raise InputError(
+                f"{a} and {b} have no setting and seed in common. Repeat the command to finish "
+                "the run."
+            )
+        return pd.DataFrame(rows)
+
+    def to_latex(
+        self,
+        metrics: Sequence[str] | None = None,
+        *,
+        caption: str | None = None,
+        label: str | None = None,
+    ) -> str:
+        """Write the summary as a table for a paper. It needs the `booktabs` package.
+
+        Args:
+            metrics: the columns of `summary()` to show. By default they are `mean_reward`, and with
+                several groups `worst_group` and `gini`.
+            caption: plain text, which is escaped. By default it says what was run.
+            label: the key by which the paper refers to the table, such as "tab:results".
+
+        Returns:
+            A `table` environment with a row for each agent, a block for each setting, and a row
+            for any bounds. The best of each block's column is bold.
+
+        Raises:
+            InputError: if a metric is not one of the summary's columns of numbers.
+        """
+        subject = env_title(self.settings) if "env" in self.settings else "these settings"
+        return summary_latex(self.summary(), subject, metrics, caption, label)
 
     @property
     def notices(self) -> list[str]:
@@ -197,6 +267,9 @@ class Results:
         labels = [episodes[0].setting for episodes in trials]
         position = labels.index(one_of("setting", setting, labels))
         return mean_group_sizes(trials[position])
+
+    def _with_options(self, table: pd.DataFrame) -> pd.DataFrame:
+        return with_option_columns(table, self.settings.get(AGENT_SWEEP, {}))
 
     def _each_trial(self) -> list[summaries.TrialEpisodes]:
         return [

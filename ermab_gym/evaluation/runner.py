@@ -11,6 +11,7 @@ from ..problem import Problem
 from ..progress import note, progress_bar
 from ..randomness import agent_seed
 from ..tables import PathLike
+from .added_agents import agents_by_label, rebuilt_agent
 from .agents import AgentSpec
 from .episode import Episode, EpisodeKey, Task
 from .memory import run_watched
@@ -50,7 +51,7 @@ class Runner:
         folder: Path | None,
         progress: bool,
     ) -> None:
-        self.settings = settings
+        self.settings = settings if journal is None else journal.settings
         self.folder = folder
         self.replayed = journal is not None and not journal.proven
         self._workers = workers
@@ -61,12 +62,17 @@ class Runner:
         self._finished: dict[EpisodeKey, Episode] = {}
         self._unconfirmed: dict[EpisodeKey, Episode] = {}  # Saved, but perhaps by another run.
         if journal is not None:
-            saved = {episode.key: episode for episode in journal.read()}
-            if journal.proven:
-                self._finished = saved
-            else:
-                self._unconfirmed = saved
+            for episode in journal.read():
+                if journal.proven or episode.agent in journal.absent:
+                    self._finished[episode.key] = episode
+                else:
+                    self._unconfirmed[episode.key] = episode
         self._must_mention_reuse = progress and bool(self._finished)
+
+    @property
+    def has_outdated_files(self) -> bool:
+        """Whether the tables and figures in the folder must be made again."""
+        return self.replayed or (self._journal is not None and self._journal.has_outdated_files)
 
     def run(
         self, trials: Iterable[Trial], seeds: Sequence[int], title: str = "Episodes"
@@ -96,9 +102,76 @@ class Runner:
                 if self._journal is not None:
                     self._journal.append(episode)
                 self._finished[episode.key] = episode
+        if self._journal is not None and not self._unconfirmed:
+            self._journal.record_agents()
         # Only now, so that a study that goes on after an error keeps none of these episodes.
         self._requested += [task.key for task in tasks]
         return [self._finished[task.key] for task in tasks]
+
+    def run_every_agent(
+        self, variants: Sequence[Setting], listed: Sequence[AgentSpec], seeds: Sequence[int]
+    ) -> list[Episode]:
+        """Do as `run`, for the listed agents and for the others that the folder holds.
+
+        Of those others, ours are finished if need be. One of the user's own that is unfinished is
+        left out, with a notice, and its episodes stay in the folder.
+
+        Args:
+            variants: the settings that every agent plays on.
+            listed: the agents that the call gave.
+            seeds: the seeds to play each trial on.
+
+        Returns:
+            The episodes, by setting, then by agent in the order of `settings`, and then by seed.
+        """
+        specs = {spec.label: spec for spec in listed}
+        shown = []
+        for label, description in agents_by_label(self.settings).items():
+            spec = specs.get(label) or rebuilt_agent(description)
+            if spec is not None:
+                specs[label] = spec
+            keys = [EpisodeKey(each.label, label, seed) for each in variants for seed in seeds]
+            if spec is not None or self._can_show_as_saved(label, keys):
+                shown.append(label)
+
+        n_earlier = len(self._requested)
+        self.run([(variant, spec) for variant in variants for spec in specs.values()], seeds)
+        in_order = []
+        for variant in variants:
+            for label in shown:
+                in_order += [EpisodeKey(variant.label, label, seed) for seed in seeds]
+        self._requested[n_earlier:] = in_order
+        return [self._finished[key] for key in in_order]
+
+    def _can_show_as_saved(self, label: str, keys: Sequence[EpisodeKey]) -> bool:
+        """Say whether an agent that cannot be played has all of its episodes, with any notice."""
+        assert self._journal is not None
+        n_saved = sum(key in self._finished for key in keys)
+        if n_saved < len(keys):
+            notify(
+                f"{self.folder} holds only {n_saved:,} of the {len(keys):,} episodes of {label}, "
+                "so these results leave it out. List it among the agents to finish it."
+            )
+            return False
+        if self._journal.is_older:
+            notify(
+                f"The episodes of {label} are from an earlier release, which gave agents the env's "
+                "own seed and let them keep memory. List it among the agents to check them."
+            )
+        return True
+
+    def tidy_folder(self) -> None:
+        """Put the journal in order, once the study has saved its files."""
+        if self._journal is None:
+            return
+        requested = set(self._requested)
+        kept = []
+        for key, episode in {**self._unconfirmed, **self._finished}.items():
+            if key.agent in self._journal.unlisted and key not in requested:
+                kept.append(episode)
+        # Episodes finish in any order, and equal runs should leave equal files.
+        self._journal.rewrite(self.episodes() + kept)
+        self._journal.mark_up_to_date()
 
     def episodes(self) -> list[Episode]:
         """Return every episode asked for so far, once each, in the order first asked for."""
@@ -164,7 +237,12 @@ class Runner:
 
 @contextmanager
 def open_runner(
-    settings: Mapping[str, Any], out: Out, jobs: int, scheduler: str | None, progress: bool
+    settings: Mapping[str, Any],
+    out: Out,
+    jobs: int,
+    scheduler: str | None,
+    progress: bool,
+    may_add_agents: bool = False,
 ) -> Iterator[Runner]:
     """Start a run, or resume the one in `out`. Its episodes' notices are given when it ends.
 
@@ -174,6 +252,8 @@ def open_runner(
         jobs: how many local processes to use, or -1 for one on each core.
         scheduler: the address of a Dask scheduler to use instead, or None.
         progress: whether to show a progress bar.
+        may_add_agents: whether the folder may hold other agents. The study then plays them all with
+            `Runner.run_every_agent`.
 
     Yields:
         The runner, which holds the folder until the block ends.
@@ -186,13 +266,11 @@ def open_runner(
         journal = None
         if out is not None:
             folder = out(settings) if callable(out) else Path(out)
-            journal = stack.enter_context(open_journal(folder, settings))
+            journal = stack.enter_context(open_journal(folder, settings, may_add_agents))
         workers = stack.enter_context(open_workers(jobs, scheduler))
         runner = Runner(settings, workers, journal, folder, progress)
         yield runner
-        if journal is not None:
-            # Episodes finish in any order, and equal runs should leave equal files.
-            journal.rewrite(runner.episodes())
+        runner.tidy_folder()
     for sentence in episode_notices(runner.episodes()):
         notify(sentence)
 

@@ -1,7 +1,7 @@
 """The result folder: `run.json`, and a journal with one finished episode a line."""
 
 import json
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict
 from importlib.metadata import version
@@ -12,6 +12,7 @@ from ..errors import InputError
 from ..findings import Fix
 from ..tables.folders import claim_folder, read_manifest, write_json
 from ..tables.saving import save_files
+from .added_agents import agents_by_label, rebuilt_agent, with_all_agents, with_only_agents
 from .episode import Episode
 from .fingerprints import find_opaque, has_drifted
 from .older_formats import is_older_form, with_current_labels, with_current_people
@@ -22,6 +23,8 @@ FORMAT_VERSION = 3
 MANIFEST = "run.json"
 JOURNAL = "episodes.jsonl"
 BOUNDS = "bounds.json"
+# It is there from a change to the agents or their episodes until the study's files show that.
+_OUTDATED_MARK = ".outdated"
 
 _FIRST_FORMAT_BY_CONTENTS = 3
 _FINGERPRINT_ADVICE = (
@@ -100,17 +103,57 @@ class Journal:
         folder: the result folder, which this run holds.
         manifest: what this run would write to `run.json`.
         proven: the attribute of that name.
+        may_add_agents: whether this run's agents may be others than the folder's.
 
     Attributes:
         proven: whether the stored settings show that the saved episodes are this run's. If not,
             they must be played again, and come out the same, before `accept` is called.
+        unlisted: the labels of the folder's agents that this run did not list.
+        absent: those of them that cannot be made again, so that their episodes can only be kept.
     """
 
-    def __init__(self, folder: Path, manifest: Mapping[str, Any], proven: bool) -> None:
+    def __init__(
+        self, folder: Path, manifest: Mapping[str, Any], proven: bool, may_add_agents: bool = False
+    ) -> None:
         self.proven = proven
+        self.unlisted: list[str] = []
+        self.absent: list[str] = []
         self._folder = folder
         self._path = folder / JOURNAL
-        self._manifest = manifest
+        self._manifest = dict(manifest)
+        self._may_add_agents = may_add_agents
+        self._has_other_agents = False  # Than `run.json` has so far.
+        if may_add_agents:
+            self._take_in_stored_agents()
+
+    def _take_in_stored_agents(self) -> None:
+        """Make this a run of the folder's agents as well as its own. Nothing is saved yet."""
+        stored = read_settings(self._folder)
+        current = json.loads(json.dumps(self.settings))
+        if stored == current:
+            return
+        played = _played_agents(self._folder)
+        settings = with_all_agents(stored, current, played, self.is_older)
+        self._manifest["settings"] = settings
+        self._has_other_agents = settings != stored
+        listed = agents_by_label(current)
+        for label, agent in agents_by_label(settings).items():
+            if label not in listed:
+                self.unlisted.append(label)
+                if rebuilt_agent(agent) is None:
+                    self.absent.append(label)
+        if self.absent:  # Their descriptions stay in the form that they have.
+            self._manifest["format_version"] = _stored_format(self._folder)
+
+    @property
+    def settings(self) -> Mapping[str, Any]:
+        """The run's settings, with every agent that the folder is to hold."""
+        return self._manifest["settings"]
+
+    @property
+    def has_outdated_files(self) -> bool:
+        """Whether the folder's tables and figures may lack some of its agents."""
+        return (self._folder / _OUTDATED_MARK).exists()
 
     @property
     def is_older(self) -> bool:
@@ -129,9 +172,28 @@ class Journal:
     def accept(self) -> None:
         """Bring an older folder up to this format, so that it need not be played again."""
         if self.is_older:
+            self._mark_outdated()
             # The labels go first. If the run stops between the two, the next one only replays.
             self.rewrite(self.read())
-            write_json(self._folder / MANIFEST, self._manifest)
+            self._write_manifest()
+
+    def record_agents(self) -> None:
+        """Save the list of agents, if it has changed. `append` does that before it needs it."""
+        if self._has_other_agents:
+            self._mark_outdated()
+            self._write_manifest()
+
+    def _write_manifest(self) -> None:
+        write_json(self._folder / MANIFEST, self._manifest)
+        self._has_other_agents = False
+
+    def _mark_outdated(self) -> None:
+        if self._may_add_agents:
+            (self._folder / _OUTDATED_MARK).touch()
+
+    def mark_up_to_date(self) -> None:
+        """Note that the study has saved its tables and figures."""
+        (self._folder / _OUTDATED_MARK).unlink(missing_ok=True)
 
     def drop_unfinished_line(self) -> None:
         """Remove a last line that a crash cut short, so that the next episode starts its own."""
@@ -142,6 +204,8 @@ class Journal:
 
     def append(self, episode: Episode) -> None:
         """Save `episode` at the end of the journal."""
+        self.record_agents()
+        self._mark_outdated()
         with open(self._path, "ab") as file:
             file.write(_as_line(episode))
 
@@ -153,12 +217,15 @@ class Journal:
 
 
 @contextmanager
-def open_journal(folder: Path, settings: Mapping[str, Any]) -> Iterator[Journal]:
+def open_journal(
+    folder: Path, settings: Mapping[str, Any], may_add_agents: bool = False
+) -> Iterator[Journal]:
     """Hold a result folder for one run, to start it or to resume it.
 
     Args:
         folder: a new or empty folder, or one that holds a run with the same settings.
         settings: everything that decides the run's results, as JSON can hold it.
+        may_add_agents: whether the folder may hold other agents, by the rule in `added_agents`.
 
     Yields:
         The folder's journal, ready for more episodes.
@@ -172,10 +239,45 @@ def open_journal(folder: Path, settings: Mapping[str, Any]) -> Iterator[Journal]
         "ermab_gym_version": version("ermab-gym"),
         "settings": settings,
     }
-    with claim_folder(folder / MANIFEST, manifest, _check_result_settings) as proven:
-        journal = Journal(folder, manifest, proven)
+    check = _check_but_for_added_agents if may_add_agents else _check_result_settings
+    with claim_folder(folder / MANIFEST, manifest, check) as proven:
+        journal = Journal(folder, manifest, proven, may_add_agents)
         journal.drop_unfinished_line()
         yield journal
+
+
+def _played_agents(folder: Path) -> set[str]:
+    """Return the labels of the agents that have a saved episode."""
+    return {episode.agent for episode in read_episodes(folder)}
+
+
+def _check_but_for_added_agents(
+    path: Path, stored: Mapping[str, Any], current: Mapping[str, Any]
+) -> bool:
+    """Do as `_check_result_settings`, but compare only the listed agents that have episodes."""
+
+    def check(labels: Collection[str]) -> bool:
+        return _check_result_settings(
+            path, with_only_agents(stored, labels), with_only_agents(current, labels)
+        )
+
+    stored_agents = agents_by_label(stored)
+    listed = agents_by_label(current)
+    if stored_agents == listed:
+        return check(listed)
+    played = _played_agents(path.parent) & stored_agents.keys()
+    proven = check(played & listed.keys())
+    unlisted = sorted(played - listed.keys())
+    absent = [label for label in unlisted if rebuilt_agent(stored_agents[label]) is None]
+    if absent and not check([]):
+        fix = Fix("agents")
+        raise InputError(
+            f"{path.parent} is from an earlier release, and its episodes must be played once more "
+            f"to show that the env is the same. Add {', '.join(absent)} to {fix} this time.",
+            file=str(path),
+            fixes=[fix],
+        )
+    return proven
 
 
 def _check_result_settings(

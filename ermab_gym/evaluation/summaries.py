@@ -93,10 +93,10 @@ def summary_row(
     row = {
         **_label_columns(episodes[0]),
         "seeds": len(episodes),
-        **_interval_columns("mean_reward", mean_reward),
+        **mean_reward.columns("mean_reward"),
         "standard_error": metrics.standard_error(rewards),
-        **_interval_columns("gini", metrics.gini_interval(group_rewards, plain_rewards)),
-        **_interval_columns("worst_group", worst_group),
+        **metrics.gini_interval(group_rewards, plain_rewards).columns("gini"),
+        **worst_group.columns("worst_group"),
         "worst_group_name": group_names[group_means.argmin()],
         "worst_group_per_episode": float(np.mean(worst_of_each_episode)),
         "never_contacted": never_contacted.mean(),
@@ -111,7 +111,7 @@ def summary_row(
         row["bound_gap"] = bounds["gap"]
     for part in part_names_of(episodes):
         totals = np.array([episode.parts[part] for episode in episodes if part in episode.parts])
-        row.update(_interval_columns(part, metrics.mean_interval(totals)))
+        row.update(metrics.mean_interval(totals).columns(part))
     row.update(_group_columns("reward", group_names, group_means))
     row.update(_group_columns("budget_share", group_names, _budget_shares(episodes)))
     row.update(_uses_columns(mean_uses(episodes)))
@@ -122,10 +122,10 @@ def summary_row(
 
 def _baseline_columns(episodes: Sequence[Episode], baseline: Sequence[Episode]) -> Row:
     """Give the difference from the baseline. `vs_whittle` is there even if it is empty."""
-    row = _interval_columns("vs_whittle", metrics.Interval(np.nan, np.nan, np.nan))
+    row = metrics.Interval(np.nan, np.nan, np.nan).columns("vs_whittle")
     if baseline:
         column = BASELINE_COLUMNS[baseline[0].agent]
-        row.update(_interval_columns(column, _paired_difference(episodes, baseline)))
+        row.update(_paired_difference(episodes, baseline).columns(column))
     return row
 
 
@@ -172,7 +172,7 @@ def _plain_summary_columns(trial: TrialEpisodes) -> Row:
     group_means = np.nanmean(group_rewards_of(trial.plain), axis=0)
     return {
         "luck_removed": trial.luck_removed,
-        **_interval_columns("mean_reward_plain", metrics.mean_interval(_rewards(trial.plain))),
+        **metrics.mean_interval(_rewards(trial.plain)).columns("mean_reward_plain"),
         "worst_group_plain": group_means.min(),
         "gini_plain": float(metrics.gini(group_means)),
     }
@@ -194,7 +194,7 @@ def group_rows(trial: TrialEpisodes) -> list[Row]:
             **_label_columns(trial.adjusted[0]),
             "group": name,
             "arms": sizes[group],
-            **_interval_columns("reward", rewards[group]),
+            **rewards[group].columns("reward"),
             "budget_share": budget_shares[group],
             "outcome_low": one_run.low,
             "outcome_high": one_run.high,
@@ -247,6 +247,8 @@ def episode_rows(trial: TrialEpisodes) -> list[Row]:
             row["luck_removed"] = trial.luck_removed
             row["reward_plain"] = plain.reward
             row.update(_group_columns("reward_plain", plain.group_names, plain.group_rewards))
+        if plain.true_group_rewards is not None:
+            row["true_reward"] = plain.outcome
         rows.append(row)
     return rows
 
@@ -279,6 +281,11 @@ def step_table(episode: Episode) -> pd.DataFrame:
         table["spending"] = uses @ np.array(episode.costs)
         for name, counts in zip(episode.action_names, uses.T, strict=True):
             table[f"uses[{name}]"] = counts
+    table["arms"] = np.tile(episode.group_sizes, n_steps)
+    overall_rewards = np.average(episode.step_rewards, axis=1, weights=episode.group_sizes)
+    table["overall_reward"] = np.repeat(overall_rewards, n_groups)
+    discount = 1.0 if episode.discount is None else episode.discount
+    table["step_weight"] = discount ** table["step"].to_numpy(dtype=np.float64)
     return table
 
 
@@ -294,14 +301,15 @@ def _budget_shares(episodes: Sequence[Episode]) -> Floats:
 
 
 def _label_columns(episode: Episode) -> Row:
-    """Say whose row this is. The setting is shown only in a sweep."""
+    """Say whose row this is."""
+    return {**setting_columns(episode), "agent": episode.agent}
+
+
+def setting_columns(episode: Episode) -> Row:
+    """Say which setting `episode` is of. Outside a sweep there are no such columns."""
     if not episode.swept:
-        return {"agent": episode.agent}
-    return {"setting": episode.setting, **episode.swept, "agent": episode.agent}
-
-
-def _interval_columns(name: str, interval: metrics.Interval) -> Row:
-    return {name: interval.estimate, f"{name}_low": interval.low, f"{name}_high": interval.high}
+        return {}
+    return {"setting": episode.setting, **episode.swept}
 
 
 def _uses_columns(uses: Mapping[str, float]) -> Row:

@@ -60,6 +60,9 @@ def latex_table(
     blocks: Sequence[Rows],
     caption: str,
     best: Mapping[str, Best] | None = None,
+    *,
+    titles: Sequence[str] = (),
+    label: str | None = None,
 ) -> str:
     """Write a booktabs table. All text is plain, and is escaped here.
 
@@ -72,6 +75,8 @@ def latex_table(
         caption: the sentences above the table.
         best: for each column whose best number in each block is to be bold, which end is best.
             Numbers that are equal to it as printed are bold too.
+        titles: a heading across the top of each block, or none.
+        label: the key by which a paper refers to the table. It is not escaped.
 
     Returns:
         A `table` environment, which ends with a newline.
@@ -92,12 +97,16 @@ def latex_table(
         r"\centering",
         r"\small",
         rf"\caption{{{escape(caption)}}}",
+        *([] if label is None else [rf"\label{{{label}}}"]),
         rf"\begin{{tabular}}{{{alignment}}}",
         r"\toprule",
         _line(escape(name) for name in header),
     ]
-    for block_columns in zip(*columns, strict=True):
+    for block, block_columns in enumerate(zip(*columns, strict=True)):
         lines.append(r"\midrule")
+        if titles:
+            title = rf"\textit{{{escape(titles[block])}}}"
+            lines.append(_line([rf"\multicolumn{{{len(header)}}}{{l}}{{{title}}}"]))
         lines += [_line(cells) for cells in zip(*block_columns, strict=True)]
     lines += [r"\bottomrule", r"\end{tabular}", r"\end{table}"]
     return "\n".join(lines) + "\n"

@@ -27,11 +27,14 @@ def results_with_bounds(
     Raises:
         SolverError: if the LP solver fails.
     """
-    bounds = _reusable_bounds(runner)
-    if not bounds:
-        seeds = runner.settings["seeds"]
-        remove_luck = bool(runner.settings.get("remove_luck"))
-        for variant in variants:
+    saved = _reusable_bounds(runner)
+    seeds = runner.settings["seeds"]
+    remove_luck = bool(runner.settings.get("remove_luck"))
+    bounds = {}
+    for variant in variants:
+        if variant.label in saved:
+            bounds[variant.label] = saved[variant.label]
+        else:
             bounds[variant.label] = PooledCohorts(variant, seeds, remove_luck).bounds()
     return Results(episodes, runner.settings, bounds, runner.folder)
 

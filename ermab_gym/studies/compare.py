@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
+from ..evaluation.added_agents import AGENT_SWEEP
+from ..evaluation.agent_sweep import AgentSweep, sweep_agents
 from ..evaluation.agents import Agents
 from ..evaluation.fingerprints import describe
 from ..evaluation.results import Results
@@ -21,6 +23,7 @@ def compare_agents(
     seeds: int | Iterable[int],
     *,
     sweep: Sweep | None = None,
+    agent_sweep: AgentSweep | None = None,
     bounds: bool = False,
     steps: bool = False,
     uncertainty: bool = False,
@@ -34,6 +37,7 @@ def compare_agents(
         agents: the agents, in any form that `evaluate` takes, or None for the default ones.
         seeds: a count, or a list.
         sweep: lists of values for env arguments. Every combination is run.
+        agent_sweep: lists of values for agents' options. Every combination is run.
         bounds: whether to add each agent's share of the relaxation bound to the summary.
         steps: whether to keep each step's rewards and actions by group.
         uncertainty: whether each seed's world is drawn from a fitted model's posterior.
@@ -41,23 +45,27 @@ def compare_agents(
         execution: where the study runs and is saved.
 
     Returns:
-        Every episode, with the tables made from them.
+        Every episode, with the tables made from them. That includes the folder's other agents.
 
     Raises:
         InputError: if an argument cannot be used, or the folder holds another run.
     """
     variants = [variant.with_evidence(uncertainty) for variant in setting.sweep(sweep)]
     seeds = parse_seeds(seeds)
-    specs = choose_agents(agents, variants, seeds)
+    specs, origins = sweep_agents(choose_agents(agents, variants, seeds), agent_sweep)
     trials = [(variant, agent) for variant in variants for agent in specs]
-    question = {
+    question: dict[str, object] = {
         "sweep": _describe_sweep(sweep or {}),
         "swept_files": [each.file_digest() for each in variants if "model_file" in each.swept],
         "bounds": bool(bounds),
         **switches_on(steps=steps, uncertainty=uncertainty, remove_luck=remove_luck),
     }
-    with open_study("evaluate", setting, trials, seeds, question, execution) as runner:
-        episodes = runner.run(trials, seeds)
+    if origins:
+        question[AGENT_SWEEP] = origins
+    with open_study(
+        "evaluate", setting, trials, seeds, question, execution, may_add_agents=True
+    ) as runner:
+        episodes = runner.run_every_agent(variants, specs, seeds)
         results = results_with_bounds(runner, episodes, variants if bounds else [])
         save_with_bounds(runner, results, comparison_outputs(results))
     return results

@@ -5,10 +5,13 @@ from functools import partial
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ..evaluation.added_agents import AGENT_SWEEP
+from ..evaluation.agent_sweep import swept_options
 from ..evaluation.results import Results
 from ..reporting import wording
 from ..reporting.actions import action_shares, actions_figure, actions_table
 from ..reporting.comparison import comparison_figure, reward_figure, sweep_figure
+from ..reporting.option_sweep import option_figure
 from ..reporting.over_time import steps_figure
 from ..reporting.report import Report
 from ..reporting.run_settings import RunSettings, describe_run, env_title, step_unit
@@ -65,7 +68,10 @@ def comparison_outputs(results: Results) -> StudyOutputs:
     if results.settings.get("steps"):
         tables["steps"] = results.steps
         figures["steps"] = partial(_steps_figure, results)
-    return StudyOutputs(tables, figures, partial(_report, results))
+    for option in _swept_options(results):
+        figures[f"option_{option}"] = partial(_option_figure, results, option)
+    texts = {"table.tex": results.to_latex}
+    return StudyOutputs(tables, figures, partial(_report, results), texts)
 
 
 def _setting_tables(
@@ -100,6 +106,17 @@ def _main_figure(results: Results) -> Figure:
     return comparison_figure(summary, results.groups(), title)
 
 
+def _swept_options(results: Results) -> list[str]:
+    """The agents' options that were swept, among the agents that the results hold."""
+    origins = results.settings.get(AGENT_SWEEP, {})
+    return swept_options({label: origins[label] for label in results.agents if label in origins})
+
+
+def _option_figure(results: Results, option: str) -> Figure:
+    summary = results.summary()
+    return option_figure(summary, option, env_title(results.settings) + totals_suffix(summary))
+
+
 def _has_actions_figure(results: Results) -> bool:
     """Whether to draw who gets which action. A sweep has only each setting's table of that."""
     return not results.settings["sweep"] and not results.actions().empty
@@ -120,17 +137,22 @@ def _report(results: Results) -> Report:
     if shows_gini(summary):
         caption += " A lower Gini index means a smaller gap between groups."
     figures = {caption: _main_figure(results)}
+    for option in _swept_options(results):
+        on_option = f"Outcomes against {option}. A dashed line is a policy that was not swept."
+        figures[on_option] = _option_figure(results, option)
     if _has_actions_figure(results):
         on_actions = "How often a person has each action. On the other steps they rest."
         figures[on_actions] = _actions_figure(results)
     if results.settings.get("steps"):
         figures["Each group's reward over time."] = _steps_figure(results)
+    # The folder may also hold an unfinished agent, which the results leave out.
+    agents_shown = [{"label": label} for label in results.agents]
     return Report(
         title=f"How the policies compare on {env_title(results.settings)}",
         answer=_answer(summary, results.settings),
         figures=figures,
         tables=comparison_tables(results),
-        settings=describe_run(results.settings),
+        settings=describe_run({**results.settings, "agents": agents_shown}),
         terms=wording.study_terms(results.settings, summary),
         notices=results.notices,
     )

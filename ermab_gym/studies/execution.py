@@ -27,16 +27,21 @@ class Execution:
     scheduler: str | None = None
     progress: bool = False
 
-    def open_runner(self, settings: Mapping[str, Any]) -> AbstractContextManager[Runner]:
+    def open_runner(
+        self, settings: Mapping[str, Any], may_add_agents: bool = False
+    ) -> AbstractContextManager[Runner]:
         """Open the workers and the folder.
 
         Args:
             settings: everything that decides the results, as `run.json` stores it.
+            may_add_agents: whether the folder may hold other agents than `settings` lists.
 
         Returns:
             A context manager that gives the runner.
         """
-        return open_runner(settings, self.out, self.jobs, self.scheduler, self.progress)
+        return open_runner(
+            settings, self.out, self.jobs, self.scheduler, self.progress, may_add_agents
+        )
 
 
 # In this process, with no progress bar, and saving nothing.
@@ -51,6 +56,7 @@ def open_study(
     seeds: list[int],
     question: Mapping[str, object],
     execution: Execution,
+    may_add_agents: bool = False,
 ) -> Iterator[Runner]:
     """Check a study's trials, and open a runner for them.
 
@@ -61,6 +67,7 @@ def open_study(
         seeds: the seeds that each trial runs on.
         question: the study's own arguments, as `run.json` stores them.
         execution: where the study runs and is saved.
+        may_add_agents: whether the folder may hold other agents, for `Runner.run_every_agent`.
 
     Yields:
         A runner whose `settings` hold everything that decides the study's results.
@@ -90,7 +97,7 @@ def open_study(
         "seeds": seeds,
         **question,
     }
-    with execution.open_runner(settings) as runner:
+    with execution.open_runner(settings, may_add_agents) as runner:
         try:
             yield runner
         finally:

@@ -71,7 +71,7 @@ def write_outputs(runner: Runner, outputs: StudyOutputs, afresh: bool = False) -
     """Save a study's files in its folder, if it has one.
 
     The folder is this run's alone, so a file that is there already is right and is left as it is,
-    unless the run had to be played again.
+    unless the run had to be played again or has gained an agent.
 
     Args:
         runner: the runner that played the study.
@@ -79,7 +79,7 @@ def write_outputs(runner: Runner, outputs: StudyOutputs, afresh: bool = False) -
         afresh: whether the files that are there are out of date, and must be made again.
     """
     if runner.folder is not None:
-        save_outputs(runner.folder, outputs, afresh or runner.replayed)
+        save_outputs(runner.folder, outputs, afresh or runner.has_outdated_files)
 
 
 def save_outputs(folder: Path, outputs: StudyOutputs, afresh: bool) -> None:
