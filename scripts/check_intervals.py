@@ -57,7 +57,8 @@ def _budget_coverage(curve: str, n_seeds: int) -> Floats:
     return np.array(coverages)
 
 
-def _play_pool(domain: str, agent: str) -> list[Episode]:
+def play_pool(domain: str, agent: str) -> list[Episode]:
+    """Play `POOL_SIZE` episodes of `agent` on one cohort of `domain`, keeping their luck."""
     setting = Setting.of(f"ERMAB-{domain}-v0", {"cohort_seed": 0})
     spec = AgentSpec.parse(agent)
     return [run_episode(Task(setting, spec, seed, keep_luck=True)) for seed in range(POOL_SIZE)]
@@ -99,13 +100,13 @@ def _pool_coverage(pool: Sequence[Episode], n_seeds: int, remove_luck: bool) -> 
 
 
 def _domain_coverage(domain: str, agent: str) -> list[Floats]:
-    pool = _play_pool(domain, agent)
+    pool = play_pool(domain, agent)
     plain = [_pool_coverage(pool, n_seeds, False) for n_seeds in SEED_COUNTS]
     adjusted = [_pool_coverage(pool, n_seeds, True) for n_seeds in (FEWEST_SEEDS, SEED_COUNTS[-1])]
     return plain + adjusted
 
 
-def _print_coverage(label: str, coverages: Sequence[Floats]) -> float:
+def print_coverage(label: str, coverages: Sequence[Floats]) -> float:
     """Print a row with a figure from each of `coverages` in every cell. Returns the lowest."""
     by_column = np.transpose(coverages)
     cells = [" / ".join(f"{100 * share:.1f}" for share in column) for column in by_column]
@@ -119,21 +120,21 @@ def main() -> int:
     print_header("Groups", *CHECKS)
     for kind in kinds_of_groups(2, 2):
         coverages = Parallel()(delayed(_simulated_coverage)(kind, n) for n in SEED_COUNTS)
-        lowest.append(_print_coverage(kind, coverages))
+        lowest.append(print_coverage(kind, coverages))
 
     titles = [f"`{metric}`, {kind.lower()}" for metric, kind in SEARCH_KINDS]
     print_header("Outcome against budget", *titles)
     for curve in CURVES:
         coverages = Parallel()(delayed(_budget_coverage)(curve, n) for n in SEED_COUNTS)
-        lowest.append(_print_coverage(curve, coverages))
+        lowest.append(print_coverage(curve, coverages))
 
     print_header("Run", "Mean", "Groups", "Worst group", "Gini", "One run")
     for domain in DOMAINS:
         by_agent = Parallel()(delayed(_domain_coverage)(domain, agent) for agent in AGENTS)
         for agent, coverages in zip(AGENTS, by_agent, strict=True):
             label = f"{domain}, `{agent}`"
-            lowest.append(_print_coverage(label, coverages[:2]))
-            lowest.append(_print_coverage(f"{label}, luck removed", coverages[2:]))
+            lowest.append(print_coverage(label, coverages[:2]))
+            lowest.append(print_coverage(f"{label}, luck removed", coverages[2:]))
     return int(min(lowest) < LEAST_COVERAGE)
 
 

@@ -28,7 +28,7 @@ def difference_rows(first: TrialEpisodes, second: TrialEpisodes) -> list[Row]:
     seeds = [episode.seed for episode in first.plain if episode.seed in other_seeds]
     if not seeds:
         return []
-    differences = _differences(_on_seeds(first, seeds), _on_seeds(second, seeds))
+    differences = paired_differences(_on_seeds(first, seeds), _on_seeds(second, seeds))
     rows = []
     for metric, difference in differences.items():
         row = {
@@ -51,7 +51,7 @@ def _on_seeds(trial: TrialEpisodes, seeds: Sequence[int]) -> TrialEpisodes:
     )
 
 
-def _differences(first: TrialEpisodes, second: TrialEpisodes) -> dict[str, Interval]:
+def paired_differences(first: TrialEpisodes, second: TrialEpisodes) -> dict[str, Interval]:
     """Estimate each difference, by the summary's column, for trials with the same seeds."""
     rewards = np.hstack([group_rewards_of(first.adjusted), group_rewards_of(second.adjusted)])
     plain = np.hstack([group_rewards_of(first.plain), group_rewards_of(second.plain)])

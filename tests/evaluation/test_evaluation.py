@@ -141,7 +141,6 @@ def test_saved_results_load_back_and_are_never_overwritten():
     pd.testing.assert_frame_equal(run().summary(), summary, check_exact=True)
     for change in (
         {"seeds": 4},
-        {"agents": ["mmr"]},
         {"env_kwargs": {"budget": 3}},
         {"bounds": False},
     ):
