@@ -84,7 +84,10 @@ def evaluate(
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
 ) -> None:
-    """Compare agents on the same cohorts and luck. Sweep with --set budget=30,60,90."""
+    """Compare agents on the same cohorts and luck. Sweep with --set budget=30,60,90.
+
+    Repeat it with other --agents and the same --out to add them to that folder.
+    """
     from ..programme.studying import study_agents, study_setting
     from ..reporting.wording import model_meaning
     from ..studies.compare import compare_agents

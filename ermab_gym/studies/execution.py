@@ -16,7 +16,8 @@ class Execution:
 
     Attributes:
         out: a folder for the results, a function from the run's settings to one, or None to save
-            nothing. The same study resumes that folder, and any other is refused.
+            nothing. The same study resumes that folder, and may be able to add agents to it. Any
+            other is refused.
         jobs: the number of local worker processes, or -1 for one on each core.
         scheduler: the address of a Dask scheduler to run on instead.
         progress: whether to show a progress bar.

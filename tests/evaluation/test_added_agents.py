@@ -82,6 +82,7 @@ def test_only_the_new_agent_is_played_whatever_the_run_keeps(listed, played, mon
     pd.testing.assert_frame_equal(results.summary(), fresh.summary(), check_exact=True)
 
 
+@pytest.mark.filterwarnings("ignore:The effect of a contact")
 def test_an_agent_is_added_under_uncertainty():
     rng = np.random.default_rng(0)
     log = pd.DataFrame({"arm": np.repeat(range(20), 6), "step": np.tile(range(6), 20)})
@@ -201,7 +202,7 @@ def test_a_folder_of_format_2_is_checked_and_ends_as_a_fresh_run():
 def test_an_older_folder_whose_env_is_in_doubt_needs_the_users_agent_listed():
     run([FirstArms(), "whittle", "random"], out="fresh", bounds=True)
     shutil.copytree(SAMPLES / "own_agent", "out")
-    with pytest.raises(InputError, match="Add FirstArms to agents"):
+    with pytest.raises(InputError, match="Add FirstArms to `agents`"):
         run(["random"], bounds=True)
     assert folder_contents("out") == folder_contents(SAMPLES / "own_agent")
     run([FirstArms(), "random"], bounds=True)

@@ -87,8 +87,9 @@ def test_the_table_has_each_settings_numbers_and_bounds(swept):
         assert setting in title
         cells = [line.split(" & ")[-1].strip(r"$\ ") for line in lines[:4]]
         for cell, row in zip(cells[:3], rows.itertuples(), strict=True):
-            assert ("mathbf" in cell) == (row.mean_reward == rows["mean_reward"].max())
             value, margin = cell.replace("mathbf{", "").replace("}", "").split(r" \pm ")
+            places = len(value.partition(".")[2])
+            assert ("mathbf" in cell) == (value == f"{rows['mean_reward'].max():.{places}f}")
             assert float(value) == pytest.approx(row.mean_reward, abs=0.1 * float(margin))
             assert float(margin) == pytest.approx(row.mean_reward_high - row.mean_reward, rel=0.1)
         assert lines[3].startswith("Upper bound")
