@@ -57,7 +57,7 @@ def simulated_hits(
         metrics.mean_interval((ours - theirs).mean(axis=1)),
         differences.worst_group_difference(both, both),
         differences.gini_difference(both, both),
-        differences.nash_difference(both, sizes),
+        differences.nash_difference(both, both, sizes / sizes.sum()),
     ]
     truths = _true_metrics(first.means, sizes) - _true_metrics(second.means, sizes)
     return list(map(covers, intervals, truths))

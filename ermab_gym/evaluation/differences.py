@@ -60,7 +60,7 @@ def paired_differences(first: TrialEpisodes, second: TrialEpisodes) -> dict[str,
         "mean_reward": _paired(first.adjusted, second.adjusted, lambda each: each.reward),
         "worst_group": worst_group_difference(rewards, plain),
         "gini": gini_difference(rewards, plain),
-        "nash_welfare": nash_difference(rewards, arm_shares),
+        "nash_welfare": nash_difference(rewards, plain, arm_shares),
         "worst_group_per_episode": _paired(
             first.plain, second.plain, lambda each: min(each.group_outcomes)
         ),
@@ -160,16 +160,25 @@ def gini_difference(rewards: Floats, plain: Floats) -> Interval:
     return Interval(estimate, estimate - margin - ours.bias, estimate + margin + theirs.bias)
 
 
-def nash_difference(rewards: Floats, arm_shares: Floats) -> Interval:
-    """Estimate the first agent's Nash welfare, less the second's.
+def nash_difference(rewards: Floats, plain: Floats, arm_shares: Floats) -> Interval:
+    """Estimate the first agent's Nash welfare, less the second's, by the delta method.
 
     Args:
         rewards: (seeds, 2G) as for `worst_group_difference`.
-        arm_shares: (G,) each group's weight.
+        plain: (seeds, 2G) the same totals before any luck was removed.
+        arm_shares: (G,) each group's weight. They add up to 1.
+
+    Returns:
+        The difference, and its interval. The ends are NaN if a welfare is undefined, or if some
+        group has only one seed.
     """
-
-    def difference(means: Floats) -> Floats:
-        ours, theirs = _halves(means)
-        return np.asarray(nash_welfare(ours, arm_shares) - nash_welfare(theirs, arm_shares))
-
-    return metrics.smooth_interval(difference, rewards)
+    both = GroupMeans(rewards, plain)
+    means = np.array(_halves(both.means))
+    welfare = nash_welfare(means, arm_shares)
+    estimate = float(welfare[0] - welfare[1])
+    if both.freedom == 0 or np.isnan(estimate):
+        return Interval(estimate, np.nan, np.nan)
+    # Where a mean is 0 so is the welfare, and it is given no slope.
+    ours, theirs = welfare[:, None] * arm_shares / np.where(means > 0, means, 1)
+    margin = float(t_quantile(both.freedom)) * both.sum_error(np.concatenate([ours, -theirs]))
+    return Interval(estimate, estimate - margin, estimate + margin)
