@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -16,7 +17,11 @@ _WIDTH = 7.0
 _ROW_HEIGHT = 2.45
 _LEGEND_HEIGHT = 0.6
 _MARKERS_ON_A_LINE = 8
+# The agents' own markers include several that look alike at this size, or in grey.
+_MARKERS = "os^DvPX<>*"
 _BAND_OPACITY = 0.16
+# A band is cut off where it is this far beyond all lines, as a share of their range.
+_BAND_ROOM = 0.5
 # The colour and dashes of each reference, in the order in which they are first drawn.
 _REFERENCE_LINES = (("#000000", (0, (5, 2))), ("#777777", (0, (1, 1.5))), ("#000000", "-."))
 
@@ -90,6 +95,9 @@ def regret_figure(
         right.set(title=f"{measure.title}: regret", ylabel="Cumulative regret per arm")
         colour, dashes = reference_lines[measure.reference]
         right.axhline(0, color=colour, linestyle=dashes, linewidth=1)
+        if not is_one_point:
+            _keep_lines_readable(left)
+            _keep_lines_readable(right)
 
     for axes in panels[-1]:
         axes.set_xlabel("Episode")
@@ -97,6 +105,15 @@ def regret_figure(
     figure.align_ylabels()
     add_legend(figure, legend)
     return figure
+
+
+def _keep_lines_readable(axes: Axes) -> None:
+    """Stop the wide bands of a few runs from flattening the lines."""
+    heights = np.concatenate([np.asarray(line.get_ydata()) for line in axes.lines])
+    room = _BAND_ROOM * np.ptp(heights)
+    if room > 0:
+        bottom, top = axes.get_ylim()
+        axes.set_ylim(max(bottom, heights.min() - room), min(top, heights.max() + room))
 
 
 def _draw_agents(
@@ -122,7 +139,7 @@ def _draw_agents(
             episodes,
             rows[column],
             color=look.colour,
-            marker=look.marker,
+            marker=_MARKERS[place % len(_MARKERS)],
             markersize=4,
             markevery=(first_marker, spacing),
             linewidth=1.2,

@@ -132,9 +132,7 @@ def _notes(results: "LearningResults") -> list[str]:
         notes.append("One run gives no intervals.")
     shares = results.summary()[[measure.gap_closed for measure in results.measures]]
     if shares.isna().to_numpy().any():
-        notes.append(
-            f"A share is n/a where the reference does not clearly beat {references.start}."
-        )
+        notes.append("A share is n/a where the gap is not clearly above 0.")
     return notes
 
 
