@@ -131,6 +131,13 @@ def frame(domain: str, env_kwargs: Mapping[str, Any], agent_name: str = "mmr") -
     return Image.fromarray(np.asarray(env.render()))
 
 
+def learning_curves() -> Image.Image:
+    """Draw the figure of `learn` that docs/learning.md shows."""
+    agents = ["learning-whittle", "learning-leximin", "thompson", "wiql"]
+    results = ermab_gym.learn("ERMAB-Maternal-v0", agents, episodes=30, runs=5)
+    return Image.open(io.BytesIO(style.figure_bytes(results.figure(), ".png")))
+
+
 def _small_png(image: Image.Image) -> bytes:
     """Encode with a palette, which keeps the file small."""
     with_palette = image.convert("RGB").quantize(PALETTE_COLOURS, Image.Quantize.MAXCOVERAGE)
@@ -158,6 +165,7 @@ def main() -> None:
     images["main-result"] = Image.open(
         io.BytesIO(style.figure_bytes(main_result(summaries), ".png"))
     )
+    images["learning"] = learning_curves()
     files = {folder / f"{name}.png": _small_png(image) for name, image in images.items()}
     save_files(files, overwrite=True)
 
