@@ -12,7 +12,7 @@ from .options import AGENTS_HELP, EnvAssignments, EnvId, Jobs, Out, Scheduler, e
 from .result_folder import ResultFolder
 from .showing import show
 
-_DEFAULT_AGENTS = "learning-whittle,thompson,ucwhittle,wiql,qwi"
+_DEFAULT_AGENTS = "learning-whittle, thompson, ucwhittle, wiql, qwi"
 
 
 def learn(

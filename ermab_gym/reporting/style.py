@@ -59,7 +59,7 @@ _AGENT_LOOKS = {
     "lp-priority": Look("#EE99AA", "3"),
     "ftva": Look("#77AA33", "4"),
     "hawkins": Look("#228833", "8"),
-    "thompson": Look("#EE7733", "<"),
+    "thompson": Look("#CCBB44", "<"),
     "ucwhittle": Look("#33BBEE", ">"),
     "wiql": Look("#EE3377", "h"),
     "qwi": Look("#663333", "^"),

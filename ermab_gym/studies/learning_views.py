@@ -130,8 +130,13 @@ def _notes(results: "LearningResults") -> list[str]:
         notes.append("Intervals are 95%, over runs.")
     else:
         notes.append("One run gives no intervals.")
-    shares = results.summary()[[measure.gap_closed for measure in results.measures]]
-    if shares.isna().to_numpy().any():
+    summary = results.summary()
+    columns = [measure.gap_closed for measure in results.measures]
+    is_empty = summary[columns].isna().to_numpy()
+    has_no_ends = summary[[f"{column}_low" for column in columns]].isna().to_numpy()
+    if len(results.seeds) > 1 and (has_no_ends & ~is_empty).any():
+        notes.append("A share with no interval needs more runs, and could be far off.")
+    if is_empty.any():
         notes.append("A share is n/a where the gap is not clearly above 0.")
     return notes
 
