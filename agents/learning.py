@@ -1,8 +1,8 @@
 """Agents that know the rewards and groups, and learn the transition rates from what they see.
 
-They are not in the paper. They estimate each group's rates as `fit` does from a log, shrink each
-arm's towards them by empirical Bayes, and plan as if that estimate were true. They never read the
-problem's own rates. In a harder world they learn the moves of the underlying states, and skip
+They are not in the paper. They shrink each arm's rates towards its group's, and each group's
+towards those of all, by empirical Bayes. They plan as if that estimate were true, and never read
+the problem's rates. In a harder world they learn the moves of the underlying states, and skip
 forbidden arms. Where states are hidden, they keep their own beliefs, and estimate each group's
 unseen moves by EM.
 """

@@ -15,8 +15,6 @@ from .shrinkage import ArmCounts, fit_shrinkage, shrunk_rates
 _GROWTH_BETWEEN_ESTIMATES = 1.05
 # The same for asking whether arms differ, while they seem alike.
 _GROWTH_BETWEEN_TESTS = 1.5
-# After this many moves from a state under an action, next states never reached are ruled out.
-_ENOUGH_MOVES = 50
 # The most rates that a model for each arm may hold in all, which take 400 MB.
 _MOST_RATES = 50_000_000
 # Arms' rates are made dense a few at a time, with about this many entries.
@@ -112,7 +110,7 @@ class Learner:
             self.concentration, own_counts = fit_shrinkage(self._arm_counts, self._problem.groups)
             counts = self._log_counts.copy()
             counts[: len(own_counts)] += own_counts
-        rates = hopeful_rates(counts, self._types.best_state, _ENOUGH_MOVES)
+        rates = hopeful_rates(counts, self._types.best_state)
         self._group_rates = rates[: self._problem.n_groups]
         self._moves_at_estimate = self._n_moves
         self._believed = None

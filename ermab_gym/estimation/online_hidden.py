@@ -6,9 +6,13 @@ from ..arms import ArmModels
 from ..arrays import Choices, Floats, Ints
 from ..problem import Problem
 from .online import with_believed_arms
-from .priors import Fitted, RewardTypes, first_counts, hopeful_rates
+from .priors import Fitted, RewardTypes, first_counts
+from .rates import estimate_rates
 from .sightings import Step, Trail
 
+# For each group, state and action, this many imagined moves are spread evenly, since EM needs every
+# rate above 0. As many imagined contacts led to the best state, to make a contact worth trying.
+_IMAGINED_MOVES = 0.5
 # Each fit takes this many rounds of EM, from the last fit's rates.
 _EM_ROUNDS = 5
 # A fit goes over many steps, so the next one waits until they have grown by this factor.
@@ -138,7 +142,7 @@ class HiddenLearner:
         self._types = RewardTypes.of(base, np.arange(base.n_states), problem.groups)
 
     def _start_trail(self, states: Ints | None = None) -> None:
-        """Forget where the steps so far left each arm, and start from `states` if they are known."""
+        """Forget where the steps so far left each arm, and start from any `states` given."""
         self._trails = [trail for trail in self._trails if len(trail.steps) > 1]
         while sum(len(trail.steps) for trail in self._trails[1:]) >= _OPEN_STEPS:
             self._settled_counts = self._with_moves_of([self._trails.pop(0)])
@@ -168,4 +172,8 @@ class HiddenLearner:
         return counts
 
     def _estimate(self, counts: Floats) -> Floats:
-        return hopeful_rates(counts, self._types.best_state)[: self._problem.n_groups]
+        """Return (G, B, 2, B) `fit`'s estimate from `counts` and the imagined moves."""
+        n_states = counts.shape[-1]
+        imagined = np.full((2, n_states), _IMAGINED_MOVES / n_states)
+        imagined[1, self._types.best_state] += _IMAGINED_MOVES
+        return estimate_rates(counts + imagined)[: self._problem.n_groups]

@@ -5,18 +5,22 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..arrays import Floats, Ints, first_equal, first_occurrences
+from ..arrays import Floats, Ints, first_equal, first_occurrences, normalised
 from ..checks import one_of
 from ..problem import Problem
-from .rates import estimate_rates
+from .rates import SHRINKAGE
+from .shrinkage import shrunk_group_rates
 
 # Counts (G, S, 2, S) from a log, then its groups' names, then its states' names.
 Fitted = tuple[Ints, Sequence[str], Sequence[str]]
 
 # Imagined moves for each group, state and action, spread evenly over the next states.
-_FLAT_PRIOR = 0.5
+_FLAT_PRIOR = 0.05
 # Imagined contacts that led to the best state, which make an untried contact worth trying.
-_OPTIMISTIC_PRIOR = 0.5
+_OPTIMISTIC_PRIOR = 0.35
+# After this many moves from a state under an action, a next state that none reached is ruled out.
+# That keeps the plans quick.
+_ENOUGH_MOVES = 50
 
 
 class RewardTypes(NamedTuple):
@@ -76,21 +80,21 @@ def first_counts(problem: Problem, state_names: Sequence[str], fitted: Fitted | 
     return counts
 
 
-def hopeful_rates(counts: Floats, best_state: int, enough: float = np.inf) -> Floats:
-    """Estimate each group's rates as `estimate_rates` does, with a few imagined moves added.
+def hopeful_rates(counts: Floats, best_state: int) -> Floats:
+    """Estimate each group's rates from moves that were seen, with a few imagined ones.
 
     Args:
-        counts: (G, S, 2, S) the moves that were seen.
+        counts: (G, S, 2, S) the moves.
         best_state: where the imagined contacts lead.
-        enough: once all groups together have left a state this often under an action, a next
-            state that none reached is ruled out. That keeps the plans quick.
 
     Returns:
-        (G, S, 2, S) the rates.
+        (G, S, 2, S) the rates, each group's shrunk towards those of all groups.
     """
-    n_states = counts.shape[-1]
+    n_groups, n_states = counts.shape[:2]
     pooled = counts.sum(axis=0)
-    is_possible = (pooled > 0) | (pooled.sum(axis=-1, keepdims=True) < enough)
-    imagined = is_possible * _FLAT_PRIOR / n_states
-    imagined[:, 1, best_state] += _OPTIMISTIC_PRIOR
-    return estimate_rates(counts + imagined)
+    is_possible = (pooled > 0) | (pooled.sum(axis=-1, keepdims=True) < _ENOUGH_MOVES)
+    pooled_rates = normalised(pooled + is_possible * n_groups * _FLAT_PRIOR / n_states)
+    rates = shrunk_group_rates(counts, pooled_rates)
+    n_contacts = counts[:, :, 1].sum(axis=-1)
+    rates[:, :, 1, best_state] += _OPTIMISTIC_PRIOR / (n_contacts + SHRINKAGE)
+    return normalised(rates)

@@ -4,6 +4,8 @@ For each state and action, an arm's rates are taken to be Dirichlet(concentratio
 rates). The concentration is how many of an arm's own moves its group's rates count for. One value
 serves the whole cohort, and is chosen by empirical Bayes: it makes the moves seen most likely.
 The fit follows Minka, "Estimating a Dirichlet distribution" (2000).
+
+Groups are shrunk towards all groups in the same way, in `shrunk_group_rates`.
 """
 
 from typing import NamedTuple
@@ -21,6 +23,10 @@ _MOST_CONCENTRATION = 1e4
 _TOLERANCE = 0.02
 # The groups' rates and the concentration depend on each other, and are fitted in turn.
 _ROUNDS = 3
+# The concentrations that groups may have around all groups, and the logarithms of their prior
+# weights. Low ones weigh more, so that groups are taken to differ until they are seen not to.
+_GROUP_CONCENTRATIONS = 2.0 ** np.arange(1, 11)
+_GROUP_LOG_PRIOR = -0.25 * np.log(_GROUP_CONCENTRATIONS)
 # New moves wait to be sorted in among the old until there are at least this many.
 _LEAST_BATCH = 1_000_000
 
@@ -130,6 +136,37 @@ def shrunk_rates(counts: Floats, group_rates: Floats, concentration: float) -> F
         (K, S, 2, S) the rates.
     """
     return normalised(counts + concentration * group_rates)
+
+
+def shrunk_group_rates(counts: Floats, pooled_rates: Floats) -> Floats:
+    """Give the posterior mean of each group's rates, around those of all groups.
+
+    Each state and action has its own concentration. Groups are too few to pin that down, so the
+    mean is over its posterior too.
+
+    Args:
+        counts: (G, S, 2, S) each group's moves.
+        pooled_rates: (S, 2, S) the rates of all groups, above 0 wherever a count is.
+
+    Returns:
+        (G, S, 2, S) the rates.
+    """
+    from scipy.special import gammaln, softmax  # SciPy is slow to load.
+
+    totals = counts.sum(axis=-1)
+    concentrations = _GROUP_CONCENTRATIONS[:, None, None, None]
+    log_likelihoods = gammaln(concentrations) - gammaln(concentrations + totals)
+    groups, states, actions, next_states = np.nonzero(counts)
+    weights = _GROUP_CONCENTRATIONS[:, None] * pooled_rates[states, actions, next_states]
+    of_moves = gammaln(weights + counts[groups, states, actions, next_states]) - gammaln(weights)
+    np.add.at(log_likelihoods, (slice(None), groups, states, actions), of_moves)
+
+    log_posterior = log_likelihoods.sum(axis=1) + _GROUP_LOG_PRIOR[:, None, None]
+    posterior = softmax(log_posterior, axis=0)[:, None]
+    weight_of_move = (posterior / (concentrations + totals)).sum(axis=0)
+    weight_of_pool = 1 - weight_of_move * totals
+    rates: Floats = weight_of_move[..., None] * counts + weight_of_pool[..., None] * pooled_rates
+    return rates
 
 
 class _Tallies:
