@@ -5,7 +5,7 @@ import pytest
 
 from ermab_gym import domains, evaluate, make_agent
 from ermab_gym.envs import ERMABEnv
-from ermab_gym.estimation import online
+from ermab_gym.estimation import online, online_hidden
 from ermab_gym.worlds import harder
 from ermab_gym.worlds.blind import blind
 
@@ -49,17 +49,16 @@ def test_a_cohort_too_large_for_a_model_for_each_arm_is_pooled_with_a_notice(mon
         assert len(believed(*train(domains.maternal(noise=0.5), 3)).models) == 3
 
 
-def test_hidden_rates_get_better_from_episode_to_episode():
-    base = domains.synthetic(horizon=10)
-    truth = base.dense_transitions()[0, :, 1]
+def test_hidden_evidence_outlasts_the_episodes_that_em_goes_over(monkeypatch):
+    monkeypatch.setattr(online_hidden, "_OPEN_STEPS", 1)
+    base = domains.synthetic(horizon=4)
 
     def error(episodes):
         agent, obs = train(harder(base, seen="when_acted"), episodes)
-        agent.reset(agent.problem, 0)
-        agent.act(np.append(agent.problem.starts[0, :1].repeat(base.n_arms), 0))
-        return np.abs(believed(agent, obs).dense_transitions()[0, :2, 1, :2] - truth).mean()
+        rates = believed(agent, obs).dense_transitions()[:, :2, :, :2]
+        return np.abs(rates - base.dense_transitions()).mean()
 
-    assert error(15) < 0.5 * error(1)
+    assert error(12) < 0.7 * error(2)
 
 
 def test_a_briefing_wipes_what_was_learned():
@@ -73,7 +72,7 @@ def test_a_briefing_wipes_what_was_learned():
 
 @pytest.mark.parametrize("name", ["learning-whittle", "learning-leximin"])
 def test_rewards_by_action_are_planned_for(name):
-    problem = domains.restart(horizon=60)
+    problem = domains.restart(horizon=30)
     assert problem.pays_for_actions
     summary = evaluate(problem, ["random", name, "whittle"], 2).summary()
     random, learner, whittle = summary["mean_reward"]

@@ -41,7 +41,7 @@ def test_identical_arms_pool_fully(seed):
 
 @pytest.mark.parametrize("concentration", [2, 10, 40])
 def test_the_concentration_is_recovered_and_beats_both_extremes(concentration):
-    counts, groups, truth = simulate(concentration, 0)
+    counts, groups, truth = simulate(concentration, 0, n_arms=1000)
     fit = fit_shrinkage(counts, groups)
     assert fit.concentration == pytest.approx(concentration, rel=0.2)
 
