@@ -1,10 +1,11 @@
 """Starting a study: where it runs, and the record of its settings that lets it resume."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
+from ..evaluation.agents import AgentSpec
 from ..evaluation.fingerprints import note_drift
 from ..evaluation.runner import Out, Runner, Trial, check_trials, open_runner
 from ..evaluation.setting import Setting
@@ -98,14 +99,33 @@ def open_study(
         "seeds": seeds,
         **question,
     }
-    with execution.open_runner(settings, may_add_agents) as runner:
-        try:
-            yield runner
-        finally:
-            if any(agent.may_keep_memory for agent in agents):
-                with suppress(Exception):  # It must not hide an error of the run's own.
-                    for before, after in zip(agents_before, describe_agents(), strict=True):
-                        note_drift(before, after)
+    with (
+        execution.open_runner(settings, may_add_agents) as runner,
+        noting_drift(agents, agents_before, describe_agents),
+    ):
+        yield runner
+
+
+@contextmanager
+def noting_drift(
+    agents: Sequence[AgentSpec],
+    descriptions: Sequence[object],
+    describe_agents: Callable[[], Sequence[object]],
+) -> Iterator[None]:
+    """Note how the block changes some agents, so that the same call can still resume its folder.
+
+    Args:
+        agents: the agents that the block plays.
+        descriptions: theirs, from before it.
+        describe_agents: describes them again.
+    """
+    try:
+        yield
+    finally:
+        if any(agent.may_keep_memory for agent in agents):
+            with suppress(Exception):  # It must not hide an error of the run's own.
+                for before, after in zip(descriptions, describe_agents(), strict=True):
+                    note_drift(before, after)
 
 
 def switches_on(**switches: bool) -> dict[str, bool]:

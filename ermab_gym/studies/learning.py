@@ -1,7 +1,7 @@
 """The study behind `learn`: agents that are not told the rates, beside references that are."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,6 @@ from ..evaluation.agents import (
     is_ours,
     parse_agents,
 )
-from ..evaluation.fingerprints import note_drift
 from ..evaluation.learning_run import MAX_EPISODES, LearningTask
 from ..evaluation.learning_runner import LearningRunner
 from ..evaluation.learning_store import claim_learning_folder
@@ -25,7 +24,7 @@ from ..evaluation.workers import open_workers
 from ..problem import Problem
 from ..randomness import agent_seed
 from ..worlds.blind import blind
-from .execution import DEFAULT_EXECUTION, Execution
+from .execution import DEFAULT_EXECUTION, Execution, noting_drift
 from .learning_results import LearningResults, References, reference_label
 from .learning_views import learning_outputs
 from .outputs import save_outputs
@@ -88,13 +87,8 @@ def run_learning(
     tasks = _tasks(setting, specs, references, seeds, episodes)
     with ExitStack() as stack:
         runner = _open_runner(stack, settings, execution)
-        try:
+        with noting_drift(specs, settings["agents"], describe_agents):
             played = runner.run(tasks)
-        finally:
-            if any(spec.may_keep_memory for spec in specs):
-                with suppress(Exception):  # It must not hide an error of the study's own.
-                    for before, after in zip(settings["agents"], describe_agents(), strict=True):
-                        note_drift(before, after)
         results = LearningResults(played, settings, runner.folder)
         if runner.folder is not None:
             save_outputs(runner.folder, learning_outputs(results), afresh=runner.replayed)

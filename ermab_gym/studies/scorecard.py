@@ -8,12 +8,11 @@ from typing import Any
 from ..checks import one_of
 from ..errors import InputError, Unconverged, notify
 from ..evaluation.agents import Agents, AgentSpec, agent_names, parse_agents
-from ..evaluation.fingerprints import note_drift
 from ..evaluation.runner import Out, Runner
 from ..evaluation.setting import Setting, parse_seeds
 from ..progress import progress_bar
 from . import scorecard_settings
-from .execution import Execution
+from .execution import Execution, noting_drift
 from .outputs import write_outputs
 from .referee import CannotPlayError, Refereed, try_first_step
 from .scorecard_results import Edition, Scorecard
@@ -78,12 +77,8 @@ def scorecard(
     # One bar covers the whole run, so the runner shows none of its own.
     with replace(execution, progress=False).open_runner(record) as runner:
         scales = find_scales(settings, seeds, execution)
-        try:
+        with noting_drift(specs, agents_before, describe_agents):
             outcomes = _play_all(runner, specs, settings, progress)
-        finally:
-            with suppress(Exception):  # It must not hide an error of the run's own.
-                for before, after in zip(agents_before, describe_agents(), strict=True):
-                    note_drift(before, after)
         card = Scorecard(edition, scales, outcomes, runner.folder)
         # A setting that failed last time may have been played now.
         write_outputs(runner, scorecard_outputs(card), afresh=True)
