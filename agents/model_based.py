@@ -12,8 +12,7 @@ from ermab_gym import Problem
 from ermab_gym.arms import ArmModels
 from ermab_gym.arrays import Bools, Choices, Floats, Ints
 from ermab_gym.checks import MAX_HORIZON, whole_number
-from ermab_gym.solvers.arm_classes import ArmClasses
-from ermab_gym.solvers.whittle import class_indices
+from ermab_gym.solvers import whittle_indices
 from ermab_gym.worlds.floor import with_floor
 
 from .tabular import TabularAgent
@@ -119,10 +118,10 @@ class _Plan:
         if steps_ahead != self._steps_ahead:
             self._steps_ahead = steps_ahead
             self._known.fill(np.nan)
-        cells = (self._believed.arm_types, states)
-        is_new = np.isnan(self._known[cells])
+        types = self._believed.arm_types
+        is_new = np.isnan(self._known[types, states])
         if is_new.any():
-            classes, class_of_arm = ArmClasses.of(self._believed, states)
-            new = classes[np.unique(class_of_arm[is_new])]
-            self._known[new.types, new.states] = class_indices(new, steps_ahead, index_cap=None)
-        return self._known[cells]
+            # Like arms in one state are solved once, so the other arms all borrow one new state.
+            asked = np.where(is_new, states, states[is_new][0])
+            self._known[types, asked] = whittle_indices(self._believed, asked, steps_ahead)
+        return self._known[types, states]

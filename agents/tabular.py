@@ -61,7 +61,7 @@ class KnownArms:
     def of(cls, problem: Problem, pools: Ints) -> Self:
         """Describe the arms of `problem`, given (N,) each arm's pool."""
         base = problem
-        base_states = np.arange(problem.n_states)
+        base_states: Ints = np.arange(problem.n_states)
         for origin in problem.origins:
             base = origin.base
             base_states = origin.base_states_of(base_states)

@@ -138,8 +138,8 @@ def test_the_indices_become_whittles_once_every_move_is_known(name, floor):
     problem = two_groups(4000, budget=2000, horizon=20, discount=0.9, exact_budget=True)
     agent = make_agent(name, floor=floor, lookahead=5)
     show_random_play(agent, problem)
-    states = np.arange(4000) % 3
-    for steps_left in (20, 3, 1):
+    for steps_left, n_states in [(20, 1), (19, 3), (3, 3), (1, 3)]:
+        states = np.arange(4000) % n_states
         true = whittle_indices(with_floor(problem, floor), states, min(steps_left, 5))
         assert agent.indices(states, steps_left) == pytest.approx(true, abs=0.03)
 
