@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
+from ..errors import InputError
 from ..evaluation.added_agents import AGENT_SWEEP
-from ..evaluation.agent_sweep import AgentSweep, sweep_agents
+from ..evaluation.agent_sweep import AgentSweep, sweep_agents, swept_options
 from ..evaluation.agents import Agents
 from ..evaluation.fingerprints import describe
 from ..evaluation.results import Results
 from ..evaluation.setting import Setting, parse_seeds
+from ..findings import Fix
 from .bounded import results_with_bounds, save_with_bounds
 from .compare_views import comparison_outputs
 from .default_agents import choose_agents
@@ -53,6 +55,12 @@ def compare_agents(
     variants = [variant.with_evidence(uncertainty) for variant in setting.sweep(sweep)]
     seeds = parse_seeds(seeds)
     specs, origins = sweep_agents(choose_agents(agents, variants, seeds), agent_sweep)
+    if setting.about.get("floor") and "floor" in swept_options(origins):
+        fixes = [Fix("floor"), Fix("agent_sweep")]
+        raise InputError(
+            f"The programme's {fixes[0]} would replace every floor in {fixes[1]}. Leave one out.",
+            fixes=fixes,
+        )
     trials = [(variant, agent) for variant in variants for agent in specs]
     question: dict[str, object] = {
         "sweep": _describe_sweep(sweep or {}),

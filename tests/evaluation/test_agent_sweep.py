@@ -74,6 +74,15 @@ def test_a_sweep_that_cannot_be_run_is_refused_before_any_file_is_made(sweep, me
     assert not Path("out").exists()
 
 
+def test_a_floor_is_swept_on_a_roster_unless_the_programmes_own_would_replace_it():
+    people = pd.DataFrame({"arm": range(6), "group": list("010101"), "state": list("012012")})
+    options = {"roster": people, "budget": 2, "agent_sweep": {"floor": [0, 0.3]}}
+    summary = evaluate(random_problem(), ["myopic"], 3, **options).summary()
+    assert summary["mean_reward"].nunique() == 2
+    with pytest.raises(InputError, match="would replace every floor"):
+        evaluate(random_problem(), ["myopic"], 3, floor=0.1, **options)
+
+
 def test_the_command_sweeps_an_option_and_draws_it(ermab):
     arguments = ["evaluate", "ERMAB-Synthetic-v0", "--agents", "random", "--seeds", 2]
     shown = ermab(*arguments, "--agent-sweep", "floor=0,0.1", "--out", "out")
