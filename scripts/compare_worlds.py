@@ -1,4 +1,4 @@
-"""Every agent on each harder world: python scripts/compare_worlds.py OUT [JOBS]
+"""The agents on each harder world: python scripts/compare_worlds.py OUT [JOBS]
 
 Prints the tables of docs/worlds.md, and exits with status 1 if a target is missed. It needs the rl
 extra. Repeating the command resumes it.
