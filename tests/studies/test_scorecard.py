@@ -263,3 +263,10 @@ def test_a_new_agent_gets_its_latex_table_from_one_command(ermab, monkeypatch, t
         "out/leaderboard.md"
     ).read_text(encoding="utf-8")
     assert Path("out/scorecard.png").exists()
+
+
+@pytest.mark.filterwarnings("ignore:Removing luck")
+def test_a_plan_with_one_stage_left_is_no_crash(monkeypatch):
+    ring = TINY[2]._replace(arguments={"horizon": 50})
+    monkeypatch.setattr(scorecard_settings, "SETTINGS", [ring])
+    assert ermab_gym.scorecard("learning-leximin", 1).table()["reason"].tolist() == [""]

@@ -218,7 +218,9 @@ class StagedProgram:
         departures = sparse.kron(sparse.eye_array(n_kinds * n_states), np.ones((1, n_actions)))
         ending = 1 / self._spans
         staying = np.where(self._is_pooled, kinds.discount, 1 - ending)
-        handing_on = sparse.eye_array(n_stages, k=-1) @ sparse.diags_array(1.0 - self._is_pooled)
+        # SciPy cannot multiply diagonal arrays if one is empty, as this is with a single stage.
+        to_next_stage = sparse.eye_array(n_stages, k=-1, format="csr")
+        handing_on = to_next_stage @ sparse.diags_array(1.0 - self._is_pooled)
         mixing = sparse.diags_array(staying) + sparse.diags_array(ending) @ handing_on
         flow = sparse.kron(each_stage, departures, "csr") - sparse.kron(mixing, arrivals, "csr")
 
