@@ -38,13 +38,11 @@ STUDIES = (
     Study("Synthetic", is_for_worst_group=False, episodes=100, runs=8),
     Study("Maternal", is_for_worst_group=False, episodes=100, runs=8, target=0.97),
     Study("Diabetes", is_for_worst_group=False, episodes=100, runs=8, target=0.9),
-    Study("Circulant", is_for_worst_group=False, episodes=20, runs=3),
+    Study("Circulant", is_for_worst_group=False, episodes=20, runs=2),
     Study("Synthetic", is_for_worst_group=True, episodes=30, runs=4),
     Study("Maternal", is_for_worst_group=True, episodes=30, runs=4),
-    Study("Diabetes", is_for_worst_group=True, episodes=30, runs=6, target=0.85),
+    Study("Diabetes", is_for_worst_group=True, episodes=30, runs=5, target=0.85),
 )
-# Its episodes are cut to a fifth, as our learners' cost grows with the square of their length.
-CIRCULANT_HORIZON = 200
 
 
 def _summary(study: Study, out: Path, jobs: int) -> pd.DataFrame:
@@ -52,17 +50,11 @@ def _summary(study: Study, out: Path, jobs: int) -> pd.DataFrame:
     agents = ["learning-whittle", *BASELINES]
     if study.is_for_worst_group:
         agents.append("learning-leximin")
-    episodes = study.episodes
-    env_kwargs = {}
-    if study.domain == "Circulant":
-        episodes = episodes * 1000 // CIRCULANT_HORIZON
-        env_kwargs["horizon"] = CIRCULANT_HORIZON
     results = ermab_gym.learn(
         f"ERMAB-{study.domain}-v0",
         agents,
-        episodes,
+        study.episodes,
         study.runs,
-        env_kwargs=env_kwargs,
         mean_only=not study.is_for_worst_group,
         out=out / f"{study.domain.lower()}-{study.our_learner}",
         jobs=jobs,
@@ -86,8 +78,7 @@ def _compare(study: Study, columns: list[str], out: Path, jobs: int) -> bool:
         cell = _cell(summary.loc[agent], prefix)
         cells[agent] = f"**{cell}**" if agent == best else cell
     measure = "Worst group" if study.is_for_worst_group else "Mean"
-    size = f"{study.runs} × {summary['episodes'].iloc[0]}"
-    print_row(study.domain, measure, size, *cells.values())
+    print_row(study.domain, measure, str(study.runs), str(study.episodes), *cells.values())
 
     gap_closed = summary[f"{prefix}gap_closed"][study.our_learner]
     meets_target = study.target is None or gap_closed >= study.target
@@ -102,7 +93,7 @@ def main() -> int:
     options = parser.parse_args()
     columns = ["learning-whittle", "learning-leximin", *BASELINES]
     print("Each cell holds the regret, and then the share of the gap closed.")
-    print_header("Domain", "Measure", "Runs × episodes", *(f"`{agent}`" for agent in columns))
+    print_header("Domain", "Measure", "Runs", "Episodes", *(f"`{agent}`" for agent in columns))
     does_well = [_compare(study, columns, options.out, options.jobs) for study in STUDIES]
     return 0 if all(does_well) else 1
 

@@ -15,8 +15,8 @@ from .shrinkage import ArmCounts, fit_shrinkage, shrunk_rates
 _GROWTH_BETWEEN_ESTIMATES = 1.05
 # The same for asking whether arms differ, while they seem alike.
 _GROWTH_BETWEEN_TESTS = 1.5
-# The most rates that a model for each arm may hold in all, which take 400 MB.
-_MOST_RATES = 50_000_000
+# The most rates that a model for each arm may hold in all. Building them takes about 1 GB.
+_MOST_RATES = 20_000_000
 # Arms' rates are made dense a few at a time, with about this many entries.
 _ENTRIES_AT_ONCE = 1_000_000
 

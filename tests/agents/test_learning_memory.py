@@ -49,16 +49,27 @@ def test_a_cohort_too_large_for_a_model_for_each_arm_is_pooled_with_a_notice(mon
         assert len(believed(*train(domains.maternal(noise=0.5), 3)).models) == 3
 
 
-def test_hidden_evidence_outlasts_the_episodes_that_em_goes_over(monkeypatch):
-    monkeypatch.setattr(online_hidden, "_OPEN_STEPS", 1)
-    base = domains.synthetic(horizon=4)
-
-    def error(episodes):
-        agent, obs = train(harder(base, seen="when_acted"), episodes)
-        rates = believed(agent, obs).dense_transitions()[:, :2, :, :2]
-        return np.abs(rates - base.dense_transitions()).mean()
-
-    assert error(12) < 0.7 * error(2)
+@pytest.mark.parametrize("open_steps", [1, 12])
+def test_hidden_rates_are_recovered_over_short_episodes(monkeypatch, open_steps):
+    monkeypatch.setattr(online_hidden, "_OPEN_STEPS", open_steps)
+    base = domains.synthetic(horizon=5, budget=100)
+    env = ERMABEnv(harder(base, seen="when_acted"))
+    told = blind(env.problem)
+    learner = online_hidden.HiddenLearner(told)
+    rng = np.random.default_rng(0)
+    errors = []
+    for seed in range(20):
+        learner.start_episode(told)
+        states = env.reset(seed=seed)[0][:-1]
+        learner.see(states, 5)
+        rates = learner.believed(states)[0].dense_transitions()[:, :2, :, :2]
+        errors.append(np.abs(rates - base.dense_transitions()).mean())
+        for _ in range(5):
+            actions = rng.integers(2, size=100)
+            next_states = env.step(actions)[0][:-1]
+            learner.add(states, actions, next_states)
+            states = next_states
+    assert errors[-1] < 0.5 * errors[1]
 
 
 def test_a_briefing_wipes_what_was_learned():
