@@ -3,7 +3,6 @@
 import json
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -11,10 +10,10 @@ from typing import Any
 from ..errors import InputError
 from ..findings import Fix
 from ..tables.folders import claim_folder, read_manifest, write_json
-from ..tables.saving import save_files
 from .added_agents import agents_by_label, rebuilt_agent, with_all_agents, with_only_agents
 from .episode import Episode
 from .fingerprints import find_opaque, has_drifted
+from .json_lines import JsonLines
 from .older_formats import is_older_form, with_current_labels, with_current_people
 
 FORMAT = "ermab-gym results"
@@ -68,32 +67,11 @@ def read_episodes(folder: Path) -> list[Episode]:
     Raises:
         InputError: if any other line is damaged.
     """
-    path = folder / JOURNAL
-    episodes = []
-    for number, line in enumerate(_whole_lines(path).splitlines(), start=1):
-        try:
-            episodes.append(Episode(**json.loads(line)))
-        except (ValueError, TypeError):
-            raise InputError(
-                f"{path}, line {number} is damaged. Delete that line and repeat the command, "
-                "which runs the episode again.",
-                file=str(path),
-                row=number,
-            ) from None
-    return episodes
+    return _episode_lines(folder).read()
 
 
-def _whole_lines(path: Path) -> bytes:
-    """Read a file up to its last newline. A missing file is empty."""
-    if not path.exists():
-        return b""
-    content = path.read_bytes()
-    return content[: content.rfind(b"\n") + 1]
-
-
-def _as_line(episode: Episode) -> bytes:
-    fields = {name: value for name, value in asdict(episode).items() if value is not None}
-    return (json.dumps(fields) + "\n").encode()
+def _episode_lines(folder: Path) -> JsonLines[Episode]:
+    return JsonLines(folder / JOURNAL, Episode, "episode")
 
 
 class Journal:
@@ -119,7 +97,7 @@ class Journal:
         self.unlisted: list[str] = []
         self.absent: list[str] = []
         self._folder = folder
-        self._path = folder / JOURNAL
+        self._lines = _episode_lines(folder)
         self._manifest = dict(manifest)
         self._may_add_agents = may_add_agents
         self._has_other_agents = False  # Than `run.json` has so far.
@@ -197,23 +175,17 @@ class Journal:
 
     def drop_unfinished_line(self) -> None:
         """Remove a last line that a crash cut short, so that the next episode starts its own."""
-        size = len(_whole_lines(self._path))
-        if self._path.exists() and self._path.stat().st_size > size:
-            with open(self._path, "r+b") as file:
-                file.truncate(size)
+        self._lines.drop_unfinished_line()
 
     def append(self, episode: Episode) -> None:
         """Save `episode` at the end of the journal."""
         self.record_agents()
         self._mark_outdated()
-        with open(self._path, "ab") as file:
-            file.write(_as_line(episode))
+        self._lines.append(episode)
 
     def rewrite(self, episodes: Iterable[Episode]) -> None:
         """Make the journal hold just `episodes`, in order. If it does already, leave it alone."""
-        content = b"".join(_as_line(episode) for episode in episodes)
-        if content != _whole_lines(self._path):
-            save_files({self._path: content}, overwrite=True)
+        self._lines.rewrite(episodes)
 
 
 @contextmanager

@@ -244,16 +244,17 @@ class LearningResults:
         curve = self.curve(references=True)
         return regret_figure(curve, self.agents, self.measures, self.is_discounted)
 
-    def to_latex(self, *, caption: str | None = None) -> str:
+    def to_latex(self, *, caption: str | None = None, label: str | None = None) -> str:
         """Write the summary as a table for a paper. It needs the `booktabs` package.
 
         Args:
             caption: plain text, which is escaped. By default it says what was run.
+            label: the key by which the paper refers to the table, such as "tab:regret".
 
         Returns:
             A `table` environment with a row for each agent. The best of each column is bold.
         """
-        return learning_latex(self, caption)
+        return learning_latex(self, caption, label)
 
     def __repr__(self) -> str:
         table = learning_table(self)

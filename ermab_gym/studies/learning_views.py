@@ -38,8 +38,8 @@ def learning_table(results: "LearningResults") -> Table:
     return table_from_columns(_title(results), columns, _notes(results))
 
 
-def learning_latex(results: "LearningResults", caption: str | None) -> str:
-    """Write `learning_table` for a paper, with the user's `caption` if given."""
+def learning_latex(results: "LearningResults", caption: str | None, label: str | None) -> str:
+    """Write `learning_table` for a paper, with the user's `caption` and `label` if given."""
     summary = _summary_in_percent(results)
     header = ["Agent"]
     best: dict[str, Best] = {}
@@ -55,7 +55,7 @@ def learning_latex(results: "LearningResults", caption: str | None) -> str:
                 row.append(Estimate(*estimate))
     if caption is None:
         caption = " ".join([f"{_title(results)}.", *_notes(results)])
-    return latex_table(header, [rows], caption, best)
+    return latex_table(header, [rows], caption, best, label=label)
 
 
 def learning_outputs(results: "LearningResults") -> StudyOutputs:

@@ -183,6 +183,7 @@ def test_the_curve_is_what_a_plain_loop_gives():
     by_episode = results.episodes().groupby("episode")["mean_reward"].mean()
     np.testing.assert_allclose(by_episode, curve["mean_reward"])
     assert "discounted" in results.to_latex()
+    assert r"\label{tab:regret}" in results.to_latex(label="tab:regret")
 
 
 def test_a_listed_planner_is_blind_and_is_not_its_reference():
