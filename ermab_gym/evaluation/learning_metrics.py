@@ -5,8 +5,8 @@ have a group. A table stands for the lowest of its columns' true means. So the m
 is the case of one column, and its intervals are Student's paired one and Fieller's.
 
 Which group is truly the lowest is not known, so an interval is worked out for each choice of
-groups, and they are joined as in `metrics.worst_group_interval`. Where any group's bound would do,
-the tightest is taken, and those groups share the chance of error. Otherwise the loosest is taken.
+groups, and they are joined as in `worst_group_difference`. Where any group's bound would do, the
+tightest is taken, and those groups share the chance of error. Otherwise the loosest is taken.
 """
 
 import math
@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
+from .differences import worst_group_difference
 from .group_means import GroupMeans
 from .metrics import TAIL, Interval, t_quantile
 
@@ -67,17 +68,8 @@ def regret_interval(agent: Floats, reference: Floats) -> Interval:
     """
     if len(agent) > 1 and np.array_equal(agent, reference, equal_nan=True):
         return Interval(0.0, 0.0, 0.0)  # Whichever group is lowest, it is the same on both sides.
-    own = _candidates(agent)
-    best = _candidates(reference)
-    freedom = min(own.freedom, best.freedom)
-    # The axes are the reference's group, which the regret rises with, and the agent's.
-    differences = best.means[:, None] - own.means
-    errors = np.linalg.norm(best.errors[:, None] - own.errors, axis=-1)
-    lows = differences - t_quantile(freedom, TAIL / len(own.means)) * errors
-    highs = differences + t_quantile(freedom, TAIL / len(best.means)) * errors
-    low = lows.max(axis=1).min()
-    high = highs.min(axis=0).max()
-    return Interval(float(differences[0, 0]), float(low), float(high))
+    both = np.hstack([reference, agent])
+    return worst_group_difference(both, plain=both)
 
 
 def share_interval(agent: Floats, start: Floats, reference: Floats) -> Interval:
