@@ -148,6 +148,7 @@ class Runner:
         assert self._journal is not None
         n_saved = sum(key in self._finished for key in keys)
         if n_saved < len(keys):
+            self._journal.mark_outdated()
             notify(
                 f"{self.folder} holds only {n_saved:,} of the {len(keys):,} episodes of {label}, "
                 "so these results leave it out. List it among the agents to finish it."
@@ -171,7 +172,8 @@ class Runner:
                 kept.append(episode)
         # Episodes finish in any order, and equal runs should leave equal files.
         self._journal.rewrite(self.episodes() + kept)
-        self._journal.mark_up_to_date()
+        if not kept:
+            self._journal.mark_up_to_date()
 
     def episodes(self) -> list[Episode]:
         """Return every episode asked for so far, once each, in the order first asked for."""

@@ -22,7 +22,7 @@ FORMAT_VERSION = 3
 MANIFEST = "run.json"
 JOURNAL = "episodes.jsonl"
 BOUNDS = "bounds.json"
-# It is there from a change to the agents or their episodes until the study's files show that.
+# It is there for as long as the study's files may not show all of the folder's agents.
 _OUTDATED_MARK = ".outdated"
 
 _FIRST_FORMAT_BY_CONTENTS = 3
@@ -150,7 +150,7 @@ class Journal:
     def accept(self) -> None:
         """Bring an older folder up to this format, so that it need not be played again."""
         if self.is_older:
-            self._mark_outdated()
+            self.mark_outdated()
             # The labels go first. If the run stops between the two, the next one only replays.
             self.rewrite(self.read())
             self._write_manifest()
@@ -158,14 +158,15 @@ class Journal:
     def record_agents(self) -> None:
         """Save the list of agents, if it has changed. `append` does that before it needs it."""
         if self._has_other_agents:
-            self._mark_outdated()
+            self.mark_outdated()
             self._write_manifest()
 
     def _write_manifest(self) -> None:
         write_json(self._folder / MANIFEST, self._manifest)
         self._has_other_agents = False
 
-    def _mark_outdated(self) -> None:
+    def mark_outdated(self) -> None:
+        """Note that the tables and figures lack an agent, so that a later run remakes them."""
         if self._may_add_agents:
             (self._folder / _OUTDATED_MARK).touch()
 
@@ -180,7 +181,6 @@ class Journal:
     def append(self, episode: Episode) -> None:
         """Save `episode` at the end of the journal."""
         self.record_agents()
-        self._mark_outdated()
         self._lines.append(episode)
 
     def rewrite(self, episodes: Iterable[Episode]) -> None:

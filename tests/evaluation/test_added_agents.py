@@ -119,7 +119,7 @@ def test_the_users_unfinished_agent_is_kept_but_not_shown_until_it_is_listed(pla
     with pytest.warns(Notice, match="only 1 of the 2 episodes of FirstArms"):
         assert run(["random"]).agents == ["random"]
     played.clear()
-    run([FirstArms()])
+    run([FirstArms(), "random"])
     assert played == ["FirstArms"]
     assert folder_contents("out") == folder_contents("fresh")
 
