@@ -151,9 +151,9 @@ def test_an_agent_that_never_worked_can_be_mended_under_its_label():
     "step",
     [
         "ermab_gym.evaluation.store.write_json",
-        "ermab_gym.evaluation.store._as_line",
+        "ermab_gym.evaluation.store.Journal.rewrite",
         "ermab_gym.studies.outputs.save_files",
-        "ermab_gym.evaluation.store.save_files",
+        "ermab_gym.evaluation.store.JsonLines.append",
     ],
 )
 def test_a_stop_at_any_write_leaves_a_folder_that_opens_and_resumes(step, monkeypatch):
