@@ -7,12 +7,12 @@ cannot be written is not kept.
 import hashlib
 import json
 import os
-import sys
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import platformdirs
 
 from ..errors import InputError
 from ..evaluation.packing import our_source_digest
@@ -30,13 +30,7 @@ def cache_folder() -> Path:
     chosen = os.environ.get(FOLDER_VARIABLE)
     if chosen:
         return Path(chosen).expanduser()
-    if sys.platform == "win32":
-        caches = os.environ.get("LOCALAPPDATA") or "~/AppData/Local"
-    elif sys.platform == "darwin":
-        caches = "~/Library/Caches"
-    else:
-        caches = os.environ.get("XDG_CACHE_HOME") or "~/.cache"
-    return Path(caches).expanduser() / "ermab-gym"
+    return platformdirs.user_cache_path("ermab-gym", appauthor=False)
 
 
 def read_cached(key: object) -> Any:
