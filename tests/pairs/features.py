@@ -16,7 +16,7 @@ from ermab_gym import wrappers as w
 from ermab_gym.arms import ArmModels
 from ermab_gym.envs import ERMABEnv
 
-from ..helpers import ROOT, custom_arguments
+from ..helpers import LEARNING_BASELINES, ROOT, custom_arguments
 
 HORIZON = 5
 N_ARMS = 12
@@ -261,13 +261,12 @@ REFUSED = {
     ("exact budget", "enrolment"): "too few arms",
     ("exact budget", "varying rules"): "too few arms",
 }
-_BASELINE_LEARNERS = ("thompson", "ucwhittle", "wiql", "qwi")
 for hiding in ("hidden A1c", "seen when acted", "short max_age"):
-    REFUSED |= {(hiding, agent): "needs to see" for agent in _BASELINE_LEARNERS}
+    REFUSED |= {(hiding, agent): "needs to see" for agent in LEARNING_BASELINES}
 _NEED_TWO_ACTIONS = (
     *("exact budget", "seen when acted", "short max_age", "rest", "cap", "enrolment"),
     "budget split",
     *("mnw-eg", "stationary-whittle", "ftva", "floor", "learner"),
-    *_BASELINE_LEARNERS,
+    *LEARNING_BASELINES,
 )
 REFUSED |= {("several actions", other): "two actions" for other in _NEED_TWO_ACTIONS}
