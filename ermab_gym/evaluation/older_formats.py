@@ -21,6 +21,9 @@ from .episode import Episode
 from .fingerprints import CONTENTS_MARK, FINGERPRINT_MARK, OPAQUE_MARK, holds_digest
 from .setting import sweep_label
 
+# Our agents that followed another rule in formats 1 and 2.
+CHANGED_AGENTS = ("learning-whittle", "learning-leximin")
+
 _PICKLE_HASH = re.compile(r"(?P<name>\S+) [0-9a-f]{32}")
 _FORMAT_2_MARK = " sha256:"
 

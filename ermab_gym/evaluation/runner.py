@@ -15,6 +15,7 @@ from .added_agents import agents_by_label, rebuilt_agent
 from .agents import AgentSpec
 from .episode import Episode, EpisodeKey, Task
 from .memory import run_watched
+from .older_formats import CHANGED_AGENTS
 from .results import episode_notices
 from .setting import Setting
 from .store import Journal, open_journal
@@ -97,6 +98,7 @@ class Runner:
         self._confirm([task for task in tasks if task.key in self._unconfirmed])
 
         missing = [task for task in tasks if task.key not in self._finished]
+        self._warn_of_mixed_rules(missing)
         with closing(self._play(missing, title, len(tasks))) as episodes:
             for episode in episodes:
                 if self._journal is not None:
@@ -191,6 +193,18 @@ class Runner:
                 tasks.append(Task(setting, agent, seed, keep_steps, keep_luck, watch_memory))
         return tasks
 
+    def _warn_of_mixed_rules(self, missing: list[Task]) -> None:
+        """Give a notice for each agent whose saved episodes are of a rule that has changed."""
+        if self._journal is None or not self._journal.is_older:
+            return
+        saved = {key.agent for key in self._finished}
+        changed = {task.agent.label for task in missing if _has_changed(task.agent)}
+        for label in sorted(changed & saved):
+            notify(
+                f"Agent {label} estimates the rates in another way than the release that began "
+                f"{self.folder}, so its results there mix the two. Give {Fix('out')} a new folder."
+            )
+
     def _confirm(self, tasks: list[Task]) -> None:
         """Play saved episodes again, and accept the folder once all have come out the same."""
         with closing(self._play(tasks, "Checking saved episodes", len(tasks))) as episodes:
@@ -235,6 +249,10 @@ class Runner:
             for episode in episodes:
                 yield episode
                 advance(1)
+
+
+def _has_changed(agent: AgentSpec) -> bool:
+    return isinstance(agent.source, str) and agent.source in CHANGED_AGENTS
 
 
 @contextmanager

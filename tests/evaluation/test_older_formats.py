@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ermab_gym import InputError, evaluate, load_results
+from ermab_gym import InputError, Notice, evaluate, load_results
 
 from ..helpers import CORRECTED_COLUMNS, DATA, FirstArms, folder_contents, random_problem
 
@@ -92,3 +92,16 @@ def test_a_changed_run_is_refused_and_leaves_the_folder_alone(name, change, mess
     with pytest.raises(InputError, match=message):
         STUDIES[name](**change)
     assert folder_contents("out") == folder_contents(SAMPLES / name)
+
+
+def test_finishing_an_older_folder_of_a_changed_agent_gives_a_notice():
+    def study():
+        evaluate("Synthetic", ["learning-whittle"], 2, env_kwargs={"horizon": 2}, out="out")
+
+    study()
+    manifest = json.loads(Path("out/run.json").read_text())
+    Path("out/run.json").write_text(json.dumps(manifest | {"format_version": 2}))
+    journal = Path("out/episodes.jsonl")
+    journal.write_text(journal.read_text().splitlines(keepends=True)[0])
+    with pytest.warns(Notice, match="mix the two"):
+        study()
