@@ -11,7 +11,7 @@ from ..arrays import Action, Choices, Floats, Ints
 from ..checks import whole_number
 from ..envs import ERMABEnv
 from ..envs.lookup import bare
-from ..errors import Notice, Unconverged, collect_notices
+from ..errors import Notice, Unconverged, collect_notices, notify
 from ..problem import Problem
 from ..randomness import Stream, agent_seed, stream
 from ..solvers.luck import surprises
@@ -286,6 +286,12 @@ def _action_uses(problem: Problem, actions: Choices) -> Ints:
     return counts.reshape(problem.n_groups, problem.n_actions)
 
 
+def warn_if_observer(agent: Agent, label: str) -> None:
+    """Give a notice if the user's `agent` has a method `observe`, which only `learn` calls."""
+    if is_observer(agent) and not is_ours(agent):
+        notify(_NEVER_OBSERVES.format(agent=label))
+
+
 def run_episode(task: Task) -> Episode:
     """Play one episode. It depends on the task alone, so on no order, worker or other agent.
 
@@ -307,14 +313,13 @@ def run_episode(task: Task) -> Episode:
     try:
         with collect_notices() as notices, drift_reported_elsewhere():
             agent = task.build_agent()
+            warn_if_observer(agent, task.agent.label)
             for step in play_steps(env, agent, problem, task.seed):
                 tally.add(step)
     except Exception as error:
         error.add_note(f"(Agent {task.agent.label}, {task.setting.label}, seed {task.seed}.)")
         raise
 
-    if is_observer(agent) and not is_ours(agent):
-        notices.append(Notice(_NEVER_OBSERVES.format(agent=task.agent.label)))
     if has_untold_beliefs(world):
         notices.append(Notice(_TOO_NARROW))
     gaps = [notice.gap for notice in notices if isinstance(notice, Unconverged)]

@@ -8,6 +8,7 @@ from typing import Any
 from ..envs.dynamics import Luck, parse_action
 from ..errors import InputError, collect_notices
 from ..evaluation.agents import AgentSpec
+from ..evaluation.episode import warn_if_observer
 from ..evaluation.setting import Setting
 from ..problem import Problem
 from ..randomness import agent_seed
@@ -34,6 +35,7 @@ class Refereed:
     def __init__(self, spec: AgentSpec) -> None:
         with _blamed_on_agent(REFUSED):
             self._agent = spec.build()
+        warn_if_observer(self._agent, spec.label)
         self._rules = Luck(seed=0)  # Nothing is drawn, since a bad action is never mended.
 
     def reset(self, problem: Problem, seed: int | None) -> None:

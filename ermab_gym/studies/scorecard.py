@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from ..checks import one_of
-from ..errors import InputError, Unconverged, notify
+from ..errors import InputError, Unconverged, collect_notices, notify
 from ..evaluation.agents import Agents, AgentSpec, agent_names, parse_agents
 from ..evaluation.runner import Out, Runner
 from ..evaluation.setting import Setting, parse_seeds
@@ -129,7 +129,7 @@ def _describe(spec: AgentSpec, settings: Sequence[Setting], seed: int) -> dict[s
     """Describe an agent for `run.json`, as it is on the first setting that it can start."""
     for setting in settings:
         problem = setting.problem(seed)
-        with suppress(CannotPlayError):
+        with suppress(CannotPlayError), collect_notices():  # The episodes will give them again.
             if not spec.is_built_in:  # Ours are known by name, and are not reset.
                 Refereed(spec).reset(problem, seed)
             return spec.describe(problem)

@@ -132,6 +132,16 @@ def test_an_agent_that_skips_a_setting_is_never_ranked_with_the_others():
         assert f"({whittle['mean_score']:.1f} " in text
 
 
+def test_a_learner_of_the_users_is_told_that_it_cannot_learn_here():
+    class Listens(FirstArms):
+        def observe(self, obs, action, next_obs):
+            raise AssertionError
+
+    with pytest.warns(Notice, match="observe, which is not called") as notices:
+        ermab_gym.scorecard([Listens], envs=["Small"], seeds=2, out="out")
+    assert len(notices) == 1
+
+
 def test_a_part_of_the_list_is_not_ranked_either():
     summary = ermab_gym.scorecard("myopic", 8, envs=["Ring"]).summary()
     assert summary.loc[0, ["played", "settings"]].tolist() == [1, 4]
