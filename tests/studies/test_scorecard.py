@@ -138,7 +138,7 @@ def test_a_learner_of_the_users_is_told_that_it_cannot_learn_here():
             raise AssertionError
 
     with pytest.warns(Notice, match="observe, which is not called") as notices:
-        ermab_gym.scorecard([Listens], envs=["Small"], seeds=2, out="out")
+        ermab_gym.scorecard([Listens], envs=["Small"], seeds=8, out="out")
     assert len(notices) == 1
 
 
