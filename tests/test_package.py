@@ -122,7 +122,7 @@ def test_a_cache_that_cannot_be_saved_is_skipped_and_never_serves_old_code(tmp_p
     def run(factor, file_size_limit="hard"):
         source = f"""
 import resource
-from ermab_gym.solvers.kernels.compiling import compiled
+from ermab_gym.compiling import compiled
 _, hard = resource.getrlimit(resource.RLIMIT_FSIZE)
 @compiled()
 def scale(number):
@@ -153,7 +153,7 @@ def test_every_dependency_has_a_minimum_that_the_script_pins():
 def test_a_damaged_cache_is_compiled_again_and_mended(tmp_path, monkeypatch, ending):
     import numba
 
-    from ermab_gym.solvers.kernels.compiling import compiled
+    from ermab_gym.compiling import compiled
 
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
     Path("doubling.py").write_text("def double(number):\n    return 2 * number\n")

@@ -8,7 +8,6 @@
     random_policy   the value of acting at random, and each move's surprise against it
     tables          the arm models, in the form that every kernel takes
     lanes           the type of eight floats with which `induction` solves eight arms at once
-    compiling       the decorators that compile a kernel
     chunks          running a kernel on several threads
 
 Kernels check nothing. Their callers pass valid states, and arrays of the stated shapes.

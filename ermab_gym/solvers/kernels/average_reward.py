@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Bools, Floats, Ints
-from .compiling import kernel
+from ...compiling import kernel
 
 # A move with no more than this chance is taken never to happen.
 _LEAST_CHANCE = 1e-12

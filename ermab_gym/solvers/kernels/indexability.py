@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...arrays import Bools, Floats, Ints
-from .compiling import kernel
+from ...compiling import kernel
 from .tables import Tables
 
 # Both are shares of the widest possible index.

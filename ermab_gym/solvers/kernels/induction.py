@@ -31,7 +31,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...arrays import Bools, Floats, Ints
-from .compiling import kernel, kernel_helper
+from ...compiling import kernel, kernel_helper
 from .lanes import BYTES_PER_FLOAT, LANES, Lanes, broadcast, if_greater, load, store
 from .tables import Tables, TrueOrNone
 

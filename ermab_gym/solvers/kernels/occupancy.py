@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Bools, Floats, Ints
-from .compiling import kernel, kernel_helper
+from ...compiling import kernel, kernel_helper
 
 
 class Chains(NamedTuple):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Bools, Floats, Ints
-from .compiling import kernel
+from ...compiling import kernel
 
 
 class RandomPolicy(NamedTuple):

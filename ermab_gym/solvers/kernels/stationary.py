@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Bools, Floats, Ints
-from .compiling import kernel, kernel_helper
+from ...compiling import kernel, kernel_helper
 
 # What a sweep finds out about an arm.
 INDEXABLE = 0
