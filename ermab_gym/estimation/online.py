@@ -40,6 +40,8 @@ class Learner:
             actions than two that cost 0 and 1.
     """
 
+    _believed: Problem | None
+
     def __init__(self, problem: Problem, fitted: Fitted | None = None) -> None:
         require_unit_costs(problem.models.costs, "Learning the rates")
         self.concentration = np.inf
@@ -99,7 +101,7 @@ class Learner:
         # An underlying state pays as the first state that shows as it, and allows acting if any do.
         examples = np.where(self._is_ever_allowed, shows_and_allows, shows_as).argmax(axis=0)
         self._types = RewardTypes.of(problem, examples, problem.groups)
-        self._believed: Problem | None = None
+        self._believed = None
 
     def _estimate(self) -> None:
         """Estimate the concentration and the groups' rates."""

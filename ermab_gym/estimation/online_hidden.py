@@ -36,6 +36,11 @@ class HiddenLearner:
         InputError: if `fitted` has a state that the base problem lacks.
     """
 
+    _steps_left: int | None
+    _beliefs: list[Floats]  # at each step of the last trail
+    _earned: Floats
+    _n_steps_earned: int
+
     def __init__(self, problem: Problem, fitted: Fitted | None = None) -> None:
         self._read(problem)
         self._settled_counts = first_counts(problem, problem.origins[-1].base.state_names, fitted)
@@ -150,11 +155,11 @@ class HiddenLearner:
         if states is not None:
             trail.steps.append(Step(states.copy(), np.zeros(len(states), dtype=bool)))
         self._trails.append(trail)
-        self._steps_left: int | None = None
+        self._steps_left = None
         self._forget_beliefs()
 
     def _forget_beliefs(self) -> None:
-        self._beliefs: list[Floats] = []  # at each step of the last trail
+        self._beliefs = []
         self._earned = np.zeros(self._problem.n_groups)
         self._n_steps_earned = 0
 

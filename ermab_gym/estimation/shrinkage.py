@@ -159,7 +159,8 @@ def shrunk_group_rates(counts: Floats, pooled_rates: Floats) -> Floats:
     groups, states, actions, next_states = np.nonzero(counts)
     weights = _GROUP_CONCENTRATIONS[:, None] * pooled_rates[states, actions, next_states]
     of_moves = gammaln(weights + counts[groups, states, actions, next_states]) - gammaln(weights)
-    np.add.at(log_likelihoods, (slice(None), groups, states, actions), of_moves)
+    by_row = np.moveaxis(log_likelihoods, 0, -1)  # A view, with the concentrations last.
+    np.add.at(by_row, (groups, states, actions), of_moves.T)
 
     log_posterior = log_likelihoods.sum(axis=1) + _GROUP_LOG_PRIOR[:, None, None]
     posterior = softmax(log_posterior, axis=0)[:, None]

@@ -388,7 +388,7 @@ def parse_agents(agents: Agents) -> list[AgentSpec]:
     return list(by_label.values())
 
 
-def is_ours(agent: Agent) -> bool:
+def is_ours(agent: object) -> bool:
     """Say whether an agent's class is one of this project's, and not a user's subclass of one."""
     return package_of(type(agent)) in OUR_PACKAGES
 
