@@ -362,10 +362,11 @@ class ArmModels:
         Returns:
             (..., N) the next states.
         """
-        return self._sampler.next_states(arm_types, states, actions, uniforms)
+        return self.sampler.next_states(arm_types, states, actions, uniforms)
 
     @cached_property
-    def _sampler(self) -> Sampler:
+    def sampler(self) -> Sampler:
+        """What `sample` draws with. It keeps the tables that it builds."""
         return Sampler(self.row_start, self.successors, self.probabilities, self.n_actions)
 
     def __eq__(self, other: object) -> bool:

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Bools, Choices, Floats, Ints
 from ..checks import one_of, require_memory, whole_number
 from ..errors import InputError
+from ..sampling import PaddedRows
 from . import dynamics, rendering
 from .env import ERMABEnv
 from .registration import Domain, make_problem
@@ -173,7 +174,8 @@ class ERMABVectorEnv(dynamics.Core, VectorEnv):
             last_step = min(last_step, self.max_episode_steps)
         running = self._steps < last_step
         finished = ~running
-        if self.autoreset_mode is AutoresetMode.DISABLED and finished.any():
+        has_finished = bool(finished.any())
+        if has_finished and self.autoreset_mode is AutoresetMode.DISABLED:
             raise gym.error.ResetNeeded(
                 "A copy has finished, and autoreset is disabled. Call "
                 'reset(options={"reset_mask": terminated | truncated}) before step().'
@@ -183,10 +185,11 @@ class ERMABVectorEnv(dynamics.Core, VectorEnv):
         rewards, infos = dynamics.step_rewards(problem, self._states, acted)
         infos["dropped_actions"] = dropped
 
-        # A copy that finished at the last step spends this one restarting, and is paid nothing.
-        rewards[finished] = 0
-        for values in infos.values():
-            values[finished] = 0
+        if has_finished:
+            # A copy that finished at the last step spends this one restarting, and is paid nothing.
+            rewards[finished] = 0
+            for values in infos.values():
+                values[finished] = 0
         if self.reward_record is not None:
             self.reward_record.append(rewards.copy())
         if self.action_record is not None:
@@ -194,7 +197,8 @@ class ERMABVectorEnv(dynamics.Core, VectorEnv):
                 self.action_record[copy, int(self._steps[copy])] = acted[copy].copy()
         self._earned += infos["group_rewards"]
         self._advance(acted, running)
-        self._restart(finished, {})
+        if has_finished:
+            self._restart(finished, {})
 
         terminated = self._steps == problem.horizon
         if self.max_episode_steps is None:
@@ -303,15 +307,41 @@ class ERMABVectorEnv(dynamics.Core, VectorEnv):
         return dropped
 
     def _advance(self, acted: Choices, running: Bools) -> None:
-        """Move every arm. A finished copy draws nothing, and its move is about to be discarded."""
+        """Move every arm. A finished copy draws nothing, and is about to restart."""
+        padded = self._current.models.sampler.padded_rows
+        if padded is None:
+            self._move_with_numpy(acted, running)
+        else:
+            self._move_with_kernel(acted, running, padded)
+        self._acted = acted
+        self._steps += 1
+
+    def _move_with_kernel(self, acted: Choices, running: Bools, padded: PaddedRows) -> None:
+        """Draw the next states in one compiled loop, straight from each copy's generator."""
+        from .kernels import move_arms
+
+        # The addresses are read afresh, since a reset, a copy or a pickle brings other generators.
+        interfaces = [luck.draws.bit_generator.ctypes for luck in self._lucks]
+        addresses = np.array([interface.state_address for interface in interfaces], dtype=np.uintp)
+        move_arms(
+            self._states,
+            np.ascontiguousarray(acted),
+            running,
+            self._current.arm_types,
+            padded.thresholds,
+            padded.successors,
+            interfaces[0].next_double,
+            addresses,
+        )
+
+    def _move_with_numpy(self, acted: Choices, running: Bools) -> None:
+        """Draw the next states as the single env does, which suits a table of any size."""
         uniforms = np.zeros(self._states.shape)
         for luck, row, is_running in zip(self._lucks, uniforms, running.tolist(), strict=True):
             if is_running:
                 luck.draws.random(out=row)
         problem = self._current
         self._states = problem.models.sample(problem.arm_types, self._states, acted, uniforms)
-        self._acted = acted
-        self._steps += 1
 
     def _take_final_entries(self, ended: Bools, infos: dict[str, Any]) -> dict[str, Any]:
         """Return "final_obs" and "final_info" for the `ended` copies, and zero them in `infos`."""
