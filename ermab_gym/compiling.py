@@ -11,6 +11,7 @@ from numba import njit
 from numba.core.base import BaseContext
 from numba.core.caching import FunctionCache
 from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 
 _Parameters = ParamSpec("_Parameters")
 _Result = TypeVar("_Result")
@@ -21,8 +22,11 @@ class _OptionalCache(FunctionCache):
 
     def load_overload(self, sig: object, target_context: BaseContext) -> CompileResult | None:
         """Return the code cached for the signature `sig`, or None if none can be read."""
+        # Numba's own method first loads its whole compiler, and SciPy with it. Code that is
+        # compiled already needs only the memory allocator.
+        rtsys.initialize(target_context)
         try:
-            return super().load_overload(sig, target_context)
+            return self._load_overload(sig, target_context)
         except Exception:
             # A crash or a cut copy leaves a file that can fail to unpickle in any way. Saving reads
             # the index too, so start an empty one.

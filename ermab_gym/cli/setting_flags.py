@@ -17,6 +17,7 @@ from ..findings import settings_spelled
 from ..programme.settings import Settings
 from ..programme.settings.kinds import Shape
 from .spelling import as_flag, flag_of
+from .start_up import load_for_good
 
 if TYPE_CHECKING:
     from ..programme.programme import Programme
@@ -89,6 +90,7 @@ def takes_programme(layout: Layout) -> Callable[[Command], Command]:
 
         def command(settings_file: Path | None, **given: Any) -> None:
             own = {parameter.name: given.pop(parameter.name) for parameter in own_parameters}
+            load_for_good("ermab_gym.programme.programme")
             with settings_spelled(layout.spell):
                 function(_programme(settings_file, given), **own)
 

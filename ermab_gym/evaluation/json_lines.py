@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterable
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Generic, TypeVar
 
@@ -74,5 +74,7 @@ class JsonLines(Generic[Record]):
 
 
 def _as_line(record: "DataclassInstance") -> bytes:
-    fields = {name: value for name, value in asdict(record).items() if value is not None}
-    return (json.dumps(fields) + "\n").encode()
+    # `asdict` would copy every number, so it is left to the records within this one.
+    values = {field.name: getattr(record, field.name) for field in fields(record)}
+    given = {name: value for name, value in values.items() if value is not None}
+    return (json.dumps(given, default=asdict) + "\n").encode()

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import product
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -23,30 +23,16 @@ from ..worlds import harder
 from ..worlds.building import with_edges_of
 from ..worlds.drift import drift_reported_elsewhere
 from .agents import Agent, AgentSpec
+from .budget_variants import BudgetVariants, Draw, EpisodeProblems
 from .fingerprints import describe, fingerprint
 from .setting_cache import Cohort, Model, PlayedProblem, SettingCache
 
 # An env id, `module:Id`, `module:function`, a `Problem`, or a function that makes one.
 EnvLike: TypeAlias = str | Problem | Callable[..., Problem]
 
-# From the problem that agents plan on to one world that they may really meet.
-Draw: TypeAlias = Callable[[Problem, np.random.Generator], Problem]
-
 # Training draws its seeds from here up, so that no policy is evaluated on luck it has met.
 FIRST_TRAINING_SEED = 2**31
 _MAX_SEEDS = 1_000_000
-
-
-class EpisodeProblems(NamedTuple):
-    """The two problems of an episode. They differ only in a setting that has a `draw`.
-
-    Attributes:
-        planned: what the agent plans on.
-        world: what really happens.
-    """
-
-    planned: Problem
-    world: Problem
 
 
 @dataclass(frozen=True)
@@ -214,6 +200,13 @@ class Setting:
 
     def problems(self, seed: int) -> EpisodeProblems:
         """Return what agents plan on, and what really happens, in the episode of `seed`."""
+        if isinstance(self.domain, Problem) and self.arguments.keys() <= {"budget"}:
+            if self._cache.variants is None:
+                self._cache.variants = BudgetVariants(self.domain, self.draw, self.rules)
+            if self._cache.variants.is_small:
+                budget = self.budgets.get(seed, self.arguments.get("budget", self.domain.budget))
+                return self._cache.variants.problems(seed, whole_number("budget", budget))
+
         if self.draw is None:
             played = self._cache.last_played
             if played is None or played.label != self.label or played.seed != seed:

@@ -15,6 +15,7 @@ from ..model_files.custom_reading import CustomModel
 from ..model_files.loading import read_model_of
 from ..model_files.published import GroupTable
 from ..problem import Problem
+from .budget_variants import BudgetVariants
 from .fingerprints import file_digest, require_unchanged
 
 Model = GroupTable | CustomModel
@@ -155,10 +156,12 @@ class SettingCache:
         models: the model files and tables.
         function: what the domain has made, if it is the user's function.
         last_played: the problem of the latest episode, on which the agents take turns.
+        variants: the problems at each budget, if the domain is a `Problem` and has been played.
         accepts_cohort_seed: whether the domain can be given `cohort_seed`, or None until known.
     """
 
     models: ModelCache = field(default_factory=ModelCache)
     function: FunctionCache = field(default_factory=FunctionCache)
     last_played: PlayedProblem | None = None
+    variants: BudgetVariants | None = None
     accepts_cohort_seed: bool | None = None

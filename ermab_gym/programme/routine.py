@@ -112,9 +112,10 @@ class MonthlyRoutine:
 
         action = self._agent.act(observation(states, planning_step))
         chosen = parse_action(action, states.shape, n_actions=2).astype(bool)
-        if chosen.sum() > problem.budget:
+        n_chosen = np.count_nonzero(chosen)
+        if n_chosen > problem.budget:
             raise InputError(
-                f"The agent chose {chosen.sum()} arms, over the budget of {problem.budget}."
+                f"The agent chose {n_chosen} arms, over the budget of {problem.budget}."
             )
         if self._briefed_agent is None:
             chosen = chosen & helpable
@@ -129,8 +130,8 @@ class MonthlyRoutine:
         waited_longer = np.minimum(history.waited + 1, NEVER)
         self._history_so_far = replace(
             history,
-            reward_sums=np.vstack([history.reward_sums, group_rewards]),
-            record_counts=np.vstack([history.record_counts, problem.group_sizes]),
+            reward_sums=np.concatenate([history.reward_sums, group_rewards[None]]),
+            record_counts=np.concatenate([history.record_counts, problem.group_sizes[None]]),
             waited=np.where(chosen, 1, waited_longer),
         )
 

@@ -1,11 +1,14 @@
 """Finite-horizon Whittle indices, and the arm values that they come from."""
 
 import sys
+from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Bools, Floats, Ints
+from ..arms import ArmModels
+from ..arrays import Bools, Floats, Ints, frozen
 from ..checks import MAX_HORIZON, real_number, whole_number
 from ..costs import require_unit_costs
 from ..errors import InputError
@@ -16,6 +19,8 @@ from .kernels.chunks import in_chunks
 
 # Indices that differ by less than this share of the reward range differ only by rounding.
 _TIE = 1e-10
+# Up to this many probabilities, `can_help` solves every model in every state and keeps the answers.
+_FEW_PROBABILITIES = 2_000
 
 
 def whittle_indices(
@@ -129,15 +134,51 @@ def can_help(problem: Problem, states: Ints, steps_left: int) -> Bools:
         (N,) whether acting now adds reward, either with free actions after it or with none.
     """
     require_unit_costs(problem.models.costs, "can_help")
+    if problem.models.probabilities.size <= _FEW_PROBABILITIES:
+        models = _ByIdentity(id(problem.models), problem.models)
+        helps = _helps_by_state_and_model(models, problem.discount, steps_left)
+        return helps[states, problem.arm_types]
     classes, class_of_arm = ArmClasses.of(problem, states)
+    return _helps_by_class(classes, steps_left)[class_of_arm]
+
+
+@dataclass(frozen=True)
+class _ByIdentity:
+    """Models as the key of a cache. They are held, so that no others can take their `id`."""
+
+    identity: int
+    models: ArmModels = field(compare=False)
+
+
+@lru_cache(maxsize=256)
+def _helps_by_state_and_model(key: _ByIdentity, discount: float, steps_left: int) -> Bools:
+    """Return (S, T) whether acting adds reward. A forecast asks the same in each of its runs."""
+    models = key.models
+    shape = (models.n_states, len(models))
+    states, types = np.indices(shape).reshape(2, -1)
+    classes = ArmClasses(
+        models,
+        groups=np.zeros_like(types),
+        states=states,
+        types=types,
+        counts=np.ones(len(types)),
+        discount=discount,
+        exact_budget=False,
+        horizon=steps_left,
+    )
+    return frozen(_helps_by_class(classes, steps_left).reshape(shape))
+
+
+def _helps_by_class(classes: ArmClasses, steps_left: int) -> Bools:
+    """Return (C,) whether acting now adds reward, with free actions after it or with none."""
     helps = np.zeros(len(classes), dtype=bool)
     for later_charge in (0.0, np.inf):
         charges = np.full(steps_left, later_charge)
         # A gain that is only rounding error does not count.
-        charges[0] = tie_tolerance(problem)
+        charges[0] = _TIE * classes.models.reward_span
         _, acts_now = actions_wanted(classes, charges)
         helps[acts_now] = True
-    return helps[class_of_arm]
+    return helps
 
 
 def actions_wanted(classes: ArmClasses, charges: Floats) -> tuple[Floats, Bools]:
