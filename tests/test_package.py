@@ -34,6 +34,24 @@ print(sorted({HEAVY} & set(sys.modules)))
     assert python("-c", code).strip() == "[]"
 
 
+def test_a_single_wrapped_env_loads_nothing_heavy():
+    code = f"""
+import sys, gymnasium as gym, numpy as np
+from ermab_gym import Problem
+from ermab_gym.envs import ERMABEnv
+from ermab_gym.wrappers import *
+moves = np.full((4, 2, 3, 2), 0.5)
+costly = Problem.from_dense(moves, np.ones((4, 2)), [0, 0, 1, 1], budget=3, costs=[0, 1, 2])
+for bare in (gym.make("ERMAB-Diabetes-v0"), ERMABEnv(costly)):
+    for kind in (PriorityAction, ScoreAction):
+        env = MaximinReward(kind(CountObservation(bare)))
+        env.reset()
+        env.step(env.action_space.sample())
+print(sorted({HEAVY} & set(sys.modules)))
+"""
+    assert python("-c", code).strip() == "[]"
+
+
 def test_importing_the_agents_and_solvers_loads_no_sparse_matrices():
     code = "import sys, ermab_agents, ermab_gym.solvers; print('scipy.sparse' in sys.modules)"
     assert python("-c", code).strip() == "False"

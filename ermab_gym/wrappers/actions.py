@@ -185,10 +185,10 @@ class ActionEncoding(ERMABWrapper, gym.ActionWrapper[Any, Any, Any], ABC):
         problem = self.problem
         require_unit_costs(problem.models.costs, type(self).__name__, _USE_PRIORITIES)
         if not problem.models.forbidden:
-            return top_k_rows(scores, problem.budget, self._rng)
+            return _top_k(scores, problem.budget, self._rng)
         allowed = problem.allowed[situation.states]
         allowed_scores = np.where(allowed, scores, -np.inf)
-        return allowed & top_k_rows(allowed_scores, problem.budget, self._rng)
+        return allowed & _top_k(allowed_scores, problem.budget, self._rng)
 
     def _by_priority(self, priorities: Floats, situation: Situation) -> Action:
         """Give the (..., N) actions that the arms' (..., N, A) priorities choose."""
@@ -250,10 +250,10 @@ class PriorityAction(ActionEncoding):
 
     def _choose(self, values: Floats, situation: Situation) -> Choices:
         problem = self.problem
-        entries = problem.groups * problem.n_states + situation.states
         if problem.has_unit_costs:
-            arm_priorities = np.take_along_axis(values, entries, axis=-1)
+            arm_priorities = _arm_priorities(values, situation.states, problem)
             return self._highest_scores(arm_priorities, situation)
+        entries = problem.groups * problem.n_states + situation.states
         by_action = values.reshape(*values.shape[:-1], -1, problem.n_actions)
         arm_priorities = np.take_along_axis(by_action, entries[..., None], axis=-2)
         return self._by_priority(arm_priorities, situation)
@@ -298,3 +298,25 @@ class BudgetSplitAction(ActionEncoding):
         budget = min(self.problem.budget, int(available.sum()))
         group_budgets = apportion(weights, available, budget, self._rng)
         return ranking.top_in_groups(group_budgets, self._rng)
+
+
+def _arm_priorities(priorities: Floats, states: Ints, problem: Problem) -> Floats:
+    """Give (..., N) each arm's priority, from (..., G·S) `priorities` and (..., N) `states`."""
+    batch_shape = (len(states), problem.n_groups * problem.n_states)
+    if priorities.shape != batch_shape:
+        entries = problem.groups * problem.n_states + states
+        return np.take_along_axis(priorities, entries, axis=-1)
+    from . import kernels  # Imported late, because it loads Numba.
+
+    return kernels.arm_priorities(priorities, states, problem.groups, problem.n_states)
+
+
+def _top_k(scores: Floats, k: int, rng: np.random.Generator) -> Bools:
+    """Do as `top_k_rows`, with the same draws. A batch of (C, N) `scores` takes a compiled loop."""
+    fits_kernel = scores.ndim == 2 and scores.dtype == np.float64  # A subclass may give any type.
+    if not fits_kernel or not 0 < k < scores.shape[1]:
+        return top_k_rows(scores, k, rng)
+    from . import kernels  # Imported late, because it loads Numba.
+
+    cuts = np.partition(scores, -k)[:, -k].copy()
+    return kernels.top_k_rows(scores, cuts, k, rng.random(scores.shape))

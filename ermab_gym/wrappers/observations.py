@@ -131,18 +131,17 @@ class CountObservation(ObservationEncoding):
 
     def _features(self, states: Ints) -> Floats:
         problem = self.problem
-        size = self._size()
-        entries = problem.groups * problem.n_states + states
+        if states.ndim == 1:
+            entries = problem.groups * problem.n_states + states
+            counts = np.bincount(entries, minlength=self._size())
+            return counts / problem.group_sizes.repeat(problem.n_states)
 
-        # Each copy in a batch gets entries of its own, so that one `bincount` counts them all.
-        entries = entries.reshape(-1, problem.n_arms)
-        n_copies = len(entries)
-        entries += size * np.arange(n_copies)[:, None]
-        counts = np.bincount(entries.ravel(), minlength=n_copies * size)
+        from .kernels import state_counts  # Imported late, because it loads Numba.
 
-        batch_shape = states.shape[:-1]
-        group_sizes = problem.group_sizes.repeat(problem.n_states)
-        return counts.reshape(*batch_shape, size) / group_sizes
+        rows = states.reshape(-1, states.shape[-1])
+        shares = state_counts(rows, problem.groups, problem.n_groups, problem.n_states)
+        shares /= problem.group_sizes.repeat(problem.n_states)
+        return shares.reshape(*states.shape[:-1], -1)
 
 
 class ArmFeatureObservation(ObservationEncoding):

@@ -27,23 +27,23 @@ def actions_by_priority(
     priorities = priorities.reshape(-1, n_arms, n_actions)
     of_offers = priorities[..., 1:]
     is_offered = (of_offers >= priorities[..., :1]) & may_act.reshape(-1, n_arms, 1)
-    places = _places(of_offers.reshape(len(priorities), -1), rng).reshape(of_offers.shape)
-    return _take_offers(places, is_offered, costs[1:], budget).reshape(may_act.shape)
+    order = _order(of_offers.reshape(len(priorities), -1), rng)
+    if may_act.ndim > 1:
+        from . import kernels  # Imported late, because it loads Numba.
+
+        return kernels.take_offers(order, is_offered, costs[1:], budget).reshape(may_act.shape)
+    return _take_offers(order[0], is_offered[0], costs[1:], budget)
 
 
-def _places(priorities: Floats, rng: np.random.Generator) -> Ints:
-    """Give each of (C, M) priorities its place in its row, highest first, with ties at random."""
+def _order(priorities: Floats, rng: np.random.Generator) -> Ints:
+    """Give the order that sorts each row of (C, M) priorities, highest first and ties at random."""
     # As whole numbers, unequal priorities keep their order when a fraction is added.
-    levels = np.unique(priorities).searchsorted(priorities)
-    order = (rng.random(priorities.shape) - levels).argsort(axis=1)
-    places = np.empty_like(order)
-    rows = np.arange(len(order))[:, None]
-    places[rows, order] = np.arange(order.shape[1])
-    return places
+    _, levels = np.unique(priorities, return_inverse=True)
+    return (rng.random(priorities.shape) - levels.reshape(priorities.shape)).argsort(axis=1)
 
 
-def _take_offers(places: Ints, is_offered: Bools, costs: Ints, budget: int) -> Action:
-    """Go down the list, and take each offer that the budget can still pay for.
+def _take_offers(order: Ints, is_offered: Bools, costs: Ints, budget: int) -> Action:
+    """Go down one env's list, and take each offer that the budget can still pay for.
 
     An arm that has an action already takes only a dearer one, and then pays the difference.
 
@@ -52,36 +52,36 @@ def _take_offers(places: Ints, is_offered: Bools, costs: Ints, budget: int) -> A
     between two costs, so the number of rounds does not grow with the number of arms.
 
     Args:
-        places: (C, N, K) for each copy of the env, the place in its list of each arm's offer of
-            each action but resting. A copy's places run from 0 to N·K - 1.
-        is_offered: (C, N, K) whether each offer may be taken at all.
+        order: (N·K,) the list. An arm's offer k, of action k + 1, has the number `arm * K + k`.
+        is_offered: (N, K) whether each offer may be taken at all.
         costs: (K,) the cost of each action but resting.
-        budget: the most that one copy may spend.
+        budget: the most that may be spent.
 
     Returns:
-        (C, N) each arm's action, where 0 is resting and k + 1 is offer k.
+        (N,) each arm's action, where 0 is resting.
     """
-    n_copies, n_arms, n_offers = places.shape
+    n_arms, n_offers = is_offered.shape
+    places = np.empty_like(order)
+    places[order] = np.arange(len(order))
     # From here on the first axis holds an arm's offers, in the order in which they come up.
-    offers = places.argsort(axis=-1).transpose(2, 0, 1).copy()
-    copies = np.arange(n_copies)[:, None]
-    entries = (copies * n_arms + np.arange(n_arms)) * n_offers + offers
+    offers = places.reshape(n_arms, n_offers).argsort(axis=1).T.copy()
+    entries = np.arange(n_arms) * n_offers + offers
     places = places.take(entries)
     is_open = is_offered.take(entries)
     offer_costs = costs.take(offers)
 
-    actions = np.zeros((n_copies, n_arms), dtype=np.int64)
-    paid = np.zeros((n_copies, n_arms), dtype=np.int64)
+    actions = np.zeros(n_arms, dtype=np.int64)
+    paid = np.zeros(n_arms, dtype=np.int64)
     while True:
-        budget_left = budget - paid.sum(axis=1, keepdims=True)
+        budget_left = budget - paid.sum()
         is_open &= (offer_costs > paid) | (actions == 0)
         is_open &= offer_costs - paid <= budget_left
         if not is_open.any():
             return actions.astype(np.int8)
 
-        extra_costs = np.zeros((n_copies, n_arms * n_offers), dtype=np.int64)
-        extra_costs[copies, places] = _extra_costs(offer_costs * is_open, paid)
-        n_affordable = (extra_costs.cumsum(axis=1) <= budget_left).sum(axis=1, keepdims=True)
+        extra_costs = np.zeros(n_arms * n_offers, dtype=np.int64)
+        extra_costs[places] = _extra_costs(offer_costs * is_open, paid)
+        n_affordable = np.count_nonzero(extra_costs.cumsum() <= budget_left)
         is_reached = is_open & (places < n_affordable)
         for turn in range(n_offers):
             is_taken = is_reached[turn] & ((offer_costs[turn] > paid) | (actions == 0))
@@ -90,7 +90,7 @@ def _take_offers(places: Ints, is_offered: Bools, costs: Ints, budget: int) -> A
 
 
 def _extra_costs(offer_costs: Ints, paid: Ints) -> Ints:
-    """Give (K, C, N) what each offer adds to (C, N) `paid`, if the arm's earlier ones are taken."""
+    """Give (K, N) what each offer adds to (N,) `paid`, if the arm's earlier ones are taken."""
     extra_costs = np.empty_like(offer_costs)
     for turn, turn_costs in enumerate(offer_costs):
         extra_costs[turn] = np.maximum(turn_costs - paid, 0)

@@ -60,16 +60,19 @@ def one_offer_at_a_time(priorities, may_act, costs, budget, tie_keys):
     budget=st.integers(0, 50) | st.just(2_000_003),
     n_levels=st.sampled_from([1, 3, 1_000]),
 )
-def test_the_rounds_equal_taking_one_offer_at_a_time(seed, costs, n_arms, budget, n_levels):
+def test_the_choice_equals_taking_one_offer_at_a_time(seed, costs, n_arms, budget, n_levels):
     costs = np.array([0, *costs])
     rng = np.random.default_rng(seed + 1)
     priorities = rng.integers(n_levels, size=(4, n_arms, len(costs))) / n_levels
     may_act = rng.random((4, n_arms)) < 0.9
     actions = actions_by_priority(priorities, may_act, costs, budget, np.random.default_rng(seed))
     tie_keys = np.random.default_rng(seed).random((4, n_arms, len(costs) - 1))
+    ties = np.random.default_rng(seed)
     for copy, chosen in enumerate(actions):
         slow = one_offer_at_a_time(priorities[copy], may_act[copy], costs, budget, tie_keys[copy])
         assert chosen.tolist() == slow
+        alone = actions_by_priority(priorities[copy], may_act[copy], costs, budget, ties)
+        assert alone.tolist() == slow
 
 
 @pytest.mark.parametrize(
