@@ -22,6 +22,7 @@ from benchmark_actions import several_actions
 from benchmark_files import files
 from benchmark_long import long_horizons
 from benchmark_stationary import stationary
+from benchmark_steps import steps
 from timing import Row, Work, in_new_process, median_seconds, memory_row, ratio_row, seconds
 
 import ermab_gym
@@ -254,6 +255,7 @@ SECTIONS = {
     "distinct": distinct,
     "scaling": scaling,
     "vector": vector,
+    "steps": steps,
     "sweep": sweep,
     "files": files,
     "stationary": stationary,
