@@ -30,6 +30,7 @@ from .problem_fields import (
     parts_of_kept_models,
     with_allowed,
 )
+from .step_table import StepTable, make_step_table
 
 __all__ = ["Problem"]
 
@@ -465,6 +466,11 @@ class Problem:
             InputError: if the shape is wrong, or an entry is not a state.
         """
         return index_array("states", states, self.n_arms, self.n_states)
+
+    @cached_property
+    def _step_table(self) -> StepTable | None:
+        """The table from which the envs play a small problem. It is kept here for them to share."""
+        return make_step_table(self.models, self.arm_types, self.reward_parts.values())
 
     @cached_property
     def _order_by_group(self) -> Ints | None:

@@ -15,16 +15,14 @@ _WIDEST_ROW_SUMMED = 16
 # Rows are padded to one width if none is wider than this, and the result has no more entries.
 _WIDEST_ROW_PADDED = 16
 _LARGEST_PADDED_TABLE = 2**20
-# NumPy copies a padded row for each draw, which beats a search only while the draws are few.
-_MOST_DRAWS_PADDED = 2**12
 
 
 class PaddedRows(NamedTuple):
     """A table's rows, all at the width W of the widest, so that a draw needs no search.
 
     Attributes:
-        thresholds: (T, S, A, W) each edge's threshold. It is infinite from a row's last edge on.
-        successors: (S, A, W) each edge's next state. Those beyond a row's end are never taken.
+        thresholds: (TSA, W) each edge's threshold. It is infinite from a row's last edge on.
+        successors: (SA, W) each edge's next state. Those beyond a row's end are never taken.
     """
 
     thresholds: Floats
@@ -48,7 +46,6 @@ class Sampler:
         self, row_start: Ints, successors: Ints, probabilities: Floats, n_actions: int
     ) -> None:
         self._n_actions = n_actions
-        self._n_rows = len(row_start) - 1
         self._row_start = row_start
         self._successors = successors
         self._probabilities = probabilities
@@ -62,8 +59,6 @@ class Sampler:
     ) -> Ints:
         """Draw each arm's next state. The arguments and the result are `ArmModels.sample`'s."""
         rows = self._n_actions * states + actions
-        if uniforms.size <= _MOST_DRAWS_PADDED and self.padded_rows is not None:
-            return self._states_from_padded(self.padded_rows, arm_types, rows, uniforms)
         # Where each arm's model starts in the flattened (T, E) table.
         offsets = arm_types * len(self._successors)
         if self._probabilities.size > _LARGE_TABLE and self._widest_row <= _WIDEST_ROW_SUMMED:
@@ -75,26 +70,16 @@ class Sampler:
     @cached_property
     def padded_rows(self) -> PaddedRows | None:
         """The table with its rows padded, or None if it is too wide or too large for that."""
-        n_models = len(self._probabilities)
+        n_rows = len(self._probabilities) * (len(self._row_start) - 1)
         width = self._widest_row
-        if width > _WIDEST_ROW_PADDED or n_models * self._n_rows * width > _LARGEST_PADDED_TABLE:
+        if width > _WIDEST_ROW_PADDED or n_rows * width > _LARGEST_PADDED_TABLE:
             return None
         edges = self._row_start[:-1, None] + np.arange(width)
         chances = self._probabilities.take(edges, axis=1, mode="clip")
         chances *= edges < self._row_start[1:, None]
-        thresholds = _thresholds(chances).reshape(n_models, -1, self._n_actions, width)
-        successors = self._successors.take(edges, mode="clip").reshape(thresholds.shape[1:])
+        thresholds = _thresholds(chances).reshape(n_rows, width)
+        successors = self._successors.take(edges, mode="clip")
         return PaddedRows(frozen(thresholds), frozen(successors))
-
-    def _states_from_padded(
-        self, padded: PaddedRows, arm_types: Ints, rows: Ints, uniforms: Floats
-    ) -> Ints:
-        """Compare each arm's draw with all of its row, and take the first edge that is above it."""
-        width = self._widest_row
-        by_row = padded.thresholds.reshape(-1, width)
-        thresholds = by_row.take(arm_types * self._n_rows + rows, axis=0)
-        places = (uniforms[..., None] < thresholds).argmax(axis=-1)
-        return padded.successors.take(rows * width + places)
 
     def _edges_by_search(self, rows: Ints, offsets: Ints, uniforms: Floats) -> Ints:
         """Run a binary search within each arm's row of stored thresholds, for all arms at once."""

@@ -5,7 +5,7 @@ those stay as they are.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -25,6 +25,7 @@ RENDER_MODES = ("rgb_array", "ansi")
 # Gymnasium's mark for a generator whose seed is not known.
 _UNKNOWN_SEED = -1
 _BYTES_PER_SEED = 16
+_BYTE_DTYPES = (np.dtype(np.int8), np.dtype(np.bool_), np.dtype(np.uint8))
 
 
 def check_options(render_mode: str | None, on_over_budget: str) -> None:
@@ -367,6 +368,11 @@ def parse_action(action: ArrayLike, shape: tuple[int, ...], n_actions: int) -> C
         raise InputError(
             f"The action must have shape {shape}, with {entry} for each arm, not {array.shape}."
         )
+    if n_actions == 2 and array.dtype in _BYTE_DTYPES:
+        chosen = array.astype(bool)
+        # The quickest test that there are only 0s and 1s: any other byte has changed.
+        if chosen.tobytes() == array.tobytes():
+            return chosen
     acted: Choices = array == 1
     valid = acted | (array == 0)
     if n_actions > 2:
@@ -375,30 +381,56 @@ def parse_action(action: ArrayLike, shape: tuple[int, ...], n_actions: int) -> C
             has_number = array == number
             acted[has_number] = number
             valid |= has_number
-    if not valid.all():
+    if np.count_nonzero(valid) < valid.size:
         found = array[~valid].tolist()[0]
         entries = "0 and 1" if n_actions == 2 else f"whole numbers from 0 to {n_actions - 1}"
         raise InputError(f"The action must hold only {entries}, but it holds {found!r}.")
     return acted
 
 
-def step_rewards(problem: Problem, states: Ints, acted: Choices) -> tuple[Floats, dict[str, Any]]:
-    """Compute one step's reward, as in the paper's Eq. 1.
+def play_arms(
+    problem: Problem, states: Ints, acted: Choices, uniforms: Floats
+) -> tuple[Floats, dict[str, Any], Ints]:
+    """Pay one step's reward and move every arm, in a problem of any size.
 
     Args:
         problem: the problem.
         states: (..., N) each arm's state before the move.
         acted: (..., N) each arm's action.
+        uniforms: (..., N) one draw from [0, 1) for each arm.
+
+    Returns:
+        The two results of `mean_rewards`, and (..., N) the next states.
+    """
+    reward, info = mean_rewards(problem, _paid_to_arms(problem, states, acted))
+    return reward, info, problem.models.sample(problem.arm_types, states, acted, uniforms)
+
+
+def _paid_to_arms(problem: Problem, states: Ints, acted: Choices) -> Iterator[Floats]:
+    """Yield (..., N) each arm's reward and then each part, so that they are not all held at once."""
+    yield problem.arm_rewards(states, acted)
+    for name in problem.reward_parts:
+        yield problem.arm_parts(name, states)
+
+
+def mean_rewards(problem: Problem, paid: Iterable[Floats]) -> tuple[Floats, dict[str, Any]]:
+    """Compute one step's reward, as in the paper's Eq. 1.
+
+    Args:
+        problem: the problem.
+        paid: (..., N) each arm's reward, and then the same for each of the problem's reward parts.
 
     Returns:
         (...) the mean reward over arms, and the entries for `info`: (..., G) "group_rewards", and
-        (...) the mean of each of the problem's reward parts.
+        (...) the mean of each reward part.
     """
-    group_sums = problem.group_sums(problem.arm_rewards(states, acted))
+    n_arms = problem.n_arms
+    by_arm = iter(paid)
+    group_sums = problem.group_sums(next(by_arm))
     info = {"group_rewards": group_sums / problem.group_sizes}
     for name in problem.reward_parts:
-        info[name] = problem.arm_parts(name, states).sum(axis=-1) / problem.n_arms
-    return group_sums.sum(axis=-1) / problem.n_arms, info
+        info[name] = np.add.reduce(next(by_arm), axis=-1) / n_arms
+    return np.add.reduce(group_sums, axis=-1) / n_arms, info
 
 
 def reset_info(problem: Problem, shape: tuple[int, ...] = ()) -> dict[str, Any]:

@@ -12,6 +12,9 @@ from . import dynamics, rendering
 from .registration import Domain, make_problem
 from .replacing import fitted_observation_space
 
+# A `StepTable` saves NumPy calls but copies more, which pays only while the arms are few.
+_MOST_ARMS_BY_TABLE = 500
+
 
 class ERMABEnv(dynamics.Core, gym.Env[Ints, Any]):
     """A restless bandit with groups and a budget on each step's action.
@@ -133,18 +136,23 @@ class ERMABEnv(dynamics.Core, gym.Env[Ints, Any]):
         problem = self.current_problem
         if self._states is None or self._step == problem.horizon:
             raise gym.error.ResetNeeded("No episode is running. Call reset() before step().")
-        acted = dynamics.parse_action(action, (problem.n_arms,), problem.n_actions)
+        n_arms = problem.n_arms
+        acted = dynamics.parse_action(action, (n_arms,), problem.n_actions)
         dropped = self._luck.enforce_rules(acted, problem, self._states, self.on_over_budget)
-        reward, info = dynamics.step_rewards(problem, self._states, acted)
+
+        # One draw for each arm whatever the action, so that all agents meet the same luck.
+        uniforms = self._luck.draws.random(n_arms)
+        table = problem._step_table if n_arms <= _MOST_ARMS_BY_TABLE else None
+        if table is None:
+            reward, info, self._states = dynamics.play_arms(problem, self._states, acted, uniforms)
+        else:
+            paid, self._states = table.play(self._states, acted, uniforms)
+            reward, info = dynamics.mean_rewards(problem, paid)
         info["dropped_actions"] = dropped
         if self.reward_record is not None:
             self.reward_record.append(reward)
         if self.action_record is not None:
             self.action_record[(self._step,)] = acted
-
-        # One draw for each arm whatever the action, so that all agents meet the same luck.
-        uniforms = self._luck.draws.random(problem.n_arms)
-        self._states = problem.models.sample(problem.arm_types, self._states, acted, uniforms)
         self._acted = acted
         self._earned += info["group_rewards"]
         self._step += 1

@@ -1,51 +1,91 @@
 """The vector env's compiled loop. Importing this loads Numba, so it waits for the first step.
 
-Sums of rewards are left to NumPy, whose order of addition the single env's results follow.
+Sums of rewards are left to NumPy, so that they are added in the same order as the single env's.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ..arrays import Bools, Choices, Floats, Ints
-from ..compiling import kernel_helper
+from ..compiling import kernel
+from ..step_table import StepTable
 
 
-@kernel_helper
-def move_arms(
+def play_copies(
+    table: StepTable,
     states: Ints,
     acted: Choices,
     running: Bools,
-    arm_types: Ints,
-    thresholds: Floats,
-    successors: Ints,
-    next_double: Callable[[int], float],
-    generators: Ints,
-) -> None:
-    """Draw the next state of every arm in the running copies. No index is checked.
+    generators: Sequence[np.random.Generator],
+) -> Floats:
+    """Do what `StepTable.play` does, for many copies. No state or action is checked.
 
     Args:
-        states: (copies, N) each arm's state, which is changed in place.
+        table: the problem's table.
+        states: (copies, N) each arm's state, which becomes its next state in place.
         acted: (copies, N) each arm's action.
-        running: (copies,) which copies move. The others draw nothing.
-        arm_types: (N,) each arm's model.
-        thresholds: (T, S, A, W) as in `PaddedRows`.
-        successors: (S, A, W) as in `PaddedRows`.
-        next_double: NumPy's C function behind `Generator.random`, which takes a state's address.
-        generators: (copies,) the address of each copy's generator state.
+        running: (copies,) which copies move. The others draw nothing, and are paid nothing.
+        generators: each copy's generator, all of one kind. It moves on as with `random(N)`.
+
+    Returns:
+        (K, copies, N) each arm's reward and reward parts.
+    """
+    # The addresses are read afresh, since a reset, a copy or a pickle brings other generators.
+    interfaces = [generator.bit_generator.ctypes for generator in generators]
+    addresses = np.array([interface.state_address for interface in interfaces], dtype=np.uintp)
+    n_values = table.values.shape[1]
+    paid = np.empty((n_values, *states.shape))
+    _play_copies(
+        *table,
+        tuple(range(n_values)),
+        tuple(range(table.thresholds.shape[1])),
+        interfaces[0].next_double,
+        addresses,
+        states,
+        np.ascontiguousarray(acted),
+        running,
+        paid,
+    )
+    return paid
+
+
+@kernel
+def _play_copies(
+    n_actions: int,
+    first_rows: Ints,
+    values: Floats,
+    thresholds: Floats,
+    successors: Ints,
+    value_columns: tuple[int, ...],
+    threshold_columns: tuple[int, ...],
+    next_double: Callable[[int], float],
+    addresses: Ints,
+    states: Ints,
+    acted: Choices,
+    running: Bools,
+    paid: Floats,
+) -> None:
+    """Fill `paid` and move `states`. The first five arguments are a `StepTable`'s fields.
+
+    The columns come as tuples because a tuple's length is known when compiling, which lets Numba
+    unroll the loops over them. `next_double` is NumPy's C function behind `Generator.random`, and
+    takes the address of a generator's state.
     """
     n_copies, n_arms = states.shape
-    width = thresholds.shape[-1]
     for copy in range(n_copies):
         if not running[copy]:
+            paid[:, copy] = 0.0
             continue
+        address = addresses[copy]
         for arm in range(n_arms):
-            uniform = next_double(generators[copy])
+            uniform = next_double(address)
+            row_in_model = n_actions * states[copy, arm] + acted[copy, arm]
             # Unsigned indices spare Numba a test for negative ones.
-            model = np.uintp(arm_types[arm])
-            state = np.uintp(states[copy, arm])
-            action = np.uintp(acted[copy, arm])
+            row = np.uintp(first_rows[arm] + row_in_model)
+            for column in range(len(value_columns)):
+                paid[column, copy, arm] = values[row, column]
             passed = 0
-            for place in range(width - 1):
-                passed += uniform >= thresholds[model, state, action, place]
-            states[copy, arm] = successors[state, action, np.uintp(passed)]
+            for column in range(len(threshold_columns) - 1):  # No draw passes the last one.
+                passed += uniform >= thresholds[row, column]
+            states[copy, arm] = successors[np.uintp(row_in_model), np.uintp(passed)]

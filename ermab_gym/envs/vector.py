@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 from ..arrays import Bools, Choices, Floats, Ints
 from ..checks import one_of, require_memory, whole_number
 from ..errors import InputError
-from ..sampling import PaddedRows
 from . import dynamics, rendering
 from .env import ERMABEnv
 from .registration import Domain, make_problem
@@ -182,21 +181,16 @@ class ERMABVectorEnv(dynamics.Core, VectorEnv):
             )
         acted = dynamics.parse_action(actions, self._states.shape, problem.n_actions)
         dropped = self._enforce_rules(acted, running)
-        rewards, infos = dynamics.step_rewards(problem, self._states, acted)
+        rewards, infos = self._play(acted, running)
         infos["dropped_actions"] = dropped
-
-        if has_finished:
-            # A copy that finished at the last step spends this one restarting, and is paid nothing.
-            rewards[finished] = 0
-            for values in infos.values():
-                values[finished] = 0
         if self.reward_record is not None:
             self.reward_record.append(rewards.copy())
         if self.action_record is not None:
             for copy in np.flatnonzero(running).tolist():
                 self.action_record[copy, int(self._steps[copy])] = acted[copy].copy()
         self._earned += infos["group_rewards"]
-        self._advance(acted, running)
+        self._acted = acted
+        self._steps += 1
         if has_finished:
             self._restart(finished, {})
 
@@ -306,42 +300,27 @@ class ERMABVectorEnv(dynamics.Core, VectorEnv):
             )
         return dropped
 
-    def _advance(self, acted: Choices, running: Bools) -> None:
-        """Move every arm. A finished copy draws nothing, and is about to restart."""
-        padded = self._current.models.sampler.padded_rows
-        if padded is None:
-            self._move_with_numpy(acted, running)
-        else:
-            self._move_with_kernel(acted, running, padded)
-        self._acted = acted
-        self._steps += 1
+    def _play(self, acted: Choices, running: Bools) -> tuple[Floats, dict[str, Any]]:
+        """Pay and move the running copies. Returns what `dynamics.mean_rewards` does.
 
-    def _move_with_kernel(self, acted: Choices, running: Bools, padded: PaddedRows) -> None:
-        """Draw the next states in one compiled loop, straight from each copy's generator."""
-        from .kernels import move_arms
-
-        # The addresses are read afresh, since a reset, a copy or a pickle brings other generators.
-        interfaces = [luck.draws.bit_generator.ctypes for luck in self._lucks]
-        addresses = np.array([interface.state_address for interface in interfaces], dtype=np.uintp)
-        move_arms(
-            self._states,
-            np.ascontiguousarray(acted),
-            running,
-            self._current.arm_types,
-            padded.thresholds,
-            padded.successors,
-            interfaces[0].next_double,
-            addresses,
-        )
-
-    def _move_with_numpy(self, acted: Choices, running: Bools) -> None:
-        """Draw the next states as the single env does, which suits a table of any size."""
-        uniforms = np.zeros(self._states.shape)
-        for luck, row, is_running in zip(self._lucks, uniforms, running.tolist(), strict=True):
-            if is_running:
-                luck.draws.random(out=row)
+        A copy that finished at the last step spends this one restarting. It draws nothing, and is
+        paid nothing.
+        """
         problem = self._current
-        self._states = problem.models.sample(problem.arm_types, self._states, acted, uniforms)
+        generators = [luck.draws for luck in self._lucks]
+        if problem._step_table is not None:
+            from .kernels import play_copies
+
+            paid = play_copies(problem._step_table, self._states, acted, running, generators)
+            return dynamics.mean_rewards(problem, paid)
+
+        uniforms = np.zeros(self._states.shape)
+        for copy in np.flatnonzero(running).tolist():
+            generators[copy].random(out=uniforms[copy])
+        rewards, infos, self._states = dynamics.play_arms(problem, self._states, acted, uniforms)
+        for values in (rewards, *infos.values()):
+            values[~running] = 0
+        return rewards, infos
 
     def _take_final_entries(self, ended: Bools, infos: dict[str, Any]) -> dict[str, Any]:
         """Return "final_obs" and "final_info" for the `ended` copies, and zero them in `infos`."""
@@ -369,10 +348,15 @@ class ERMABVectorEnv(dynamics.Core, VectorEnv):
         self._take_up_problem()
         if is_new_problem:
             self._clear_episode()
-        for copy in np.flatnonzero(mask).tolist():
+        if self.problem.initial_states is not None:
+            self._states[mask] = self.problem.initial_states
+        else:
             # Drawn even if unused, so that given states meet the same luck afterwards.
-            drawn_states = self._lucks[copy].start_states(self.problem)
-            self._states[copy] = given_states.get(copy, drawn_states)
+            for copy in np.flatnonzero(mask).tolist():
+                self._states[copy] = self._lucks[copy].start_states(self.problem)
+        for copy, states in given_states.items():
+            if mask[copy]:
+                self._states[copy] = states
         self._acted[mask] = 0
         self._steps[mask] = 0
         self._earned[mask] = 0
