@@ -64,6 +64,7 @@ class WhittleToLagrange:
         if likely_budget is None:
             likely_budget = max_budget
         self._look_ahead = max(likely_budget, 2 * LANES)
+        self._is_exact = len(group) <= EXACT_CLASSES
         self._value_sums: dict[float, float] = {}  # Σ V, at each charge reached so far.
 
     def __call__(self, budget: int) -> float:
@@ -81,43 +82,33 @@ class WhittleToLagrange:
     def _compute_more_sums(self) -> None:
         """Compute Σ V at the next few charges."""
         n_known = len(self._value_sums)
-        n_classes = len(self._group)
-        if n_classes > EXACT_CLASSES:
+        if self._is_exact:
+            charges = self._distinct_charges[n_known : n_known + LANES]
+            # The kernel takes None for False, and then skips that work.
+            sums = self._totals(self._group, np.array(charges), count_pulls=None)[0]
+        else:
             # An approximation costs little more for many charges, so at least double those known.
             charges = self._distinct_charges[n_known : 2 * n_known + self._look_ahead]
             sums = self._approximate_sums(np.array(charges))
-        else:
-            charges = self._distinct_charges[n_known : n_known + LANES]
-            # The kernel takes None for False, and then skips that work.
-            sums, _ = self._totals(np.array(charges), count_pulls=None)
         self._value_sums.update(zip(charges, sums.tolist(), strict=True))
 
-    def _totals(self, charges: Floats, count_pulls: TrueOrNone) -> Floats:
-        """Return (2, K) the group's Σ V at each charge, and its expected actions if counted."""
-        group = self._group
-
-        def total_for(chunk: slice) -> Floats:
-            return induction.total_values(
-                self._tables,
-                group.types[chunk],
-                group.states[chunk],
-                group.counts[chunk],
-                charges,
-                self._steps,
-                count_pulls,
-            )
-
-        parts = in_chunks(total_for, len(group))
-        totals = parts[0]
-        for part in parts[1:]:
-            totals += part
-        return totals
+    def _totals(self, arms: ArmClasses, charges: Floats, count_pulls: TrueOrNone) -> Floats:
+        """Return (2, K) Σ V of `arms` at each charge, and their expected actions if counted."""
+        return induction.total_values(
+            self._tables, arms.types, arms.states, arms.counts, charges, self._steps, count_pulls
+        )
 
     def _approximate_sums(self, falling_charges: Floats) -> Floats:
         """Approximate Σ V, which is convex in the charge. Its slope is minus the actions taken."""
 
         def values_and_slopes(charges: Floats) -> tuple[Floats, Floats]:
-            values, pulls = self._totals(charges, count_pulls=True)
+            def totals_of(chunk: slice) -> Floats:
+                return self._totals(self._group[chunk], charges, count_pulls=True)
+
+            totals, *others = in_chunks(totals_of, len(self._group))
+            for other in others:
+                totals += other
+            values, pulls = totals
             return values, -pulls
 
         reward_span = self._group.models.reward_span
