@@ -15,7 +15,7 @@ from ..envs.dynamics import Core, Situation, make_spaces
 from ..errors import InputError
 from ..problem import Problem
 from ..randomness import Stream, apportion, stream, top_k_rows
-from .base import AnyEnv, ERMABWrapper
+from .base import AnyEnv, ERMABWrapper, suits_kernels
 from .layers import layers_above
 from .observations import ObservationEncoding
 from .offers import actions_by_priority
@@ -302,21 +302,24 @@ class BudgetSplitAction(ActionEncoding):
 
 def _arm_priorities(priorities: Floats, states: Ints, problem: Problem) -> Floats:
     """Give (..., N) each arm's priority, from (..., G·S) `priorities` and (..., N) `states`."""
-    batch_shape = (len(states), problem.n_groups * problem.n_states)
-    if priorities.shape != batch_shape:
-        entries = problem.groups * problem.n_states + states
-        return np.take_along_axis(priorities, entries, axis=-1)
-    from . import kernels  # Imported late, because it loads Numba.
+    # A subclass may pass on another shape, and the kernel does not check that.
+    usual_shape = (len(states), problem.n_groups * problem.n_states)
+    if suits_kernels(states.shape) and priorities.shape == usual_shape:
+        from . import kernels  # Imported late, because it loads Numba.
 
-    return kernels.arm_priorities(priorities, states, problem.groups, problem.n_states)
+        return kernels.arm_priorities(priorities, states, problem.groups, problem.n_states)
+    entries = problem.groups * problem.n_states + states
+    return np.take_along_axis(priorities, entries, axis=-1)
 
 
 def _top_k(scores: Floats, k: int, rng: np.random.Generator) -> Bools:
-    """Do as `top_k_rows`, with the same draws. A batch of (C, N) `scores` takes a compiled loop."""
-    fits_kernel = scores.ndim == 2 and scores.dtype == np.float64  # A subclass may give any type.
-    if not fits_kernel or not 0 < k < scores.shape[1]:
-        return top_k_rows(scores, k, rng)
-    from . import kernels  # Imported late, because it loads Numba.
+    """Choose from (..., N) `scores` as `top_k_rows` does, and with the same draws."""
+    has_choice = 0 < k < scores.shape[-1]
+    if has_choice and suits_kernels(scores.shape) and scores.dtype == np.float64:
+        from . import kernels  # Imported late, because it loads Numba.
 
-    cuts = np.partition(scores, -k)[:, -k].copy()
-    return kernels.top_k_rows(scores, cuts, k, rng.random(scores.shape))
+        cuts = np.partition(scores, -k)[:, -k].copy()
+        return kernels.top_k_rows(scores, cuts, k, rng.random(scores.shape))
+    if scores.ndim > 1:  # Taking the copies in turn keeps the working arrays small.
+        return np.array([top_k_rows(row, k, rng) for row in scores])
+    return top_k_rows(scores, k, rng)

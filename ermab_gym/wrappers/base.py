@@ -14,6 +14,14 @@ from ..problem import Problem
 # An env whose observations and actions can be anything, because other wrappers may lie beneath.
 AnyEnv: TypeAlias = gym.Env[Any, Any]
 
+# With more arms, memory matters more than time, and loading Numba takes about 100 MiB.
+_MOST_ARMS_FOR_KERNELS = 100_000
+
+
+def suits_kernels(shape: tuple[int, ...]) -> bool:
+    """Say whether arms of this (..., N) shape go to `kernels`. A single env's never do."""
+    return len(shape) == 2 and shape[1] <= _MOST_ARMS_FOR_KERNELS
+
 
 class ERMABWrapper(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
     """A wrapper that can read the episode from the bare env, so that ours work in any order.

@@ -1,7 +1,7 @@
 """The wrappers' loops over the arms of a batch, compiled. C is the number of copies.
 
-Importing this loads Numba, so a single env's wrappers do the same work with NumPy. Both ways give
-the same results from the same draws.
+Importing this loads Numba, so the wrappers do the same work with NumPy wherever `suits_kernels`
+says no. Both ways give the same results from the same draws.
 """
 
 import numpy as np
@@ -76,8 +76,8 @@ def top_k_rows(scores: Floats, cuts: Floats, k: int, draws: Floats) -> Bools:
             n_above += is_above
         n_tied = 0
         for arm in range(n_arms):
-            is_below = scores[copy, arm] < cut
-            if not (is_below | chosen[copy, arm]):
+            score = scores[copy, arm]
+            if not ((score < cut) | (score > cut)):  # Unlike `==`, this counts NaN as tied.
                 tied[n_tied] = arm
                 n_tied += 1
         _choose_by_draws(tied[:n_tied], k - n_above, draws[copy], chosen[copy])

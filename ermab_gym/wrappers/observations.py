@@ -12,7 +12,7 @@ from ..arrays import Floats, Ints
 from ..checks import require_memory
 from ..envs.dynamics import Situation, Stretch
 from ..problem import Problem
-from .base import AnyEnv, ERMABWrapper
+from .base import AnyEnv, ERMABWrapper, suits_kernels
 from .layers import layers_above
 from .state_reader import StateReader
 
@@ -131,17 +131,7 @@ class CountObservation(ObservationEncoding):
 
     def _features(self, states: Ints) -> Floats:
         problem = self.problem
-        if states.ndim == 1:
-            entries = problem.groups * problem.n_states + states
-            counts = np.bincount(entries, minlength=self._size())
-            return counts / problem.group_sizes.repeat(problem.n_states)
-
-        from .kernels import state_counts  # Imported late, because it loads Numba.
-
-        rows = states.reshape(-1, states.shape[-1])
-        shares = state_counts(rows, problem.groups, problem.n_groups, problem.n_states)
-        shares /= problem.group_sizes.repeat(problem.n_states)
-        return shares.reshape(*states.shape[:-1], -1)
+        return _state_counts(states, problem) / problem.group_sizes.repeat(problem.n_states)
 
 
 class ArmFeatureObservation(ObservationEncoding):
@@ -174,6 +164,18 @@ class ArmFeatureObservation(ObservationEncoding):
 
         batch_shape = states.shape[:-1]
         return features.reshape(*batch_shape, -1)
+
+
+def _state_counts(states: Ints, problem: Problem) -> Floats | Ints:
+    """Give (..., G·S) the number of arms of each group in each state, from (..., N) `states`."""
+    if suits_kernels(states.shape):
+        from . import kernels  # Imported late, because it loads Numba.
+
+        return kernels.state_counts(states, problem.groups, problem.n_groups, problem.n_states)
+    if states.ndim > 1:
+        return np.array([_state_counts(row, problem) for row in states])
+    entries = problem.groups * problem.n_states + states
+    return np.bincount(entries, minlength=problem.n_groups * problem.n_states)
 
 
 def _reward_scale(problem: Problem) -> tuple[float, float]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..arrays import Action, Bools, Floats, Ints
+from .base import suits_kernels
 
 
 def actions_by_priority(
@@ -28,11 +29,15 @@ def actions_by_priority(
     of_offers = priorities[..., 1:]
     is_offered = (of_offers >= priorities[..., :1]) & may_act.reshape(-1, n_arms, 1)
     order = _order(of_offers.reshape(len(priorities), -1), rng)
-    if may_act.ndim > 1:
+    if suits_kernels(may_act.shape):
         from . import kernels  # Imported late, because it loads Numba.
 
-        return kernels.take_offers(order, is_offered, costs[1:], budget).reshape(may_act.shape)
-    return _take_offers(order[0], is_offered[0], costs[1:], budget)
+        return kernels.take_offers(order, is_offered, costs[1:], budget)
+    actions = [
+        _take_offers(own_order, own_offers, costs[1:], budget)
+        for own_order, own_offers in zip(order, is_offered, strict=True)
+    ]
+    return np.reshape(actions, may_act.shape)
 
 
 def _order(priorities: Floats, rng: np.random.Generator) -> Ints:

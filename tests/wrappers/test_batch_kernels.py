@@ -9,7 +9,7 @@ from ermab_gym import InputError
 from ermab_gym.envs import ERMABEnv
 from ermab_gym.envs.dynamics import Situation
 from ermab_gym.worlds import harder
-from ermab_gym.wrappers import CountObservation, PriorityAction, ScoreAction
+from ermab_gym.wrappers import CountObservation, PriorityAction, ScoreAction, base
 
 from ..general_problems import FEATURES, general_problems
 from ..helpers import costly_problems, problems, random_problem
@@ -109,3 +109,16 @@ def test_a_batch_of_states_that_do_not_fit_is_refused(row):
         CountObservation(env).encode(batch)
     with pytest.raises(InputError, match="states for each arm"):
         PriorityAction(env).decode(np.zeros((2, 6)), batch)
+
+
+@given(problem=any_problem, seed=st.integers(0, 10_000))
+def test_a_batch_with_too_many_arms_for_the_kernels_gives_the_same(problem, seed):
+    rng = np.random.default_rng(seed)
+    wrapper = PriorityAction(CountObservation(ERMABEnv(problem)))
+    actions = rng.integers(2, size=(N_COPIES, *wrapper.action_space.shape))
+    batch = random_batch(problem, rng)
+    compiled = wrapper.env.encode(batch)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(base, "_MOST_ARMS_FOR_KERNELS", 0)
+        np.testing.assert_array_equal(wrapper.env.encode(batch), compiled, strict=True)
+        assert_batch_decodes_as_its_copies(wrapper, actions, batch)
