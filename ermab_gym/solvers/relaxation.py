@@ -26,7 +26,16 @@ from .arm_classes import ArmClasses
 from .lp import budget_rows
 from .lp.earnings import split_earned
 from .lp.generation import ColumnGeneration, Outcome, Start
-from .lp.objectives import FLOOR_SLACK, EvenPace, Maximin, Nash, Objective, Utility
+from .lp.objectives import (
+    FLOOR_SLACK,
+    PACE_GAP,
+    EvenPace,
+    Maximin,
+    Nash,
+    Objective,
+    Utility,
+    pace_slack,
+)
 
 OBJECTIVES = ("utility", "leximin", "nash")
 TOLERANCE = 1e-7
@@ -36,8 +45,6 @@ MAX_ITERATIONS = 5_000
 # the kernel keeps a policy for each step.
 _BYTES_PER_BUDGET_ROW = 200
 _BYTES_PER_STATE = 128
-# An even pace is only a preference, so its solve stops at a wide gap.
-_PACE_TOLERANCE = 0.02 * EvenPace.WEIGHT
 # If each group has this many times what it can still earn, a logarithm is its tangent to 1e-8.
 _TANGENT_OFFSET = 1e4
 
@@ -244,10 +251,9 @@ class Relaxation:
         if lp.guess_clears_budget:
             return
         values = (lp.group_rewards() - lp.origin) / lp.unit
-        # Each group may give up a small part of the tolerance, which leaves room to move.
-        floors = values - max(self._tolerance / 5, FLOOR_SLACK)
+        floors = values - pace_slack(self._tolerance)
         pace = EvenPace(lp.master, lp.shares, floors, lp.group_paces())
-        lp.maximise(pace, _PACE_TOLERANCE, self._max_rounds)
+        lp.maximise(pace, PACE_GAP * EvenPace.WEIGHT, self._max_rounds)
 
     def set_budget(self, budget: int) -> None:
         """Allow an expected cost of `budget` at each step, from the next solve on."""

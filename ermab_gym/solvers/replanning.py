@@ -1,6 +1,8 @@
 """The relaxation solved again at each step, and its first step rounded to whole arms."""
 
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,6 +14,7 @@ from ..problem import Problem
 from .action_gains import LaterPrices, action_gains
 from .affordable import Affordable
 from .arm_classes import ArmClasses
+from .flat_plans import FLAT_OBJECTIVES, FlatPlanner, suits_flat_program
 from .lp import stages
 from .lp.arm_kinds import ArmKinds
 from .lp.generation import Start
@@ -38,6 +41,18 @@ _LEAST_LEAD = 1e-3
 # Later levels of leximin count as this one, or their gains would be lost in rounding error.
 _DEEPEST_LEVEL = 2
 
+_may_use_flat_program = ContextVar("may_use_flat_program", default=True)
+
+
+@contextmanager
+def without_flat_program() -> Iterator[None]:
+    """Plan small problems by column generation, which breaks ties as earlier releases did."""
+    token = _may_use_flat_program.set(False)
+    try:
+        yield
+    finally:
+        _may_use_flat_program.reset(token)
+
 
 @dataclass(frozen=True)
 class _Plan:
@@ -62,6 +77,9 @@ class Replanner:
     The bound is then still valid, but the groups' values are the plan's estimates, from which the
     gap is measured. There is one solve a step, whatever `tolerance` and `max_iterations` are.
 
+    A short episode of a few kinds of arm is solved exactly for "utility" and "leximin", as one flat
+    program. That takes no rounds, so `max_iterations` does not limit it.
+
     The plan leaves out any action that costs more than the whole budget.
 
     Args:
@@ -78,9 +96,9 @@ class Replanner:
 
     _plan: _Plan | None = None
     _bound: Bound | None = None
-    # The problem for which a method was last chosen, and its planner if that method is stages.
-    _staged_problem: Problem | None = None
-    _staged: StagedPlanner | None = None
+    # The problem for which a method was last chosen, and its planner if that method keeps one.
+    _planned_problem: Problem | None = None
+    _planner: StagedPlanner | FlatPlanner | None = None
     _affordable: Affordable | None = None
 
     def __init__(
@@ -95,7 +113,7 @@ class Replanner:
         """Leave out the plan, as HiGHS cannot be copied. A copy goes on from its next `solve`."""
         state = dict(vars(self))
         state["_bound"] = self.bound
-        for name in ("_plan", "_staged_problem", "_staged", "_affordable"):
+        for name in ("_plan", "_planned_problem", "_planner", "_affordable"):
             state.pop(name, None)
         return state
 
@@ -158,14 +176,14 @@ class Replanner:
 
         self._bound = None
         solution: Relaxation | StagedSolution | None = None
-        staged = self._staged_planner(classes, steps)
-        if staged is not None:
-            outlook = Outlook.of(staged.kinds, classes, steps, usable_budget, earned)
-            if objective == "utility":
-                staged.lean_to_indices(outlook)
-            # If HiGHS loses its accuracy over the chain of stages, this step takes the slow way.
-            with suppress(SolverError):
-                solution = staged.solve(outlook, objective)
+        # If HiGHS loses its accuracy over the chain of steps, this step takes the slow way.
+        with suppress(SolverError):
+            planner = self._planner_for(classes, steps, objective)
+            if planner is not None:
+                outlook = Outlook.of(planner.kinds, classes, steps, usable_budget, earned)
+                if isinstance(planner, StagedPlanner) and objective == "utility":
+                    planner.lean_to_indices(outlook)
+                solution = planner.solve(outlook, objective)
         if solution is None:
             solution = self._generate_columns(classes, steps, objective, earned, usable_budget)
         self._plan = _Plan(solution, classes, class_of_arm, affordable, steps, objective)
@@ -176,23 +194,34 @@ class Replanner:
         last = self._affordable
         affordable = Affordable.of(problem.models, problem.n_arms, budget, last)
         if last is not None and last.actions != affordable.actions:
-            self._staged_problem = None
+            self._planned_problem = None
             self._starts = {}
         self._affordable = affordable
         return affordable
 
-    def _staged_planner(self, classes: ArmClasses, steps: int) -> StagedPlanner | None:
-        """Return the planner for the present problem, or None if stages do not suit it."""
-        is_too_short = self._staged is not None and steps > self._staged.division.lengths.sum()
-        if self._staged_problem is not self.problem or is_too_short:
-            self._staged_problem = self.problem
-            self._staged = None
-            if suits_stages(classes, LONGEST_ORDINARY_PLAN):
-                kinds = ArmKinds(classes)
-                has_few_states = len(kinds.shares) * classes.models.n_states <= _FEW_STATES
-                n_single = _SINGLE_STEPS if has_few_states else _SINGLE_STEPS // 2
-                self._staged = StagedPlanner(kinds, stages.growing(steps, n_single))
-        return self._staged
+    def _planner_for(
+        self, classes: ArmClasses, steps: int, objective: str
+    ) -> StagedPlanner | FlatPlanner | None:
+        """Return the planner for the present problem, or None if it needs column generation."""
+        is_too_short = self._planner is not None and steps > self._planner.steps
+        if self._planned_problem is not self.problem or is_too_short:
+            self._planner = self._new_planner(classes, steps)
+            self._planned_problem = self.problem
+        if isinstance(self._planner, FlatPlanner) and objective not in FLAT_OBJECTIVES:
+            return None
+        return self._planner
+
+    def _new_planner(self, classes: ArmClasses, steps: int) -> StagedPlanner | FlatPlanner | None:
+        """Choose the method by the problem's size."""
+        if suits_stages(classes, LONGEST_ORDINARY_PLAN):
+            kinds = ArmKinds(classes)
+            has_few_states = len(kinds.shares) * classes.models.n_states <= _FEW_STATES
+            n_single = _SINGLE_STEPS if has_few_states else _SINGLE_STEPS // 2
+            return StagedPlanner(kinds, stages.growing(steps, n_single))
+        if _may_use_flat_program.get() and suits_flat_program(classes, steps):
+            tolerance, _ = self._limits
+            return FlatPlanner(ArmKinds(classes), steps, tolerance)
+        return None
 
     def _generate_columns(
         self, classes: ArmClasses, steps: int, objective: str, earned: Floats, budget: int
@@ -228,9 +257,13 @@ class Replanner:
         Raises:
             SolverError: if the LP solver fails.
         """
-        solution = self._last_plan().solution
-        if isinstance(solution, Relaxation):
-            solution.spread_over_time()
+        plan = self._last_plan()
+        if isinstance(plan.solution, Relaxation):
+            plan.solution.spread_over_time()
+        elif isinstance(self._planner, FlatPlanner):
+            # The pace is only a preference, so if HiGHS fails the plan stands.
+            with suppress(SolverError):
+                self._plan = replace(plan, solution=self._planner.spread_over_time(plan.solution))
 
     def draw(self, rng: np.random.Generator) -> Choices:
         """Round the plan's first step to whole arms.

@@ -264,6 +264,7 @@ class StagedPlanner:
     def __init__(self, kinds: ArmKinds, division: Stages) -> None:
         self.kinds = kinds
         self.division = division
+        self.steps = int(division.lengths.sum())
         self._leans_to_indices = False
 
     def lean_to_indices(self, outlook: Outlook) -> None:

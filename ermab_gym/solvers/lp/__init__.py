@@ -56,4 +56,8 @@ With a few kinds of arm and a long horizon, a flat program over stages takes the
     stages          the division of the steps into stages
     staged_program  the flat program
     staged_welfare  each welfare f, as further rows and columns of it
+
+With a few kinds of arm and a short horizon, so does one that has every step of the episode:
+
+    flat_program    that program, with its welfares
 """

@@ -8,11 +8,13 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Bools, Floats
 from .master import Master, Prices
 
 # Lets a floor that was just attained stay feasible despite the solver's rounding.
 FLOOR_SLACK = 1e-8
+# An even pace is only a preference, so it may fall this far short, in usage per arm of a group.
+PACE_GAP = 0.02
 # Keeps a group's charges, which are prices divided by its weight, finite.
 _MIN_WEIGHT = 1e-12
 
@@ -28,6 +30,18 @@ _LOG_IS_LINEAR_BELOW = 1e-5
 _LIKELY_GAINS = (0.1, 0.3)
 # Breakpoints this close to the last ones add nothing.
 _SAME_BREAKPOINT = 1e-10
+
+
+def limiting_groups(weights: Floats, is_free: Bools) -> Bools:
+    """Return (G,) which of the free groups limit a level of leximin that has these weights."""
+    # A weight near 0 may be an artefact of an inexact solve. That group is tried again.
+    least_weight = _LIMITING_WEIGHT * float(weights[is_free].max())
+    return is_free & (weights >= least_weight)
+
+
+def pace_slack(tolerance: float) -> float:
+    """Return the small part of `tolerance` that a group may give up for an even pace."""
+    return max(tolerance / 5, FLOOR_SLACK)
 
 
 class Objective(ABC):
@@ -160,9 +174,7 @@ class Maximin(Objective):
         Args:
             weights: (G,) the weights of the prices that bound that level.
         """
-        # A weight near 0 may be an artefact of stopping early. That group is tried again.
-        least_weight = _LIMITING_WEIGHT * weights[self.is_free].max()
-        is_limiting = self.is_free & (weights >= least_weight)
+        is_limiting = limiting_groups(weights, self.is_free)
         program = self._master.program
         level = program.column_values()[self._level_column]
         self.is_free[is_limiting] = False

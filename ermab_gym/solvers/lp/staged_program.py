@@ -89,7 +89,7 @@ class StagedProgram:
         self._kinds = kinds
         self._is_pooled = (lengths > 1) & division.pooled
         self._lengths = lengths
-        self._cost_unit = _middle_cost(kinds.chains.costs)
+        self._cost_unit = middle_cost(kinds.chains.costs)
         self._spans = stages.discounted_lengths(lengths, kinds.discount)
         self._stage_of_step = stages.of_steps(lengths)
         self._discounts = kinds.discount ** stages.steps_into_stage(lengths)
@@ -186,11 +186,7 @@ class StagedProgram:
 
     def _start_from_a_policy(self, mass_rows: Ints) -> None:
         """Start from the best policy without a budget, which saves most of the first pivots."""
-        kinds = self._kinds
-        steps = len(self._stage_of_step)
-        step_weights = kinds.discount ** np.arange(steps, dtype=np.float64)
-        best = np.empty((steps, *kinds.rewards.shape[:2]), dtype=np.int64)
-        charged_values(kinds.chains, kinds.rewards, step_weights, np.zeros(steps), best)
+        best = unbudgeted_policy(self._kinds, len(self._stage_of_step))
         actions = best[np.cumsum(self._lengths) - self._lengths, ..., None]
         policy = np.take_along_axis(self._occupancy_columns.reshape(self._shape), actions, axis=-1)
         columns = np.concatenate([policy.ravel(), self._rate_columns.ravel(), self.value_columns])
@@ -241,7 +237,15 @@ class StagedProgram:
         return matrix
 
 
-def _middle_cost(costs: Floats) -> float:
+def unbudgeted_policy(kinds: ArmKinds, steps: int) -> Ints:
+    """Return (H, K, S) the best action at each step, if actions were free."""
+    step_weights = kinds.discount ** np.arange(steps, dtype=np.float64)
+    best = np.empty((steps, *kinds.rewards.shape[:2]), dtype=np.int64)
+    charged_values(kinds.chains, kinds.rewards, step_weights, np.zeros(steps), best)
+    return best
+
+
+def middle_cost(costs: Floats) -> float:
     """Return the unit in which (A,) `costs` are nearest to 1, which suits the solver."""
     paid = costs[costs > 0]
     if len(paid) == 0:

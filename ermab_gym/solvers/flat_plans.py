@@ -1,0 +1,111 @@
+"""Plans from the flat program, which solves the relaxation of a small problem exactly."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .arm_classes import ArmClasses
+from .lp.arm_kinds import ArmKinds, count_kinds
+from .lp.flat_program import FlatProgram
+from .lp.objectives import FLOOR_SLACK, PACE_GAP, limiting_groups, pace_slack
+from .lp.staged_welfare import Level
+from .staged_plans import Outlook, StagedSolution
+
+FLAT_OBJECTIVES = ("utility", "leximin")
+
+# Past these sizes, column generation can be as fast. docs/bounds.md has the measurements.
+_MOST_ROWS = 600
+_MOST_STATES = 24
+_MOST_STEPS = 24
+# Each way of breaking ties may cost this share of the tolerance.
+_TIE_BREAK = 0.01
+# A smaller preference would be lost in the solver's own tolerance.
+_LEAST_TIE_BREAK = 1e-8
+
+
+def suits_flat_program(classes: ArmClasses, steps: int) -> bool:
+    """Tell whether the flat program is small enough to take the place of column generation."""
+    models = classes.models
+    if max(steps, classes.horizon) > _MOST_STEPS:
+        return False
+    # A kind has at most one class for each state, so a large cohort need not be counted.
+    if len(classes) > _MOST_ROWS or models.n_states > _MOST_STATES:
+        return False
+    n_rows = steps * count_kinds(classes) * int(models.allowed.sum())
+    return 0 < n_rows * (models.n_actions - 1) <= _MOST_ROWS
+
+
+class FlatPlanner:
+    """The flat program of one episode. Its solutions are those of stages of one step each.
+
+    Any method that solves raises `SolverError` if the LP solver fails.
+
+    Args:
+        kinds: the arms.
+        steps: the most steps that will remain.
+        tolerance: as in `relaxation_bound`. A part of it is spent on choosing among equal plans.
+    """
+
+    def __init__(self, kinds: ArmKinds, steps: int, tolerance: float) -> None:
+        self.kinds = kinds
+        self.steps = steps
+        self._tolerance = tolerance
+        self._tie_break = max(_TIE_BREAK * tolerance, _LEAST_TIE_BREAK)
+        self._program = FlatProgram(kinds, steps, self._tie_break)
+
+    def solve(self, outlook: Outlook, objective: str) -> StagedSolution:
+        """Maximise one of the `FLAT_OBJECTIVES` over the rest of the episode."""
+        self._program.move_to(outlook.situation)
+        classes = outlook.classes
+        is_too_late = outlook.situation.steps == 1 and classes.models.action_rewards is None
+        if is_too_late and not classes.exact_budget:
+            return self._rest(outlook, objective)
+        return self._utility(outlook) if objective == "utility" else self._leximin(outlook)
+
+    def spread_over_time(self, solution: StagedSolution) -> StagedSolution:
+        """Do as `Relaxation.spread_over_time` to `solution`, which must be the latest."""
+        outlook = solution.outlook
+        plan = solution.plan
+        has_action_rewards = outlook.classes.models.action_rewards is not None
+        contested = outlook.step_weights if has_action_rewards else outlook.step_weights[:-1]
+        usage = self._program.usage()
+        targets = usage[: len(contested)].sum(axis=0).clip(min=0) / max(contested.sum(), 1.0)
+        if ((targets - usage[0]).clip(min=0) / self.kinds.group_shares).sum() <= PACE_GAP:
+            return solution
+
+        floors = plan.values - pace_slack(self._tolerance) * outlook.most
+        is_free = solution.levels[-1].is_free if solution.levels else np.ones(len(floors), bool)
+        paced = self._program.maximise_pace(targets, outlook.leads, is_free, floors)
+        # The bound and the rounding go by the objective's own values and prices.
+        return replace(solution, plan=plan._replace(occupancy=paced.occupancy))
+
+    def _rest(self, outlook: Outlook, objective: str) -> StagedSolution:
+        """Return the solution when no action can change a reward."""
+        shares = self.kinds.group_shares
+        plan = self._program.rest(shares)
+        if objective == "utility":
+            return StagedSolution(objective, outlook, plan, shares)
+        worst_alone = np.eye(len(shares))[outlook.rewards(plan.values).argmin()]
+        level = Level(plan._replace(weights=worst_alone), np.ones(len(shares), dtype=bool))
+        return StagedSolution(objective, outlook, plan, shares, levels=(level,))
+
+    def _utility(self, outlook: Outlook) -> StagedSolution:
+        shares = self.kinds.group_shares
+        # Ties go to the groups that are behind. Otherwise the same group would win them all.
+        n_ahead = (outlook.leads > outlook.leads[:, None]).mean(axis=1)
+        plan = self._program.maximise_mean(shares * (1 + self._tie_break * n_ahead))
+        return StagedSolution("utility", outlook, plan, shares)
+
+    def _leximin(self, outlook: Outlook) -> StagedSolution:
+        leads = outlook.leads
+        is_free = np.ones(len(leads), dtype=bool)
+        floors = np.full(len(leads), -np.inf)
+        levels = []
+        while is_free.any():
+            plan = self._program.maximise_level(len(levels), leads, is_free, floors)
+            levels.append(Level(plan, is_free))
+            is_limiting = limiting_groups(plan.weights, is_free)
+            floors = np.where(is_limiting, plan.values - FLOOR_SLACK, floors)
+            is_free = is_free & ~is_limiting
+        shares = self.kinds.group_shares
+        return StagedSolution("leximin", outlook, plan, shares, levels=tuple(levels))
