@@ -1,6 +1,6 @@
 """Playing the runs of `learn`, with a progress bar, and saving them so that a study can resume."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Mapping, Sequence
 from contextlib import closing
 from functools import partial
 from pathlib import Path
@@ -8,9 +8,10 @@ from pathlib import Path
 from ..errors import InputError
 from ..findings import Fix
 from ..progress import note, progress_bar
-from .learning_run import LearningRun, LearningTask
+from .learning_run import LearningRun, LearningTask, RunKey
 from .learning_store import run_journal
 from .memory import learn_watched
+from .replays import first_difference, play_as_released
 from .workers import ThisProcess, Workers
 
 
@@ -54,10 +55,8 @@ class LearningRunner:
         # shows at once and a partial study is balanced.
         to_check = [task for task in missing if task.key in saved]
         to_add = [task for task in missing if task.key not in saved]
-        with closing(self._play(to_check, "Checking saved episodes", to_check)) as runs:
-            for run in runs:
-                self._require_same(run, saved[run.key])
-                finished[run.key] = saved[run.key]
+        self._confirm(to_check, saved)
+        finished.update({task.key: saved[task.key] for task in to_check})
         with closing(self._play(to_add, "Episodes", tasks)) as runs:
             for run in runs:
                 if journal is not None:
@@ -71,7 +70,11 @@ class LearningRunner:
         return in_order
 
     def _play(
-        self, tasks: Sequence[LearningTask], title: str, whole: Sequence[LearningTask]
+        self,
+        tasks: Sequence[LearningTask],
+        title: str,
+        whole: Sequence[LearningTask],
+        as_released: bool = False,
     ) -> Generator[LearningRun, None, None]:
         """Yield the tasks' runs, under a bar that counts the episodes of the `whole` study."""
         if not tasks:
@@ -84,14 +87,24 @@ class LearningRunner:
             counts_each_episode = isinstance(self._workers, ThisProcess)
             after_episode = partial(advance, 1) if counts_each_episode else None
             play = partial(learn_watched, after_episode=after_episode)
+            if as_released:
+                play = partial(play_as_released, play)
             with closing(self._workers.play(play, tasks)) as runs:
                 for run in runs:
                     yield run
                     if not counts_each_episode:
                         advance(len(run.group_rewards))
 
-    def _require_same(self, run: LearningRun, saved: LearningRun) -> None:
-        if run.group_rewards == saved.group_rewards:
+    def _confirm(self, tasks: list[LearningTask], saved: Mapping[RunKey, LearningRun]) -> None:
+        """Play saved runs again, and refuse the folder if one comes out differently."""
+        run = first_difference(
+            tasks,
+            lambda pending, as_released: self._play(
+                pending, "Checking saved episodes", tasks, as_released
+            ),
+            lambda run: run.group_rewards == saved[run.key].group_rewards,
+        )
+        if run is None:
             return
         out = Fix("out")
         raise InputError(

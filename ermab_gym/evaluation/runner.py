@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from .agents import AgentSpec
 from .episode import Episode, EpisodeKey, Task
 from .memory import run_watched
 from .older_formats import CHANGED_AGENTS
+from .replays import first_difference, play_as_released
 from .results import episode_notices
 from .setting import Setting
 from .store import Journal, open_journal
@@ -207,14 +209,23 @@ class Runner:
 
     def _confirm(self, tasks: list[Task]) -> None:
         """Play saved episodes again, and accept the folder once all have come out the same."""
-        with closing(self._play(tasks, "Checking saved episodes", len(tasks))) as episodes:
-            for episode in episodes:
-                saved = self._unconfirmed.pop(episode.key)
-                if not episode.repeats(saved):
-                    raise self._other_results_error(episode, tasks)
-                self._finished[episode.key] = episode
+
+        def replay(pending: list[Task], as_released: bool) -> Generator[Episode, None, None]:
+            return self._play(pending, "Checking saved episodes", len(tasks), as_released)
+
+        different = first_difference(tasks, replay, self._keep_if_same)
+        if different is not None:
+            raise self._other_results_error(different, tasks)
         if self._journal is not None and self.replayed and not self._unconfirmed:
             self._journal.accept()
+
+    def _keep_if_same(self, episode: Episode) -> bool:
+        """Count `episode` as finished if it repeats the saved one, and say whether it does."""
+        if not episode.repeats(self._unconfirmed[episode.key]):
+            return False
+        del self._unconfirmed[episode.key]
+        self._finished[episode.key] = episode
+        return True
 
     def _other_results_error(self, episode: Episode, tasks: list[Task]) -> InputError:
         """Word the refusal of a folder in which `episode`, one of `tasks`, came out differently."""
@@ -235,15 +246,18 @@ class Runner:
             fixes=[out],
         )
 
-    def _play(self, tasks: list[Task], title: str, total: int) -> Generator[Episode, None, None]:
+    def _play(
+        self, tasks: list[Task], title: str, total: int, as_released: bool = False
+    ) -> Generator[Episode, None, None]:
         """Yield the tasks' episodes, under a progress bar on which they are the last of `total`."""
         if not tasks:
             return
         # Seed by seed, so that a faulty agent shows at once and a partial run is balanced.
         tasks = sorted(tasks, key=lambda task: task.seed)
+        play = partial(play_as_released, run_watched) if as_released else run_watched
         with (
             progress_bar(title, total, self._progress) as advance,
-            closing(self._workers.play(run_watched, tasks)) as episodes,
+            closing(self._workers.play(play, tasks)) as episodes,
         ):
             advance(total - len(tasks))
             for episode in episodes:

@@ -109,9 +109,12 @@ class FlatProgram:
         value_and_level = np.column_stack([self._value_rows, level_rows])
         self._value_columns = program.add_columns(0.0, value_and_level, [1.0, -1.0], -np.inf)
         # The right side of each row is a fixed variable, and HiGHS changes those in one call.
-        sides = program.add_columns(0.0, np.arange(level_rows[-1] + 1)[:, None], -1.0)
+        sides = program.add_columns(0.0, np.arange(level_rows[0])[:, None], -1.0)
+        lead_columns = program.add_columns(0.0, level_rows[:, None], -1.0)
         level_column = program.add_columns(1.0, level_rows[None], 1.0)
-        self._changing_columns = np.concatenate([self._value_columns, sides, level_column])
+        self._changing_columns = np.concatenate(
+            [self._action_columns.ravel(), sides, self._value_columns, lead_columns, level_column]
+        )
         self._shortfall_columns = program.add_columns(
             -SHORTFALL_PRICE, self._value_rows[:, None], -1.0
         )
@@ -137,7 +140,12 @@ class FlatProgram:
         self._now = now
         self._starts = starts
         self._resting_values = (starts * effects.resting_values[now]).sum(axis=1) @ self._parts
-        self._sides = np.concatenate([resting.ravel(), budgets, self._resting_values])
+        # Past actions are fixed at 0, or new prices would spend pivots on choosing among them.
+        most_actions = np.zeros(self._action_columns.shape)
+        most_actions[now:] = np.inf
+        sides = np.concatenate([resting.ravel(), budgets, self._resting_values])
+        self._lower = np.concatenate([np.zeros(most_actions.size), sides])
+        self._upper = np.concatenate([most_actions.ravel(), sides])
 
     def rest(self, weights: Floats) -> Plan:
         """Return the plan that never acts, with (G,) `weights` and no charges as its prices."""
@@ -195,8 +203,8 @@ class FlatProgram:
         """Solve one of the copies, with these (G,) terms."""
         highest_level = np.inf if is_free.any() else 0.0
         no_limit = np.full(len(leads), np.inf)
-        lower = [floors, self._sides, leads, [-highest_level]]
-        upper = [no_limit, self._sides, np.where(is_free, leads, no_limit), [highest_level]]
+        lower = [self._lower, floors, leads, [-highest_level]]
+        upper = [self._upper, no_limit, np.where(is_free, leads, no_limit), [highest_level]]
         program.set_bounds(self._changing_columns, np.concatenate(lower), np.concatenate(upper))
         program.solve()
 
