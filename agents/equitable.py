@@ -78,6 +78,9 @@ class MMRAgent(_GroupBudgetAgent):
     """
 
     def _allocate(self, ranking: Ranking, budget: int) -> Ints:
+        is_usual = self.inner_opt == "whittle" and not self.problem.exact_budget
+        if is_usual and ranking.has_small_groups:
+            return ranking.maximin_budgets(budget, self.rng)  # The same as below, but faster.
         value = ranking.group_values(self.inner_opt)
         sizes = self.problem.group_sizes.tolist()
         if not self.problem.exact_budget:

@@ -12,11 +12,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..costs import require_unit_costs
 from .arm_classes import ArmClasses
 from .convex import approximate_convex
-from .kernels import induction
+from .kernels import induction, maximin
 from .kernels.chunks import in_chunks
 from .kernels.lanes import LANES
 from .kernels.tables import Tables, TrueOrNone
@@ -133,6 +133,38 @@ def _charge_by_budget(indices: Floats, counts: Floats, max_budget: int) -> list[
     if len(highest) > 0:
         charges.append(float(highest[-1]))
     return charges
+
+
+def maximin_budgets(
+    classes: ArmClasses, indices: Floats, steps_left: int, caps: Ints, budget: int, tie_order: Ints
+) -> Ints:
+    """Split a budget by water filling on each group's `WhittleToLagrange`, with none approximated.
+
+    Args:
+        classes: the arms of all G groups.
+        indices: (C,) their Whittle indices.
+        steps_left: the steps that remain.
+        caps: (G,) the most that each group may get. That many of its indices must be finite.
+        budget: the number of units to hand out.
+        tie_order: (G,) the groups, of which an earlier one wins a tie.
+
+    Returns:
+        (G,) each group's budget.
+    """
+    counts = classes.counts.astype(np.int64)
+    first_class = classes.groups.searchsorted(np.arange(len(caps) + 1))
+    first_arm = np.concatenate([[0], counts.cumsum()])[first_class]
+    order = np.lexsort((-indices, classes.groups))
+    falling = indices[order].repeat(counts[order])  # Within each group.
+    charges = np.empty(len(falling))
+    charges[1:] = (falling[:-1] + falling[1:]) / 2
+    charges[first_arm[:-1]] = math.inf
+    groups = maximin.Groups(
+        classes.types, classes.states, classes.counts, first_class, first_arm, charges, caps
+    )
+    usable = min(budget, int(caps.sum()))
+    weight = classes.total_weight(steps_left)
+    return maximin.water_fill(classes.tables(), groups, tie_order, usable, steps_left, weight)
 
 
 class ExactLagrangian:

@@ -15,7 +15,7 @@ from ..problem import Problem
 from ..randomness import top_in_groups, top_k
 from ..worlds.contacts import has_contact_cap
 from .arm_classes import ArmClasses
-from .group_value import ExactLagrangian, WhittleToLagrange
+from .group_value import EXACT_CLASSES, ExactLagrangian, WhittleToLagrange, maximin_budgets
 from .kernels.tables import Tables
 from .whittle import actions_wanted, check_cap, check_steps, class_indices, tie_tolerance
 
@@ -173,6 +173,29 @@ class Ranking:
             return curves[group](budget)
 
         return value
+
+    @property
+    def has_small_groups(self) -> bool:
+        """Whether there are several groups, and none so large that its value is approximated."""
+        sizes = self._problem.group_sizes
+        return len(sizes) > 1 and bool(sizes.max() <= EXACT_CLASSES)
+
+    def maximin_budgets(self, budget: int, rng: np.random.Generator) -> Ints:
+        """Split a budget by Algorithm 1 on `group_values()`, in one compiled loop.
+
+        It is meant for a ranking that `has_small_groups`, since it approximates no value.
+
+        Args:
+            budget: the number of units to hand out.
+            rng: breaks ties.
+
+        Returns:
+            (G,) each group's budget, which is at most `available`.
+        """
+        tie_order = rng.permutation(self._problem.n_groups)
+        return maximin_budgets(
+            self._classes, self._class_indices, self._steps, self.available, budget, tie_order
+        )
 
     def _curve(self, inner_opt: str | InnerOpt, group: ArmClasses, indices: Floats) -> ValueCurve:
         """Make one group's curve, from its classes and their indices."""

@@ -236,18 +236,19 @@ def _backward_induction(
 
         The third result is the first edge of the next row.
         """
-        mean_value = zero
-        mean_pulls = zero
-        more = True
-        while more:
+        # Every row has an edge. Starting from the first saves much, since rows are so short.
+        chance = load(probabilities, edge)
+        successor = offset + successors[edge]
+        mean_value = chance * load(values, successor)
+        mean_pulls = chance * load(pulls, successor) if count_pulls else zero
+        while row_goes_on[edge]:
+            edge = edge + np.uint64(1)
             chance = load(probabilities, edge)
             successor = offset + successors[edge]
             mean_value = mean_value + chance * load(values, successor)
             if count_pulls:
                 mean_pulls = mean_pulls + chance * load(pulls, successor)
-            more = row_goes_on[edge]
-            edge = edge + np.uint64(1)
-        return mean_value, mean_pulls, edge
+        return mean_value, mean_pulls, edge + np.uint64(1)
 
     def best_action(
         state: int | np.int64, rest: Lanes, charge: Lanes, offset: int, moves_differ: bool
