@@ -9,6 +9,8 @@ from ermab_gym.solvers import Ranking
 
 from ..general_problems import every_combination, general_problem
 
+pytestmark = pytest.mark.filterwarnings("ignore::ermab_gym.Notice")
+
 
 def assert_same_actions(problem, monkeypatch, **options):
     def actions():
