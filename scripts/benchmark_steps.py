@@ -89,15 +89,18 @@ def _plain_episodes(
 ) -> Callable[[], float]:
     """Work that does as `_play` does on (H, C, N) `actions`, with `_plain_step` for an env."""
     _, first_arms = np.unique(problem.arm_types, return_index=True)
-    cumulative = problem.dense_transitions()[first_arms].cumsum(axis=-1)
+    probabilities = problem.dense_transitions()[first_arms]
+    # The likeliest next states come first, so that the loop's search is as short as it can be.
+    successors = (-probabilities).argsort(axis=-1)
+    cumulative = np.take_along_axis(probabilities, successors, axis=-1).cumsum(axis=-1)
     cumulative[..., -1] = 1  # A sum can round to just below it.
-    rewards = problem.rewards[first_arms]
+    tables = (problem.arm_types, successors, cumulative, problem.rewards[first_arms])
 
     def play() -> float:
         states = np.tile(np.asarray(problem.initial_states), (N_ENVS, 1))
         totals = np.zeros(N_ENVS)
         for action in actions:
-            totals += _plain_step(states, action, problem.arm_types, cumulative, rewards, rng)
+            totals += _plain_step(states, action, *tables, rng)
         return float(totals.mean())
 
     return play
@@ -108,11 +111,16 @@ def _plain_step(
     states: Ints,
     actions: Action,
     arm_types: Ints,
+    successors: Ints,
     cumulative: Floats,
     rewards: Floats,
     rng: np.random.Generator,
 ) -> Floats:
-    """Move (C, N) `states` in place by the (T, S, A, S) `cumulative` rows. Gives (C,) rewards."""
+    """Move (C, N) `states` in place, and give (C,) each copy's mean reward.
+
+    For each type of arm, state and action, `successors` lists the next states, and `cumulative`
+    has the running sum of their probabilities. Both are (T, S, A, S), and `rewards` is (T, S).
+    """
     n_copies, n_arms = states.shape
     earned = np.zeros(n_copies)
     for copy in range(n_copies):
@@ -120,11 +128,12 @@ def _plain_step(
             kind = arm_types[arm]
             state = states[copy, arm]
             earned[copy] += rewards[kind, state]
+            action = actions[copy, arm]
             draw = rng.random()
-            next_state = 0
-            while cumulative[kind, state, actions[copy, arm], next_state] <= draw:
-                next_state += 1
-            states[copy, arm] = next_state
+            place = 0
+            while cumulative[kind, state, action, place] <= draw:
+                place += 1
+            states[copy, arm] = successors[kind, state, action, place]
     return earned / n_arms
 
 
@@ -134,8 +143,8 @@ def _training_rows() -> Iterator[Row]:
     spent: dict[type, float] = {ERMABVectorEnv: 0.0, SB3VecEnv: 0.0}
     with tempfile.TemporaryDirectory() as scratch, ExitStack() as patches:
         ermab_gym.train(DIABETES, out=Path(scratch, "warm-up"), timesteps=WARM_UP_TIMESTEPS)
-        for owner in spent:
-            for name in ("reset", "step"):
+        for owner, step in {ERMABVectorEnv: "step", SB3VecEnv: "step_wait"}.items():
+            for name in ("reset", step):
                 patches.enter_context(patch.object(owner, name, _timed(owner, name, spent)))
         total = seconds(partial(ermab_gym.train, DIABETES, out=Path(scratch, "policy")))
     title = "ermab train: share of its time"
