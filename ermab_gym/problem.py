@@ -269,7 +269,7 @@ class Problem:
             contents["underlying_names"] = self.underlying_names
         return hash_contents(contents)
 
-    @property
+    @cached_property
     def n_arms(self) -> int:
         """The number of arms, N."""
         return len(self.groups)
@@ -471,6 +471,11 @@ class Problem:
     def _step_table(self) -> StepTable | None:
         """The table from which the envs play a small problem. It is kept here for them to share."""
         return make_step_table(self.models, self.arm_types, self.reward_parts.values())
+
+    @cached_property
+    def _float_group_sizes(self) -> Floats:
+        """(G,) `group_sizes` as floats, which the envs divide by at every step."""
+        return frozen(self.group_sizes.astype(np.float64))
 
     @cached_property
     def _order_by_group(self) -> Ints | None:

@@ -5,7 +5,7 @@ those stay as they are.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -402,35 +402,35 @@ def play_arms(
     Returns:
         The two results of `mean_rewards`, and (..., N) the next states.
     """
-    reward, info = mean_rewards(problem, _paid_to_arms(problem, states, acted))
+    part_sums = [problem.arm_parts(name, states).sum(axis=-1) for name in problem.reward_parts]
+    reward, info = _means(problem, problem.arm_rewards(states, acted), np.array(part_sums))
     return reward, info, problem.models.sample(problem.arm_types, states, acted, uniforms)
 
 
-def _paid_to_arms(problem: Problem, states: Ints, acted: Choices) -> Iterator[Floats]:
-    """Yield (..., N) each arm's reward and then each part, so that they are not all held at once."""
-    yield problem.arm_rewards(states, acted)
-    for name in problem.reward_parts:
-        yield problem.arm_parts(name, states)
-
-
-def mean_rewards(problem: Problem, paid: Iterable[Floats]) -> tuple[Floats, dict[str, Any]]:
+def mean_rewards(problem: Problem, paid: Floats) -> tuple[Floats, dict[str, Any]]:
     """Compute one step's reward, as in the paper's Eq. 1.
 
     Args:
         problem: the problem.
-        paid: (..., N) each arm's reward, and then the same for each of the problem's reward parts.
+        paid: (K, ..., N) each arm's reward, and then each of the problem's reward parts. It is
+            C-contiguous, since NumPy would add up another layout in another order.
 
     Returns:
         (...) the mean reward over arms, and the entries for `info`: (..., G) "group_rewards", and
         (...) the mean of each reward part.
     """
-    n_arms = problem.n_arms
-    by_arm = iter(paid)
-    group_sums = problem.group_sums(next(by_arm))
-    info = {"group_rewards": group_sums / problem.group_sizes}
-    for name in problem.reward_parts:
-        info[name] = np.add.reduce(next(by_arm), axis=-1) / n_arms
-    return np.add.reduce(group_sums, axis=-1) / n_arms, info
+    return _means(problem, paid[0], np.add.reduce(paid[1:], -1))
+
+
+def _means(
+    problem: Problem, arm_rewards: Floats, part_sums: Floats
+) -> tuple[Floats, dict[str, Any]]:
+    """Return what `mean_rewards` does, from (..., N) rewards and (K - 1, ...) the parts' sums."""
+    group_sums = problem.group_sums(arm_rewards)
+    info = {"group_rewards": group_sums / problem._float_group_sizes}
+    for place, name in enumerate(problem.reward_parts):
+        info[name] = part_sums[place] / problem.n_arms
+    return np.add.reduce(group_sums, -1) / problem.n_arms, info
 
 
 def reset_info(problem: Problem, shape: tuple[int, ...] = ()) -> dict[str, Any]:

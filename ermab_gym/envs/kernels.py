@@ -4,12 +4,15 @@ Sums of rewards are left to NumPy, so that they are added in the same order as t
 """
 
 from collections.abc import Callable, Sequence
+from operator import attrgetter
 
 import numpy as np
 
 from ..arrays import Bools, Choices, Floats, Ints
 from ..compiling import kernel
 from ..step_table import StepTable
+
+_state_address = attrgetter("bit_generator.ctypes.state_address")
 
 
 def play_copies(
@@ -32,15 +35,18 @@ def play_copies(
         (K, copies, N) each arm's reward and reward parts.
     """
     # The addresses are read afresh, since a reset, a copy or a pickle brings other generators.
-    interfaces = [generator.bit_generator.ctypes for generator in generators]
-    addresses = np.array([interface.state_address for interface in interfaces], dtype=np.uintp)
+    addresses = np.fromiter(map(_state_address, generators), np.uintp, len(generators))
     n_values = table.values.shape[1]
     paid = np.empty((n_values, *states.shape))
     _play_copies(
-        *table,
+        table.n_actions,
+        table.first_rows,
+        table.values,
+        table.thresholds,
+        table.successors,
         tuple(range(n_values)),
         tuple(range(table.thresholds.shape[1])),
-        interfaces[0].next_double,
+        generators[0].bit_generator.ctypes.next_double,
         addresses,
         states,
         np.ascontiguousarray(acted),
@@ -66,26 +72,31 @@ def _play_copies(
     running: Bools,
     paid: Floats,
 ) -> None:
-    """Fill `paid` and move `states`. The first five arguments are a `StepTable`'s fields.
+    """Fill `paid` and move `states`. The first five arguments are a `StepTable`'s.
 
     The columns come as tuples because a tuple's length is known when compiling, which lets Numba
     unroll the loops over them. `next_double` is NumPy's C function behind `Generator.random`, and
     takes the address of a generator's state.
     """
     n_copies, n_arms = states.shape
+    uniforms = np.empty(n_arms)
+    rows_in_model = np.empty(n_arms, dtype=np.uintp)  # Unsigned indices need no test for negatives.
     for copy in range(n_copies):
         if not running[copy]:
             paid[:, copy] = 0.0
             continue
         address = addresses[copy]
         for arm in range(n_arms):
-            uniform = next_double(address)
-            row_in_model = n_actions * states[copy, arm] + acted[copy, arm]
-            # Unsigned indices spare Numba a test for negative ones.
-            row = np.uintp(first_rows[arm] + row_in_model)
+            uniforms[arm] = next_double(address)
+        for arm in range(n_arms):
+            rows_in_model[arm] = n_actions * states[copy, arm] + acted[copy, arm]
+        for arm in range(n_arms):
+            uniform = uniforms[arm]
+            row_in_model = rows_in_model[arm]
+            row = np.uintp(first_rows[arm]) + row_in_model
             for column in range(len(value_columns)):
                 paid[column, copy, arm] = values[row, column]
             passed = 0
             for column in range(len(threshold_columns) - 1):  # No draw passes the last one.
                 passed += uniform >= thresholds[row, column]
-            states[copy, arm] = successors[np.uintp(row_in_model), np.uintp(passed)]
+            states[copy, arm] = successors[row_in_model, np.uintp(passed)]

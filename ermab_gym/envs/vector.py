@@ -165,15 +165,14 @@ class ERMABVectorEnv(dynamics.Core, VectorEnv):
             gymnasium.error.ResetNeeded: if a copy has not been reset, or has finished while
                 autoreset is disabled.
         """
-        if not self._started.all():
+        if np.count_nonzero(self._started) < self.num_envs:
             raise gym.error.ResetNeeded("No episode is running. Call reset() before step().")
         problem = self.current_problem
         last_step = problem.horizon
         if self.max_episode_steps is not None:
             last_step = min(last_step, self.max_episode_steps)
         running = self._steps < last_step
-        finished = ~running
-        has_finished = bool(finished.any())
+        has_finished = np.count_nonzero(running) < self.num_envs
         if has_finished and self.autoreset_mode is AutoresetMode.DISABLED:
             raise gym.error.ResetNeeded(
                 "A copy has finished, and autoreset is disabled. Call "
@@ -192,7 +191,7 @@ class ERMABVectorEnv(dynamics.Core, VectorEnv):
         self._acted = acted
         self._steps += 1
         if has_finished:
-            self._restart(finished, {})
+            self._restart(~running, {})
 
         terminated = self._steps == problem.horizon
         if self.max_episode_steps is None:
@@ -207,7 +206,7 @@ class ERMABVectorEnv(dynamics.Core, VectorEnv):
                 self._restart(ended, {})
         if self._current is not problem:  # Every copy has restarted, perhaps with other groups.
             infos = dynamics.reset_info(self._current, (self.num_envs,))
-        infos = _with_masks(infos, np.ones(self.num_envs, dtype=bool))
+        infos = _with_masks(infos, self._started)  # Every copy has started, and has every key.
         infos.update(final_entries)
         obs = dynamics.observation(self._states, self._steps)
         return obs, rewards, terminated, truncated, infos
@@ -288,13 +287,20 @@ class ERMABVectorEnv(dynamics.Core, VectorEnv):
     def _enforce_rules(self, acted: Choices, running: Bools) -> Ints:
         """Drop arms that break a rule from `acted`, in place. Returns how many, for each copy."""
         problem = self._current
-        to_check = running
+        if problem.has_unit_costs:
+            # Bytes are added faster than bools, which NumPy first widens to 64 bits.
+            spent = np.add.reduce(acted.view(np.uint8), axis=1, dtype=np.uint32)
+        else:
+            spent = problem.arm_costs(acted).sum(axis=1)
         if problem.exact_budget:
-            to_check = running & (acted.sum(axis=1) != problem.usable_budget)
-        elif not problem.models.forbidden:  # Only the copies over the budget need a closer look.
-            to_check = running & (problem.arm_costs(acted).sum(axis=1) > problem.usable_budget)
+            breaks_rule = spent != problem.usable_budget
+        else:
+            breaks_rule = spent > problem.usable_budget
+        if problem.models.forbidden:
+            is_forbidden = ~problem.allowed.take(self._states)
+            breaks_rule |= np.logical_and(acted, is_forbidden).any(axis=1)
         dropped = np.zeros(self.num_envs, dtype=np.int64)
-        for copy in np.flatnonzero(to_check):
+        for copy in (running & breaks_rule).nonzero()[0].tolist():
             dropped[copy] = self._lucks[copy].enforce_rules(
                 acted[copy], problem, self._states[copy], self.on_over_budget
             )
