@@ -19,7 +19,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import joblib
 import numpy as np
 
 from ..errors import InputError
@@ -75,6 +74,8 @@ def _describe_list(values: Sequence[object]) -> list[object] | str:
         return items
     if holds_digest(text):
         return f"list{CONTENTS_MARK}{digest(text)}"
+    import joblib  # It is slow to load.
+
     # Every format describes a long list of plain values in this way.
     return f"list {joblib.hash(text)}"
 

@@ -12,7 +12,6 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Protocol
 
-import joblib
 import psutil
 
 from ..checks import whole_number
@@ -61,9 +60,12 @@ def open_workers(jobs: int, scheduler: str | None) -> Iterator[Workers]:
         with _dask_logs_muted(), client:
             yield _ClusterWorkers(client)
         return
-    cores = joblib.cpu_count()
-    if jobs == _ONE_ON_EACH_CORE or jobs > cores:
-        jobs = cores
+    if jobs != 1:
+        import joblib  # It is slow to load.
+
+        cores = joblib.cpu_count()
+        if jobs == _ONE_ON_EACH_CORE or jobs > cores:
+            jobs = cores
     if jobs == 1:
         yield ThisProcess()
     else:
@@ -95,6 +97,8 @@ class _LocalWorkers:
         self, play: Callable[[AnyTask], Outcome], tasks: Sequence[AnyTask]
     ) -> Generator[Outcome, None, None]:
         """Yield `play(task)` for each of `tasks` as it finishes."""
+        import joblib
+
         # Each worker's kernels, BLAS and PyTorch get their share of the cores and no more.
         threads = joblib.cpu_count() // self._jobs
         with joblib.parallel_config(
