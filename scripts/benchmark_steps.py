@@ -62,9 +62,9 @@ def _step_rows() -> Iterator[Row]:
         repeats=REPEATS,
     )
     for name, env_time, target in [
-        (f"Vector env, {N_ENVS} copies", vector_time, 0.7),
-        ("The same with counts and priorities", wrapped_time, 0.35),
-        ("Single env", single_time, 0.07),
+        (f"Vector env, {N_ENVS} copies", vector_time, 0.64),
+        ("The same with counts and priorities", wrapped_time, 0.28),
+        ("Single env", single_time, 0.075),
     ]:
         rate = N_ENVS * problem.horizon / env_time
         plain_rate = N_ENVS * problem.horizon / plain_time
