@@ -1,7 +1,6 @@
 """Drawing every arm's next state at once, from a sparse table of transitions."""
 
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,22 +10,6 @@ from .arrays import Choices, Floats, Ints, frozen, row_blocks
 _LARGE_TABLE = 2**24
 # Such a table's thresholds are summed afresh at each step, if no row is wider than this.
 _WIDEST_ROW_SUMMED = 16
-
-# Rows are padded to one width if none is wider than this, and the result has no more entries.
-_WIDEST_ROW_PADDED = 16
-_LARGEST_PADDED_TABLE = 2**20
-
-
-class PaddedRows(NamedTuple):
-    """A table's rows, all at the width W of the widest, so that a draw needs no search.
-
-    Attributes:
-        thresholds: (TSA, W) each edge's threshold. It is infinite from a row's last edge on.
-        successors: (SA, W) each edge's next state. Those beyond a row's end are never taken.
-    """
-
-    thresholds: Floats
-    successors: Ints
 
 
 class Sampler:
@@ -40,6 +23,9 @@ class Sampler:
         successors: (E,) each edge's next state.
         probabilities: (T, E) each edge's probability in each model.
         n_actions: A.
+
+    Attributes:
+        widest_row: the most edges that any row has.
     """
 
     def __init__(
@@ -49,9 +35,9 @@ class Sampler:
         self._row_start = row_start
         self._successors = successors
         self._probabilities = probabilities
-        self._widest_row = int(np.diff(row_start).max())
+        self.widest_row = int(np.diff(row_start).max())
         # A binary search over the widest row takes these strides, such as 4, 2 and 1.
-        n_strides = (self._widest_row - 1).bit_length()
+        n_strides = (self.widest_row - 1).bit_length()
         self._strides = [2**power for power in reversed(range(n_strides))]
 
     def next_states(
@@ -61,29 +47,15 @@ class Sampler:
         rows = self._n_actions * states + actions
         # Where each arm's model starts in the flattened (T, E) table.
         offsets = arm_types * len(self._successors)
-        if self._probabilities.size > _LARGE_TABLE and self._widest_row <= _WIDEST_ROW_SUMMED:
+        if self._probabilities.size > _LARGE_TABLE and self.widest_row <= _WIDEST_ROW_SUMMED:
             edges = self._edges_by_summing(rows, offsets, uniforms)
         else:
             edges = self._edges_by_search(rows, offsets, uniforms)
         return self._successors.take(edges)
 
-    @cached_property
-    def padded_rows(self) -> PaddedRows | None:
-        """The table with its rows padded, or None if it is too wide or too large for that."""
-        n_rows = len(self._probabilities) * (len(self._row_start) - 1)
-        width = self._widest_row
-        if width > _WIDEST_ROW_PADDED or n_rows * width > _LARGEST_PADDED_TABLE:
-            return None
-        edges = self._row_start[:-1, None] + np.arange(width)
-        chances = self._probabilities.take(edges, axis=1, mode="clip")
-        chances *= edges < self._row_start[1:, None]
-        thresholds = _thresholds(chances).reshape(n_rows, width)
-        successors = self._successors.take(edges, mode="clip")
-        return PaddedRows(frozen(thresholds), frozen(successors))
-
     def _edges_by_search(self, rows: Ints, offsets: Ints, uniforms: Floats) -> Ints:
         """Run a binary search within each arm's row of stored thresholds, for all arms at once."""
-        thresholds = self._stored_thresholds
+        thresholds = self.stored_thresholds
         edges = self._row_start.take(rows)
         if len(self._strides) > 1:
             last_edges = self._row_start.take(rows + 1) - 1
@@ -96,7 +68,7 @@ class Sampler:
     def _edges_by_summing(self, rows: Ints, offsets: Ints, uniforms: Floats) -> Ints:
         """Sum the thresholds of just each arm's current row, and count those that it passes."""
         first_edges = self._row_start.take(rows)
-        places = np.arange(self._widest_row)
+        places = np.arange(self.widest_row)
         # Every row is read as if it were the widest, and what lies beyond its end is set to 0.
         chances = self._probabilities.take((offsets + first_edges)[..., None] + places, mode="clip")
         chances *= places < (self._row_start.take(rows + 1) - first_edges)[..., None]
@@ -104,7 +76,7 @@ class Sampler:
         return first_edges + passed.sum(axis=-1)
 
     @cached_property
-    def _stored_thresholds(self) -> Floats:
+    def stored_thresholds(self) -> Floats:
         """(T * E,) the threshold of every edge in every model."""
         thresholds = np.empty_like(self._probabilities)
         widths = np.diff(self._row_start)

@@ -1,44 +1,58 @@
 """A small problem's rewards and moves, laid out so that one look-up serves a whole env step."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from functools import cached_property
 
 import numpy as np
 
 from .arms import ArmModels
 from .arrays import Choices, Floats, Ints, frozen
-from .sampling import PaddedRows
 
-# A problem with more arms or more values than this gets no table, which would cost it memory.
+# Beyond these sizes a table would cost too much memory, at rest or in a step.
 _MOST_ARMS = 100_000
-_MOST_VALUES = 2**20
+_MOST_PARTS = 8
+_MOST_ENTRIES = 2**21
+# With more edges in a row than this, a binary search beats comparing a draw with all of them.
+_WIDEST_ROW = 16
 
 
 class StepTable:
     """All that a step needs, with one row for each model, state and action, in that order.
 
+    Each row holds K values: the reward, and then each reward part. It also holds the thresholds of
+    its edges, as `Sampler` defines them. Every row is padded to the W edges of the widest, by
+    repeating its last. No draw passes a last threshold, so only W - 1 are kept.
+
+    The single env reads the table by columns and the vector env by rows. Each layout is built at
+    its first use.
+
     Args:
-        values: (T, S, A, K) the reward, and then each reward part.
-        padded: the same models' transitions.
+        models: the T arm models.
         arm_types: (N,) each arm's model.
+        reward_parts: each is (S,) a value for each state, or (T, S) a row for each model.
 
     Attributes:
+        n_values: K.
         n_actions: A.
         first_rows: (N,) the first row of each arm's model.
-        values: (TSA, K) each row's reward and reward parts.
-        thresholds: (TSA, W) as in `PaddedRows`.
-        successors: (SA, W) as in `PaddedRows`.
+        successors: (SA, W) each edge's next state, which is the same in every model.
     """
 
-    def __init__(self, values: Floats, padded: PaddedRows, arm_types: Ints) -> None:
-        _, n_states, self.n_actions, self._n_values = values.shape
-        self.first_rows = frozen(arm_types * (n_states * self.n_actions))
-        self.values = frozen(values.reshape(-1, self._n_values))
-        self.thresholds = padded.thresholds
-        self.successors = padded.successors
+    def __init__(self, models: ArmModels, arm_types: Ints, reward_parts: Iterable[Floats]) -> None:
+        self._models = models
+        self._values = [models.rewards_by_action, *(part[..., None] for part in reward_parts)]
+        self.n_values = len(self._values)
+        self.n_actions = models.n_actions
+        self.first_rows = frozen(arm_types * (models.n_states * models.n_actions))
+
+        width = models.sampler.widest_row
+        last_edges = models.row_start[1:, None] - 1
+        self._edges = np.minimum(models.row_start[:-1, None] + np.arange(width), last_edges)
+        self.successors = frozen(models.successors[self._edges])
+
         # NumPy multiplies by an array with no axes sooner than by an int, which it must convert.
-        self._rows_per_state = np.array(self.n_actions)
-        self._edges_per_row = np.array(self.successors.shape[1])
+        self._rows_per_state = np.array(models.n_actions)
+        self._edges_per_row = np.array(width)
 
     def play(self, states: Ints, acted: Choices, uniforms: Floats) -> tuple[Floats, Ints]:
         """Look up what each arm is paid, and draw its next state as `ArmModels.sample` does.
@@ -53,40 +67,44 @@ class StepTable:
         """
         rows_in_model = self._rows_per_state * states + acted
         found = self._columns.take(self.first_rows + rows_in_model, axis=1)
-        passed = uniforms >= found[self._n_values :]
+        passed = uniforms >= found[self.n_values :]
         # Bytes are added faster than bools, which NumPy first widens to 64 bits.
         n_passed = np.add.reduce(passed.view(np.uint8), 0, np.uint8)
         edges = self._edges_per_row * rows_in_model + n_passed
-        return found[: self._n_values], self.successors.take(edges)
+        return found[: self.n_values], self.successors.take(edges)
+
+    @cached_property
+    def rows(self) -> Floats:
+        """(TSA, K + W - 1) each row's values, and then its thresholds."""
+        return frozen(self._build_columns().T.copy())
 
     @cached_property
     def _columns(self) -> Floats:
-        """(K + W - 1, TSA) the values, then the thresholds. No draw passes the last one."""
-        columns = np.concatenate([self.values.T, self.thresholds.T[:-1]])
-        return frozen(np.ascontiguousarray(columns))
+        """(K + W - 1, TSA) the transpose of `rows`."""
+        return frozen(self._build_columns())
+
+    def _build_columns(self) -> Floats:
+        n_models = len(self._models)
+        thresholds = self._models.sampler.stored_thresholds.reshape(n_models, -1)
+        edges_by_place = self._edges.T[:-1]
+        n_columns = self.n_values + len(edges_by_place)
+        columns = np.empty((n_columns, *self._models.rewards_by_action.shape))
+        for column, values in enumerate(self._values):
+            columns[column] = values
+        for column, edges in enumerate(edges_by_place, start=self.n_values):
+            # With mode="clip", NumPy writes straight into `out` and needs no buffer.
+            thresholds.take(edges, axis=1, out=columns[column].reshape(n_models, -1), mode="clip")
+        return columns.reshape(n_columns, -1)
 
 
 def make_step_table(
-    models: ArmModels, arm_types: Ints, reward_parts: Iterable[Floats]
+    models: ArmModels, arm_types: Ints, reward_parts: Collection[Floats]
 ) -> StepTable | None:
-    """Lay out a problem's table.
-
-    Args:
-        models: the T arm models.
-        arm_types: (N,) each arm's model.
-        reward_parts: each is (S,) a value for each state, or (T, S) a row for each model.
-
-    Returns:
-        The table, or None if the problem is too large for one, or a state has too many successors.
-    """
-    rewards = models.rewards_by_action
-    columns = [rewards, *(part[..., None] for part in reward_parts)]
-    if len(arm_types) > _MOST_ARMS or rewards.size * len(columns) > _MOST_VALUES:
+    """Return the `StepTable` of these arguments, or None if it would be too large or too wide."""
+    width = models.sampler.widest_row
+    n_entries = models.rewards_by_action.size * (len(reward_parts) + width)
+    if len(arm_types) > _MOST_ARMS or len(reward_parts) > _MOST_PARTS:
         return None
-    padded = models.sampler.padded_rows
-    if padded is None:
+    if n_entries > _MOST_ENTRIES or width > _WIDEST_ROW:
         return None
-    values = np.empty((*rewards.shape, len(columns)))
-    for place, column in enumerate(columns):
-        values[..., place] = column
-    return StepTable(values, padded, arm_types)
+    return StepTable(models, arm_types, reward_parts)

@@ -12,8 +12,8 @@ from . import dynamics, rendering
 from .registration import Domain, make_problem
 from .replacing import fitted_observation_space
 
-# A `StepTable` saves NumPy calls but copies more, which pays only while the arms are few.
-_MOST_ARMS_BY_TABLE = 500
+# NumPy reads a `StepTable` by columns, which pays only while it fits in the processor's cache.
+_MOST_PROBABILITIES_BY_TABLE = 2**16
 
 
 class ERMABEnv(dynamics.Core, gym.Env[Ints, Any]):
@@ -142,7 +142,8 @@ class ERMABEnv(dynamics.Core, gym.Env[Ints, Any]):
 
         # One draw for each arm whatever the action, so that all agents meet the same luck.
         uniforms = self._luck.draws.random(n_arms)
-        table = problem._step_table if n_arms <= _MOST_ARMS_BY_TABLE else None
+        is_small = problem.models.probabilities.size <= _MOST_PROBABILITIES_BY_TABLE
+        table = problem._step_table if is_small else None
         if table is None:
             reward, info, self._states = dynamics.play_arms(problem, self._states, acted, uniforms)
         else:

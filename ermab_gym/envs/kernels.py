@@ -36,16 +36,14 @@ def play_copies(
     """
     # The addresses are read afresh, since a reset, a copy or a pickle brings other generators.
     addresses = np.fromiter(map(_state_address, generators), np.uintp, len(generators))
-    n_values = table.values.shape[1]
-    paid = np.empty((n_values, *states.shape))
+    paid = np.empty((table.n_values, *states.shape))
     _play_copies(
         table.n_actions,
         table.first_rows,
-        table.values,
-        table.thresholds,
+        table.rows,
         table.successors,
-        tuple(range(n_values)),
-        tuple(range(table.thresholds.shape[1])),
+        tuple(range(table.n_values)),
+        tuple(range(table.successors.shape[1])),
         generators[0].bit_generator.ctypes.next_double,
         addresses,
         states,
@@ -60,11 +58,10 @@ def play_copies(
 def _play_copies(
     n_actions: int,
     first_rows: Ints,
-    values: Floats,
-    thresholds: Floats,
+    rows: Floats,
     successors: Ints,
     value_columns: tuple[int, ...],
-    threshold_columns: tuple[int, ...],
+    edges: tuple[int, ...],
     next_double: Callable[[int], float],
     addresses: Ints,
     states: Ints,
@@ -72,13 +69,14 @@ def _play_copies(
     running: Bools,
     paid: Floats,
 ) -> None:
-    """Fill `paid` and move `states`. The first five arguments are a `StepTable`'s.
+    """Fill `paid` and move `states`. The first four arguments are a `StepTable`'s.
 
-    The columns come as tuples because a tuple's length is known when compiling, which lets Numba
-    unroll the loops over them. `next_double` is NumPy's C function behind `Generator.random`, and
-    takes the address of a generator's state.
+    `value_columns` and `edges` count to K and to W. They are tuples because a tuple's length is
+    known when compiling, which lets Numba unroll the loops. `next_double` is NumPy's C function
+    behind `Generator.random`, and takes the address of a generator's state.
     """
     n_copies, n_arms = states.shape
+    n_values = len(value_columns)
     uniforms = np.empty(n_arms)
     rows_in_model = np.empty(n_arms, dtype=np.uintp)  # Unsigned indices need no test for negatives.
     for copy in range(n_copies):
@@ -94,9 +92,9 @@ def _play_copies(
             uniform = uniforms[arm]
             row_in_model = rows_in_model[arm]
             row = np.uintp(first_rows[arm]) + row_in_model
-            for column in range(len(value_columns)):
-                paid[column, copy, arm] = values[row, column]
+            for column in range(n_values):
+                paid[column, copy, arm] = rows[row, column]
             passed = 0
-            for column in range(len(threshold_columns) - 1):  # No draw passes the last one.
-                passed += uniform >= thresholds[row, column]
+            for edge in range(len(edges) - 1):
+                passed += uniform >= rows[row, n_values + edge]
             states[copy, arm] = successors[row_in_model, np.uintp(passed)]

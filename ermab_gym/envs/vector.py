@@ -19,7 +19,7 @@ from .replacing import fitted_observation_space
 
 # What each copy needs at the peak of a step: some for each arm, and some for its generators.
 _BYTES_PER_ARM = 120
-_BYTES_PER_COPY = 3000
+_BYTES_PER_COPY = 4000
 
 # The `max_episode_steps` with which `gym.make` lifts a spec's limit.
 _NO_LIMIT = -1

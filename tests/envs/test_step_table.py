@@ -124,7 +124,7 @@ def test_a_draw_on_a_boundary_takes_the_next_possible_transition(draw, state):
     acted = np.zeros((1, 2), dtype=bool)
     assert table.play(states[0], acted[0], np.full(2, draw))[1][0] == state
 
-    fields = (2, table.first_rows, table.values, table.thresholds, table.successors)
+    fields = (2, table.first_rows, table.rows, table.successors)
     arrays = (states, acted, [True], np.empty((1, 1, 2)))
     _play_copies.py_func(*fields, range(1), range(5), lambda _: draw, [0], *arrays)
     assert states[0, 0] == state
