@@ -47,8 +47,12 @@ class Report(NamedTuple):
     terms: Sequence[str]
     notices: Sequence[str] = ()
 
-    def html(self) -> str:
-        """Render the page, with its figures inside it."""
+    def html(self, pngs: Mapping[str, bytes] | None = None) -> str:
+        """Render the page, with its figures inside it.
+
+        Args:
+            pngs: figures that have been rendered already, by their Matplotlib labels.
+        """
         templates = Environment(
             loader=PackageLoader(__package__, "."),
             autoescape=True,
@@ -59,7 +63,9 @@ class Report(NamedTuple):
         )
         # The page's <title> can hold no tags, so it is only escaped.
         templates.filters["as_text"] = escape
-        images = {caption: _embedded(figure) for caption, figure in self.figures.items()}
+        images = {}
+        for caption, figure in self.figures.items():
+            images[caption] = _embedded(figure, pngs or {})
         page = templates.get_template("report.html")
         return page.render(report=self, images=images, version=version("ermab-gym"))
 
@@ -72,7 +78,7 @@ def _as_html(value: object) -> Markup:
     return Markup(_RIGHT_TO_LEFT_NAME.sub(r"<bdi>\g<0></bdi>", escaped))
 
 
-def _embedded(figure: Figure) -> str:
+def _embedded(figure: Figure, pngs: Mapping[str, bytes]) -> str:
     """The part of a figure's data URL that follows `data:image/`.
 
     It is a PNG, unless a name is in a script that only the reader's browser can draw.
@@ -83,5 +89,5 @@ def _embedded(figure: Figure) -> str:
         content = figure_bytes(figure, ".svg")
     else:
         media_subtype = "png"
-        content = figure_bytes(figure, ".png")
+        content = pngs.get(str(figure.get_label())) or figure_bytes(figure, ".png")
     return f"{media_subtype};base64,{base64.b64encode(content).decode()}"

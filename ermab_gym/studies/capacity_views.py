@@ -197,10 +197,12 @@ def _figure(found: Capacity) -> Figure:
 
 def _report(found: Capacity) -> Report:
     settings = found.results.settings
+    figure = _figure(found)
+    figure.set_label("capacity")  # So that its PNG is rendered only once.
     return Report(
         title=f"The budget needed on {env_title(settings)}",
         answer=capacity_answer(found),
-        figures={"Each policy's outcome as the budget grows.": _figure(found)},
+        figures={"Each policy's outcome as the budget grows.": figure},
         tables=capacity_tables(found),
         settings={**describe_run(settings), "Target": _goal(found)},
         terms=wording.study_terms(settings, found.curve),

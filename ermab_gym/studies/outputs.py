@@ -29,7 +29,8 @@ class StudyOutputs:
     Attributes:
         tables: a function that makes each table, by its file's name without the suffix.
         figures: a function that draws each figure, by its files' name without the suffix.
-        report: a function that makes the report, if the study has one.
+        report: a function that makes the report, if the study has one. A figure in it that is
+            labelled with the name of one of `figures` is taken to be that one.
         texts: a function that writes each other file, by its whole name.
     """
 
@@ -63,7 +64,8 @@ class StudyOutputs:
             if name not in skip:
                 files[name] = make_text().encode()
         if self.report is not None and _REPORT_FILE not in skip:
-            files[_REPORT_FILE] = self.report().html().encode()
+            pngs = {name: files[f"{name}.png"] for name in self.figures if f"{name}.png" in files}
+            files[_REPORT_FILE] = self.report().html(pngs).encode()
         return files
 
 

@@ -6,6 +6,7 @@ from ermab_gym import InputError, Programme, write_templates
 from ermab_gym.evaluation import budget_variants
 from ermab_gym.programme.forecast import cohort_setting
 from ermab_gym.programme.reading import read_cohort
+from ermab_gym.studies.capacity_views import capacity_files, capacity_outputs
 
 pytestmark = pytest.mark.filterwarnings("ignore::ermab_gym.Notice")
 
@@ -46,3 +47,13 @@ def test_a_seeds_world_is_drawn_once_for_every_budget(programme):
     assert other_seed.planned is first.planned
     with pytest.raises(InputError, match="budget"):
         setting.varied(budget=2.5).problems(0)
+
+
+def test_capacity_saves_the_same_files_with_nothing_shared(programme, monkeypatch):
+    programme = programme.replace(agents=["mmr"], seeds=2, max_budget=2)
+    shared = capacity_files(programme.capacity())
+    monkeypatch.setattr(budget_variants, "_SMALL", 0)
+    found = programme.capacity()
+    assert shared == capacity_files(found)
+    report_alone = capacity_outputs(found).render(skip={"capacity.png", "capacity.pdf"})
+    assert report_alone["report.html"] == shared["report.html"]

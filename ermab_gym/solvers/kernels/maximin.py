@@ -2,6 +2,9 @@
 
 This gives exactly what `ermab_agents.water_filling` does on the curves of `WhittleToLagrange`.
 With small groups, those two spend as long between the inductions as in them.
+
+Numba's cache of this file does not notice a change in `induction.py`. After editing that, delete
+`__pycache__`.
 """
 
 from typing import NamedTuple
