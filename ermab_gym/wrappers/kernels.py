@@ -12,11 +12,11 @@ from ..errors import InputError
 
 
 @kernel
-def state_counts(states: Ints, groups: Ints, n_groups: int, n_states: int) -> Floats:
+def state_counts(states: Ints, groups: Ints, n_groups: int, n_states: int) -> Ints:
     """Give (C, G·S) the number of arms of each group in each state, from (C, N) `states`."""
     _check_states(states, len(groups), n_states)
     n_copies, n_arms = states.shape
-    counts = np.zeros((n_copies, n_groups * n_states))
+    counts = np.zeros((n_copies, n_groups * n_states), dtype=np.int64)
     for copy in range(n_copies):
         for arm in range(n_arms):
             counts[copy, _entry(groups[arm], states[copy, arm], n_states)] += 1

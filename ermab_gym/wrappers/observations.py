@@ -166,7 +166,7 @@ class ArmFeatureObservation(ObservationEncoding):
         return features.reshape(*batch_shape, -1)
 
 
-def _state_counts(states: Ints, problem: Problem) -> NDArray[Any]:
+def _state_counts(states: Ints, problem: Problem) -> Ints:
     """Give (..., G·S) the number of arms of each group in each state, from (..., N) `states`."""
     if suits_kernels(states.shape):
         from . import kernels  # Imported late, because it loads Numba.

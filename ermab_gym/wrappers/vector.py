@@ -5,7 +5,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from gymnasium.vector import VectorEnv
+from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike, NDArray
 
@@ -125,6 +125,9 @@ class VectorWrappers(WrapperBundle):
             return self._copies.step(actions)
         if self._actions is not None:
             actions = self._actions.action(actions)
+        if not self._needs_marks():
+            obs, rewards, terminated, truncated, infos = self.env.step(actions)
+            return self._observed(obs), rewards, terminated, truncated, infos
         if self._rewards is not None:
             self._rewards.reward_layers.start_step()
         with self._core.watch() as marks:
@@ -186,6 +189,12 @@ class VectorWrappers(WrapperBundle):
                 f"above {names_of(beneath)}, which works on the batch. Put VectorWrappers directly "
                 "on gym.make_vec(env_id, num_envs), and vector wrappers above it."
             )
+
+    def _needs_marks(self) -> bool:
+        """Say whether a step must be watched, to pay for it or because it may give `final_obs`."""
+        if self._rewards is not None or type(self.env) is not ERMABVectorEnv:
+            return True
+        return self._core.autoreset_mode is AutoresetMode.SAME_STEP
 
     def _observed(self, obs: object) -> object:
         """Show the wrappers an observation, and give its encoding, or `obs` if there is none."""
