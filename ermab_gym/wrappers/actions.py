@@ -318,8 +318,7 @@ def _top_k(scores: Floats, k: int, rng: np.random.Generator) -> Bools:
     if has_choice and suits_kernels(scores.shape) and scores.dtype == np.float64:
         from . import kernels  # Imported late, because it loads Numba.
 
-        cuts = np.partition(scores, -k)[:, -k].copy()
-        return kernels.top_k_rows(scores, cuts, k, rng.random(scores.shape))
+        return kernels.top_k_rows(scores, k, rng.random(scores.shape))
     if scores.ndim > 1:  # Taking the copies in turn keeps the working arrays small.
         return np.array([top_k_rows(row, k, rng) for row in scores])
     return top_k_rows(scores, k, rng)

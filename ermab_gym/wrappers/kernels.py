@@ -52,13 +52,12 @@ def _check_states(states: Ints, n_arms: int, n_states: int) -> None:
 
 
 @kernel
-def top_k_rows(scores: Floats, cuts: Floats, k: int, draws: Floats) -> Bools:
+def top_k_rows(scores: Floats, k: int, draws: Floats) -> Bools:
     """Choose the `k` highest scores in each row, as `randomness.top_k_rows` does.
 
     Args:
         scores: (C, N) a score for each arm.
-        cuts: (C,) each row's k-th highest score.
-        k: how many to choose in each row.
+        k: how many to choose in each row, from 1 to N.
         draws: (C, N) random numbers. Of the arms at the cut, those with the highest are chosen.
 
     Returns:
@@ -68,7 +67,7 @@ def top_k_rows(scores: Floats, cuts: Floats, k: int, draws: Floats) -> Bools:
     chosen = np.empty((n_copies, n_arms), dtype=np.bool_)
     tied = np.empty(n_arms, dtype=np.int64)
     for copy in range(n_copies):
-        cut = cuts[copy]
+        cut = _kth_highest(scores[copy], k, draws[copy])
         n_above = 0
         for arm in range(n_arms):
             is_above = scores[copy, arm] > cut
@@ -82,6 +81,37 @@ def top_k_rows(scores: Floats, cuts: Floats, k: int, draws: Floats) -> Bools:
                 n_tied += 1
         _choose_by_draws(tied[:n_tied], k - n_above, draws[copy], chosen[copy])
     return chosen
+
+
+@kernel_helper
+def _kth_highest(scores: Floats, k: int, draws: Floats) -> float:
+    """Find the k-th highest of (N,) `scores`, with NaN as the highest, as in `np.partition`.
+
+    Each trial counts the scores below one of them, which takes vector instructions and rules out
+    all on one side of it. The (N,) `draws` pick the first trials, so that no order is slow.
+    """
+    n_arms = len(scores)
+    lowest = -np.inf
+    highest = np.inf
+    for turn in range(2 * n_arms):
+        arm = int(draws[turn] * n_arms) if turn < n_arms else turn - n_arms
+        trial = scores[arm]
+        if not lowest <= trial <= highest:
+            continue
+        n_below = 0
+        n_up_to = 0
+        for other in range(n_arms):
+            n_below += scores[other] < trial
+            n_up_to += scores[other] <= trial
+        if n_below > n_arms - k:
+            highest = np.nextafter(trial, -np.inf)
+        elif n_up_to > n_arms - k:
+            return trial
+        elif trial == np.inf:
+            break
+        else:
+            lowest = np.nextafter(trial, np.inf)
+    return np.nan
 
 
 @kernel_helper

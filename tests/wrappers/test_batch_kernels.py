@@ -9,7 +9,7 @@ from ermab_gym import InputError
 from ermab_gym.envs import ERMABEnv
 from ermab_gym.envs.dynamics import Situation
 from ermab_gym.worlds import harder
-from ermab_gym.wrappers import CountObservation, PriorityAction, ScoreAction, base
+from ermab_gym.wrappers import CountObservation, PriorityAction, ScoreAction, base, kernels
 
 from ..general_problems import FEATURES, general_problems
 from ..helpers import costly_problems, problems, random_problem
@@ -122,3 +122,12 @@ def test_a_batch_with_too_many_arms_for_the_kernels_gives_the_same(problem, seed
         patch.setattr(base, "_MOST_ARMS_FOR_KERNELS", 0)
         np.testing.assert_array_equal(wrapper.env.encode(batch), compiled, strict=True)
         assert_batch_decodes_as_its_copies(wrapper, actions, batch)
+
+
+@settings(max_examples=200)
+@given(st.lists(st.floats() | st.sampled_from([0.0, 1.0, np.inf, np.nan]), min_size=1), st.data())
+def test_the_cut_is_the_one_that_sorting_finds(scores, data):
+    k = data.draw(st.integers(1, len(scores)))
+    draws = np.random.default_rng(k).random(len(scores))
+    cut = kernels._kth_highest(np.array(scores), k, draws)
+    np.testing.assert_array_equal(cut, np.sort(scores)[-k])
