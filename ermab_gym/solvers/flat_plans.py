@@ -14,7 +14,8 @@ from .staged_plans import Outlook, StagedSolution
 FLAT_OBJECTIVES = ("utility", "leximin")
 
 # Past these sizes, column generation can be as fast. docs/bounds.md has the measurements.
-_MOST_ROWS = 600
+_MOST_ACTIONS = 300
+_MOST_GROUPS = 6
 _MOST_STATES = 24
 _MOST_STEPS = 24
 # Each way of breaking ties may cost this share of the tolerance.
@@ -26,13 +27,13 @@ _LEAST_TIE_BREAK = 1e-8
 def suits_flat_program(classes: ArmClasses, steps: int) -> bool:
     """Tell whether the flat program is small enough to take the place of column generation."""
     models = classes.models
-    if max(steps, classes.horizon) > _MOST_STEPS:
+    if max(steps, classes.horizon) > _MOST_STEPS or models.n_states > _MOST_STATES:
         return False
-    # A kind has at most one class for each state, so a large cohort need not be counted.
-    if len(classes) > _MOST_ROWS or models.n_states > _MOST_STATES:
+    # A kind has at most one class for each state, so a large cohort's kinds need not be counted.
+    if classes.n_groups > _MOST_GROUPS or len(classes) > _MOST_ACTIONS * models.n_states:
         return False
-    n_rows = steps * count_kinds(classes) * int(models.allowed.sum())
-    return 0 < n_rows * (models.n_actions - 1) <= _MOST_ROWS
+    actions_per_kind = int(models.allowed.sum()) * (models.n_actions - 1)
+    return 0 < steps * count_kinds(classes) * actions_per_kind <= _MOST_ACTIONS
 
 
 class FlatPlanner:

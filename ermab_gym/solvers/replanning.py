@@ -176,7 +176,7 @@ class Replanner:
 
         self._bound = None
         solution: Relaxation | StagedSolution | None = None
-        # If HiGHS loses its accuracy over the chain of steps, this step takes the slow way.
+        # If the solver loses its accuracy over the chain of steps, this step takes the slow way.
         with suppress(SolverError):
             planner = self._planner_for(classes, steps, objective)
             if planner is not None:
@@ -261,7 +261,7 @@ class Replanner:
         if isinstance(plan.solution, Relaxation):
             plan.solution.spread_over_time()
         elif isinstance(self._planner, FlatPlanner):
-            # The pace is only a preference, so if HiGHS fails the plan stands.
+            # The pace is only a preference, so if the solver fails the plan stands.
             with suppress(SolverError):
                 self._plan = replace(plan, solution=self._planner.spread_over_time(plan.solution))
 

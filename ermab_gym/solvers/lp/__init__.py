@@ -60,4 +60,5 @@ With a few kinds of arm and a long horizon, a flat program over stages takes the
 With a few kinds of arm and a short horizon, so does one that has every step of the episode:
 
     flat_program    that program, with its welfares
+    dense_program   the simplex method that solves it
 """

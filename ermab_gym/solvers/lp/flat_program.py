@@ -5,29 +5,45 @@ action a other than resting, times d**(t - now), where d is the discount. The ar
 and the rewards, are those of resting for ever plus a linear effect of u. So the flow rows of the
 package's program can be solved in advance, which leaves nothing for a state that forbids acting:
 
-    maximise  weights · v + level + Σ now[t, g] / share[g], less a trifle for each unit of cost
+    maximise  weights · v + level + Σ pace[t, g] / share[g], less a trifle for each unit of usage
     arms      Σ_a u[t, k, s, a] ≤ resting[t, k, s] + the effect of earlier u    (H, K, S)
     budget    Σ_g usage[t, g] ≤ b[t], or = if it is exact                       (H,)
-    value     v[g] = resting value[g] + the gains of u + shortfall[g]           (G,)
-    level     level ≤ v[g] + lead[g]                                            (G,)
-    pace      now[t, g] ≤ usage[t, g], only when the pace is evened out         (H, G)
+    pace      pace[t, g] ≤ usage[t, g], and at most a target                    (H, G)
+    floor     v[g] + shortfall[g] ≥ floor[g], at a high price for a shortfall   (G,)
+    level     level ≤ v[g] + lead[g], if the group is free                      (G,)
 
-Here usage[t, g] is the cost of group g's actions, per arm of the cohort. Before the present step
-there are no arms and no budget. So a step keeps its rows as the episode goes on, and only bounds
-change. The last basis stays dual feasible, and a few pivots restore the optimum.
+Here v[g] is the value of resting plus the gains of u, and usage[t, g] is the cost of group g's
+actions, per arm of the cohort. Before the present step there are no arms and no budget. So a step
+keeps its rows as the episode goes on, the matrix never changes, and a few pivots from the last
+basis restore the optimum.
 
 Rewards lie between 0 and 1, and the present step counts for 1.
 """
 
-from functools import cached_property
+from itertools import accumulate, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Bools, Floats, Ints
+from ...arrays import Bools, Floats
 from .arm_kinds import ArmKinds
-from .linear_program import SMALL_CHANGES, LinearProgram
+from .dense_program import DenseProgram
 from .master import SHORTFALL_PRICE
-from .staged_program import Plan, Situation, middle_cost, unbudgeted_policy
+from .staged_program import Plan, Situation, middle_cost
+
+
+class _Places(NamedTuple):
+    """Where each block of variables lies, and then each block of rows, in one numbering."""
+
+    actions: slice
+    paces: slice
+    shortfalls: slice
+    level: slice
+    arm_rows: slice
+    budget_rows: slice
+    pace_rows: slice
+    floor_rows: slice
+    level_rows: slice
 
 
 class _Effects:
@@ -66,98 +82,109 @@ class _Effects:
         self.gains[:] = kinds.rewards[:, states, 1:] - kinds.rewards[:, states, :1]
         self.gains[:-1] += np.einsum("kmbs,tks->tkmb", changes, self.resting_values[1:])
 
+    def arm_rows(self) -> Floats:
+        """Return (HKM, HKMB) the entries of u in the arms rows."""
+        steps, n_kinds, n_states, _ = self.gains.shape
+        entries = np.zeros((steps, n_kinds, n_states, *self.gains.shape))
+        later, earlier = np.tril_indices(steps)
+        for kind in range(n_kinds):
+            shifts = self.shifts[later - earlier, kind]
+            entries[later, kind, :, earlier, kind] = -shifts.transpose(0, 3, 1, 2)
+        return entries.reshape(-1, self.gains.size)
+
 
 class FlatProgram:
     """The program that this module's docstring states.
 
     Call `move_to` at each step, and then the methods that maximise. They raise `SolverError` if
-    HiGHS fails. Their plans have the occupancy of the present step alone, and no rates.
-
-    Each level of leximin has its own copy in HiGHS, and so has the pace, because its basis is far
-    from the others' and near to its own at the step before.
+    they fail. Their plans have the occupancy of the present step alone, and no rates.
 
     Args:
         kinds: the arms.
         steps: H, the most steps that will remain.
-        trifle: the charge for a unit of usage, which keeps the budget from being spent where it
-            gains nothing.
+        trifle: the charge for giving every arm the dearest action once. It keeps the budget from
+            being spent where it gains nothing.
     """
 
     def __init__(self, kinds: ArmKinds, steps: int, trifle: float) -> None:
+        effects = _Effects(kinds, steps)
         n_groups = len(kinds.group_shares)
         self._kinds = kinds
         self._steps = steps
-        self._effects = _Effects(kinds, steps)
+        self._effects = effects
         self._step_weights = kinds.discount ** np.arange(steps, dtype=np.float64)
         self._cost_unit = middle_cost(kinds.chains.costs)
-        # (K, G) each kind's share of each group.
-        self._parts = np.eye(n_groups)[kinds.groups] * kinds.shares[:, None] / kinds.group_shares
-        # (K, M, B, G) the usage of a unit of u, for each group.
-        costs = np.broadcast_to(kinds.chains.costs[1:], self._effects.gains.shape[1:])
-        shares = self._parts * kinds.group_shares / self._cost_unit
-        self._usage = costs[..., None] * shares[:, None, None]
+        # (G, K) each kind's share of the arms, under its own group, and its share of that group.
+        shares = np.eye(n_groups)[:, kinds.groups] * kinds.shares
+        self._parts = shares / kinds.group_shares[:, None]
+        # (G, KMB) each group's usage of a unit of one step's u, and (G, HKMB) its gain from all.
+        costs = np.tile(kinds.chains.costs[1:] / self._cost_unit, len(effects.states))
+        self._usage = np.outer(shares, costs).reshape(n_groups, -1)
+        self._gains = np.einsum("gk,tkmb->gtkmb", self._parts, effects.gains).reshape(n_groups, -1)
 
-        program = LinearProgram(SMALL_CHANGES)
-        self._levels = [program]
-        self._latest = program
-        arm_rows = _add_rows(program, self._effects.gains.shape[:3], -np.inf)
-        self._budget_rows = _add_rows(program, (steps,), 0.0 if kinds.exact_budget else -np.inf)
-        self._value_rows = _add_rows(program, (n_groups,), 0.0)
-        level_rows = _add_rows(program, (n_groups,), -np.inf)
+        n_paces = steps * n_groups
+        n_variables = [effects.gains.size, n_paces, n_groups, 1]
+        n_rows = [effects.gains[..., 0].size, steps, n_paces, n_groups, n_groups]
+        ends = list(accumulate(n_variables + n_rows, initial=0))
+        at = _Places(*(slice(start, end) for start, end in pairwise(ends)))
+        self._at = at
+        self._latest = DenseProgram(self._matrix())
+        self._programs: dict[int | str, DenseProgram] = {}
 
-        self._action_columns = self._add_actions(program, arm_rows, trifle)
-        value_and_level = np.column_stack([self._value_rows, level_rows])
-        self._value_columns = program.add_columns(0.0, value_and_level, [1.0, -1.0], -np.inf)
-        # The right side of each row is a fixed variable, and HiGHS changes those in one call.
-        sides = program.add_columns(0.0, np.arange(level_rows[0])[:, None], -1.0)
-        lead_columns = program.add_columns(0.0, level_rows[:, None], -1.0)
-        level_column = program.add_columns(1.0, level_rows[None], 1.0)
-        self._changing_columns = np.concatenate(
-            [self._action_columns.ravel(), sides, self._value_columns, lead_columns, level_column]
-        )
-        self._shortfall_columns = program.add_columns(
-            -SHORTFALL_PRICE, self._value_rows[:, None], -1.0
-        )
+        dearest = max(costs.max(), 1.0)
+        self._costs = np.zeros(ends[-1])
+        self._costs[at.actions] = -trifle / dearest * np.tile(self._usage.sum(axis=0), steps)
+        self._costs[at.paces] = np.tile(1 / kinds.group_shares, steps)
+        self._costs[at.shortfalls] = -SHORTFALL_PRICE
+        self._costs[at.level] = 1.0
 
-        # The best policy without a budget saves most of the first pivots.
-        policy = unbudgeted_policy(kinds, steps)[..., self._effects.states]
-        is_taken = policy[..., None] == np.arange(1, len(kinds.chains.costs))
-        program.start_from(
-            np.concatenate([self._action_columns[is_taken], self._value_columns]),
-            np.concatenate([arm_rows[policy == 0], self._budget_rows, level_rows]),
-        )
+        # The solver needs two bounds on everything. Those that stand for none are out of reach.
+        self._reach = steps + 1.0
+        self._lower = np.zeros(ends[-1])
+        self._upper = np.zeros(ends[-1])
+        self._upper[at.shortfalls] = self._reach
+        self._lower[at.arm_rows] = -2.0
+        self._lower[at.budget_rows] = -1.0
+        self._lower[at.pace_rows] = -2 * dearest
+        self._lower[at.level_rows] = -3 * self._reach
+        self._upper[at.floor_rows] = 2 * self._reach
 
     def move_to(self, situation: Situation) -> None:
         """Put the arms at the present step, and give the budget to the steps from there on."""
         effects = self._effects
+        at = self._at
         steps = situation.steps
         now = self._steps - steps
         starts = situation.starts / self._kinds.shares[:, None]
-        resting = np.zeros(effects.gains.shape[:3])
-        resting[now:] = np.einsum("ks,tksm->tkm", starts, effects.resting[:steps])
-        budgets = np.zeros(self._steps)
-        budgets[now:] = situation.budget / self._cost_unit * self._step_weights[:steps]
         self._now = now
         self._starts = starts
-        self._resting_values = (starts * effects.resting_values[now]).sum(axis=1) @ self._parts
+        self._resting_values = self._parts @ (starts * effects.resting_values[now]).sum(axis=1)
+
         # Past actions are fixed at 0, or new prices would spend pivots on choosing among them.
-        most_actions = np.zeros(self._action_columns.shape)
-        most_actions[now:] = np.inf
-        sides = np.concatenate([resting.ravel(), budgets, self._resting_values])
-        self._lower = np.concatenate([np.zeros(most_actions.size), sides])
-        self._upper = np.concatenate([most_actions.ravel(), sides])
+        self._from_now(self._upper[at.actions], 2.0)
+        resting = starts[:, None] @ effects.resting[:steps]
+        self._from_now(self._upper[at.arm_rows], resting.ravel())
+        budgets = situation.budget / self._cost_unit * self._step_weights[:steps]
+        self._from_now(self._upper[at.budget_rows], budgets)
+        if self._kinds.exact_budget:
+            self._lower[at.budget_rows] = self._upper[at.budget_rows]
 
     def rest(self, weights: Floats) -> Plan:
         """Return the plan that never acts, with (G,) `weights` and no charges as its prices."""
-        self._actions = np.zeros(self._action_columns[self._now :].shape)
-        return self._plan(self._resting_values, weights, np.zeros(len(self._actions)))
+        nothing = np.zeros(len(self._costs))
+        return self._plan(nothing, nothing)._replace(weights=weights)
 
     def maximise_mean(self, weights: Floats) -> Plan:
         """Maximise `weights` · v, where `weights` is (G,)."""
-        program = self._mean
-        program.set_costs(self._value_columns, weights)
-        is_free = np.zeros(len(weights), dtype=bool)
-        return self._solve(program, np.zeros(len(weights)), is_free, np.full(len(weights), -np.inf))
+        at = self._at
+        costs = self._costs.copy()
+        costs[at.actions] += weights @ self._gains
+        lower = self._lower.copy()
+        upper = self._upper.copy()
+        lower[at.floor_rows] = -self._reach
+        upper[at.level_rows] = self._reach
+        plan = self._plan(*self._program("mean").solve(costs, lower, upper))
+        return plan._replace(weights=weights)
 
     def maximise_level(self, depth: int, leads: Floats, is_free: Bools, floors: Floats) -> Plan:
         """Maximise the least `leads` + v of the free groups, with v ≥ `floors`.
@@ -168,104 +195,79 @@ class FlatProgram:
             is_free: (G,) whether each group counts.
             floors: (G,) each group's least value, or -inf.
         """
-        if depth == len(self._levels):
-            self._levels.append(self._levels[-1].copy())
-        self._latest = self._levels[depth]
-        return self._solve(self._latest, leads, is_free, floors)
+        lower, upper = self._level_bounds(leads, is_free, floors)
+        return self._plan(*self._program(depth).solve(self._costs, lower, upper))
 
     def maximise_pace(self, targets: Floats, leads: Floats, is_free: Bools, floors: Floats) -> Plan:
         """Bring each group's usage now up to (G,) `targets`, and then do as `maximise_level`."""
-        program, pace_columns = self._pace
-        paces = np.zeros((self._steps, len(targets)))
-        paces[self._now] = targets
-        program.set_bounds(pace_columns, np.zeros(paces.size), paces.ravel())
-        return self._solve(program, leads, is_free, floors)
+        lower, upper = self._level_bounds(leads, is_free, floors)
+        upper[self._at.paces].reshape(self._steps, -1)[self._now] = targets
+        return self._plan(*self._program("pace").solve(self._costs, lower, upper))
 
     def usage(self) -> Floats:
         """Return (H, G) the discounted usage at each step that remains, in the last plan."""
-        return np.asarray(np.einsum("tkmb,kmbg->tg", self._actions, self._usage))
+        return self._actions @ self._usage.T
 
-    @cached_property
-    def _mean(self) -> LinearProgram:
-        return self._levels[0].copy()
+    def _program(self, purpose: int | str) -> DenseProgram:
+        """Return the copy for one level or aim, whose best start is its own last basis."""
+        if purpose not in self._programs:
+            self._programs[purpose] = self._latest.copy()
+        self._latest = self._programs[purpose]
+        return self._latest
 
-    @cached_property
-    def _pace(self) -> tuple[LinearProgram, Ints]:
-        """A copy of the last level that was solved, with the pace rows, and the columns of now."""
-        program = self._latest.copy()
-        shares = self._kinds.group_shares
-        usage = self._usage.reshape(-1, len(shares)).T
-        rows = program.add_dense_rows(self._action_columns.ravel(), _each_step(-usage, self._steps))
-        worths = np.tile(1 / shares, self._steps)
-        return program, program.add_columns(worths, rows[:, None], 1.0)
+    def _level_bounds(self, leads: Floats, is_free: Bools, floors: Floats) -> tuple[Floats, Floats]:
+        """Return the lower and the upper bounds of one level."""
+        at = self._at
+        reach = self._reach
+        lower = self._lower.copy()
+        upper = self._upper.copy()
+        lower[at.level] = -1.0
+        upper[at.level] = reach
+        lower[at.floor_rows] = np.maximum(floors - self._resting_values, -reach)
+        # No lead beyond the reach can be caught up, so a group that is not free is given as much.
+        free_leads = np.where(is_free, leads, np.inf)
+        free_leads = np.minimum(free_leads - free_leads.min(), reach)
+        upper[at.level_rows] = self._resting_values + free_leads
+        return lower, upper
 
-    def _solve(self, program: LinearProgram, leads: Floats, is_free: Bools, floors: Floats) -> Plan:
-        """Solve one of the copies, with these (G,) terms."""
-        highest_level = np.inf if is_free.any() else 0.0
-        no_limit = np.full(len(leads), np.inf)
-        lower = [self._lower, floors, leads, [-highest_level]]
-        upper = [self._upper, no_limit, np.where(is_free, leads, no_limit), [highest_level]]
-        program.set_bounds(self._changing_columns, np.concatenate(lower), np.concatenate(upper))
-        program.solve()
+    def _from_now(self, bounds: Floats, values: Floats | float) -> None:
+        """Fill `bounds`, which run step by step, with 0 for the past and then with `values`."""
+        n_past = len(bounds) // self._steps * self._now
+        bounds[:n_past] = 0.0
+        bounds[n_past:] = values
 
-        solution = program.column_values()
-        duals = program.row_duals()
-        self._actions = solution[self._action_columns[self._now :]]
+    def _plan(self, solution: Floats, duals: Floats) -> Plan:
+        """Read a plan from the values and the reduced costs of all variables and rows."""
+        at = self._at
+        effects = self._effects
+        actions = solution[at.actions]
+        self._actions = actions.reshape(self._steps, -1)[self._now :]
+        occupancy = np.zeros(self._kinds.rewards.shape)
+        occupancy[:, effects.states, 1:] = self._actions[0].reshape(effects.gains.shape[1:])
+        occupancy[..., 0] = self._starts - occupancy.sum(axis=2)
         step_weights = self._step_weights[: len(self._actions)]
-        charges = duals[self._budget_rows[self._now :]] * step_weights / self._cost_unit
-        return self._plan(
-            values=solution[self._value_columns] - solution[self._shortfall_columns],
-            weights=np.maximum(duals[self._value_rows], 0),
+        charges = duals[at.budget_rows][self._now :] * step_weights / self._cost_unit
+        return Plan(
+            occupancy=occupancy[None],
+            rates=np.empty((0, len(self._gains))),
+            values=self._resting_values + self._gains @ actions,
+            weights=np.maximum(duals[at.level_rows] - duals[at.floor_rows], 0),
             charges=charges if self._kinds.exact_budget else np.maximum(charges, 0),
         )
 
-    def _plan(self, values: Floats, weights: Floats, charges: Floats) -> Plan:
-        occupancy = np.zeros(self._kinds.rewards.shape)
-        occupancy[:, self._effects.states, 1:] = self._actions[0]
-        occupancy[..., 0] = self._starts - occupancy.sum(axis=2)
-        return Plan(occupancy[None], np.empty((0, len(values))), values, weights, charges)
-
-    def _add_actions(self, program: LinearProgram, arm_rows: Ints, trifle: float) -> Ints:
-        """Add u, and return its (H, K, M, B) columns."""
-        effects = self._effects
-        shape = effects.gains.shape
-        usage = self._usage.sum(axis=3)
-        # Each column's entries in the arms rows of its own kind, at every step.
-        steps = np.arange(self._steps)
-        lags = steps - steps[:, None]
-        shifts = effects.shifts[lags] * (lags >= 0)[..., None, None, None, None]
-        # Each block has rows and entries, which broadcast to (H, K, M, B, some number).
-        blocks = [
-            (
-                np.hstack(list(arm_rows))[:, None, None],
-                -np.moveaxis(shifts, 1, 4).reshape(*shape, self._steps * shape[2]),
-            ),
-            (self._budget_rows[:, None, None, None, None], usage[..., None]),
-            (self._value_rows, -effects.gains[..., None] * self._parts[:, None, None]),
-        ]
-        rows = np.concatenate([_for_each(shape, block) for block, _ in blocks], axis=1)
-        entries = np.concatenate([_for_each(shape, block) for _, block in blocks], axis=1)
-        is_kept = entries != 0
-        counts = is_kept.sum(axis=1)
-        costs = np.broadcast_to(-trifle * usage, shape).ravel()
-        columns = program.add_sparse_columns(
-            costs, counts.cumsum() - counts, rows[is_kept], entries[is_kept]
-        )
-        return columns.reshape(shape)
-
-
-def _add_rows(program: LinearProgram, shape: tuple[int, ...], lower: float) -> Ints:
-    """Add an array of empty rows that lie between `lower` and 0."""
-    zeros = np.zeros(shape).ravel()
-    return program.add_rows(zeros + lower, zeros).reshape(shape)
-
-
-def _for_each(shape: tuple[int, ...], block: Floats | Ints) -> Floats | Ints:
-    """Broadcast `block` to `shape` and one more axis, and give it a row for each place in that."""
-    width = block.shape[-1]
-    return np.broadcast_to(block, (*shape, width)).reshape(-1, width)
-
-
-def _each_step(block: Floats, steps: int) -> Floats:
-    """Repeat `block` along a diagonal."""
-    return np.asarray(np.kron(np.eye(steps), block))
+    def _matrix(self) -> Floats:
+        """Return the entries of every variable in every row."""
+        at = self._at
+        steps = self._steps
+        n_groups = len(self._gains)
+        usage = np.einsum("tu,gc->tguc", np.eye(steps), self._usage).reshape(steps, n_groups, -1)
+        entries = np.zeros((at.level_rows.stop, at.level.stop))
+        entries[at.arm_rows, at.actions] = self._effects.arm_rows()
+        entries[at.budget_rows, at.actions] = usage.sum(axis=1)
+        entries[at.pace_rows, at.actions] = -usage.reshape(steps * n_groups, -1)
+        entries[at.pace_rows, at.paces] = np.eye(steps * n_groups)
+        entries[at.floor_rows, at.actions] = self._gains
+        entries[at.floor_rows, at.shortfalls] = np.eye(n_groups)
+        entries[at.level_rows, at.actions] = -self._gains
+        entries[at.level_rows, at.level] = 1.0
+        return entries[at.arm_rows.start :]

@@ -14,7 +14,6 @@ _Options = Mapping[str, bool | int | float | str]
 # HiGHS's codes for its options.
 _DUAL_SIMPLEX = 1
 _PRIMAL_SIMPLEX = 4
-_DANTZIG = 0
 _DEVEX = 1
 _NO_SCALING = 0
 _EQUILIBRATION = 2
@@ -44,15 +43,6 @@ CHANGING_BOUNDS: _Options = {
     "primal_feasibility_tolerance": 1e-7,
     "dual_feasibility_tolerance": 1e-7,
 }
-# For a small such program, whose solves take a few pivots each and must tell near ties apart.
-SMALL_CHANGES: _Options = {
-    **_USUAL_OPTIONS,
-    "simplex_strategy": _DUAL_SIMPLEX,
-    "simplex_dual_edge_weight_strategy": _DANTZIG,
-    # To perturb the costs and restore them would take more pivots than the solve itself.
-    "dual_simplex_cost_perturbation_multiplier": 0.0,
-    "simplex_iteration_limit": 5_000,
-}
 # Nearly parallel columns can stall a warm basis at those tolerances. The same LP is then solved
 # afresh by dual simplex, and if need be at HiGHS's own default tolerances. Bounds do not rest on
 # either: they are recomputed from the prices by value iteration.
@@ -60,12 +50,10 @@ _RETRY_OPTIONS: tuple[_Options, ...] = (
     {
         "simplex_strategy": _DUAL_SIMPLEX,
         "simplex_scale_strategy": _EQUILIBRATION,
-        "dual_simplex_cost_perturbation_multiplier": 1.0,
     },
     {
         "simplex_strategy": _DUAL_SIMPLEX,
         "simplex_scale_strategy": _EQUILIBRATION,
-        "dual_simplex_cost_perturbation_multiplier": 1.0,
         "simplex_iteration_limit": 1_000_000,
         "primal_feasibility_tolerance": 1e-7,
         "dual_feasibility_tolerance": 1e-7,
@@ -99,15 +87,6 @@ class LinearProgram:
         self.columns: Ints = np.zeros(0, np.int64)
         self._n_columns_added = 0
 
-    def copy(self) -> "LinearProgram":
-        """Return a separate program that is equal to this one, and starts from the same basis."""
-        other = LinearProgram(self._options)
-        _check(other._highs.passModel(self._highs.getLp()))
-        _check(other._highs.setBasis(self._highs.getBasis()))
-        other.columns = self.columns
-        other._n_columns_added = self._n_columns_added
-        return other
-
     def add_rows(self, lower: Floats, upper: Floats, columns: Ints | None = None) -> Ints:
         """Add n rows.
 
@@ -130,23 +109,6 @@ class LinearProgram:
             row_starts = np.arange(n_rows, dtype=np.int32)
         entries = np.ones(len(places))
         _check(self._highs.addRows(n_rows, lower, upper, len(places), row_starts, places, entries))
-        return np.arange(first, first + n_rows)
-
-    def add_dense_rows(self, columns: Ints, entries: Floats) -> Ints:
-        """Add n rows that are at most 0, with (n, m) `entries` in (m,) `columns`. Number them."""
-        first = self._highs.getNumRow()
-        n_rows = len(entries)
-        rows, places = np.nonzero(entries)
-        status = self._highs.addRows(
-            n_rows,
-            np.full(n_rows, -np.inf),
-            np.zeros(n_rows),
-            len(rows),
-            rows.searchsorted(np.arange(n_rows)).astype(np.int32),
-            self._places(columns[places]),
-            entries[rows, places],
-        )
-        _check(status)
         return np.arange(first, first + n_rows)
 
     def add_columns(

@@ -186,7 +186,11 @@ class StagedProgram:
 
     def _start_from_a_policy(self, mass_rows: Ints) -> None:
         """Start from the best policy without a budget, which saves most of the first pivots."""
-        best = unbudgeted_policy(self._kinds, len(self._stage_of_step))
+        kinds = self._kinds
+        steps = len(self._stage_of_step)
+        step_weights = kinds.discount ** np.arange(steps, dtype=np.float64)
+        best = np.empty((steps, *kinds.rewards.shape[:2]), dtype=np.int64)
+        charged_values(kinds.chains, kinds.rewards, step_weights, np.zeros(steps), best)
         actions = best[np.cumsum(self._lengths) - self._lengths, ..., None]
         policy = np.take_along_axis(self._occupancy_columns.reshape(self._shape), actions, axis=-1)
         columns = np.concatenate([policy.ravel(), self._rate_columns.ravel(), self.value_columns])
@@ -235,14 +239,6 @@ class StagedProgram:
         matrix = sparse.csc_array(sparse.vstack([flow, budget, rate, mass]))
         matrix.eliminate_zeros()
         return matrix
-
-
-def unbudgeted_policy(kinds: ArmKinds, steps: int) -> Ints:
-    """Return (H, K, S) the best action at each step, if actions were free."""
-    step_weights = kinds.discount ** np.arange(steps, dtype=np.float64)
-    best = np.empty((steps, *kinds.rewards.shape[:2]), dtype=np.int64)
-    charged_values(kinds.chains, kinds.rewards, step_weights, np.zeros(steps), best)
-    return best
 
 
 def middle_cost(costs: Floats) -> float:
