@@ -15,6 +15,7 @@ FLAT_OBJECTIVES = ("utility", "leximin")
 
 # Past these sizes, column generation can be as fast. docs/bounds.md has the measurements.
 _MOST_ACTIONS = 300
+_MOST_ACTIONS_FOR_ONE_STEP = 150
 _MOST_GROUPS = 6
 _MOST_STATES = 24
 _MOST_STEPS = 24
@@ -24,8 +25,14 @@ _TIE_BREAK = 0.01
 _LEAST_TIE_BREAK = 1e-8
 
 
-def suits_flat_program(classes: ArmClasses, steps: int) -> bool:
-    """Tell whether the flat program is small enough to take the place of column generation."""
+def suits_flat_program(classes: ArmClasses, steps: int, is_kept: bool = True) -> bool:
+    """Tell whether the flat program is small enough to take the place of column generation.
+
+    Args:
+        classes: the arms.
+        steps: the steps that remain.
+        is_kept: whether the program is likely to serve later steps too.
+    """
     models = classes.models
     if max(steps, classes.horizon) > _MOST_STEPS or models.n_states > _MOST_STATES:
         return False
@@ -33,7 +40,8 @@ def suits_flat_program(classes: ArmClasses, steps: int) -> bool:
     if classes.n_groups > _MOST_GROUPS or len(classes) > _MOST_ACTIONS * models.n_states:
         return False
     actions_per_kind = int(models.allowed.sum()) * (models.n_actions - 1)
-    return 0 < steps * count_kinds(classes) * actions_per_kind <= _MOST_ACTIONS
+    most_actions = _MOST_ACTIONS if is_kept else _MOST_ACTIONS_FOR_ONE_STEP
+    return 0 < steps * count_kinds(classes) * actions_per_kind <= most_actions
 
 
 class FlatPlanner:

@@ -96,6 +96,7 @@ class Replanner:
 
     _plan: _Plan | None = None
     _bound: Bound | None = None
+    _first_problem: Problem | None = None
     # The problem for which a method was last chosen, and its planner if that method keeps one.
     _planned_problem: Problem | None = None
     _planner: StagedPlanner | FlatPlanner | None = None
@@ -105,6 +106,7 @@ class Replanner:
         self, problem: Problem, tolerance: float = 1e-4, max_iterations: int = 500
     ) -> None:
         self.problem = problem
+        self._first_problem = problem
         self._limits = check_stopping(tolerance, max_iterations)
         # The last solve's warm start, under the steps left and the objective that it suits.
         self._starts: dict[tuple[int, str], Start] = {}
@@ -218,7 +220,9 @@ class Replanner:
             has_few_states = len(kinds.shares) * classes.models.n_states <= _FEW_STATES
             n_single = _SINGLE_STEPS if has_few_states else _SINGLE_STEPS // 2
             return StagedPlanner(kinds, stages.growing(steps, n_single))
-        if _may_use_flat_program.get() and suits_flat_program(classes, steps):
+        # A problem that has been replaced once will probably be replaced at every step.
+        is_kept = self.problem is self._first_problem
+        if _may_use_flat_program.get() and suits_flat_program(classes, steps, is_kept):
             tolerance, _ = self._limits
             return FlatPlanner(ArmKinds(classes), steps, tolerance)
         return None

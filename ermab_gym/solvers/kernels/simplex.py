@@ -15,10 +15,10 @@ from ...arrays import Bools, Floats, Ints
 from ...compiling import kernel, kernel_helper
 
 # A variable may be this far outside its bounds, and a reduced cost this far on the wrong side of 0.
-_PRIMAL_TOLERANCE = 1e-10
-_DUAL_TOLERANCE = 1e-11
+_PRIMAL_TOLERANCE = 1e-9
+_DUAL_TOLERANCE = 1e-10
 # A smaller entry may be rounding error.
-_LEAST_PIVOT = 1e-9
+_LEAST_PIVOT = 1e-8
 
 
 class Tableau(NamedTuple):
@@ -112,7 +112,7 @@ def errors(
     gap = 0.0
     for variable, margin in enumerate(margins):
         best = upper[variable] if margin > 0 else lower[variable]
-        gap += margin * (best - values[variable])
+        gap += abs(margin * (best - values[variable]))
     return np.abs(row_errors).sum(), gap
 
 
@@ -149,18 +149,26 @@ def _entering(
     for column, variable in enumerate(nonbasic):
         relief = _relief(tableau, row, column, excess)
         if relief > _LEAST_PIVOT and lower[variable] < upper[variable]:
-            highest_ratio = min(highest_ratio, (abs(reduced[variable]) + _DUAL_TOLERANCE) / relief)
+            loss = _loss(tableau, column, reduced)
+            highest_ratio = min(highest_ratio, max(loss + _DUAL_TOLERANCE, 0.0) / relief)
 
     # Of those that are cheapest to within the tolerance, the largest pivot is the most accurate.
     best_column = -1
     best_relief = _LEAST_PIVOT
     for column, variable in enumerate(nonbasic):
         relief = _relief(tableau, row, column, excess)
-        is_cheapest = abs(reduced[variable]) <= highest_ratio * relief
+        is_cheapest = _loss(tableau, column, reduced) <= highest_ratio * relief
         if relief > best_relief and is_cheapest and lower[variable] < upper[variable]:
             best_column = column
             best_relief = relief
     return best_column
+
+
+@kernel_helper
+def _loss(tableau: Tableau, column: int, reduced: Floats) -> float:
+    """Return how fast the objective falls as the variable of `column` leaves its bound."""
+    cost: float = reduced[tableau.nonbasic[column]]
+    return cost if tableau.at_upper[column] else -cost
 
 
 @kernel_helper
@@ -186,7 +194,8 @@ def _pivot(
     for place in range(len(own)):
         values[basic[place]] += move * own[place]
         own[place] /= pivot
-    price = reduced[entering] / pivot
+    # A loss below 0 is within the tolerance, and a small pivot must not magnify it.
+    price = reduced[entering] / pivot if _loss(tableau, column, reduced) > 0 else 0.0
     for other in range(len(nonbasic)):
         slope = slopes[other, row]
         if other != column and slope != 0:

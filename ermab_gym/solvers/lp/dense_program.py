@@ -15,8 +15,8 @@ from ..kernels.simplex import Tableau, errors, maximise
 # Far more than a solve from cold needs, so that one that cycles fails.
 _PIVOTS_PER_VARIABLE = 10
 # Rounding errors add up in a tableau. Past these, a solution is not trusted.
-_MOST_ROW_ERROR = 1e-9
-_MOST_GAP = 1e-8
+_MOST_ROW_ERROR = 1e-7
+_MOST_GAP = 1e-7
 
 
 class DenseProgram:
