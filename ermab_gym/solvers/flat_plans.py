@@ -109,7 +109,7 @@ class FlatPlanner:
         leads = outlook.leads
         is_free = np.ones(len(leads), dtype=bool)
         floors = np.full(len(leads), -np.inf)
-        levels = []
+        levels: list[Level] = []
         while is_free.any():
             plan = self._program.maximise_level(len(levels), leads, is_free, floors)
             levels.append(Level(plan, is_free))

@@ -56,7 +56,7 @@ def maximise(
     slopes, basic, nonbasic, at_upper = tableau
     values = np.zeros(len(costs))
     reduced = np.zeros(len(costs))
-    for column, variable in enumerate(nonbasic):
+    for variable in nonbasic:
         reduced[variable] = costs[variable]
     for row, variable in enumerate(basic):
         if costs[variable] != 0:
