@@ -229,10 +229,12 @@ def round_at_random(amounts: Floats, rng: np.random.Generator) -> Ints:
     # Whole parts are set aside and sums rounded, so that float error cannot add a unit.
     whole_parts = np.floor(amounts + _WHOLE_TOLERANCE)
     fractions = np.maximum(amounts - whole_parts, 0.0)
-    running_sums = np.cumsum(fractions).round(_SUM_DECIMALS)
+    running_sums = fractions.cumsum().round(_SUM_DECIMALS)
     # An amount is rounded up if its fraction takes the shifted sum past a whole number.
-    rounded_up = np.diff(np.floor(running_sums + rng.random()), prepend=0.0)
-    return (whole_parts + rounded_up).astype(np.int64)
+    n_passed = np.floor(running_sums + rng.random())
+    rounded = whole_parts + n_passed
+    rounded[1:] -= n_passed[:-1]
+    return rounded.astype(np.int64)
 
 
 def choose_from_each(labels: Ints, quotas: Ints, rng: np.random.Generator) -> Bools:
@@ -250,11 +252,10 @@ def choose_from_each(labels: Ints, quotas: Ints, rng: np.random.Generator) -> Bo
     takes_all = quotas >= sizes
     takes_some = (quotas > 0) & (quotas < sizes)
     chosen = takes_all[labels]
-    candidates = np.flatnonzero(takes_some[labels])
-    candidates = candidates[np.argsort(labels[candidates], kind="stable")]
+    (candidates,) = takes_some[labels].nonzero()
+    candidates = candidates[labels[candidates].argsort(kind="stable")]
     start = 0
-    for size, quota in zip(sizes[takes_some], quotas[takes_some], strict=True):
-        end = start + size
-        chosen[rng.choice(candidates[start:end], quota, replace=False)] = True
-        start = end
+    for size, quota in zip(sizes[takes_some].tolist(), quotas[takes_some].tolist(), strict=True):
+        chosen[candidates[start + rng.choice(size, quota, replace=False)]] = True
+        start += size
     return chosen

@@ -173,7 +173,8 @@ class Replanner:
         affordable = self._affordable_with(problem.budget if budget is None else budget)
         usable_budget = affordable.budget
         classes, class_of_arm = ArmClasses.of(problem, problem.check_states(states))
-        classes = replace(classes, models=affordable.models)
+        if affordable.models is not classes.models:
+            classes = replace(classes, models=affordable.models)
         earned = check_earned(problem, earned)
 
         self._bound = None
