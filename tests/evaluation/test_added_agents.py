@@ -27,7 +27,8 @@ def _with_quick_figures(request, monkeypatch):
 
 def _undrawn(make, results, *arguments):
     class Page(bytes):
-        html = bytes.decode
+        def html(self, pngs):
+            return self.decode()
 
     return lambda: Page(repr(results).encode())
 

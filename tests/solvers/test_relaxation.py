@@ -8,6 +8,7 @@ from ermab_gym.solvers import relaxation_bound
 from ermab_gym.solvers.arm_classes import ArmClasses
 from ermab_gym.solvers.group_value import ExactLagrangian
 from ermab_gym.solvers.relaxation import OBJECTIVES, Relaxation
+from ermab_gym.solvers.replanning import without_flat_program
 
 from .. import twins
 from ..helpers import first_action, problems, random_problem
@@ -163,5 +164,5 @@ def test_a_group_that_can_earn_nothing_does_not_distort_nash():
 )
 def test_a_solver_failure_is_an_error(name, monkeypatch):
     monkeypatch.setattr(highspy.Highs, "run", lambda self: highspy.HighsStatus.kError)
-    with pytest.raises(SolverError, match="HiGHS stopped"):
+    with pytest.raises(SolverError, match="HiGHS stopped"), without_flat_program():
         first_action(random_problem(), make_agent(name))
