@@ -215,6 +215,8 @@ class Problem:
         Raises:
             InputError: if a new value cannot be used, or does not fit the other fields.
         """
+        if changes.keys() == {"budget"}:
+            return self._with_budget(whole_number("budget", changes["budget"]))
         arguments = self._arguments()
         if "models" in changes or "arm_types" in changes:
             arguments["origin"] = None  # It tells of the arms as they were.
@@ -488,6 +490,13 @@ class Problem:
     def _group_starts(self) -> Ints:
         """(G,) where each group starts, once the arms are sorted by group."""
         return np.cumsum(self.group_sizes) - self.group_sizes
+
+    def _with_budget(self, budget: int) -> Self:
+        """Make a copy that shares all the arrays, and needs no other field checked again."""
+        other = object.__new__(type(self))
+        fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        vars(other).update(fields, budget=budget)
+        return other
 
     def _arguments(self) -> dict[str, Any]:
         """Return the arguments that would build this problem again."""

@@ -1,6 +1,7 @@
 """Plans from the flat program, which solves the relaxation of a small problem exactly."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,21 @@ _MOST_STEPS = 24
 _TIE_BREAK = 0.01
 # A smaller preference would be lost in the solver's own tolerance.
 _LEAST_TIE_BREAK = 1e-8
+# A capacity study takes turns among about a dozen budgets. Larger programs would fill memory.
+_MOST_OPENINGS = 16
+_MOST_ACTIONS_IN_OPENING = 150
+
+
+class _Opening(NamedTuple):
+    """An episode's first solution, and the program as that left it."""
+
+    program: FlatProgram
+    solution: StagedSolution
+
+
+# The runs of a forecast all start alike. Each key holds all that decides its opening, so an episode
+# comes out the same whether or not its opening is found here.
+_openings: dict[tuple[object, ...], _Opening] = {}
 
 
 def suits_flat_program(classes: ArmClasses, steps: int, is_kept: bool = True) -> bool:
@@ -55,15 +71,50 @@ class FlatPlanner:
         tolerance: as in `relaxation_bound`. A part of it is spent on choosing among equal plans.
     """
 
+    _program: FlatProgram
+
     def __init__(self, kinds: ArmKinds, steps: int, tolerance: float) -> None:
         self.kinds = kinds
         self.steps = steps
         self._tolerance = tolerance
         self._tie_break = max(_TIE_BREAK * tolerance, _LEAST_TIE_BREAK)
-        self._program = FlatProgram(kinds, steps, self._tie_break)
+        self._is_open = False
 
     def solve(self, outlook: Outlook, objective: str) -> StagedSolution:
         """Maximise one of the `FLAT_OBJECTIVES` over the rest of the episode."""
+        if self._is_open:
+            return self._solve(outlook, objective)
+        self._is_open = True
+        return self._open(outlook, objective)
+
+    def _open(self, outlook: Outlook, objective: str) -> StagedSolution:
+        """Build the program and solve it from cold, unless another episode began the same way."""
+        key = self._opening_key(outlook, objective)
+        opening = _openings.get(key)
+        if opening is not None:
+            self._program = opening.program.copy()
+            return replace(opening.solution, outlook=outlook)
+
+        self._program = FlatProgram(self.kinds, self.steps, self._tie_break)
+        solution = self._solve(outlook, objective)
+        actions_per_step = len(self.kinds.shares) * self.kinds.chains.permitted[:, 1:].sum()
+        if self.steps * actions_per_step <= _MOST_ACTIONS_IN_OPENING:
+            if len(_openings) >= _MOST_OPENINGS:
+                _openings.clear()
+            _openings[key] = _Opening(self._program.copy(), solution)
+        return solution
+
+    def _opening_key(self, outlook: Outlook, objective: str) -> tuple[object, ...]:
+        kinds = self.kinds
+        starts, budget, steps_left = outlook.situation
+        arrays = (*kinds.chains, kinds.groups, kinds.shares, kinds.rewards, starts)
+        arrays += (outlook.leads, outlook.base)
+        has_action_rewards = outlook.classes.models.action_rewards is not None
+        rules = (kinds.discount, kinds.exact_budget, has_action_rewards, budget, steps_left)
+        aims = (objective, outlook.unit, self.steps, self._tolerance)
+        return (*(array.tobytes() for array in arrays), kinds.rewards.shape, *rules, *aims)
+
+    def _solve(self, outlook: Outlook, objective: str) -> StagedSolution:
         self._program.move_to(outlook.situation)
         classes = outlook.classes
         is_too_late = outlook.situation.steps == 1 and classes.models.action_rewards is None
@@ -78,8 +129,11 @@ class FlatPlanner:
         has_action_rewards = outlook.classes.models.action_rewards is not None
         contested = outlook.step_weights if has_action_rewards else outlook.step_weights[:-1]
         usage = self._program.usage()
-        targets = usage[: len(contested)].sum(axis=0).clip(min=0) / max(contested.sum(), 1.0)
-        if ((targets - usage[0]).clip(min=0) / self.kinds.group_shares).sum() <= PACE_GAP:
+        if len(contested) == 1:  # Its average is what it gets now.
+            return solution
+        total_usage = np.maximum(usage[: len(contested)].sum(axis=0), 0)
+        targets = total_usage / max(contested.sum(), 1.0)
+        if (np.maximum(targets - usage[0], 0) / self.kinds.group_shares).sum() <= PACE_GAP:
             return solution
 
         floors = plan.values - pace_slack(self._tolerance) * outlook.most

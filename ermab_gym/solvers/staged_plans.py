@@ -167,9 +167,9 @@ class StagedSolution:
         """Return (C, A) the chance that the plan gives each action now to an arm of each class."""
         classes = self.outlook.classes
         kind_of_class = self.outlook.kinds.of(classes)
-        occupancy = self.plan.occupancy[0, kind_of_class, classes.states].clip(min=0)
+        occupancy = np.maximum(self.plan.occupancy[0, kind_of_class, classes.states], 0)
         chances = occupancy / np.maximum(occupancy.sum(axis=1, keepdims=True), _LEAST_OCCUPANCY)
-        chances[:, 0] = (1 - chances[:, 1:].sum(axis=1)).clip(min=0)
+        chances[:, 0] = np.maximum(1 - chances[:, 1:].sum(axis=1), 0)
         return chances
 
     def later_prices(self) -> LaterPrices:

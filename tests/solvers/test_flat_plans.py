@@ -12,7 +12,7 @@ from scipy.optimize import linprog
 from ermab_gym import Problem, domains
 from ermab_gym.errors import SolverError
 from ermab_gym.evaluation.episode import rollout
-from ermab_gym.solvers import Replanner
+from ermab_gym.solvers import Replanner, flat_plans
 from ermab_gym.solvers.arm_classes import ArmClasses
 from ermab_gym.solvers.flat_plans import suits_flat_program
 from ermab_gym.solvers.lp import dense_program
@@ -127,6 +127,7 @@ def test_a_spoilt_tableau_is_noticed_and_an_impossible_program_is_refused():
 
 
 def test_column_generation_takes_over_if_the_simplex_method_fails(monkeypatch):
+    monkeypatch.setattr(flat_plans, "_openings", {})
     problem = small_problem(0)
     expected = Replanner(problem).solve(problem.initial_states, 6, "leximin")
     monkeypatch.setattr(dense_program, "_PIVOTS_PER_VARIABLE", 0)
@@ -180,3 +181,25 @@ def test_a_copy_keeps_its_bound_and_plans_on():
 )
 def test_the_flat_program_is_only_for_small_problems(problem, is_flat):
     assert suits_flat_program(ArmClasses.expected(problem), problem.horizon) == is_flat
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+@pytest.mark.parametrize("agent", ["lp-leximin", "lp-utility"])
+def test_an_episode_is_the_same_whichever_openings_are_kept(agent, variant):
+    first = small_problem(0, variant).replace(initial_states=np.arange(20) % 3)
+    problems = [
+        first,
+        first.replace(budget=first.budget + 1),
+        first.replace(discount=0.5),
+        first.replace(initial_states=np.arange(20) % 2),
+        small_problem(1, variant).replace(initial_states=first.initial_states),
+    ]
+    episodes = [(problem, seed) for seed in range(3) for problem in problems]
+    alone = []
+    for problem, seed in episodes:
+        flat_plans._openings.clear()
+        alone.append(rollout(problem, agent, seed).actions)
+    flat_plans._openings.clear()
+    together = [rollout(problem, agent, seed).actions for problem, seed in episodes]
+    assert len(flat_plans._openings) == len(problems)
+    np.testing.assert_equal(together, alone)

@@ -20,8 +20,9 @@ basis restore the optimum.
 Rewards lie between 0 and 1, and the present step counts for 1.
 """
 
+from copy import copy
 from itertools import accumulate, pairwise
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -148,6 +149,18 @@ class FlatProgram:
         self._lower[at.pace_rows] = -2 * dearest
         self._lower[at.level_rows] = -3 * self._reach
         self._upper[at.floor_rows] = 2 * self._reach
+
+    def copy(self) -> Self:
+        """Return a separate program that goes on from the same bounds and bases."""
+        other = copy(self)
+        other._lower = self._lower.copy()
+        other._upper = self._upper.copy()
+        other._programs = {}
+        for purpose, program in self._programs.items():
+            other._programs[purpose] = program.copy()
+            if program is self._latest:
+                other._latest = other._programs[purpose]
+        return other
 
     def move_to(self, situation: Situation) -> None:
         """Put the arms at the present step, and give the budget to the steps from there on."""
