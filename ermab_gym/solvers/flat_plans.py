@@ -107,8 +107,8 @@ class FlatPlanner:
     def _opening_key(self, outlook: Outlook, objective: str) -> tuple[object, ...]:
         kinds = self.kinds
         starts, budget, steps_left = outlook.situation
-        arrays = (*kinds.chains, kinds.groups, kinds.shares, kinds.rewards, starts)
-        arrays += (outlook.leads, outlook.base)
+        arms = (*kinds.chains, kinds.groups, kinds.shares, kinds.rewards)
+        arrays = (*arms, starts, outlook.leads, outlook.base)
         has_action_rewards = outlook.classes.models.action_rewards is not None
         rules = (kinds.discount, kinds.exact_budget, has_action_rewards, budget, steps_left)
         aims = (objective, outlook.unit, self.steps, self._tolerance)

@@ -127,9 +127,9 @@ def test_a_spoilt_tableau_is_noticed_and_an_impossible_program_is_refused():
 
 
 def test_column_generation_takes_over_if_the_simplex_method_fails(monkeypatch):
-    monkeypatch.setattr(flat_plans, "_openings", {})
     problem = small_problem(0)
     expected = Replanner(problem).solve(problem.initial_states, 6, "leximin")
+    flat_plans._openings.clear()
     monkeypatch.setattr(dense_program, "_PIVOTS_PER_VARIABLE", 0)
     planner = Replanner(problem)
     bound = planner.solve(problem.initial_states, 6, "leximin")
