@@ -11,7 +11,6 @@ from ..progress import note, progress_bar
 from .learning_run import LearningRun, LearningTask, RunKey
 from .learning_store import run_journal
 from .memory import learn_watched
-from .replays import first_difference, play_as_released
 from .workers import ThisProcess, Workers
 
 
@@ -70,11 +69,7 @@ class LearningRunner:
         return in_order
 
     def _play(
-        self,
-        tasks: Sequence[LearningTask],
-        title: str,
-        whole: Sequence[LearningTask],
-        as_released: bool = False,
+        self, tasks: Sequence[LearningTask], title: str, whole: Sequence[LearningTask]
     ) -> Generator[LearningRun, None, None]:
         """Yield the tasks' runs, under a bar that counts the episodes of the `whole` study."""
         if not tasks:
@@ -87,8 +82,6 @@ class LearningRunner:
             counts_each_episode = isinstance(self._workers, ThisProcess)
             after_episode = partial(advance, 1) if counts_each_episode else None
             play = partial(learn_watched, after_episode=after_episode)
-            if as_released:
-                play = partial(play_as_released, play)
             with closing(self._workers.play(play, tasks)) as runs:
                 for run in runs:
                     yield run
@@ -97,17 +90,14 @@ class LearningRunner:
 
     def _confirm(self, tasks: list[LearningTask], saved: Mapping[RunKey, LearningRun]) -> None:
         """Play saved runs again, and refuse the folder if one comes out differently."""
-        run = first_difference(
-            tasks,
-            lambda pending, as_released: self._play(
-                pending, "Checking saved episodes", tasks, as_released
-            ),
-            lambda run: run.group_rewards == saved[run.key].group_rewards,
-        )
-        if run is None:
-            return
+        with closing(self._play(tasks, "Checking saved episodes", tasks)) as runs:
+            for run in runs:
+                if run.group_rewards != saved[run.key].group_rewards:
+                    raise self._other_results_error(run)
+
+    def _other_results_error(self, run: LearningRun) -> InputError:
         out = Fix("out")
-        raise InputError(
+        return InputError(
             f"{self.folder} holds other results than agent {run.agent} now gives in the run with "
             f"seed {run.seed}. The agent or the env has changed. Give {out} a new folder.",
             file=str(self.folder),

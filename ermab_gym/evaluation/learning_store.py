@@ -3,14 +3,13 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 from ..tables.folders import claim_folder, read_manifest
 from .json_lines import JsonLines
 from .learning_run import LearningRun
-from .store import check_settings
+from .store import check_settings, new_manifest
 
 FORMAT = "ermab-gym learning results"
 FORMAT_VERSION = 1
@@ -48,12 +47,7 @@ def claim_learning_folder(folder: Path, settings: Mapping[str, Any]) -> Iterator
     Raises:
         InputError: if the folder holds another study or other files, or is in use.
     """
-    manifest = {
-        "format": FORMAT,
-        "format_version": FORMAT_VERSION,
-        "ermab_gym_version": version("ermab-gym"),
-        "settings": settings,
-    }
+    manifest = new_manifest(FORMAT, FORMAT_VERSION, settings)
     check = partial(check_settings, may_be_older=False)
     with claim_folder(folder / MANIFEST, manifest, check) as proven:
         run_journal(folder).drop_unfinished_line()

@@ -188,6 +188,16 @@ class Journal:
         self._lines.rewrite(episodes)
 
 
+def new_manifest(kind: str, format_version: int, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Return what a folder of this `kind` stores about a run with these `settings`."""
+    return {
+        "format": kind,
+        "format_version": format_version,
+        "ermab_gym_version": version("ermab-gym"),
+        "settings": settings,
+    }
+
+
 @contextmanager
 def open_journal(
     folder: Path, settings: Mapping[str, Any], may_add_agents: bool = False
@@ -205,12 +215,7 @@ def open_journal(
     Raises:
         InputError: if the folder holds another run or other files, or is in use.
     """
-    manifest = {
-        "format": FORMAT,
-        "format_version": FORMAT_VERSION,
-        "ermab_gym_version": version("ermab-gym"),
-        "settings": settings,
-    }
+    manifest = new_manifest(FORMAT, FORMAT_VERSION, settings)
     check = _check_but_for_added_agents if may_add_agents else _check_result_settings
     with claim_folder(folder / MANIFEST, manifest, check) as proven:
         journal = Journal(folder, manifest, proven, may_add_agents)

@@ -72,10 +72,12 @@ def _report(results: "LearningResults") -> Report:
     caption = "Each episode's reward, and the regret so far."
     if len(results.seeds) > 1:
         caption += " Bands are 95% intervals over runs, for one episode at a time."
+    figure = results.figure()
+    figure.set_label("learning")  # So that its PNG is rendered only once.
     return Report(
         title=f"Learning on {env_title(results.settings)}",
         answer=[_answer(results, measure) for measure in results.measures],
-        figures={caption: results.figure()},
+        figures={caption: figure},
         tables=[learning_table(results)],
         settings={**describe_run(results.settings), "Episodes in a run": results.n_episodes},
         terms=_TERMS,
