@@ -25,6 +25,22 @@ def require_sb3() -> None:
         ) from error
 
 
+def require_app() -> None:
+    """Check that the page's libraries can be imported.
+
+    Raises:
+        MissingExtraError: if they cannot. The message says how to install them.
+    """
+    try:
+        import bs4  # noqa: F401
+        import flask  # noqa: F401
+    except ImportError as error:
+        raise MissingExtraError(
+            "The page needs the extra ermab-gym[app]. In the project's folder, run: "
+            'pip install ".[app]"'
+        ) from error
+
+
 def format_library(module: str, file_name: str, format_name: str) -> ModuleType:
     """Import a library of the `formats` extra.
 

@@ -3,11 +3,34 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import NamedTuple
 
+from rich import progress as bars
 from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
 from .text import printable
+
+
+class Progress(NamedTuple):
+    """How far some work has got: `done` steps of its `total`."""
+
+    title: str
+    done: int
+    total: int
+
+
+_listener: ContextVar[Callable[[Progress], None] | None] = ContextVar("listener", default=None)
+
+
+@contextmanager
+def progress_reported_to(listener: Callable[[Progress], None]) -> Iterator[None]:
+    """Tell `listener` of all progress within the block, in place of showing a bar."""
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
 
 
 def note(message: str) -> None:
@@ -30,14 +53,30 @@ def progress_bar(title: str, total: int, shown: bool) -> Iterator[Callable[[int]
     if not shown:
         yield lambda steps: None
         return
-    bar = Progress(
-        TextColumn("{task.description}", markup=False),
-        BarColumn(),
-        MofNCompleteColumn(),
-        TimeRemainingColumn(elapsed_when_finished=True),
+    listener = _listener.get()
+    if listener is not None:
+        yield _telling(listener, title, total)
+        return
+    bar = bars.Progress(
+        bars.TextColumn("{task.description}", markup=False),
+        bars.BarColumn(),
+        bars.MofNCompleteColumn(),
+        bars.TimeRemainingColumn(elapsed_when_finished=True),
         console=Console(stderr=True),
         refresh_per_second=4,
     )
     with bar:
         task = bar.add_task(title, total=total)
         yield lambda steps: bar.advance(task, steps)
+
+
+def _telling(listener: Callable[[Progress], None], title: str, total: int) -> Callable[[int], None]:
+    done = 0
+
+    def advance(steps: int) -> None:
+        nonlocal done
+        done += steps
+        listener(Progress(title, done, total))
+
+    advance(0)
+    return advance

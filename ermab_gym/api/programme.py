@@ -22,7 +22,7 @@ from .arguments import ROSTER_ARGUMENT_NAMES, as_settings, programme_of
 
 _FIT_SETTINGS = (*Fitting.names(), *LogOptions.names())
 _REVIEW_SETTINGS = (*Simulating.names(), *Rules.names(), *LogOptions.names(), "holdout_files")
-_PLAN_SETTINGS = (*_REVIEW_SETTINGS, *Listing.names(), "history_columns")
+_PLAN_SETTINGS = (*_REVIEW_SETTINGS, *Listing.names(), "roster_columns", "history_columns")
 
 
 def fit(

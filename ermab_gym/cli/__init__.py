@@ -14,7 +14,7 @@ import typer
 from ..errors import InputError, Notice, SolverError
 from ..findings import settings_spelled
 from ..progress import note
-from . import learning, listing, programme, scorecard, studies, training
+from . import learning, listing, page, programme, scorecard, studies, training
 from .help import PlainCommand, PlainGroup
 from .spelling import as_flag
 
@@ -50,6 +50,7 @@ _add("pareto", studies.pareto, _FOR_RESEARCH, "--alphas 0,0.5,1 --agents whittle
 _add("scorecard", scorecard.scorecard, _FOR_RESEARCH, "--agents whittle,myopic")
 _add("reproduce", studies.reproduce, _FOR_RESEARCH, "--seeds 25 --out paper")
 _add("train", training.train, _FOR_RESEARCH, "ERMAB-Synthetic-v0 --out ppo")
+_add("app", page.app, _FOR_A_PROGRAMME, "my-programme")
 _add("template", programme.template, _FOR_A_PROGRAMME, "--out example --format xlsx")
 _add("fit", programme.fit, _FOR_A_PROGRAMME, "--settings templates/programme.toml")
 _add(

@@ -8,8 +8,8 @@ import ermab_gym
 
 from ..checks import whole_number
 from ..studies.defaults import DEFAULT_ENV
+from ..studies.result_folder import ResultFolder
 from .options import AGENTS_HELP, EnvAssignments, EnvId, Jobs, Out, Scheduler, env_kwargs
-from .result_folder import ResultFolder
 from .showing import show
 
 _DEFAULT_AGENTS = "learning-whittle, thompson, ucwhittle, wiql, qwi"

@@ -8,6 +8,7 @@ from typer import Option
 import ermab_gym
 
 from ..programme.settings import Fitting, Listing, LogOptions, Rules, Simulating
+from ..programme.settings.sections import MARKED_LIST_SETTINGS
 from .options import READING_PANEL, RULES_PANEL, Overwrite
 from .setting_flags import Layout, Positional, takes_programme
 from .showing import show
@@ -17,7 +18,8 @@ if TYPE_CHECKING:
 
 # Beside a roster the log is its history, and the plain --sheet is the roster's.
 ROSTER_FLAGS = {"roster_sheet": "--sheet", "sheet": "--history-sheet"}
-ROSTER_READING = [*LogOptions.names(), "roster_sheet", "history_columns"]
+_LOG_READING = [*LogOptions.names(), *MARKED_LIST_SETTINGS]
+ROSTER_READING = [*_LOG_READING, "roster_sheet", "roster_columns", "history_columns"]
 
 _MODEL = Positional("model", "MODEL", "A model file, or an env id such as ERMAB-Diabetes-v0.")
 
@@ -26,7 +28,7 @@ _FIT = Layout(
         Positional("log", "LOG", "Rows of id, group, date, state and action. Several are one log.")
     ],
     first=["rewards", "model"],
-    panels={"The model": Fitting.names(), READING_PANEL: LogOptions.names()},
+    panels={"The model": Fitting.names(), READING_PANEL: _LOG_READING},
     flags={"model": "--out"},
     help={"model": "The model file to write: .csv, .tsv or .xlsx. By default model.csv."},
 )
@@ -46,7 +48,7 @@ _REVIEW = Layout(
     panels={
         "The forecast": [*Simulating.names(), "roster", "env_kwargs"],
         RULES_PANEL: [*Rules.names(), "holdout_files"],
-        READING_PANEL: [*LogOptions.names(), "roster_sheet"],
+        READING_PANEL: [*_LOG_READING, "roster_sheet", "roster_columns"],
     },
     help={
         "budget": "The contacts at each step. By default the most in any step of the log.",
@@ -91,13 +93,16 @@ def fit(programme: "Programme", overwrite: Overwrite = False) -> None:
 def plan(programme: "Programme", overwrite: Overwrite = False) -> None:
     """Write this step's contact list, and what each group can expect."""
     from ..programme.commands import plan_and_save
+    from ..programme.saving import plan_paths
     from ..programme.views.plan import plan_tables
 
     result = plan_and_save(programme, overwrite=overwrite, progress=True)
-    list_path, report_path, *holdout_paths = result.saved
-    saved = f"Saved the contact list in {list_path}, the report in {report_path}"
-    for holdout_path in holdout_paths:
-        saved += f", those held out in {holdout_path}"
+    paths = plan_paths(programme, result.step, has_holdout=True)
+    saved = f"Saved the contact list in {paths.contacts}, the report in {paths.report}"
+    if paths.holdout in result.saved:
+        saved += f", those held out in {paths.holdout}"
+    if paths.states is not None:
+        saved += f", today's states in {paths.states}"
     shown_as_notices = {finding.message for finding in result.checks.findings}
     answer = [sentence for sentence in result.answer() if sentence not in shown_as_notices]
     show(answer=answer, tables=plan_tables(result), closing=[f"{saved}."])

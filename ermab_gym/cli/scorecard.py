@@ -6,9 +6,9 @@ from typer import Option
 
 import ermab_gym
 
+from ..studies.result_folder import ResultFolder
 from ..studies.scorecard_settings import SEEDS
 from .options import AGENTS_HELP, Jobs, Out, Scheduler
-from .result_folder import ResultFolder
 from .showing import show
 
 # With more agents, a column for each is too wide to read, so the leaderboard is shown.

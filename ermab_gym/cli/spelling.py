@@ -11,6 +11,9 @@ from ..programme.settings.kinds import Shape
 _FLAGS = {
     "columns": "--column",
     "history_columns": "--history-column",
+    "roster_columns": "--roster-column",
+    "marked_lists": "--marked-list",
+    "contact_marks": "--contact-mark",
     "rewards": "--reward",
     "features": "--feature",
     "contact_values": "--contact-value",

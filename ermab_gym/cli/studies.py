@@ -8,6 +8,7 @@ import ermab_gym
 
 from ..programme.settings import Rules, Study, Target
 from ..studies.defaults import ALPHAS, DEFAULT_ENV
+from ..studies.result_folder import ResultFolder
 from ..text import parse_value
 from .options import (
     ENV_HELP,
@@ -25,7 +26,6 @@ from .options import (
     env_values,
 )
 from .programme import ROSTER_FLAGS, ROSTER_READING
-from .result_folder import ResultFolder
 from .setting_flags import Layout, Positional, takes_programme
 from .showing import show
 

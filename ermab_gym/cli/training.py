@@ -7,9 +7,9 @@ from typer import Option
 import ermab_gym
 
 from ..studies.defaults import DEFAULT_ENV
+from ..studies.result_folder import ResultFolder
 from ..text import parse_assignment
 from .options import EnvAssignments, EnvId, env_kwargs
-from .result_folder import ResultFolder
 from .showing import show
 
 _LEARNING_PANEL = "How it learns"

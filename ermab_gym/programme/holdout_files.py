@@ -4,7 +4,6 @@ A file has a row for each person held out at one step. Format 1 has only `arm` a
 adds `step`, `share` and `format`, and has one row with no id if the share was 0.
 """
 
-import glob
 import os
 import re
 from dataclasses import dataclass
@@ -22,6 +21,7 @@ from ..tables.reading import Sheet, read_sheets
 from ..tables.workbooks import SheetChoice
 from .inputs.patterns import HOLDOUT_ENDING, expand_patterns
 from .settings import Settings
+from .step_files import STEP, saved_steps
 
 FORMAT = 2
 # What stands for the step of a plan that had neither a log nor `since`.
@@ -107,17 +107,10 @@ def files_beside_lists(settings: Settings) -> dict[Path, str]:
         Each file, with the part of its path that `{step}` stands for, or else nothing.
     """
     template = holdout_path(Path(os.fspath(settings.lists)))
-    if "{step}" not in str(template):
+    if STEP not in str(template):
         copies = sorted(_folder_of_copies(template).glob("[!.~]*" + template.suffix))
         return {path: "" for path in [*copies, template] if _has_content(path)}
-    parts = str(template).split("{step}")
-    step_pattern = re.compile("(.+)".join(re.escape(part) for part in parts))
-    files = {}
-    for name in sorted(glob.glob("*".join(glob.escape(part) for part in parts))):
-        match = step_pattern.fullmatch(name)
-        if match and _has_content(Path(name)) and "~$" not in Path(name).name:
-            files[Path(name)] = match[1]
-    return files
+    return {path: step for path, step in saved_steps(template).items() if _has_content(path)}
 
 
 def read_holdout_files(settings: Settings) -> list[HoldoutFile]:

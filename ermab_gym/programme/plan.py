@@ -59,6 +59,7 @@ def make_plan(settings: Settings, cohort: Cohort, *, progress: bool = False) -> 
         kept=cohort.roster.kept,
         checks=cohort.checks,
         advice=advise(settings, cohort, agent, chosen, expected),
+        unseen=np.flatnonzero(cohort.roster.states == UNKNOWN).tolist(),
     )
 
 

@@ -15,6 +15,7 @@ from ..tables.cells import NOT_KNOWN, Column, tidy, value_key
 from ..tables.headers import Schema, full_key
 from .checks import checks_without_log, run_checks
 from .cohort import Cohort
+from .extended_log import extend_log
 from .holdout_files import HoldoutFile, read_holdout_files
 from .holdout_record import tickets_for_plan
 from .inputs.history import History, Span, counted_span, history_of
@@ -70,12 +71,13 @@ def read_log_to_fit(settings: Settings) -> Log:
     columns = _without(settings.columns, _ROSTER_ONLY_COLUMNS)
     states = [tidy(state) for state in settings.rewards]
     distinct_features = list(dict.fromkeys(settings.features))
-    return read_log(
+    log = read_log(
         expand_patterns(settings.log),
         _log_options(settings, columns),
         states=states or None,
         features=distinct_features,
     )
+    return extend_log(log, settings)
 
 
 def read_cohort_to_plan(settings: Settings) -> Cohort:
@@ -121,6 +123,7 @@ def read_cohort(settings: Settings, for_a_list: bool = False) -> Cohort:
     model = open_model(settings.model, settings.env_kwargs)
     roster = _read_roster(settings, model, for_a_list)
     _note_absent_groups(roster)
+    _note_changed_rewards(settings, model)
 
     if expand_patterns(settings.log):
         log = _read_log_for(settings, model, roster)
@@ -179,7 +182,7 @@ def _read_roster(settings: Settings, model: OpenModel, for_a_list: bool = False)
     return read_roster(
         settings.roster,
         model,
-        _without(settings.columns, _LOG_ONLY_COLUMNS),
+        {**_without(settings.columns, _LOG_ONLY_COLUMNS), **settings.roster_columns},
         settings.keep if for_a_list else (),
         encoding=settings.encoding,
         sheet=settings.roster_sheet,
@@ -243,7 +246,7 @@ def _read_log_for(
         raise InputError(
             f"{log.name} has no row with a state. Leave it out in the first month.", file=log.name
         )
-    return log
+    return extend_log(log, settings)
 
 
 def _log_options(settings: Settings, columns: Mapping[str, Sequence[str]]) -> LogOptions:
@@ -266,9 +269,28 @@ def _note_absent_groups(roster: Roster) -> None:
         notify(f"The roster has nobody in these groups of the model: {names}.")
 
 
+def _note_changed_rewards(settings: Settings, model: OpenModel) -> None:
+    """Point out `rewards` that were changed after the fit, since only a fit reads them."""
+    if model.evidence is None:
+        return
+    reference = model.reference
+    in_model = dict(zip(reference.state_names, reference.models.rewards[0], strict=True))
+    for state, reward in settings.rewards.items():
+        fitted = in_model.get(tidy(state))
+        if fitted is not None and not np.isclose(fitted, reward):
+            fix = Fix("rewards")
+            message = (
+                f"In the model {state!r} is worth {fitted:g}, and in {fix} it is worth {reward:g}. "
+                "The model's value was used. Fit again to change it."
+            )
+            notify(Notice(message, fixes=[fix]))
+            return
+
+
 def _check_no_log_is_needed(settings: Settings) -> None:
     fix = Fix("log")
-    lists = [read_list(source, settings.encoding) for source in expand_patterns(settings.contacts)]
+    sources = expand_patterns([*settings.contacts, *settings.marked_lists])
+    lists = [read_list(source, settings.encoding) for source in sources]
     # An unmarked list holds no contacts. It is there when the first step is planned again.
     if any(saved is None or saved.marks for saved in lists):
         raise InputError(

@@ -56,7 +56,8 @@ class Records:
     def after_log(self) -> int:
         """The step that is today by the log alone."""
         last = last_filled_step(self.counts["people"], len(self.roster.groups))
-        return last if self.settings.state_follows_contact else last + 1
+        is_open = self.settings.state_follows_contact and last not in self.log.closed_steps
+        return last if is_open else last + 1
 
     @cached_property
     def roster_dates(self) -> list[RosterDate]:
@@ -112,8 +113,8 @@ class Records:
         return saved
 
     def returned_lists(self, step: int) -> list[SavedList]:
-        """Return the lists for a `step` that are among `contacts`."""
-        return [saved for saved in self._lists_in_contacts if self._is_for(saved, step)]
+        """Return the lists for a `step` that are among `contacts` or `marked_lists`."""
+        return [saved for saved in self._returned_lists if self._is_for(saved, step)]
 
     def has_report(self, step: int) -> bool:
         """Say whether a `step` has a report of its own, which stays when its list is sent out."""
@@ -121,8 +122,8 @@ class Records:
         return paths is not None and paths != self._plan_paths(step + 1) and paths.report.is_file()
 
     @cached_property
-    def _lists_in_contacts(self) -> list[SavedList]:
-        sources = expand_patterns(self.settings.contacts)
+    def _returned_lists(self) -> list[SavedList]:
+        sources = expand_patterns([*self.settings.contacts, *self.settings.marked_lists])
         lists = [read_list(source, self.settings.encoding) for source in sources]
         return [saved for saved in lists if saved is not None]
 

@@ -138,7 +138,7 @@ def _groups_in_model(log: Log, model: OpenModel) -> tuple[Ints, list[str]]:
         if len(names) > 1:
             fix = Fix("columns", example={"group": "HEADER"})
             raise InputError(
-                f"{log.name} has none of the model's groups. Pass {fix}.",
+                f"{log.name} has none of the model's groups. Use {fix}.",
                 file=log.name,
                 fixes=[fix],
             )

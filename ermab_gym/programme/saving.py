@@ -1,6 +1,7 @@
 """Where a programme's results go, and the files that each result becomes."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from ..findings import Fix
 from ..model_files.custom_writing import model_bytes
 from ..studies.capacity import Capacity
 from ..studies.capacity_views import capacity_files
+from ..tables import Source
 from ..tables.cells import tidy
 from ..tables.saving import save_files
 from ..tables.writing import FORMULA, check_table_path, table_bytes
@@ -22,6 +24,8 @@ from .results.fit import Fit
 from .results.plan import Plan
 from .results.review import Review
 from .settings import Settings
+from .states_files import states_table, states_template
+from .step_files import at_step
 from .views.fit import fit_report
 from .views.plan import plan_report
 from .views.review import review_report
@@ -35,11 +39,15 @@ class FitPaths(NamedTuple):
 
 
 class PlanPaths(NamedTuple):
-    """Where a plan's files go. `holdout` is None if the programme holds nobody out."""
+    """Where a plan's files go.
+
+    `holdout` is None if the programme holds nobody out, and `states` if it has no `marked_lists`.
+    """
 
     contacts: Path
     report: Path
     holdout: Path | None
+    states: Path | None = None
 
     def all(self) -> list[Path]:
         """Return the paths of the files that there are."""
@@ -48,7 +56,8 @@ class PlanPaths(NamedTuple):
 
 def data_inputs(settings: Settings) -> list[object]:
     """Return the user's own records that `settings` name. No output may replace one."""
-    return [settings.roster, *expand_patterns(settings.log), *expand_patterns(settings.contacts)]
+    tables = [*settings.log, *settings.contacts, *settings.marked_lists]
+    return [settings.roster, *expand_patterns(tables)]
 
 
 def all_inputs(settings: Settings) -> list[object]:
@@ -74,13 +83,11 @@ def inputs_to_keep(settings: Settings, list_path: Path, checks: Checks) -> list[
     if saved is None:
         return all_inputs(settings)
     if not saved.marks:
-        others = [
-            source
-            for source in expand_patterns(settings.contacts)
-            if not isinstance(source, str | os.PathLike)
-            or Path(source).resolve() != list_path.resolve()
-        ]
-        return all_inputs(settings.replace(contacts=others))
+        others = settings.replace(
+            contacts=_all_but(list_path, settings.contacts),
+            marked_lists=_all_but(list_path, settings.marked_lists),
+        )
+        return all_inputs(others)
     if not any(count.step == saved.step and count.contacts > 0 for count in checks.logged):
         raise InputError(
             f"Callers have marked {list_path}, and a new list would lose their marks. Rename it, "
@@ -128,18 +135,25 @@ def plan_paths(settings: Settings, step: str, has_holdout: bool) -> PlanPaths:
     Raises:
         InputError: if `lists` is neither a folder nor a .csv, .tsv or .xlsx file.
     """
-    path = Path(os.fspath(settings.lists).replace("{step}", step or "first"))
+    path = at_step(Path(settings.lists), step or "first")
     if path.is_dir() or not path.suffix:
         paths = PlanPaths(path / "contacts.csv", path / "report.html", holdout_path(path))
     else:
         check_table_path(path)
         paths = PlanPaths(path, path.with_suffix(".html"), holdout_path(path))
+    if settings.marked_lists and step:
+        paths = paths._replace(states=at_step(states_template(settings), step))
     return paths if has_holdout else paths._replace(holdout=None)
 
 
 def review_path(settings: Settings) -> Path:
     """Return where `settings` say that a review goes: review.html, in `reports`."""
     return Path(settings.reports) / "review.html"
+
+
+def capacity_folder(settings: Settings) -> Path:
+    """Return where `settings` say that a capacity study goes: the folder capacity, in `reports`."""
+    return Path(settings.reports) / "capacity"
 
 
 def save_fit(settings: Settings, fitted: Fit, overwrite: bool) -> list[Path]:
@@ -154,7 +168,7 @@ def save_fit(settings: Settings, fitted: Fit, overwrite: bool) -> list[Path]:
 
 
 def save_plan(settings: Settings, plan: Plan, overwrite: bool) -> list[Path]:
-    """Save a plan's list, report and holdout. The rest is as for `Programme.write`."""
+    """Save a plan's list, report, holdout and states. The rest is as for `Programme.write`."""
     share = plan.programme.holdout
     # Once there is a record, a step at which nobody is held out goes on it too.
     has_holdout = share > 0 or bool(files_beside_lists(settings))
@@ -172,6 +186,9 @@ def save_plan(settings: Settings, plan: Plan, overwrite: bool) -> list[Path]:
         record = holdout_table(_with_ids_as_text(held_out), plan.step, share)
         files[paths.holdout] = table_bytes(paths.holdout, record)
         copies = kept_copy(paths.holdout, plan.step)
+    if paths.states is not None:
+        states = states_table(_recorded_states(plan), plan.step)
+        files[paths.states] = table_bytes(paths.states, states)
     inputs = inputs_to_keep(settings, paths.contacts, plan.checks)
     save_files(_main_file_last(files | copies), overwrite=overwrite, inputs=inputs)
     _note_escaped_cells(listed[["arm", *plan.kept]], paths.contacts)
@@ -187,10 +204,25 @@ def save_review(settings: Settings, review: Review, path: Path, overwrite: bool)
 
 def save_capacity(settings: Settings, found: Capacity, overwrite: bool) -> list[Path]:
     """Save a capacity study's tables, figure and report. The rest is as for `Programme.write`."""
-    folder = Path(settings.reports) / "capacity"
+    folder = capacity_folder(settings)
     files = {folder / name: content for name, content in capacity_files(found).items()}
     save_files(files, overwrite=overwrite, inputs=all_inputs(settings))
     return list(files)
+
+
+def _all_but(path: Path, sources: Sequence[Source]) -> list[Source]:
+    return [
+        source
+        for source in expand_patterns(sources)
+        if not isinstance(source, str | os.PathLike) or Path(source).resolve() != path.resolve()
+    ]
+
+
+def _recorded_states(plan: Plan) -> pd.DataFrame:
+    """Return the plan's people, with no state for those whose state it had to guess."""
+    people = _with_ids_as_text(plan.arms).astype({"group": str, "state": str})
+    people.loc[list(plan.unseen), "state"] = ""
+    return people
 
 
 def _main_file_last(files: dict[Path, bytes]) -> dict[Path, bytes]:

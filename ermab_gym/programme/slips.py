@@ -70,7 +70,7 @@ def _stale_roster(records: Records, today: int) -> Iterator[Slip]:
     if not has_contacts:
         fixes = [_name_step(records, repeated), new_roster]
         message += (
-            f" If {text(repeated)} is still to be planned, pass {fixes[0]}. Otherwise give the "
+            f" If {text(repeated)} is still to be planned, use {fixes[0]}. Otherwise give the "
             f"{new_roster} for {text(today)}."
         )
     else:
@@ -122,11 +122,22 @@ def _log_behind(records: Records, today: int) -> Iterator[Slip]:
         return
     if records.settings.step is not None:
         return
-    fixes = [Fix("log"), _name_step(records, today)]
+    again = _name_step(records, today)
+    if records.settings.marked_lists and saved is not None and n_contacts == 0:
+        fixes = [Fix("marked_lists"), again, _vouch_for(records, today)]
+        advice = (
+            f"If {text(today)} is over, add its list to {fixes[0]} once callers have marked it. "
+            f"If nobody was contacted, say so with {fixes[2]}."
+        )
+    else:
+        fixes = [Fix("log"), again]
+        advice = (
+            f"If {log.name} was not updated, add {text(today)} and any later steps to the "
+            f"{fixes[0]}."
+        )
     message = (
-        f"The plan is for {text(today)}, but {sign}. If {log.name} was not updated, add "
-        f"{text(today)} and any later steps to the {fixes[0]}. To plan {text(today)} again, pass "
-        f"{fixes[1]}."
+        f"The plan is for {text(today)}, but {sign}. {advice} To plan {text(today)} again, use "
+        f"{again}."
     )
     slip = _doubt_of_the_step(records, message, log.name, fixes)
     yield slip._replace(risks_a_rule=False) if is_todays_roster else slip
@@ -242,7 +253,10 @@ def _missing_contacts(records: Records, step: int, span: Span) -> Slip | None:
         return None
 
     fixes = [Fix("log")]
-    if saved is not None and saved.marks:
+    if was_planned and records.settings.marked_lists:
+        fixes = [Fix("marked_lists")]
+        advice = f"Once callers have marked its list, add that to {fixes[0]}."
+    elif saved is not None and saved.marks:
         fixes = [Fix("contacts", example=[saved.name])]
         advice = f"Its list is marked, so give it and any earlier ones, as in {fixes[0]}."
     elif n_people == 0:
@@ -258,7 +272,7 @@ def _missing_contacts(records: Records, step: int, span: Span) -> Slip | None:
     )
     if not was_planned and n_people > 0 and step == records.after_log - 1:
         fixes.append(_name_step(records, step))
-        message += f" If its rows came early and it is still to be planned, pass {fixes[2]}."
+        message += f" If its rows came early and it is still to be planned, use {fixes[2]}."
     # The reports of the steps before it show that a plan for this one would have left its own.
     was_skipped = not was_planned and _reports_are_kept(records, step)
     if was_skipped and n_people == 0:

@@ -21,6 +21,7 @@ ROSTER_SETTINGS = (
     "steps_left",
     "log",
     "roster_sheet",
+    "roster_columns",
     "history_columns",
     *Rules.names(),
     *LogOptions.names(),

@@ -54,7 +54,9 @@ def find_today(records: Records) -> Today:
         if is_later or is_logged_early:
             return Today(step, f"{source} says so")
 
-    if records.settings.state_follows_contact:
+    if after_log - 1 in log.closed_steps:
+        reason = f"the list for {log.clock.text(after_log - 1)} is done"
+    elif records.settings.state_follows_contact:
         reason = f"{log.name} ends with its states"
     else:
         reason = f"it follows {log.clock.text(after_log - 1)}, the last full step in {log.name}"

@@ -59,7 +59,7 @@ class Report(NamedTuple):
             undefined=StrictUndefined,
             trim_blocks=True,
             lstrip_blocks=True,
-            finalize=_as_html,
+            finalize=as_html,
         )
         # The page's <title> can hold no tags, so it is only escaped.
         templates.filters["as_text"] = escape
@@ -70,7 +70,7 @@ class Report(NamedTuple):
         return page.render(report=self, images=images, version=version("ermab-gym"))
 
 
-def _as_html(value: object) -> Markup:
+def as_html(value: object) -> Markup:
     """Escape a value, and isolate each right-to-left name so that numbers beside it keep order."""
     if isinstance(value, Markup):
         return value

@@ -148,7 +148,7 @@ def model_meaning(settings: RunSettings) -> list[str]:
     if not has_model_file and "programme" not in settings:
         return []
     fix = Fix("uncertainty", [True])
-    return [f"{EXACT} With a model from `ermab fit`, {fix} allows for that too."]
+    return [f"{EXACT} With a fitted model, {fix} allows for that too."]
 
 
 def agents_meaning(agents: Iterable[str]) -> list[str]:

@@ -180,7 +180,7 @@ def _require_week(year: int, week: int, numbering: str) -> date:
     for other in FIRST_WEEKDAYS:
         if week_start(year, week, other) is not None:
             fix = Fix("week_numbering", [other])
-            message = f"{fault} If all the weeks are {other.upper()} weeks, pass {fix}"
+            message = f"{fault} If all the weeks are {other.upper()} weeks, use {fix}"
             raise InputError(message, fixes=[fix])
     raise InputError(f"{fault} Correct its year or its number.")
 
@@ -250,7 +250,7 @@ def _ambiguous(
         fix = Fix("date_order", [order])
         fixes.append(fix)
         choices.append(f"{fix} ({_ORDERS[order]}: {day})")
-    message = f"{text} is ambiguous. Pass {' or '.join(choices)}, or write dates as 2025-01-31."
+    message = f"{text} is ambiguous. Use {' or '.join(choices)}, or write dates as 2025-01-31."
     return column.error(place, message, fixes=fixes)
 
 

@@ -214,5 +214,5 @@ def _unclear_code_page_error(name: str, code_pages: list[str], cell: bytes) -> I
         example = cell.decode(code_page, errors="replace")[:_LONGEST_EXAMPLE]
         fixes.append(fix)
         choices.append(f"{fix} ({example})")
-    message = f"Cannot tell which encoding {name} is in. Pass {' or '.join(choices)}."
+    message = f"Cannot tell which encoding {name} is in. Use {' or '.join(choices)}."
     return InputError(message, file=name, fixes=fixes)

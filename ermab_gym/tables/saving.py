@@ -260,7 +260,7 @@ def _errors_naming(path: Path) -> Iterator[None]:
 def _already_exists_error(path: Path) -> InputError:
     fix = Fix("overwrite", [True])
     return InputError(
-        f"{path} already exists. Choose another name, or pass {fix}.", file=str(path), fixes=[fix]
+        f"{path} already exists. Choose another name, or use {fix}.", file=str(path), fixes=[fix]
     )
 
 

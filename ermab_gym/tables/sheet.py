@@ -139,6 +139,10 @@ class Sheet:
         """Tell whether some column has `header`, as `headed` matches it."""
         return bool(self._finder.places_of_header(header))
 
+    def all_columns(self) -> list[Column]:
+        """Return every column, in the table's order."""
+        return [self._column(place) for place in range(len(self.headers))]
+
     def other_columns(self) -> list[Column]:
         """Return the columns that have a header, but are none of ours."""
         known = self._places_of_all(list(self._naming.aliases))
@@ -174,7 +178,7 @@ class Sheet:
             fix = choose_column(name, _headers_of(rivals))
             message = (
                 f"{self.name}: {_quoted(taken)} was taken as the {name} column. If another is "
-                f"meant, pass {fix}"
+                f"meant, use {fix}"
             )
             notify(Notice(message, file=self.name, column=taken[0], fixes=[fix]))
 
@@ -234,7 +238,7 @@ class Sheet:
         fixes = []
         if can_be_chosen and guesses:
             fixes.append(choose_column(name, guesses[:_MOST_HEADERS_SUGGESTED]))
-            advice = f"Is it {guesses[0]!r}? Pass {fixes[0]} if so."
+            advice = f"Is it {guesses[0]!r}? Use {fixes[0]} if so."
         elif can_be_chosen:
             fixes.append(Fix("columns", example={name: ANY_HEADER}))
             advice = f"Name it with {fixes[0]}."

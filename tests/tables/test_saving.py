@@ -141,7 +141,7 @@ def test_refusals_name_the_cause():
         save_files({Path("folder/../log.csv"): b""}, overwrite=True, inputs=[*inputs, "log.csv"])
     with pytest.raises(InputError, match="is a folder"):
         save_files({Path("folder"): b""}, overwrite=True)
-    with pytest.raises(InputError, match=r"already exists.*pass overwrite=True\.") as caught:
+    with pytest.raises(InputError, match=r"already exists.*use overwrite=True\.") as caught:
         save_files({Path("new.csv"): b"", Path("log.csv"): b""}, overwrite=False)
     assert caught.value.finding.file == "log.csv"
     assert caught.value.finding.fixes == (Fix("overwrite", [True]),)

@@ -126,7 +126,7 @@ def counted_span(log: Log, since: object, today: int) -> Span:
         raise InputError(
             f"since is {text(start)}, and {log.name} puts today at {text(today)}. Add the steps "
             f"between to the log, or give an earlier since. To plan {text(start)} from the log as "
-            f"it is, pass {fixes[0]}.",
+            f"it is, use {fixes[0]}.",
             file=log.name,
             fixes=fixes,
         )

@@ -156,7 +156,7 @@ class OpenModel:
             fix = Fix("period", [model_period])
             raise InputError(
                 f"A step of the model is one {model_period}, and of the history one {log_period}. "
-                f"Pass {fix}, or fit the model again.",
+                f"Use {fix}, or fit the model again.",
                 fixes=[fix],
             )
         if not named:

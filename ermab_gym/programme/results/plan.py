@@ -69,9 +69,11 @@ class Plan:
             have none either.
         programme: the settings that the plan was made with.
         kept: the roster's columns that go on the list, by header.
-        saved: the list, the report and any holdout's file, if `plan(out=...)` wrote them.
+        saved: the list, the report and any files of the holdout and the states, if
+            `plan(out=...)` wrote them.
         checks: which step the plan is for and why, and what its files say of the last one.
         advice: whether the log looks biased, how long a pilot would take, and who gets nothing.
+        unseen: the rows of `arms` for which the roster had no state.
     """
 
     agent: str
@@ -91,6 +93,7 @@ class Plan:
     # A plain default, so that a plan pickled without checks has it too.
     checks: Checks = _NO_CHECKS
     advice: Advice | None = None
+    unseen: Sequence[int] = ()
 
     @cached_property
     def contacts(self) -> pd.DataFrame:

@@ -15,7 +15,7 @@ from .sections import Settings
 # A setting's value as flags would give it: one text, or one for each time that the flag is given.
 FlagText = str | list[str]
 # These may come back from the file in another form that means the same, such as "7" for 7.
-_READ_BACK_AS_TEXT = ("since", "agent", "agents", "contact_values", "env_kwargs")
+_READ_BACK_AS_TEXT = ("since", "agent", "agents", "contact_values", "contact_marks", "env_kwargs")
 
 
 def read_settings(path: Path) -> dict[str, FlagText]:
@@ -73,10 +73,12 @@ def parse_settings(text: str, path: Path) -> dict[str, FlagText]:
             "log = 'data/log.csv'.",
             file=str(path),
         ) from None
+    quoted = re.findall(r"""["'](\w+)["']\s*=""", text)
     settings = {}
     for key, value in document.items():
         name = key.replace("-", "_")
         try:
+            _refuse_misplaced_settings(name, value, quoted)
             settings[name] = _as_flag_text(name, value, path.parent)
         except InputError as error:
             raise in_file(error, path) from None
@@ -117,9 +119,11 @@ def with_settings(text: str, settings: Settings, path: Path) -> str:
         if name in stated and _means(name, stated[name], value):
             continue
         key = keys.get(name, name)
-        table = document.get(key)
-        if isinstance(table, dict) and isinstance(toml_value, dict):
+        if isinstance(toml_value, dict):
+            table = document.get(key, tomlkit.table())
             _update_table(table, toml_value)
+            if key not in document:
+                document[key] = table
         else:
             document[key] = toml_value
     new_text = tomlkit.dumps(document)
@@ -135,6 +139,22 @@ def _check_reads_back(text: str, settings: Settings, path: Path) -> None:
             continue
         if getattr(saved, name) != value:
             raise InputError(f"A settings file cannot hold {name} as {value!r}. Give it in code.")
+
+
+def _refuse_misplaced_settings(name: str, table: object, quoted: Sequence[str]) -> None:
+    """Refuse a setting below a table's heading, which TOML takes as a line of that table.
+
+    A state or a column may have a setting's name, and is then written in quotes.
+    """
+    if not isinstance(table, dict):
+        return
+    for key in table:
+        is_our_column = key == "step" and name.endswith("columns")
+        if key in Settings.names() and key not in quoted and not is_our_column:
+            raise InputError(
+                f"{key} stands under [{name}]. Move it above that heading. If it belongs there, "
+                f'write it as "{key}".'
+            )
 
 
 def _as_flag_text(name: str, value: object, folder: Path) -> FlagText:
@@ -160,9 +180,6 @@ def _table_as_assignments(name: str, table: object, folder: Path) -> list[str]:
         raise InputError(f"{name} must be a table, like [{name}].")
     assignments = []
     for key, value in table.items():
-        # A line below a table's heading belongs to that table, whatever its writer meant.
-        if key in Settings.names():
-            raise InputError(f"{key} stands under [{name}]. Move it above that heading.")
         if name != "env_kwargs":
             assignments += [f"{key}={text}" for text in _texts(value)]
         elif key == "model_file":
@@ -200,15 +217,19 @@ def _means(name: str, text: FlagText, value: object) -> bool:
     return bool(stated == value)
 
 
-def _update_table(table: dict[str, object], wanted: Mapping[str, object]) -> None:
+def _update_table(table: dict[object, object], wanted: Mapping[str, object]) -> None:
     """Make a table say `wanted`, in its order, and leave the lines that already do."""
+    from tomlkit.items import KeyType, SingleKey
+
     kept_keys = [key for key in table if key in wanted]
     keeps_order = kept_keys == list(wanted)[: len(kept_keys)]
     for key in list(table):
         if key not in wanted or not keeps_order:
             del table[key]
     for key, value in wanted.items():
-        if table.get(key) != value:
+        if key not in table and key in Settings.names():
+            table[SingleKey(key, KeyType.Basic)] = value  # In quotes, so that it is no setting.
+        elif table.get(key) != value:
             table[key] = value
 
 

@@ -26,7 +26,7 @@ def harm_notices(harmed: Sequence[str]) -> list[str]:
         return []
     return [
         f"{_looks_harmful(harmed)} {_likely_cause()}",
-        f"To find out, run a pilot: `ermab plan` with {Fix('pilot', [True])} draws the list at "
+        f"To find out, run a pilot: a plan with {Fix('pilot', [True])} draws the list at "
         "random, whatever this model says, and tells you how long to keep that up. Then fit on "
         f"the pilot alone, by naming its first step with {Fix('fit_since')}.",
     ]
@@ -105,9 +105,9 @@ def _pilot_length(plan: Plan, pilot: PilotLength) -> str:
         f"{unit} after the last list, fit on the pilot alone. "
     )
     if plan.step:
-        text += f"If it starts with this {unit}, run `ermab fit` with {fit_since}."
+        text += f"If it starts with this {unit}, fit with {fit_since}."
     else:
-        text += f"Run `ermab fit`, and name the pilot's first {unit} with {fit_since}."
+        text += f"To do that, name the pilot's first {unit} with {fit_since}."
     if plan.headcounts.not_eligible:
         text += " Leave out the rows of those who opted out, since they were not in the draw."
     return text

@@ -223,7 +223,7 @@ def _note_likely_action(sheet: Sheet) -> None:
             fix = use_header("action", column.header)
             message = (
                 f"{sheet.name}: every row was taken as a contact. If {column.header!r} says "
-                f"which were, pass {fix}"
+                f"which were, use {fix}"
             )
             notify_column(column, message, [fix])
 

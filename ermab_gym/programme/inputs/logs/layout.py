@@ -82,7 +82,7 @@ def note_likely_group(raw: RawLog) -> None:
         is_jumbled = sorted(key) == sorted("group")
         if "group" in key or is_jumbled:
             fix = use_header("group", column.header)
-            message = f"{raw.name} was read as one group. To use {column.header!r}, pass {fix}"
+            message = f"{raw.name} was read as one group. To use {column.header!r}, use {fix}"
             notify(Notice(message, file=column.source, column=column.header, fixes=[fix]))
 
 

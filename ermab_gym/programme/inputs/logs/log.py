@@ -43,6 +43,7 @@ class Log:
         clock: turns a user's text into a `step` and back, and says if steps are `shared`.
         advice: a sentence with the settings to try if the log has too few moves. It may be empty.
         advice_fixes: the settings that `advice` suggests.
+        closed_steps: the steps that marked lists added, which are known to be over.
     """
 
     name: str
@@ -60,6 +61,7 @@ class Log:
     clock: Clock = field(default_factory=Clock)
     advice: str = ""
     advice_fixes: tuple[Fix, ...] = ()
+    closed_steps: frozenset[int] = frozenset()
 
     def __getitem__(self, column: str) -> Ints:
         """Return one column of `records` as an array."""

@@ -117,7 +117,7 @@ def _find_mixture(raw: RawLog, options: LogOptions) -> _Mixture | None:
     fix = Fix("columns", example={"arm": ["HEADER", *raw.headers("arm")[:1]]})
     message = (
         f"{raw.name}: the tables give the same ids different states at the same times. If each "
-        f"numbers its own people, add a column that names the table, and pass {fix}. If they hold "
+        f"numbers its own people, add a column that names the table, and use {fix}. If they hold "
         "different tests, or one replaces another, give only one."
     )
     return _Mixture(message, None, [fix], is_sure=True)
@@ -227,7 +227,7 @@ def _tests(raw: RawLog, column: Column, options: LogOptions, *, is_sure: bool) -
             fix = keep_rows(column.header, measured + others)
     message = (
         f"{raw.name} seems to have a row for each test, named in column {column.header!r}. "
-        f"{_listing(column)} To read only the test that gives the state, pass {fix}."
+        f"{_listing(column)} To read only the test that gives the state, use {fix}."
     )
     return _Mixture(message, column.header, [fix], is_sure)
 
@@ -238,7 +238,7 @@ def _sites(raw: RawLog, column: Column, *, is_sure: bool) -> _Mixture:
     fix = Fix("columns", [{"arm": [column.header, *id_headers]}])
     message = (
         f"{raw.name} has the same ids under different values of {column.header!r}. If each "
-        f"numbers its own people, pass {fix} to tell them apart."
+        f"numbers its own people, use {fix} to tell them apart."
     )
     return _Mixture(message, column.header, [fix], is_sure)
 

@@ -89,9 +89,9 @@ def advise_period(rows: Timeline, *, dated: bool) -> Advice:
 
     by_visit = Fix("period", ["visit"])
     if not (step_gaps == 1).any():
-        return Advice(f"Pass {by_visit} to make each visit a step.", (by_visit,))
+        return Advice(f"Use {by_visit} to make each visit a step.", (by_visit,))
     by_length = Fix("period", [period])
-    text = f"Pass {by_length} or {by_visit} to make each visit a step."
+    text = f"Use {by_length} or {by_visit} to make each visit a step."
     return Advice(text, (by_length, by_visit))
 
 
@@ -125,7 +125,7 @@ def note_odd_gaps(source: str, column: Column, rows: Timeline, steps: Ints, cloc
     message = (
         f"{source}: by calendar {clock.period}s, {n_short_moves:,} moves span under half a "
         f"{clock.period}, and {n_lost_moves:,} pairs of rows about one {clock.period} apart are "
-        f"no move. To go by the days between rows, pass {fix}"
+        f"no move. To go by the days between rows, use {fix}"
     )
     notify(Notice(message, file=source, column=column.header, fixes=[fix]))
 
@@ -158,7 +158,7 @@ def _require_whole_steps(times: Times, with_state: Timeline) -> None:
     advice = advise_period(with_state, dated=False)
     if not advice.text:
         fix = Fix("period", [1])
-        advice = Advice(f"Pass {fix}", (fix,))
+        advice = Advice(f"Use {fix}", (fix,))
     place = int(has_fraction.argmax())
     message = f"{tidy(times.column.cells[place])} must be a whole number of steps. {advice.text}"
     raise times.column.error(place, message, fixes=advice.fixes)

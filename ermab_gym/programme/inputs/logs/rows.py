@@ -154,7 +154,7 @@ def _id_cells(raw: RawLog) -> Column:
         fixes = []
         if all(_has_ids_written_once(part) for part in raw.parts):
             fixes.append(Fix("fill_down", [True]))
-            message += f" If it means the id above, pass {fixes[0]}"
+            message += f" If it means the id above, use {fixes[0]}"
         raise column.error(int(filled.argmin()), message, fixes=fixes)
     id_cells = raw["arm"]
     time_name = "step" if "step" in raw else "date"

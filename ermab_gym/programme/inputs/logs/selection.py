@@ -162,6 +162,6 @@ def _note_lost_contacts(log: RawLog, is_kept: Bools, options: LogOptions) -> Non
     fix = Fix("contacts", example="FILE")
     message = (
         f"{log.name}: {is_lost.sum():,} rows that were left out mark a contact that no kept row "
-        f"has. If those are the same people's contacts, copy them to a file, and pass {fix}."
+        f"has. If those are the same people's contacts, copy them to a file, and use {fix}."
     )
     notify_cell(columns[0], int(is_lost.argmax()), message, [fix])

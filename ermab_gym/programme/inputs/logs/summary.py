@@ -55,7 +55,7 @@ def summarise(
         fixes = []
         if any(has_blanks(column) for column in raw.columns("action")) and not options.blank_is_no:
             fixes.append(Fix("blank_is_no", [True]))
-            message += f" If a blank means no, pass {fixes[0]}"
+            message += f" If a blank means no, use {fixes[0]}"
         header = next(iter(raw.headers("action")), None)
         notify(Notice(message, file=log.name, column=header, fixes=fixes))
     return sentences
@@ -88,7 +88,7 @@ def _describe_contact_order(options: LogOptions) -> str:
     if options.state_follows_contact:
         return "A row's contact came before its state."
     fix = Fix("state_follows_contact", [True])
-    return f"A row's contact came after its state. If before, pass {fix}."
+    return f"A row's contact came after its state. If before, use {fix}."
 
 
 def _count_missed_visits(log: Log, options: LogOptions) -> int:

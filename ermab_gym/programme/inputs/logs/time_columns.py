@@ -115,7 +115,7 @@ def missing_time_column_error(sheet: Sheet) -> InputError:
     if not changing:
         return sheet.missing_column_error("step", LIKELY_WORDS["step"], "'step' or 'date'")
     fix = choose_column("date", changing)
-    message = f"{sheet.name} has no column 'step' or 'date'. Is it {changing[0]!r}? Pass {fix}"
+    message = f"{sheet.name} has no column 'step' or 'date'. Is it {changing[0]!r}? Use {fix}"
     return InputError(message, file=sheet.name, fixes=[fix])
 
 

@@ -83,6 +83,6 @@ def _note_iso(column: Column, consequence: str) -> None:
     iso = Fix("week_numbering", ["iso"])
     message = (
         f"{column.source}: the weeks were read as ISO weeks, in which {consequence}. US "
-        f"epidemiological (MMWR) weeks differ there. Pass {mmwr} for those, or {iso} to confirm."
+        f"epidemiological (MMWR) weeks differ there. Use {mmwr} for those, or {iso} to confirm."
     )
     notify_column(column, message, [mmwr, iso])

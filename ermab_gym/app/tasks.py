@@ -1,0 +1,85 @@
+"""The page's long work. Each task is what a command does, and keeps a copy of what it replaces."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..errors import InputError
+from ..findings import Finding
+from ..programme import commands, saving
+from ..programme.choices import Choices, compare_choices
+from ..programme.previews import TablePreview, preview_roster
+from ..programme.programme import Programme
+from ..programme.reading import read_cohort_to_plan
+from ..programme.views.checks import checks_answer
+from ..studies.execution import Execution
+from ..studies.result_folder import ResultFolder
+from .folder import require_inside
+from .uploads import keep_earlier
+
+
+@dataclass(frozen=True)
+class MonthChecks:
+    """What a plan would say of its files, before anything is simulated.
+
+    Attributes:
+        roster: the top of the roster.
+        fault: what would stop the plan, or None if nothing would.
+        step: the step that it would be for.
+        sentences: its checks, without those that were given as notices.
+        paths: the files that it would save, of which the list is the first.
+    """
+
+    roster: TablePreview
+    fault: Finding | None = None
+    step: str = ""
+    sentences: Sequence[str] = ()
+    paths: Sequence[Path] = ()
+
+
+def fit(programme: Programme) -> None:
+    """Do as `ermab fit --overwrite` does."""
+    keep_earlier(saving.fit_paths(programme))
+    commands.fit_and_save(programme, overwrite=True)
+
+
+def compare(programme: Programme, budgets: Sequence[int]) -> Choices:
+    """Do as `ermab evaluate` does, with the usual policies and a sweep over these budgets."""
+    require_inside([Path("results")])
+    return compare_choices(programme, budgets, Execution(ResultFolder(None), progress=True))
+
+
+def capacity(programme: Programme) -> None:
+    """Do as `ermab capacity` does, and save the study among the reports."""
+    folder = saving.capacity_folder(programme)
+    require_inside([folder])
+    found = programme.capacity(progress=True)
+    keep_earlier([folder / "report.html"])
+    programme.write(found, overwrite=True)
+
+
+def check_month(programme: Programme) -> MonthChecks:
+    """Read and check the files as `ermab plan` does, and stop there."""
+    roster = preview_roster(programme)
+    try:
+        cohort = read_cohort_to_plan(programme.replace(lists=programme.lists))
+        paths = saving.plan_paths(programme, cohort.checks.step, has_holdout=True).all()
+        require_inside(paths)
+    except InputError as error:
+        return MonthChecks(roster, error.finding)
+    notices = {finding.message for finding in cohort.checks.findings}
+    sentences = [text for text in checks_answer(cohort.checks, cohort.unit) if text not in notices]
+    return MonthChecks(roster, None, cohort.checks.step, sentences, paths)
+
+
+def plan(programme: Programme, replaced: Sequence[Path]) -> None:
+    """Do as `ermab plan` does, with `--overwrite` if any files are to be `replaced`."""
+    keep_earlier(replaced)
+    commands.plan_and_save(programme, overwrite=bool(replaced), progress=True)
+
+
+def review(programme: Programme) -> None:
+    """Do as `ermab review --overwrite` does."""
+    path = saving.review_path(programme)
+    keep_earlier([path])
+    commands.review_and_save(programme, path, overwrite=True, progress=True)
