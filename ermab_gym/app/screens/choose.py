@@ -25,7 +25,7 @@ blueprint = Blueprint("choose", __name__)
 COMPARE = Task("Comparing budgets and policies", "choose.show")
 CAPACITY = Task("Finding the budget", "choose.show")
 
-_SETTINGS = ["budget", "agent", "since", "horizon"]
+_SETTINGS = ["budget", "agent", "holdout", "since", "horizon", "ongoing"]
 _RULES = [
     *(name for name in Rules.names() if name not in ("step", "complete_steps", *_SETTINGS)),
     "seeds",

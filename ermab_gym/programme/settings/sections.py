@@ -151,7 +151,8 @@ class Rules(Section):
         default=0.0,
         ge=0,
         le=1,
-        description="The share of people never listed, so that a review can measure the effect.",
+        description="The share of people never listed, such as 0.1, so that a review can measure "
+        "the effect.",
     )
     pilot: bool = Field(
         title="Pilot",
@@ -374,7 +375,7 @@ class LogOptions(Section):
     contact_values: kinds.Values = Field(
         title="Values that mean a contact",
         default=(),
-        description="A value of the action column that is a contact. Others are none.",
+        description="A value that is a contact, if the log does not say yes and no. Others are none.",
     )
     blank_is_no: bool = Field(
         title="Blank means no",
