@@ -21,6 +21,7 @@ import numpy as np
 from benchmark_actions import several_actions
 from benchmark_files import files
 from benchmark_long import long_horizons
+from benchmark_page import page
 from benchmark_stationary import stationary
 from benchmark_steps import steps
 from timing import Row, Work, in_new_process, median_seconds, memory_row, ratio_row, seconds
@@ -258,6 +259,7 @@ SECTIONS = {
     "steps": steps,
     "sweep": sweep,
     "files": files,
+    "page": page,
     "stationary": stationary,
     "standard": long_horizons,
     "actions": several_actions,

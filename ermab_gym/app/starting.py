@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from ..programme.choices import POLICIES
 from ..programme.programme import Programme
 from ..programme.templates import write_templates
 from .changes import MARKED_PATTERN, with_marked_lists
@@ -30,6 +31,7 @@ def new_programme() -> Programme:
             "model": "fitted.csv",
             "lists": "lists/{step}.xlsx",
             "marked_lists": [MARKED_PATTERN],
+            "agent": POLICIES[0],
             "horizon": 12,
             "metric": "worst",
             "uncertainty": True,

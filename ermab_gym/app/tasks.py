@@ -53,7 +53,8 @@ def capacity(programme: Programme) -> None:
     """Do as `ermab capacity` does, and save the study among the reports."""
     folder = saving.capacity_folder(programme)
     require_inside([folder])
-    found = programme.capacity(progress=True)
+    # The screen shows the default policy as chosen, so that is the one to study.
+    found = programme.replace(agent=programme.agent).capacity(progress=True)
     keep_earlier([folder / "report.html"])
     programme.write(found, overwrite=True)
 

@@ -375,7 +375,7 @@ class LogOptions(Section):
     contact_values: kinds.Values = Field(
         title="Values that mean a contact",
         default=(),
-        description="A value that is a contact, if the log does not say yes and no. Others are none.",
+        description="A value that is a contact, unless the log says yes and no. Others are none.",
     )
     blank_is_no: bool = Field(
         title="Blank means no",
