@@ -8,9 +8,10 @@ from typing import NamedTuple
 from werkzeug.datastructures import MultiDict
 
 from ..findings import Finding, Fix
-from ..programme.settings import Settings
+from ..programme.settings import LogOptions, Settings
 from .controls import FILE_SETTINGS, Control, Kind, control_for, has_control
 from .spelling import COLUMN_SETTINGS, with_value
+from .worker import CANCELLED
 
 _MOST_BUTTONS = 6
 
@@ -48,6 +49,7 @@ class Form:
 
     Attributes:
         remarks: the findings, with errors first.
+        log_notes: notices on how the log is read, on a screen that does not mend that.
         extras: the controls that are here only because a finding names them.
     """
 
@@ -56,6 +58,7 @@ class Form:
         self._controls = {control.name: control for control in controls}
         self._named: set[str] = set()
         self.remarks: list[Remark] = []
+        self.log_notes: list[str] = []
         self.extras: list[Control] = []
 
     def __getitem__(self, name: str) -> Control:
@@ -84,10 +87,14 @@ class Form:
         for finding in [error, *notices]:
             if finding is None or any(finding.message == old.message for old in self.remarks):
                 continue
+            if finding is not error and self._belongs_to_set_up(finding):
+                self.log_notes.append(finding.message)
+                continue
+            is_error = finding is error and finding != CANCELLED
             controls = list(self._controls_for(finding))
             self._named.update(control.name for control in controls)
             beside = controls[0] if controls else None
-            self.remarks.append(Remark(finding.message, finding is error, beside, _mends(finding)))
+            self.remarks.append(Remark(finding.message, is_error, beside, _mends(finding)))
         self.remarks.sort(key=lambda remark: not remark.is_error)
 
     def show_again(self, sent: "MultiDict[str, str]") -> None:
@@ -105,6 +112,11 @@ class Form:
     def is_named(self, names: Iterable[str]) -> bool:
         """Say whether a finding points to any of these controls, so that they must be in view."""
         return not self._named.isdisjoint(names)
+
+    def _belongs_to_set_up(self, finding: Finding) -> bool:
+        settings = {fix.setting for fix in finding.fixes}
+        is_set_up = "period" in self._controls and self["period"] not in self.extras
+        return bool(settings) and settings <= set(LogOptions.names()) and not is_set_up
 
     def _controls_for(self, finding: Finding) -> Iterator[Control]:
         for fix in finding.fixes:

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from .worker import Job, Outcome, Value, Worker
+from .worker import CANCELLED, Job, Outcome, Value, Worker
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,11 @@ class Jobs:
         """
         on_success, on_failure = addresses
         self.next_address = on_failure
-        self._outcomes.pop(task, None)
+        self._outcomes = {
+            other: (then, outcome)
+            for other, (then, outcome) in self._outcomes.items()
+            if other != task and outcome.error != CANCELLED
+        }
 
         def keep(outcome: Outcome[Value]) -> None:
             if outcome.error is None:

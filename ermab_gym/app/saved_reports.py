@@ -26,6 +26,7 @@ class SavedReport:
     terms: Sequence[str]
     figures: dict[str, str]
     tables: Sequence[Table]
+    settings: dict[str, str]
 
 
 def read_report(path: Path) -> SavedReport | None:
@@ -48,6 +49,7 @@ def read_report(path: Path) -> SavedReport | None:
         terms=_notes_after(page.select_one("section.answer")),
         figures=figures,
         tables=[_table(holder) for holder in page.select("div.scroll")],
+        settings=dict(zip(_texts(page, "dt"), _texts(page, "dd"), strict=False)),
     )
 
 

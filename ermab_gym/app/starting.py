@@ -19,7 +19,7 @@ def example_file(setting: str) -> str | None:
 
 
 def start_example() -> None:
-    """Do as `ermab template --out .` does, and have the marked lists carry its log on."""
+    """Write the templates into this folder, and have the marked lists carry their log on."""
     write_templates(".")
     save_programme(with_marked_lists(load_programme()))
 

@@ -8,13 +8,13 @@ from ..errors import InputError
 from ..findings import Finding
 from ..programme import commands, saving
 from ..programme.choices import Choices, compare_choices
+from ..programme.cohort import Cohort
 from ..programme.previews import TablePreview, preview_roster
 from ..programme.programme import Programme
-from ..programme.reading import read_cohort_to_plan
 from ..programme.views.checks import checks_answer
 from ..studies.execution import Execution
 from ..studies.result_folder import ResultFolder
-from .folder import require_inside
+from .folder import Stamp, require_inside, stamp
 from .uploads import keep_earlier
 
 
@@ -37,8 +37,19 @@ class MonthChecks:
     paths: Sequence[Path] = ()
 
 
+@dataclass
+class _LastChecked:
+    """The cohort of the last check, which spares its plan from reading a long log again."""
+
+    stamp: Stamp = ()
+    cohort: Cohort | None = None
+
+
+_last_checked = _LastChecked()
+
+
 def fit(programme: Programme) -> None:
-    """Do as `ermab fit --overwrite` does."""
+    """Do as `ermab fit` does, in place of any earlier model."""
     keep_earlier(saving.fit_paths(programme))
     commands.fit_and_save(programme, overwrite=True)
 
@@ -62,25 +73,30 @@ def capacity(programme: Programme) -> None:
 def check_month(programme: Programme) -> MonthChecks:
     """Read and check the files as `ermab plan` does, and stop there."""
     roster = preview_roster(programme)
+    _last_checked.cohort = None
+    _last_checked.stamp = stamp(programme)
     try:
-        cohort = read_cohort_to_plan(programme.replace(lists=programme.lists))
+        cohort = commands.read_and_check(programme)
         paths = saving.plan_paths(programme, cohort.checks.step, has_holdout=True).all()
         require_inside(paths)
     except InputError as error:
         return MonthChecks(roster, error.finding)
+    _last_checked.cohort = cohort
     notices = {finding.message for finding in cohort.checks.findings}
     sentences = [text for text in checks_answer(cohort.checks, cohort.unit) if text not in notices]
     return MonthChecks(roster, None, cohort.checks.step, sentences, paths)
 
 
 def plan(programme: Programme, replaced: Sequence[Path]) -> None:
-    """Do as `ermab plan` does, with `--overwrite` if any files are to be `replaced`."""
+    """Do as `ermab plan` does, and overwrite if any files are to be `replaced`."""
     keep_earlier(replaced)
-    commands.plan_and_save(programme, overwrite=bool(replaced), progress=True)
+    cohort = _last_checked.cohort if _last_checked.stamp == stamp(programme) else None
+    _last_checked.cohort = None
+    commands.plan_and_save(programme, overwrite=bool(replaced), progress=True, cohort=cohort)
 
 
 def review(programme: Programme) -> None:
-    """Do as `ermab review --overwrite` does."""
+    """Do as `ermab review` does, in place of any earlier review."""
     path = saving.review_path(programme)
     keep_earlier([path])
     commands.review_and_save(programme, path, overwrite=True, progress=True)

@@ -10,6 +10,7 @@ from pathlib import Path
 from ..errors import InputError
 from ..tables.saving import check_outputs
 from . import reading, saving
+from .cohort import Cohort
 from .fit import make_fit
 from .plan import make_plan
 from .results.fit import Fit
@@ -38,13 +39,25 @@ def fit_and_save(settings: Settings, *, overwrite: bool) -> Fit:
     return fitted
 
 
-def plan_and_save(settings: Settings, *, overwrite: bool, progress: bool) -> Plan:
+def read_and_check(settings: Settings) -> Cohort:
+    """Read today's cohort, and check it against the saved lists, even at their default place.
+
+    Raises:
+        InputError: if an input cannot be used.
+    """
+    return reading.read_cohort_to_plan(settings.replace(lists=settings.lists))
+
+
+def plan_and_save(
+    settings: Settings, *, overwrite: bool, progress: bool, cohort: Cohort | None = None
+) -> Plan:
     """Make today's plan, and save its list, its report and any holdout.
 
     Args:
         settings: the programme's settings.
         overwrite: whether earlier outputs may be replaced.
         progress: whether to show a progress bar while simulating.
+        cohort: what `read_and_check` gave for these very settings and files, if it has been called.
 
     Returns:
         The plan, with the paths of its files in `saved`.
@@ -52,9 +65,8 @@ def plan_and_save(settings: Settings, *, overwrite: bool, progress: bool) -> Pla
     Raises:
         InputError: if an input cannot be used, or an output is in the way.
     """
-    # The lists that are saved already are checked too, even at the default place.
-    settings = settings.replace(lists=settings.lists)
-    cohort = reading.read_cohort_to_plan(settings)
+    if cohort is None:
+        cohort = read_and_check(settings)
     paths = saving.plan_paths(settings, cohort.checks.step, has_holdout=settings.holdout > 0)
     inputs = saving.inputs_to_keep(settings, paths.contacts, cohort.checks)
     check_outputs(paths.all(), inputs, overwrite)

@@ -50,7 +50,9 @@ def extend_log(log: Log, settings: Settings) -> Log:
     people = _People(log)
     entries = [log.records.assign(row=np.arange(len(log.records)))]
     entries += [_roster_entries(roster, people, log, closed) for roster in rosters]
-    entries += [_contact_entries(each, people) for each in marked]
+    contacts = [_contact_entries(each, people) for each in marked]
+    _note_copies_that_differ(marked, contacts, log)
+    entries += contacts
     # A log's own answers may be blank at a step whose marked list settles them.
     is_settled = (log["action"] == UNKNOWN) & np.isin(log["step"], [each.step for each in marked])
     entries[0].loc[is_settled, "action"] = NO_CONTACT
@@ -61,6 +63,7 @@ def extend_log(log: Log, settings: Settings) -> Log:
     names = first_few([log.clock.text(step) for step in steps])
     return replace(
         log,
+        name=f"{log.name} (with the marked lists)",
         records=records,
         ids=ids,
         group_names=people.group_names,
@@ -135,7 +138,7 @@ def _roster_entries(
         {
             "arm": people.add(roster.ids),
             "group": people.add_groups(roster.groups),
-            "state": _states(roster.states, log.state_names),
+            "state": _states(roster, log),
             "action": NO_CONTACT if roster.step in closed else UNKNOWN,
             "step": roster.step,
             "row": UNKNOWN,
@@ -143,23 +146,54 @@ def _roster_entries(
     )
 
 
-def _states(column: Column, state_names: Sequence[str]) -> Ints:
-    """Find a saved roster's states among the log's. If the states have changed, none is used."""
-    numbers = {name_key(name): state for state, name in enumerate(state_names)}
+def _states(roster: StatesFile, log: Log) -> Ints:
+    """Find a saved roster's states among the log's.
+
+    Raises:
+        InputError: if the states have changed since, and the log has none of its own at that step.
+    """
+    column = roster.states
+    numbers = {name_key(name): state for state, name in enumerate(log.state_names)}
     states = np.full(len(column.rows), UNKNOWN)
     has_state = column.filled()
     codes, names = pd.factorize(column[has_state].text())
     strangers = [name for name in names if name_key(name) not in numbers]
-    if strangers:
-        fix = Fix("log")
-        message = (
-            f"{column.source} has the state {strangers[0]!r}, which is no longer one of the "
-            f"programme's, so its states were set aside. Add that step to the {fix}."
+    if not strangers:
+        states[has_state] = np.array([numbers[name_key(name)] for name in names], dtype=int)[codes]
+    elif not ((log["step"] == roster.step) & (log["state"] != UNKNOWN)).any():
+        step = log.clock.text(roster.step)
+        fixes = [Fix("bands"), Fix("log")]
+        raise InputError(
+            f"The list for {step} was made with other states, such as {strangers[0]!r}. Put the "
+            f"states and any {fixes[0]} back as they were, or add {step} to the {fixes[1]}.",
+            file=column.source,
+            fixes=fixes,
         )
-        notify(Notice(message, file=column.source, fixes=[fix]))
-        return states
-    states[has_state] = np.array([numbers[name_key(name)] for name in names], dtype=int)[codes]
     return states
+
+
+def _note_copies_that_differ(
+    marked: Sequence[MarkedList], contacts: Sequence[pd.DataFrame], log: Log
+) -> None:
+    """Point out a step with several marked lists, since one may be meant to correct another."""
+    for step in sorted({each.step for each in marked}):
+        copies = [place for place, each in enumerate(marked) if each.step == step]
+        reached = [set(contacts[place]["arm"]) for place in copies]
+        n_in_any = len(set.union(*reached))
+        # Callers who share out a list mark different people, and a copy that repeats is harmless.
+        are_apart = n_in_any == sum(len(people) for people in reached)
+        are_alike = all(len(people) == n_in_any for people in reached)
+        is_latest = step == max(each.step for each in marked)
+        if are_alike or (are_apart and not is_latest):
+            continue
+        counts = [f"{marked[place].name} has {len(contacts[place]):,}" for place in copies]
+        fix = Fix("marked_lists")
+        message = (
+            f"Several lists mark contacts for {log.clock.text(step)}: {', and '.join(counts)}. A "
+            f"contact in any of them counts, which makes {n_in_any:,}. If one corrects another, "
+            f"take the old one out of {fix}."
+        )
+        notify(Notice(message, fixes=[fix]))
 
 
 def _contact_entries(marked: MarkedList, people: _People) -> pd.DataFrame:

@@ -161,7 +161,7 @@ def save_fit(settings: Settings, fitted: Fit, overwrite: bool) -> list[Path]:
     paths = fit_paths(settings)
     files = {
         paths.model: model_bytes(paths.model, fitted.model),
-        paths.report: fit_report(fitted, paths.model.name).html().encode(),
+        paths.report: fit_report(fitted, paths.model.name, settings).html().encode(),
     }
     save_files(_main_file_last(files), overwrite=overwrite, inputs=data_inputs(settings))
     return list(files)

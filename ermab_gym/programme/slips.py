@@ -6,6 +6,7 @@ from typing import NamedTuple
 from ..findings import Finding, Fix
 from ..reporting.wording import count_of
 from .inputs.history import Span
+from .inputs.lists import SavedList
 from .inputs.steps import is_part_filled, usual
 from .records import Records
 from .views.checks import first_few
@@ -122,25 +123,36 @@ def _log_behind(records: Records, today: int) -> Iterator[Slip]:
         return
     if records.settings.step is not None:
         return
-    again = _name_step(records, today)
     if records.settings.marked_lists and saved is not None and n_contacts == 0:
-        fixes = [Fix("marked_lists"), again, _vouch_for(records, today)]
-        advice = (
-            f"If {text(today)} is over, add its list to {fixes[0]} once callers have marked it. "
-            f"If nobody was contacted, say so with {fixes[2]}."
-        )
+        advice, fixes = _ask_for_the_marks(records, today, saved)
     else:
-        fixes = [Fix("log"), again]
+        fixes = [Fix("log"), _name_step(records, today)]
         advice = (
             f"If {log.name} was not updated, add {text(today)} and any later steps to the "
-            f"{fixes[0]}."
+            f"{fixes[0]}. To plan {text(today)} again, use {fixes[1]}."
         )
-    message = (
-        f"The plan is for {text(today)}, but {sign}. {advice} To plan {text(today)} again, use "
-        f"{again}."
-    )
+    message = f"The plan is for {text(today)}, but {sign}. {advice}"
     slip = _doubt_of_the_step(records, message, log.name, fixes)
     yield slip._replace(risks_a_rule=False) if is_todays_roster else slip
+
+
+def _ask_for_the_marks(records: Records, step: int, saved: SavedList) -> tuple[str, list[Fix]]:
+    """Advise on a step whose list has not come back. The rarer ways on are only examples."""
+    name = records.log.clock.text(step)
+    (complete_steps,) = _vouch_for(records, step).choices
+    fixes = [
+        Fix("marked_lists"),
+        Fix("complete_steps", example=complete_steps),
+        Fix("step", example=name),
+    ]
+    copies = [each.name for each in records.returned_lists(step) if each.name != saved.name]
+    advice = f"{copies[0]} has no marks. " if copies else ""
+    advice += (
+        f"If {name} is over, add its list to {fixes[0]} once callers have marked it, or if nobody "
+        f"was contacted, say so with {fixes[1]}. If calls have not begun and this roster corrects "
+        f"the last, plan again with {fixes[2]}."
+    )
+    return advice, fixes
 
 
 def _later_rows(records: Records, today: int) -> Iterator[Slip]:

@@ -76,6 +76,7 @@ def check_screen(page):
     page.evaluate("document.querySelectorAll('details').forEach(each => { each.open = false })")
 
 
+@pytest.mark.filterwarnings("ignore::ermab_gym.Notice")
 def test_two_months_and_a_review_by_keyboard_from_an_empty_folder(browser, ermab, tmp_path):
     write_templates("example")
     folder = tmp_path / "programme"

@@ -81,6 +81,25 @@ def test_a_log_is_mended_from_its_findings(tab, ermab):
     assert tab.request("/choose").page.find(id="since")["value"] == "2025-08"
 
 
+@pytest.mark.parametrize("change", [{"state_follows_contact": "on"}, {"rewards": ["2", "1", "0"]}])
+def test_every_screen_warns_of_a_model_that_was_fitted_with_other_settings(example, ermab, change):
+    example.request("/choose").send(budget="30")
+    assert "out of date" not in example.text
+    example.request("/set-up").send(**change)
+    assert all("The model is out of date" in example.request(screen).text for screen in SCREENS)
+    example.request("/set-up").send("fit")
+    assert "out of date" not in example.text
+    ermab("fit", *SETTINGS, "--overwrite")
+    assert "out of date" not in example.request("/effects").text
+
+
+def test_notes_on_reading_the_log_are_mended_only_where_it_is_set_up(example):
+    example.request("/set-up").send(period="")
+    assert "taken to be one month" in example.beside("period")
+    assert "taken to be one month" in example.request("/month").text
+    assert example.page.select("[name=period], [name=mend]") == []
+
+
 def test_the_comparison_has_the_commands_figures_and_ends_with_a_change(example, ermab):
     example.request("/choose").send("compare", other_budgets="20")
     agents = "lp-leximin,lp-nash,whittle"
@@ -153,7 +172,8 @@ def test_a_broken_settings_file_is_explained(tab):
 
 
 def test_a_saved_report_reads_back_as_it_was_written(example):
-    report = fit_report(Programme.load("programme.toml").fit(), "fitted.csv")
+    programme = Programme.load("programme.toml")
+    report = fit_report(programme.fit(), "fitted.csv", programme)
     report = report._replace(notices=["<b>&amp; المنطقة"])
     Path("again.html").write_text(report.html(), encoding="utf-8")
     saved = read_report(Path("again.html"))

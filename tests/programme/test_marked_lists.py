@@ -78,7 +78,7 @@ def test_a_step_stays_open_until_its_list_is_marked_or_it_is_vouched_for(program
     with pytest.raises(InputError, match="once callers have marked it") as caught:
         february.plan()
     settings = [fix.setting for fix in caught.value.finding.fixes]
-    assert settings == ["marked_lists", "step", "complete_steps"]
+    assert settings == ["marked_lists", "complete_steps", "step"]
     checks = february.replace(complete_steps="2026-01").plan().checks
     assert (checks.step, checks.logged[-1]) == ("2026-02", ("2026-01", 240, 0))
 
@@ -88,7 +88,8 @@ def test_a_contact_in_any_copy_counts_and_the_logs_own_state_stands(programme):
     listed.assign(contacted=np.resize(["no", "yes", "no"], 48)).to_csv("lists/b.csv", index=False)
     own = read("roster.csv").head(1).assign(date="2026-01-01", state="Unwell", action="")
     assert read("roster.csv")["state"][0] != "Unwell"
-    log = read_log_to_fit(programme.replace(log=["log.csv", own]))
+    with pytest.warns(Notice, match=r"2026-01\.csv has 16, and .*b\.csv has 16\..* makes 32"):
+        log = read_log_to_fit(programme.replace(log=["log.csv", own]))
     january = log.records[log["step"] == log.clock.step_of("2026-01")]
     assert january["action"].value_counts().to_dict() == {0: 208, 1: 32}
     assert log.state_names[january["state"].iloc[0]] == "Unwell"
@@ -101,7 +102,7 @@ def test_marks_are_read_apart_from_the_logs_own_words(programme):
     february = programme.replace(roster="february_roster.csv")
     with pytest.raises(InputError, match=r"row 3.*neither yes, no nor a date: spoke, voicemail"):
         february.plan()
-    with pytest.warns(Notice, match="no contact: voicemail"):
+    with pytest.warns(Notice, match="16 rows .* no contact: voicemail"):
         checks = february.replace(contact_marks="spoke").plan().checks
     assert (checks.logged[-1].contacts, checks.usual_contacts) == (32, 47)
 
@@ -122,6 +123,15 @@ def test_features_are_kept_for_those_in_the_log_and_missing_for_those_who_joined
     ages = dict(zip(extended.ids[extended["arm"]], extended.features["age"].cells, strict=True))
     assert (ages["00077"], ages["+1-0"]) == ("77", "")
     assert programme.fit().n_moves > 2494
+
+
+def test_states_that_changed_after_a_list_stop_the_work_until_the_log_has_that_step(programme):
+    plan_and_mark(programme)
+    renamed = [read(name).replace("Unwell", "Ill") for name in ("log.csv", "january.csv")]
+    changed = programme.replace(rewards=None, high_risk=None)
+    with pytest.raises(InputError, match="2026-01 was made with other states, such as 'Unwell'"):
+        changed.replace(log=renamed[0]).fit()
+    assert changed.replace(log=renamed).fit().n_moves > 2494
 
 
 def test_a_file_that_is_no_list_for_one_step_is_refused(programme):

@@ -68,7 +68,8 @@ def show() -> Response:
     is_ready = shared.has_model(programme) and programme.budget is not None
     checked: Outcome[MonthChecks] = Outcome()
     if is_ready and programme.roster is not None:
-        checked = shared.reading(CHECK, partial(tasks.check_month, programme), programme)
+        work = partial(tasks.check_month, with_marked_lists(programme))
+        checked = shared.reading(CHECK, work, programme)
     checks = checked.value or MonthChecks(TablePreview())
     form = Form(programme, _controls(programme, checks.roster))
     error = checked.error or checks.fault

@@ -31,6 +31,10 @@ _RARER_SETTINGS = [
     for name in (*LogOptions.names(), *Fitting.names())
     if name not in ("columns", "rewards", *_SETTINGS)
 ]
+_ONE_GROUP = Finding(
+    "Everyone is in one group. To be fair between clinics, areas or ages, choose their column.",
+    fixes=(Fix("columns", example={"group": "HEADER"}),),
+)
 
 
 @blueprint.route("/set-up", methods=["GET", "POST"])
@@ -52,6 +56,8 @@ def show() -> Response:
     preview = read.value or LogPreview()
     form = Form(programme, _controls(programme, preview))
     form.add(read.error or preview.fault, read.notices)
+    if preview.understood and "group" not in preview.columns:
+        form.add(None, [_ONE_GROUP])
     form.add(shared.last_outcome(FIT, programme).error)
     return shared.render_form(
         "set_up.html",

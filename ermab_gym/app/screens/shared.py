@@ -4,17 +4,19 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from flask import abort, current_app, redirect, render_template, request, url_for
+from flask import abort, current_app, g, redirect, render_template, request, url_for
 from werkzeug.wrappers import Response
 
 from ...errors import InputError
 from ...findings import Finding
 from ...programme.programme import Programme
 from ...programme.saving import fit_paths
+from ...programme.views.fit import FITTED_WITH, fitted_with
 from .. import folder
 from ..changes import with_fields, with_files
 from ..forms import Form
 from ..jobs import Jobs, Task
+from ..saved_reports import read_report
 from ..worker import Outcome, Value, describe_failure
 
 # A task that ends within this time needs no progress screen.
@@ -36,7 +38,9 @@ def current_programme() -> Programme:
     """Return the folder's settings, or send the browser to the start if there are none."""
     if not folder.SETTINGS_FILE.exists():
         abort(go_to("start.show"))
-    return folder.load_programme()
+    programme = folder.load_programme()
+    g.is_fit_stale = is_fit_stale(programme)  # Every screen warns of that.
+    return programme
 
 
 def has_model(programme: Programme) -> bool:
@@ -53,6 +57,15 @@ def fit_report_path(programme: Programme) -> Path | None:
         return fit_paths(programme).report
     except InputError:
         return None
+
+
+def is_fit_stale(programme: Programme) -> bool:
+    """Say whether the model was fitted with other settings than the programme now has."""
+    path = fit_report_path(programme)
+    report = None if path is None else read_report(path)
+    if report is None or FITTED_WITH not in report.settings:
+        return False
+    return report.settings[FITTED_WITH] != fitted_with(programme)
 
 
 def take_form(programme: Programme, step: object = None) -> tuple[Programme, Finding | None]:

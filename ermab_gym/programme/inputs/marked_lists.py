@@ -50,7 +50,9 @@ def read_marked_list(source: Source, clock: Clock, settings: Settings) -> Marked
     Raises:
         InputError: if the file is not a list for one step, or a mark or an id cannot be read.
     """
-    sheet = read_sheet(source, "list", _COLUMNS, labels=["arm"], encoding=settings.encoding)
+    sheet = read_sheet(
+        source, "list", _COLUMNS, labels=["arm"], columns={}, encoding=settings.encoding
+    )
     _require_columns(sheet)
     marks = sheet["contacted"]
     if not marks.filled().any():
@@ -99,16 +101,20 @@ def _contacts(marks: Column, contact_marks: Sequence[object]) -> Bools:
     if not is_unclear.any():
         return is_contact
 
-    words = sorted({tidy(cell) for cell in marks[is_unclear].cells})
-    shown = ", ".join(words[:_MOST_MARKS_SHOWN])
+    words = sorted({tidy(cell) for cell in marks[is_unclear].cells})[:_MOST_MARKS_SHOWN]
+    shown = ", ".join(words)
+    setting = Fix("contact_marks")
+    add_one = Fix("contact_marks", [[*contact_marks, word] for word in words])
     if wanted:
-        fix = Fix("contact_marks")
-        message = f"{marks.source}: these marks are not in {fix}, so they are no contact: {shown}."
-        notify(Notice(message, file=marks.source, column=marks.header, fixes=[fix]))
+        message = (
+            f"{marks.source}: {is_unclear.sum():,} rows have marks that are not in {setting}, so "
+            f"they count as no contact: {shown}."
+        )
+        notify(Notice(message, file=marks.source, column=marks.header, fixes=[add_one]))
         return is_contact
-    fix = Fix("contact_marks", example=["VALUE"])
+    only_yes = Fix("contact_marks", [["yes"]])
     message = (
-        f"these marks are neither yes, no nor a date: {shown}. Name each mark that means a "
-        f"contact with {fix}. If none of them does, name yes."
+        f"these marks are neither yes, no nor a date: {shown}. Name each one that means a contact "
+        f"with {setting}. If none of them does, use {only_yes}."
     )
-    raise marks.error(int(is_unclear.argmax()), message, fixes=[fix])
+    raise marks.error(int(is_unclear.argmax()), message, fixes=[only_yes, add_one])

@@ -1,5 +1,7 @@
 """How a `Fit` is worded and drawn."""
 
+import json
+
 import numpy as np
 
 from ...estimation.evidence import NO_EFFECT
@@ -8,7 +10,10 @@ from ...reporting.ranges import range_figure
 from ...reporting.report import Report
 from ...reporting.tables import Table, decimals, number
 from ..results.fit import Fit
+from ..settings import Fitting, LogOptions, Settings
 from .advice import harm_notices
+
+FITTED_WITH = "Fitted with"
 
 _MODEL_DESCRIPTIONS = {
     "no effect": "A contact does nothing",
@@ -65,12 +70,24 @@ def fit_tables(fitted: Fit) -> list[Table]:
     return [_shortened(table) for table in tables if table.rows]
 
 
-def fit_report(fitted: Fit, model_name: str) -> Report:
+def fitted_with(settings: Settings) -> str:
+    """List the settings that shape a fit, apart from its files, as its report records them."""
+    defaults = Settings()
+    lines = []
+    for name in (*Fitting.names(), *LogOptions.names(), "history_columns"):
+        value = getattr(settings, name)
+        if not Settings.written(name).is_path and value != getattr(defaults, name):
+            lines.append(f"{name} = {json.dumps(value, default=str, ensure_ascii=False)}")
+    return "; ".join(lines) or "The defaults"
+
+
+def fit_report(fitted: Fit, model_name: str, settings: Settings) -> Report:
     """Lay out a fit's report.
 
     Args:
         fitted: the fit.
         model_name: the name of the file that holds the model.
+        settings: what it was fitted with.
 
     Returns:
         The report, ready to be rendered.
@@ -84,7 +101,7 @@ def fit_report(fitted: Fit, model_name: str) -> Report:
         answer=fit_answer(fitted),
         figures={"The effect of one contact in each group and state, with 95% intervals.": figure},
         tables=fit_tables(fitted),
-        settings={"Model": model_name, "Step": fitted.period},
+        settings={"Model": model_name, "Step": fitted.period, FITTED_WITH: fitted_with(settings)},
         terms=fitted.understood,
         notices=fit_notices(fitted),
     )
