@@ -12,6 +12,8 @@ from .spelling import column_label, label_of, texts_of
 # The settings that take dropped files. The page has no control for any other path.
 FILE_SETTINGS = ("log", "contacts", "roster", "marked_lists")
 
+# The first two can name code or a file. A saved `steps_left` would be wrong a step later.
+_FOR_COMMANDS_ONLY = ("agents", "env_kwargs", "steps_left")
 # Our columns that may be made of several of the user's.
 _JOINED_COLUMNS = ("arm", "group", "action")
 _NUMBER_NAMES = ("N", "CHANCE", "SHARE", "SIZE", "MOVES", "OUTCOME")
@@ -69,7 +71,7 @@ class Control:
 
 def has_control(setting: str) -> bool:
     """Say whether the page may change a setting. It never takes a path or code as text."""
-    if setting not in Settings.names() or setting in ("agents", "env_kwargs"):
+    if setting not in Settings.names() or setting in _FOR_COMMANDS_ONLY:
         return False
     return setting in FILE_SETTINGS or not Settings.written(setting).is_path
 
@@ -106,7 +108,7 @@ def control_for(
         saved=saved,
         shown=saved,
         options=labels,
-        blank="Work it out" if kind is Kind.SELECT and not has_default else "",
+        blank="Not chosen" if kind is Kind.SELECT and not has_default else "",
     )
 
 

@@ -1,6 +1,7 @@
 """A screen's form: its controls, with each finding beside the one that would mend it."""
 
 import json
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -39,6 +40,11 @@ class Remark:
     control: Control | None
     mends: Sequence[Mend]
 
+    @property
+    def gist(self) -> str:
+        """Its first sentence."""
+        return re.split(r"(?<=[.?])\s", self.message)[0]
+
 
 class Form:
     """The controls and findings of one screen.
@@ -56,7 +62,6 @@ class Form:
     def __init__(self, settings: Settings, controls: Iterable[Control]) -> None:
         self._settings = settings
         self._controls = {control.name: control for control in controls}
-        self._named: set[str] = set()
         self.remarks: list[Remark] = []
         self.log_notes: list[str] = []
         self.extras: list[Control] = []
@@ -92,7 +97,6 @@ class Form:
                 continue
             is_error = finding is error and finding != CANCELLED
             controls = list(self._controls_for(finding))
-            self._named.update(control.name for control in controls)
             beside = controls[0] if controls else None
             self.remarks.append(Remark(finding.message, is_error, beside, _mends(finding)))
         self.remarks.sort(key=lambda remark: not remark.is_error)
@@ -109,9 +113,9 @@ class Form:
         """Return the findings that stand beside a control."""
         return [remark for remark in self.remarks if remark.control is control]
 
-    def is_named(self, names: Iterable[str]) -> bool:
-        """Say whether a finding points to any of these controls, so that they must be in view."""
-        return not self._named.isdisjoint(names)
+    def has_remark(self, names: Iterable[str]) -> bool:
+        """Say whether a finding stands beside any of these controls, which must then be in view."""
+        return any(self.beside(self[name]) for name in names)
 
     def _belongs_to_set_up(self, finding: Finding) -> bool:
         settings = {fix.setting for fix in finding.fixes}

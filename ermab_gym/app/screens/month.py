@@ -16,7 +16,7 @@ from ...programme.saving import plan_paths
 from ...programme.settings import Listing
 from .. import folder, tasks
 from ..changes import with_marked_lists
-from ..controls import Control, column_control, control_for
+from ..controls import Control, column_control, control_for, has_control
 from ..forms import Form
 from ..jobs import Task
 from ..saved_reports import read_report
@@ -37,7 +37,7 @@ _RARER_SETTINGS = [
     "contact_marks",
     "roster_sheet",
     "simulations",
-    *(name for name in Listing.names() if name != "keep"),
+    *(name for name in Listing.names() if name != "keep" and has_control(name)),
 ]
 
 
