@@ -9,7 +9,7 @@ import pytest
 
 from .helpers import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page, language):
@@ -17,11 +17,20 @@ def blocks(page, language):
 
 
 # libraries.md needs packages outside the test extra, so scripts/check_libraries.py runs it.
-EXAMPLES = [page for page in PAGES if blocks(page, "python") and page.name != "libraries.md"]
+# test_tutorials.py runs the tutorials at their full size.
+EXAMPLES = [
+    page
+    for page in PAGES
+    if blocks(page, "python") and page.name != "libraries.md" and page.parent.name != "tutorials"
+]
+
+
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
 
 
 @pytest.mark.filterwarnings("ignore::ermab_gym.Notice")
-@pytest.mark.parametrize("page", EXAMPLES, ids=lambda p: p.name)
+@pytest.mark.parametrize("page", EXAMPLES, ids=name_of)
 def test_python_examples_run_at_a_small_size(page, capsys):
     names = {"__name__": "example"}
     for block in blocks(page, "python"):
@@ -31,9 +40,9 @@ def test_python_examples_run_at_a_small_size(page, capsys):
 
 
 def test_the_guide_leads_from_a_log_to_a_contact_list(ermab):
-    script = "".join(blocks(ROOT / "docs/guide.md", "sh")).replace("\\\n", " ")
+    script = "".join(blocks(ROOT / "docs/analyst/commands.md", "console")).replace("\\\n", " ")
     for line in script.splitlines():
-        command, *arguments = shlex.split(line)
+        command, *arguments = shlex.split(line.removeprefix("$ "))
         assert command == "ermab"
         quick = {"capacity": ["--seeds", 3], "evaluate": ["--seeds", 3]}
         quick |= {name: ["--simulations", 4] for name in ("plan", "review")}
@@ -51,7 +60,7 @@ def test_the_guide_leads_from_a_log_to_a_contact_list(ermab):
     assert "the programme changed" in Path("review.html").read_text()
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_to_a_page_and_its_heading(page):
     for target, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", page.read_text("utf-8")):
         linked = page.parent / target if target else page
