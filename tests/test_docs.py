@@ -2,10 +2,18 @@
 
 import re
 import shlex
+import tomllib
 from pathlib import Path
 
+import gymnasium as gym
 import pandas as pd
 import pytest
+import typer.main
+import yaml
+from page_builders import expand
+
+import ermab_gym
+from ermab_gym.cli import app
 
 from .helpers import ROOT
 
@@ -68,3 +76,28 @@ def test_links_lead_to_a_page_and_its_heading(page):
         headings = re.findall(r"^#+ (.*)", text, re.MULTILINE)
         slugs = [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
         assert not anchor or anchor in slugs, (target, anchor)
+
+
+def built(name):
+    return expand((ROOT / "docs/reference" / name).read_text(encoding="utf-8"))
+
+
+def test_the_reference_has_every_flag_and_setting_and_no_flag_that_is_not_there():
+    commands = typer.main.get_command(app).commands.values()
+    flags = {flag for command in commands for option in command.params for flag in option.opts}
+    flags = {flag for flag in flags if flag.startswith("--")}
+    assert flags <= set(re.findall(r"`(--[\w-]+)", built("commands.md")))
+    settings = built("settings.md")
+    assert set(re.findall(r"--[a-z][\w-]+", settings)) <= flags
+    assert set(re.findall(r"^\| `(\w+)`", settings, re.M)) == set(ermab_gym.Programme.names())
+
+
+def test_the_readme_names_every_env_and_the_citation_has_this_version():
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    table = readme[readme.index("## Environments") : readme.index("## Headline")]
+    for env_id in gym.registry:
+        if env_id.startswith("ERMAB-"):
+            assert re.search(rf"\b{env_id.split('-')[1]}\b", table), env_id
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    citation = yaml.safe_load((ROOT / "CITATION.cff").read_text(encoding="utf-8"))
+    assert citation["version"] == project["version"]

@@ -8,6 +8,7 @@ import zipfile
 from pathlib import Path
 
 import pytest
+from page_builders import expand
 
 from ermab_gym import evaluate
 
@@ -81,10 +82,11 @@ print(len(evaluate("ERMAB-Synthetic-v0", seeds=1, out="out").summary()))
 )
 def test_every_public_name_exists_and_is_documented(name):
     module = importlib.import_module(name)
-    docs = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "docs").glob("*.md"))
+    pages = (ROOT / "docs/reference/api").glob("*.md")
+    reference = "".join(expand(page.read_text(encoding="utf-8")) for page in pages)
     for public in module.__all__:
         assert getattr(module, public).__doc__, public
-        assert public in docs
+        assert f":: {name}.{public}\n" in reference or f"[`{public}`](/envs/" in reference
 
 
 def test_a_built_wheel_is_whole_and_runs_from_another_folder(tmp_path):
