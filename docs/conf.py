@@ -23,9 +23,9 @@ smartquotes = False  # It would turn a flag's two hyphens into a dash.
 
 default_role = "code"
 autodoc_member_order = "bysource"
-autodoc_preserve_defaults = True
 autodoc_typehints = "none"
 autodoc_mock_imports = ["stable_baselines3", "torch"]  # The site builds without the rl extra.
+napoleon_attr_annotations = False
 napoleon_use_ivar = True
 maximum_signature_line_length = 90
 toc_object_entries_show_parents = "hide"
