@@ -153,6 +153,12 @@ class HighRiskRoundRobinAgent(_RuleAgent):
     Within each kind, the arms that have waited longest go first. The problem must have
     `high_risk_states`.
 
+    On Diabetes those are the states with an A1c of 8 or more, dropouts included. The other built-in
+    envs have none, so it refuses them.
+
+    It is the paper's stand-in for current practice. The authors' version never advances its clock,
+    and so does not rotate. This one does.
+
     Args:
         floor: every allowed arm has at least this chance of an action at each step.
     """
@@ -165,6 +171,7 @@ class HighRiskRandomAgent(_RuleAgent):
     """Acts on high-risk arms first, and then on the rest. Its name is `hr-rand`.
 
     Within each kind, arms are chosen at random. The problem must have `high_risk_states`.
+    Of the built-in envs, only Diabetes has them.
 
     Args:
         floor: every allowed arm has at least this chance of an action at each step.

@@ -68,6 +68,21 @@ class MMRAgent(_GroupBudgetAgent):
     Each unit of budget goes to the group whose value per arm is lowest. An exact budget can force
     actions that do harm. Those come last, and go to the group that is best off after them.
 
+    It is from "Equitable Restless Multi-Armed Bandits: A General Framework Inspired By Digital
+    Health" (Killian, Jain, Jia, Amar, Huang and Tambe, 2023). At every step it splits the budget
+    again, ignoring the reward already earned, and then acts on the highest Whittle indices within
+    each group. No group gets more than it has arms. It spends the whole budget, with the same
+    exception as `WhittleAgent`.
+
+    Algorithm 3 values a group at a budget of b by charging for each action. The charge is the mean
+    of the group's b-th highest index and the next. It is the smallest index when b is the whole
+    group, and infinite when b is 0. The value need not be monotone or concave in b. Eq. 4 is solved
+    by linear programming instead, which is much slower.
+
+    In a group with more than 300 distinct pairs of model and state, Algorithm 3's mean value is
+    approximated, to within 0.0001 times the steps left times the range of rewards. That never
+    happens at the paper's sizes, and the indices are never approximated.
+
     Args:
         index_cap: clip indices to [-index_cap, index_cap]. With None they are exact. The paper's
             code uses 1.0.
@@ -94,6 +109,8 @@ class MNWAgent(_GroupBudgetAgent):
 
     Each unit of budget goes to the group whose log value it raises most. That favours small
     groups, which `MNWEGAgent` corrects. No reward may be negative.
+
+    Otherwise it works as `MMRAgent` does, and is from the same paper.
 
     Args:
         index_cap: clip indices to [-index_cap, index_cap]. With None they are exact. The paper's
@@ -134,6 +151,11 @@ class MNWEGAgent(MNWAgent):
 
     Each group is upsampled to the size of the largest, and the budget is split as `MNWAgent`
     splits it. The shares are then rescaled by the groups' real sizes. No reward may be negative.
+
+    An upsampled group keeps all of its own arms. Any share above a group's size goes to the other
+    groups, and the shares are rounded at random without bias. Otherwise it works as `MMRAgent`
+    does, and is from the same paper. With exact indices it earns more than the paper shows, and is
+    less equal.
 
     Args:
         index_cap: clip indices to [-index_cap, index_cap]. With None they are exact. The paper's

@@ -27,6 +27,10 @@ class HawkinsAgent(PriorityAgent):
     Its name is `hawkins`. At each step it finds the price that minimises the Lagrangian bound of an
     endless, discounted episode from the current states. It then solves a knapsack over the arms'
     Q-values. Unless the budget is exact, an action that is not worth its price is left out.
+    An arm that the price leaves indifferent prefers the dearer action.
+
+    It is from "A Lagrangian Decomposition Approach to Weakly Coupled Dynamic Optimization Problems
+    and its Applications" (Hawkins, 2003).
 
     Args:
         discount: the discount that it plans with, at most 0.9999. By default it is the problem's,

@@ -88,6 +88,14 @@ class LearningWhittleAgent(_PlanningLearner):
 
     Its name is `learning-whittle`.
 
+    It knows the rewards and groups, and never reads the problem's rates. It shrinks each arm's
+    rates towards its group's, and each group's towards those of all, by empirical Bayes. It then
+    plans as if that estimate were true. Where states are hidden, it estimates each group's unseen
+    moves by expectation maximisation.
+
+    Within a run of `learn` it keeps what it has learned. In `evaluate` it starts each episode
+    afresh.
+
     Args:
         model: a fitted model, whose counts of moves it starts from. Give its file, its DataFrame
             or the result of `fit`. With None it starts from no counts.
@@ -109,6 +117,8 @@ class LearningLeximinAgent(_PlanningLearner):
     """The policy of `LPLeximinAgent`, on rates that it learns as it goes.
 
     Its name is `learning-leximin`.
+
+    It learns as `LearningWhittleAgent` does.
 
     Args:
         model: a fitted model, whose counts of moves it starts from. Give its file, its DataFrame

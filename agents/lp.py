@@ -75,6 +75,12 @@ class _LPAgent(BuiltInAgent):
 class LPUtilityAgent(_LPAgent):
     """Maximises the mean reward. Its name is `lp-utility`.
 
+    This is the LP-update policy of "Linear Program-Based Policies for Restless Bandits" (Gast,
+    Gaujal and Yan, 2024). At each step it solves the relaxation of `relaxation_bound` again from
+    the current states, and rounds the plan's first step to whole arms. It plays any actions and
+    costs, and does not need indexability. It may leave budget unspent where acting gains nothing.
+    `Replanner` describes the rounding, and the approximations on a long horizon.
+
     Args:
         tolerance: the gap at which each solve stops, as in `relaxation_bound`.
         max_iterations: the most iterations that a solve may take, as in `relaxation_bound`.
@@ -91,6 +97,9 @@ class LPNashAgent(_LPAgent):
     """Maximises the sum of the groups' log mean rewards, weighted by group size.
 
     Its name is `lp-nash`. No reward may be negative.
+
+    It is the policy of `LPUtilityAgent` with Nash welfare as its objective. Unlike `MNWEGAgent`, it
+    counts the reward that each group has already earned.
 
     Args:
         tolerance: the gap at which each solve stops, as in `relaxation_bound`.
@@ -125,6 +134,14 @@ class LPLeximinAgent(_LPAgent):
     """Maximises the worst group's reward, then the next worst group's, and so on.
 
     Its name is `lp-leximin`.
+
+    It is the policy of `LPUtilityAgent` with leximin as its objective. Unlike `MMRAgent`, it counts
+    the reward that each group has already earned. Among equally good plans it takes one that
+    spreads each group's actions over time, because a group that is left until the end cannot
+    recover from bad luck.
+
+    To run one real programme, keep `equalise="episode"`, which makes up for bad luck. To compare
+    with the bound or the paper, use `equalise="expectation"`.
 
     Args:
         tolerance: the gap at which each solve stops, as in `relaxation_bound`.

@@ -14,6 +14,7 @@ class MyopicAgent(PriorityAgent):
 
     The next state counts at its reward for resting, times the discount, and not at all at the last
     step. Unless the budget is exact, an arm that would lose by an action is left alone.
+    With costs, it solves a knapsack over the actions' gains.
 
     Args:
         floor: every allowed arm has at least this chance of an action at each step.

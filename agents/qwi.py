@@ -6,9 +6,7 @@ Reward" (2022). Robledo, Borkar, Ayesta and Avrachenkov, "QWI: Q-learning with W
 
 Each reference state x has a Q-table, in which resting earns the subsidy λ(x). The tables learn
 quickly, and λ(x) slowly follows Q(x, 1) - Q(x, 0). Their step sizes fall as 1/n and 1/(n ln n).
-
-Departures: arms that visit one entry at one step make a single update, to the mean of their
-targets. The values are relative even with a discount, so that one rule serves both papers.
+The values are relative, so that one rule serves both papers.
 """
 
 import math
@@ -30,6 +28,16 @@ class QWIAgent(TabularAgent):
     """Acts on the arms with the highest Whittle indices, which it learns without a model.
 
     Its name is `qwi`.
+
+    It follows "Whittle Index Based Q-learning for Restless Bandits with Average Reward"
+    (Avrachenkov and Borkar, 2022) and "QWI: Q-learning with Whittle Index" (Robledo, Borkar, Ayesta
+    and Avrachenkov, 2022). Each state x has a Q-table of its own, in which resting earns a subsidy.
+    That subsidy slowly follows Q(x, 1) - Q(x, 0), and is the estimate of the state's index.
+
+    Unlike in the papers, arms that visit one entry at one step make a single update, and values are
+    relative even with a discount. Arms with different rewards never share Q-values. By default a
+    tenth of its steps are random, so it closes about 90% of the gap from `random` to `whittle` at
+    best. `ThompsonAgent` lists the limits that all four learning baselines share.
 
     Args:
         explore: the chance that it picks at random at a step.

@@ -72,6 +72,12 @@ class StationaryWhittleAgent(PriorityAgent):
     Its name is `stationary-whittle`. Unless the budget is exact, an arm whose index is below 0 is
     left alone. An arm that has no index takes one at a smaller discount, with a notice.
 
+    That discount is the first of 0.99, 0.9, 0.7 and 0.4 that is smaller and gives an index. The
+    indices are those of `stationary_indices`. They ignore the steps left, so `WhittleAgent` suits a
+    short episode better.
+
+    It is from "Restless Bandits: Activity Allocation in a Changing World" (Whittle, 1988).
+
     Args:
         discount: the discount of the indices, where 1 means average reward. By default it is the
             problem's.
@@ -129,6 +135,11 @@ class LPPriorityAgent(_RelaxationAgent):
     Its name is `lp-priority`. It aims at the long-run average, whatever the discount. Unless the
     budget is exact, an arm that would lose even by a free action is left alone.
 
+    The relaxation is that of `stationary_bound`, which ignores the steps left. If a range of prices
+    is optimal, it takes the middle.
+
+    It is from "Linear Program-Based Policies for Restless Bandits" (Gast, Gaujal and Yan, 2024).
+
     Args:
         floor: every allowed arm has at least this chance of an action at each step.
     """
@@ -174,6 +185,12 @@ class FTVAAgent(_RelaxationAgent):
 
     An arm gets its twin on reaching a state that the relaxation visits in the long run. Until then
     it is ranked as `lp-priority` would rank it.
+
+    Unless the budget is exact, an arm whose twin rests is left alone. `plan` refuses this agent,
+    because a programme's files keep no twins.
+
+    It is from "Restless Bandits with Average Reward: Breaking the Uniform Global Attractor
+    Assumption" (Hong, Xie, Chen and Wang, 2023).
 
     Args:
         floor: every allowed arm has at least this chance of an action at each step.

@@ -1,8 +1,7 @@
 """Thompson sampling: play each episode as if one draw from the posterior were the truth.
 
 Paper: Jung and Tewari, "Regret Bounds for Thompson Sampling in Episodic Restless Bandit Problems"
-(2019). It allows any prior and any planner. Here they are a Dirichlet for each state and action,
-and Whittle's policy over the steps that are left.
+(2019). It allows any prior and any planner.
 
 Departure: the paper draws only when an episode starts, so it would learn nothing within the first,
 and keep a bad draw for all of a long one. Unless `replan_steps` is None, this draws more often.
@@ -22,6 +21,24 @@ class ThompsonAgent(ModelBasedAgent):
     """Plays Whittle's policy on rates drawn from their posterior.
 
     Its name is `thompson`.
+
+    It follows "Regret Bounds for Thompson Sampling in Episodic Restless Bandit Problems" (Jung and
+    Tewari, 2019), with a Dirichlet posterior for each state and action, and indices for the steps
+    that are left. By default it departs from the paper by drawing again within an episode, and by
+    sharing one posterior within a group.
+
+    These points hold for all four learning baselines, which are `thompson`, `ucwhittle`, `wiql` and
+    `qwi`:
+
+    - Their rules are recalled from the papers, and were not checked against the authors' code.
+    - They know the rewards, groups and rules, and never read the rates. They keep what they learn
+      within a run of `learn`. In `evaluate` they start each episode afresh.
+    - They spend the whole budget. But if rewards depend on the action and the budget is not exact,
+      they leave out an arm whose index is below 0, except at a step where they explore at random.
+    - In a harder world they learn the underlying states and skip forbidden arms. They do not plan
+      for a rest, a cap or a departure.
+    - They refuse hidden states, actions with costs, and tables that would not fit in memory. `plan`
+      refuses them, because they cannot use a programme's log.
 
     Args:
         prior: the imagined moves from each state and action, spread evenly over the next states.

@@ -32,6 +32,19 @@ class UCWhittleAgent(ModelBasedAgent):
 
     Its name is `ucwhittle`.
 
+    It follows "Optimistic Whittle Index Policy: Online Learning for Restless Bandits" (Wang, Xu,
+    Taneja and Tambe, 2023). After n visits, plan t has the L1 radius `radius_scale * sqrt(2 S ln(2
+    S A N t**4 / delta) / n)`, for S states, A actions and N groups or arms.
+
+    It departs from the paper in `share` and `replan_steps`, and its indices are for the steps that
+    are left. It finds the rates exactly for any number of states, by policy iteration. That uses
+    the lower of the problem's discount and 1 - 1/H, where H is the shorter of the horizon and
+    `lookahead`.
+
+    The default radius suits arms of a few states. With Diabetes' 24 states, a ball holds every
+    distribution until it has about 400 visits, so try `radius_scale=0.1` there. `ThompsonAgent`
+    lists the limits that all four learning baselines share.
+
     Args:
         delta: the chance allowed for the true rates to lie outside the balls.
         radius_scale: multiplies the paper's radius. Below 1 it explores less, with no guarantee.

@@ -38,6 +38,10 @@ class WhittleAgent(IndexAgent):
     spends the whole budget, with one exception: if some states are forbidden, or rewards depend on
     the action and the budget is not exact, it leaves out arms whose index is below 0.
 
+    The indices are those of `whittle_indices`, for the steps that are left. The policy is due to
+    Whittle (1988), and is called Opt in "Equitable Restless Multi-Armed Bandits: A General
+    Framework Inspired By Digital Health" (Killian, Jain, Jia, Amar, Huang and Tambe, 2023).
+
     Args:
         index_cap: clip indices to [-index_cap, index_cap]. With None they are exact. The paper's
             code uses 1.0.

@@ -2,9 +2,6 @@
 
 Paper: Biswas, Aggarwal, Varakantham and Tambe, "Learn to Intervene: An Adaptive Learning Policy
 for Restless Bandits in Application to Preventive Healthcare" (2021).
-
-In the paper a step pays for the state that it reaches, and Q-values start at 0. Here it pays for
-the state that it leaves, and they start at the rewards. With no discount, that is the same policy.
 """
 
 import numpy as np
@@ -21,6 +18,15 @@ class WIQLAgent(TabularAgent):
     """Acts on the arms with the highest Q(s, 1) - Q(s, 0), which it learns without a model.
 
     Its name is `wiql`.
+
+    It follows "Learn to Intervene: An Adaptive Learning Policy for Restless Bandits in Application
+    to Preventive Healthcare" (Biswas, Aggarwal, Varakantham and Tambe, 2021). Here a step pays for
+    the state that it leaves, not the one that it reaches, and Q-values start at the rewards. With
+    no discount, that is the same policy. Arms with different rewards never share Q-values.
+
+    The defaults suit arms of a few states. With more, as on Diabetes, one arm has too few visits to
+    learn from, so try `wiql:share=group:step_power=0.6:discount=0.9`. `ThompsonAgent` lists the
+    limits that all four learning baselines share.
 
     Args:
         explore_steps: at step t of a run it picks at random with chance c / (c + t), where c is

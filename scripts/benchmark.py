@@ -3,6 +3,38 @@
     python scripts/benchmark.py [SECTION ...]
 
 Run it on an idle machine. It exits with status 1 if a target is missed.
+
+docs/measurements/performance.md shows its main rows. Times are medians of three to seven repeats
+after a warm-up. Within one process, the things compared take turns. Memory is the peak resident
+size of a fresh process, imports included.
+
+- The baseline is baseline_mmr.py, which is MMR written plainly in single-threaded Numba.
+- An episode is Diabetes with noise=0.5, on a new cohort each time, with exact indices. It includes
+  making the env, and runs on one thread.
+- A decision is taken after three random steps, with no earlier solve to start from. For horizons it
+  is the first of the episode, on ten cohorts.
+- The page is timed in Chromium from dropping in the roster to having the list, checks included, on
+  a year's log. It is already running then, while the command's time includes its start.
+- The plain loop, in benchmark_steps.py, steps 64 copies of Diabetes in Numba. It checks no action,
+  gives no observation or info, and has one generator for all copies. Its mean reward must agree
+  with the env's to one part in 100. The loop and the envs each play 64 episodes, resets included,
+  and the times are medians of 41 repeats. "Counts and priorities" are `CountObservation` and
+  `PriorityAction`, on random priorities.
+- `ermab train` is one run of PPO on Diabetes for 200,000 steps, imports excluded. The shares are
+  the time in the training env's `step` and `reset`, without and with the wrappers and `SB3VecEnv`.
+  The learning curve's episodes are not counted as the env's.
+- The sweep times one whole command each way, so starting workers and drawing figures both count.
+  The single worker has one thread, and the two runs' episodes must be identical.
+- `fit` and `plan` read and write CSV files. `plan` runs three simulations at both sizes.
+- On the standard problems, an episode is at the env's defaults. "Both bounds" are those of
+  `--bounds` for 25 seeds, and are timed once.
+- The arms with four actions move on a ladder of ten states for 20 steps, at costs 0, 1, 2 and 4.
+  With two actions they keep the first two, and the same budget. The decision is the episode's
+  first. Every group can catch up here. Where one barely can, `lp-leximin` has taken over ten times
+  as long, even with two actions.
+- The rival is markovianbandit-pkg, whose rows are left out unless it is installed, with
+  `pip install --no-deps markovianbandit-pkg`. Both find average-reward indices of the same dense
+  random arms, and test indexability, with one BLAS thread. Their indices must agree within 1e-6.
 """
 
 import itertools

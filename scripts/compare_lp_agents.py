@@ -1,8 +1,12 @@
 """Compare the LP agents with the paper's: python scripts/compare_lp_agents.py OUT [JOBS]
 
-Prints the tables of docs/agents.md: the paper's nine settings over 100 seeds, with luck removed.
-Differences are paired, with their bootstrap standard errors in brackets. It exits with status 1 if
-a target is missed. Repeating the command resumes it.
+Prints the tables behind docs/measurements/agents.md: the paper's nine settings over 100 seeds, with
+luck removed. Differences are paired, with their bootstrap standard errors in brackets. It exits
+with status 1 if a target is missed. Repeating the command resumes it.
+
+The second table compares the two values of `equalise`. "Of the bound" is for the lowest of the
+groups' expected rewards. "Each episode's worst" is the mean reward of whichever group did worst in
+that episode, luck included. Its last row, for a long horizon, has 25 seeds.
 """
 
 import sys

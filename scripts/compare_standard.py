@@ -1,6 +1,6 @@
 """Compare the agents on the standard problems: python scripts/compare_standard.py OUT [JOBS]
 
-Prints the table of docs/standard-problems.md. Each env is played at its defaults, with luck
+Prints the table of docs/measurements/agents.md. Each env is played at its defaults, with luck
 removed. It exits with status 1 if `lp-utility` is behind another agent by more than 1% of the
 bound. Repeating the command resumes it.
 """

@@ -12,6 +12,10 @@ Shapes are written with these letters throughout:
 
 Equations and algorithms are numbered as in "Equitable Restless Multi-Armed Bandits" (Killian and
 others, 2023), which is called the paper.
+
+The speed comes from solving equal arms in equal states once, and from kernels that solve eight arms
+with each vector instruction. Above 1,024 distinct arms, blocks of them run on threads.
+`NUMBA_NUM_THREADS` limits the threads, and results do not depend on it.
 """
 
 from .bounding import relaxation_bound

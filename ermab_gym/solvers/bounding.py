@@ -31,6 +31,24 @@ def relaxation_bound(
     Step t of the episode is weighed by `discount**t`. The steps that remain are the episode's last,
     so the first of them counts for `discount**(horizon - steps_left)`, or for 1 if that is more.
 
+    The program is the dual of the paper's Lagrangian (Eq. 4), with one multiplier for each step.
+    Under an exact budget, each step's budget is an equality. With costs, the program may count on a
+    share of an action that costs more than the whole budget, and the bound is then loose.
+
+    It is solved by column generation, with equal arms in equal states solved once. Each round's
+    prices give a Lagrangian bound, so the result does not rest on the LP solver's tolerances. On
+    Maternal, that method takes seconds at 104 steps and minutes at 260.
+
+    A long episode of a few kinds of arm is solved far more quickly, over stages of several steps. A
+    kind is the arms of one group with one model. The bound and its gap stay valid. Stages are used
+    if all of these hold:
+
+    - There are at most 50 kinds, with at most 1,000 states and 20,000 possible transitions between
+      them.
+    - No arm joins or leaves on a schedule.
+    - The horizon is above 104. With costs, a discount, an exact budget or rewards by action, it
+      need only be above 24.
+
     Args:
         problem: the arms and the budget.
         states: (N,) the state from which each arm starts.

@@ -14,7 +14,9 @@ from .staged_plans import Outlook, StagedSolution
 
 FLAT_OBJECTIVES = ("utility", "leximin")
 
-# Past these sizes, column generation can be as fast. docs/bounds.md has the measurements.
+# Past these sizes, column generation can be as fast. In `lp-leximin` episodes of 240 arms, the flat
+# program was 5.7 times as fast at 108 variables, and 2.4 times at 288. At 288 with 24 steps and 6
+# groups, or with 12 groups, it was only 1.2 times as fast, and the last was 0.9 if built each step.
 _MOST_ACTIONS = 300
 _MOST_ACTIONS_FOR_ONE_STEP = 150
 _MOST_GROUPS = 6

@@ -55,6 +55,10 @@ class Bound:
 
     Under a discount, step t of the episode is weighed by `discount**t`.
 
+    Nash welfare is flat at its peak, so its `group_values` are good to about the square root of the
+    gap. With "utility", several `group_values` can share the same best mean. Leximin gives up one
+    unit of a worse group's value only for 100,000 of a better one's.
+
     Attributes:
         objective: "utility", "leximin" or "nash".
         value: no policy's expected welfare exceeds this, even if the solve stopped early. It is

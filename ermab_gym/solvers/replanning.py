@@ -70,17 +70,37 @@ class Replanner:
     """The relaxation of `relaxation_bound`, solved at each step of one episode.
 
     At each step call `solve` or `plan`, then `spread_over_time` if you wish, and then `draw`. Each
-    solve starts from the step before's. With more than 24 steps left, far steps keep the budget
-    only on average over their neighbours, which can only raise the bound.
+    solve starts from the step before's. The actions drawn are always within the budget. The method
+    depends on the problem:
 
-    A long episode of a few kinds of arm is planned over stages instead, as docs/bounds.md explains.
-    The bound is then still valid, but the groups' values are the plan's estimates, from which the
-    gap is measured. There is one solve a step, whatever `tolerance` and `max_iterations` are.
+    - A small problem is solved exactly for "utility" and "leximin", as one flat program, so
+      `max_iterations` has no effect. It has at most 24 steps, 24 states, 6 groups and 300
+      variables, or 150 once `problem` has been replaced. There is a variable for each step, kind of
+      arm, state that allows acting, and action other than resting. Among equally good plans it
+      spends nothing where nothing is gained, and under "utility" it prefers the groups that have
+      earned least.
+    - A long episode of a few kinds of arm is planned over stages. The conditions are those of
+      `relaxation_bound`, with 260 steps in place of 104. A plan has 5 or 10 single steps, and then
+      stages of 3, 9, 27 and more. The bound is still valid, but can be loose by a few percent. The
+      groups' values are the plan's estimates, from which the gap is measured. There is one solve a
+      step, whatever `tolerance` and `max_iterations` are.
+    - Any other problem is solved by column generation. With more than 24 steps left, far steps keep
+      the budget only on average over their neighbours, which can only raise the bound. On the
+      paper's domains the rise is under 0.001 times the steps left times the range of rewards. Where
+      arms join or leave on a schedule, every step keeps its own budget.
 
-    A short episode of a few kinds of arm is solved exactly for "utility" and "leximin", as one flat
-    program. That takes no rounds, so `max_iterations` does not limit it.
+    A staged plan takes the future as certain, so it would pay now to avert a shortage that chance
+    may well remove. With more than 24 steps left, a "utility" plan therefore adds a tenth of an
+    arm's Whittle index as a bonus for acting now, if the costs are 0 and 1.
 
-    The plan leaves out any action that costs more than the whole budget.
+    The first step is rounded at random and without bias. With costs of 0 and 1, each group's count
+    is within one arm of the plan's. With other costs, a knapsack then fits the draw to the budget.
+    Under "utility" it may take an action from one arm to pay for a better one on another. The
+    equitable objectives take one away only if the draw is over the budget, so that a group that
+    needs a dear action gets its turn.
+
+    The plan leaves out any action that costs more than the whole budget, and any remainder that the
+    costs cannot reach. So its bound can be lower than that of `relaxation_bound`.
 
     Args:
         problem: the arms and the budget.

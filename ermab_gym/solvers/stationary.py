@@ -52,6 +52,11 @@ def stationary_indices(problem: Problem, discount: float | None = None) -> Float
     never strictly best there at a higher charge. Under average reward the index is the limit of
     the discounted one. So a multichain arm has indices only if those limits are finite.
 
+    The method is that of "Testing Indexability and Computing Whittle and Gittins Index in Subcubic
+    Time" (Gast, Gaujal and Khun, 2023). Tied indices do not count against an arm. Where the
+    average-reward equations cannot give the limit, it is extrapolated from 16 discounts near 1. An
+    arm that mixes too slowly for the limit to show has no indices.
+
     Args:
         problem: the arms. Its budget and its horizon play no part.
         discount: above 0 and at most 1, which means average reward. By default it is the problem's.

@@ -62,6 +62,12 @@ def stationary_bound(problem: Problem, objective: str = "utility") -> Bound:
     only if it limits where an arm can settle, as with an absorbing state. The steps on the way
     there earn nothing and are not charged to the budget, so the bound may then be loose.
 
+    It says little where every arm ends up absorbed, as under `stay` or `max_contacts`. To bound the
+    total of a finite episode, use `relaxation_bound`.
+
+    The budget need only hold on average over time, and actions may have costs. A move whose chance
+    is 1e-12 or less counts as impossible.
+
     Args:
         problem: the arms, their start distribution and the budget.
         objective: "utility", "leximin" or "nash", as in `relaxation_bound`.

@@ -32,6 +32,11 @@ def whittle_indices(
     it. Later rewards and charges are weighed by the problem's discount, and this step counts for 1.
     The index is exact to rounding error.
 
+    The gain from acting is piecewise linear in the charge, so a bracketed Newton search finds it at
+    any scale of reward. If an arm is not indexable, the two actions can tie at several charges. Its
+    index is then one at which acting is better just below and resting just above, and is the same
+    every time.
+
     Args:
         problem: the arms. Its budget plays no part.
         states: (N,) each arm's current state.

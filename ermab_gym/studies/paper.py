@@ -81,6 +81,18 @@ def reproduce(
 ) -> Reproduction:
     """Run every experiment of the paper, test its claims, and draw its results figures.
 
+    It runs the paper's nine settings and the authors' noisy Diabetes cohort, with exact indices and
+    with `index_cap=1.0`. The folder `out` gets:
+
+    - `summary.csv`, `groups.csv` and `episodes.csv`, by `setting`, `agent` and `index_cap`, which
+      is empty for exact indices.
+    - `claims.csv`, with each claim beside its measurement and verdict.
+    - The figures `synthetic_groups`, `gini_reward` and `noisy_diabetes_groups`, each as a PNG and a
+      PDF, and each with a `_capped` version.
+    - The appendix's figures, `pareto` and `capacity`.
+
+    Removing luck matters for the claims of balance, which divide by a Gini index near 0.
+
     Args:
         seeds: a count, or a list.
         remove_luck: subtract most of each episode's luck, without bias. It takes 8 seeds or more.

@@ -132,7 +132,7 @@ def diabetes_with_hidden_a1c(n_arms, cohort_seed):
 
 @cache
 def docs_example():
-    page = (ROOT / "docs/agents.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/agents/index.md").read_text(encoding="utf-8")
     source = re.search(r"^class WorstOffFirst.*?\n\n\n", page, re.DOTALL | re.MULTILINE).group()
     names = {"BaseAgent": BaseAgent, "np": np, "__name__": __name__}
     exec(source, names)
