@@ -1,6 +1,10 @@
 """Measure the coverage of a review's intervals: python scripts/check_effects.py [JOBS]
 
-Prints the table of docs/programme.md, and exits with status 1 if any coverage is under 93%.
+Prints the full table behind "The review's interval" in docs/measurements/programme.md, and exits
+with status 1 if any coverage is under 93%.
+
+The simulated cases run from even outcomes to 98% well, over 1, 4 and 12 months. Each cell is the
+lowest coverage of its cases, among the runs in which an interval was given.
 """
 
 import sys

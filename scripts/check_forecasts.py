@@ -1,6 +1,8 @@
 """Measure `fit` and `plan` against simulated truths: python scripts/check_forecasts.py [JOBS]
 
-Prints the tables of docs/uncertainty.md, and exits with status 1 if a target is missed.
+Prints the three tables behind "Forecasts" in docs/measurements/programme.md, and exits with status
+1 if a target is missed. They give how often a plan's ranges hold, how often an effect is claimed
+where contacts do nothing, and what features are worth to newcomers.
 """
 
 import sys

@@ -1,7 +1,10 @@
 """Measure a pilot's power, and the warning of harm: python scripts/check_pilot.py [JOBS]
 
-Prints the table of "A biased log" in docs/uncertainty.md, and exits with status 1 if a target is
-missed.
+Prints the table behind "Pilots" in docs/measurements/programme.md, and exits with status 1 if a
+target is missed.
+
+Each row plays 200 simulated pilots, and runs `fit`'s tests on them. The months are those that the
+plan advises, except in the last two rows, where contacts do nothing.
 """
 
 import sys

@@ -1,6 +1,7 @@
 """Play the guide's routine against a simulated programme: python scripts/check_routine.py [JOBS]
 
-Prints the table of docs/programme.md, and exits with status 1 if a target is missed.
+Prints the table of "Monthly plans" in docs/measurements/programme.md, and exits with status 1 if a
+target is missed. Each month calls the public `plan`, and then moves people by the true rates.
 """
 
 import sys

@@ -60,10 +60,20 @@ def fit(
     A row's action is the one taken after its state was recorded. The estimated effect of acting
     is biased unless past contacts were chosen at random, or on the recorded state alone.
 
+    The model's own cohort is the logged people in their last states, with the log's share of
+    contacts as its budget and a horizon of 20.
+
+    With `bands`, a censored value such as ">14" is read if it can lie in only one band. A1c is
+    converted to the edges' unit, with a notice. Its own unit comes from the cell, then the header,
+    and is otherwise mmol/mol if every value is above 20. Unmarked values of both kinds in one
+    column are an error.
+
     Args:
         log: a file's path, an `Upload` or a DataFrame, or a list of them to be read as one.
         rewards: each state's reward. By default the mean of the log's `reward` column. With
-            neither, the model's reward cells are left for you to fill.
+            neither, the model's reward cells are left for you to fill. With `bands` of 6.5 and 8,
+            the states may also be called "<6.5", "6.5-8" and ">=8", or "low", "medium" and "high".
+            Other states that the column holds, such as "Dead", may be added.
         high_risk: the states that the high-risk policies, such as `hr-rr`, serve first.
         features: columns that tell people apart, such as age. Each person then has own rates.
         shrinkage: how many moves the estimate pooled over all groups counts for in each group.
@@ -161,10 +171,30 @@ def plan(
 ) -> Plan:
     """Choose at most `budget` people of the roster. The same input gives the same list.
 
+    People get their group's rates, or their own if the model has features or rows for their id. A
+    programme has one kind of contact, scores states alone, weighs all steps alike, and may leave
+    some budget unused. So a model with several actions or other costs, rewards by action, a
+    discount or an exact budget is refused.
+
+    The roster has these columns:
+
+    - `arm`: a distinct id.
+    - `group`: a group's name. For a group table, its `Group` cell also works, as do columns such as
+      `age` and `sex` in place of this one.
+    - `state`: a state's name, or a measurement if the model has bands. For the paper's three
+      domains, its number also works. If it is empty, the last state in the history is moved on by
+      the steps and contacts since.
+    - `opted_out` or `eligible`, optionally: yes or no, where empty is no.
+
+    For Diabetes, these take the place of `state`:
+
+    - `engagement`: Engaged, Maintenance or Dropout.
+    - `a1c`: a percentage or mmol/mol, which is cut at 8%; or `high`, `low`, `>=8` or `<8`.
+    - `engaged_1_ago` and `engaged_2_ago`: yes or no. If they are absent, no is used, with a notice.
+
     Args:
         model: a model file or its DataFrame, a `Fit`, a `Problem`, or a domain's env id.
-        roster: a file or a DataFrame with columns arm, group and state. For Diabetes, engagement
-            and a1c take the place of state.
+        roster: a file or a DataFrame of today's people.
         budget: how many people can be contacted at each step.
         steps_left: steps to plan for, this one included. By default what remains of `horizon`.
         agent: the policy that chooses, in any form that `evaluate` takes.
@@ -251,6 +281,13 @@ def review(
     **settings: object,
 ) -> Review:
     """Set the log beside the forecast that `plan` would have made at its first step.
+
+    The forecast is made again for the people of that step. The effect compares each person's
+    outcome with those held out throughout, by regression on first state within each group. Its
+    interval is Welch's, widened to allow for a rare outcome that a small holdout may lack.
+
+    For steps with no holdout file the share is presumed, with a notice if the log's contacts
+    contradict it. A small change of share can pass that check, so keep the files.
 
     Args:
         model: the one that the lists were made with, as `plan` takes it.

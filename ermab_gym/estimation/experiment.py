@@ -3,6 +3,9 @@
 A few people can easily lack the rare outcome that carries most of the variance, and Student's
 interval is then far too short. So the interval adds two imaginary people to each side, one at each
 limit of the outcome. For a yes-or-no outcome that is the idea of Agresti and Caffo (2000).
+
+The interval is Welch's, with HC2 errors. The estimate leaves the imaginary people out, so it need
+not be midway. With under five people on a side, there are too few to tell.
 """
 
 from collections.abc import Sequence

@@ -1,4 +1,8 @@
-"""People's features as numbers, and how they tilt a group's rates into a person's own."""
+"""People's features as numbers, and how they tilt a group's rates into a person's own.
+
+A missing value is that person's last known one. If there is none, it counts as the group's mean,
+with a term of its own. Numbers are held within four standard deviations of that mean.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

@@ -1,4 +1,12 @@
-"""Which groups a policy passes over, and what other policies would do for them."""
+"""Which groups a policy passes over, and what other policies would do for them.
+
+Set against its share of the people who may be contacted, such a group gets under a tenth of its
+contacts over the forecast, or under a tenth today and under half over the forecast.
+
+The alternatives are `lp-nash`, and a floor that takes at most half of the budget. Each is played on
+the first sixth of the forecast's runs, and on at least four if it has them. Its figure is the
+plan's own plus the mean change on those runs, with that change's 95% margin.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

@@ -2,6 +2,8 @@
 
 A step's states come from the roster that its list was made from, and its contacts from the marks.
 Where the log has a state of its own it stands, and a contact in either place counts.
+
+A step with no marked list is over once it is in `complete_steps`, or a later step is planned.
 """
 
 from collections.abc import Sequence

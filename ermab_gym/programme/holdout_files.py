@@ -2,6 +2,10 @@
 
 A file has a row for each person held out at one step. Format 1 has only `arm` and `group`. Format 2
 adds `step`, `share` and `format`, and has one row with no id if the share was 0.
+
+A format 1 file takes its step from its name, and its share from the settings unless its ids show
+another. Where each plan replaces the one before, the older file moves to a folder such as
+earlier-contacts-holdout.
 """
 
 import os

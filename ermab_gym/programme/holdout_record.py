@@ -1,6 +1,10 @@
 """Who was held out, and when: the saved files, with the lottery for those whom they do not cover.
 
 A file names only the people held out. The log says who else was there, and so was not.
+
+If an export respells the ids, those on record stay held out, and others who were in the log at that
+step stay in. With no log, everyone else stays in. A newcomer gets the lottery. If the share changes
+or is dropped, a notice says how many people switch. Studies use the lottery alone.
 """
 
 import math

@@ -1,4 +1,8 @@
-"""How long a pilot, whose lists are drawn at random, must run to show what a contact does."""
+"""How long a pilot, whose lists are drawn at random, must run to show what a contact does.
+
+The length gives the fit's test at least 80% power at the 5% level, if every state is recorded. That
+test looks in three ways, so the formula takes a third of the level and errs on the long side.
+"""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,8 @@
-"""Where a programme's results go, and the files that each result becomes."""
+"""Where a programme's results go, and the files that each result becomes.
+
+`overwrite` replaces an unmarked list, even one that `contacts` matches. A marked list is replaced
+only if it is for an earlier step whose contacts are in the log.
+"""
 
 import os
 from collections.abc import Sequence

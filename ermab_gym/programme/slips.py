@@ -1,4 +1,22 @@
-"""The slips of a monthly routine, each found by setting one file against another."""
+"""The slips of a monthly routine, each found by setting one file against another.
+
+Each stops the plan if `rest_steps` or `max_contacts` could be broken, and is otherwise a notice.
+`complete_steps` overrules the first two, and `step` the others.
+
+- Contacts are missing: a step has none, and neither the log nor a marked list says "no".
+- Part of a step was exported: it has under three quarters of the usual people, or of the usual
+  answers on contact.
+- The log was not updated: a later list is saved, this step's list was made from other states, or
+  this step already has its contacts.
+- The roster is old: its states are those of an earlier step. That is only a notice if that step has
+  its contacts.
+- The roster is dated more than three steps ahead, or has two dates that differ.
+- A contact is misdated: it falls after today, or the log's last step comes over 24 steps after the
+  one before.
+
+If `lists` has `{step}` in it, the saved reports show at which steps no plan was made. Without them,
+a skipped step looks like a log that was not updated.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple

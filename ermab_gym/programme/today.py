@@ -1,4 +1,15 @@
-"""Which step it is today, and why."""
+"""Which step it is today, and why.
+
+The computer's clock is never read. The step is the first of these that applies:
+
+1. The `step` setting names it.
+2. The roster's date gives it, if that is up to three steps later than the log implies, or if the
+   log already has the roster's states at that step and no contacts.
+3. It follows the log's last full step.
+
+Studies of a roster find it in the same way. A review ends before the step that the first or the
+third gives. A skipped step counts towards rests and the horizon.
+"""
 
 from typing import NamedTuple
 

@@ -1,4 +1,8 @@
-"""Reading typed columns: Parquet through pyarrow, and Stata and SPSS through pyreadstat."""
+"""Reading typed columns: Parquet through pyarrow, and Stata and SPSS through pyreadstat.
+
+From Stata and SPSS, a value's label is read in place of its code, a missing value is empty, and an
+id keeps the leading zeros of its display format. Rows are numbered from 1.
+"""
 
 import datetime
 import math

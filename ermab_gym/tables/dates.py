@@ -1,4 +1,9 @@
-"""Dates in their usual spellings. Whether the day or the month is first is never guessed."""
+"""Dates in their usual spellings. Whether the day or the month is first is never guessed.
+
+If every date fits both orders, `date_order` must say which. Times of day are ignored. Besides days
+and a spreadsheet's own dates, these are read: months such as 2025-01, 202501, 2025M01, Jan-25 and
+Okt 2025; quarters such as 2025-Q1, Q1 2025 and 1Q25; and weeks such as 2025-W03.
+"""
 
 import re
 import warnings

@@ -1,4 +1,7 @@
-"""Numbers as people write them: with a decimal point or comma, separators, or a % sign."""
+"""Numbers as people write them: with a decimal point or comma, separators, or a % sign.
+
+A number such as 1,234 or 1.234 is an error if it goes against the file's other decimals.
+"""
 
 import re
 from collections.abc import Callable

@@ -1,4 +1,8 @@
-"""The one reader of tables: from a file, an upload or a DataFrame to a `Sheet`."""
+"""The one reader of tables: from a file, an upload or a DataFrame to a `Sheet`.
+
+A file's format is told by its contents. Rows are numbered as a spreadsheet shows them, and a
+DataFrame's from 0. `NA` is a name like any other, except as a log's or a roster's state or contact.
+"""
 
 import os
 from collections.abc import Iterator, Mapping, Sequence

@@ -1,4 +1,9 @@
-"""Reading the rows of an xlsx workbook's sheets as a spreadsheet shows them."""
+"""Reading the rows of an xlsx workbook's sheets as a spreadsheet shows them.
+
+An id keeps the form in which it is shown, such as 007 or 001-234. A merged cell holds for each row
+that it spans. A formula gives its last saved value, and is an error if it has none. Hidden and
+filtered rows are read, with a notice.
+"""
 
 import io
 import re

@@ -1,4 +1,17 @@
-"""Ids that were rounded, or turned into dates, before they reached us. None can be restored."""
+"""Ids that were rounded, or turned into dates, before they reached us. None can be restored.
+
+An id is damaged in any of these cases:
+
+- It is in scientific notation, as 1.23457E+11 is. An id such as 12E45 is read as it is.
+- It lost its digits past the 15th, so that every long id in a roster, a contacts file or a step
+  ends in zeros. It takes up to five ids to tell.
+- It is too long for the number that holds it: a float from `2**53` up, or a 32-bit one above
+  `2**24`.
+- It became a date, as 1-Mar has. Mar-01 and 3/1/2025 may be real, so on a roster they get a notice.
+
+Such an id is an error if it would go on a list, make two people one, or lose a person's history or
+contact. Otherwise it gets a notice.
+"""
 
 import re
 from collections.abc import Sequence

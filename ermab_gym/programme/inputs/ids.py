@@ -1,4 +1,10 @@
-"""Finding the same person in two files, whatever a spreadsheet did to their id."""
+"""Finding the same person in two files, whatever a spreadsheet did to their id.
+
+Ids are matched exactly where they can be, and otherwise by `id_key`, with a notice. Two ids with
+one key stay different people if both are on the roster, or both have a row at one time or a state
+in one step. Each then matches only its own spelling. Groups are matched in the same way, except
+that case and a trailing ".0" never tell two apart. Outputs spell each id as the roster does.
+"""
 
 import re
 import unicodedata

@@ -1,4 +1,8 @@
-"""Reading whom callers reached from the lists that they marked."""
+"""Reading whom callers reached from the lists that they marked.
+
+A mark of yes, a date or one of `contact_marks` is a contact at the list's own step. Several copies
+of a list may come back. A contact in any of them counts, and a notice says if they differ.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,4 +1,9 @@
-"""How full each step of a log is, and so where the log really ends."""
+"""How full each step of a log is, and so where the log really ends.
+
+What is usual is the median of the three steps before. A late step with at most a tenth of the usual
+people holds early or misdated rows, which are set aside. One with under three quarters is only
+partly filled.
+"""
 
 import math
 from collections.abc import Sequence

@@ -111,7 +111,8 @@ class Rules(Section):
         default=None,
         ge=1,
         le=MAX_HORIZON,
-        description="The programme's length in steps. If it is ongoing, the steps to look ahead.",
+        description="The programme's length in steps, by default the model's. If it is ongoing, "
+        "the steps to look ahead, by default 12.",
     )
     ongoing: bool = Field(
         title="Ongoing",
@@ -144,7 +145,7 @@ class Rules(Section):
         default=0.0,
         ge=0,
         le=1,
-        description="Everyone's least chance of a contact at each step.",
+        description="The lowest chance of a contact at each step, for anyone who may be contacted.",
     )
     holdout: Annotated[kinds.Real, Written("SHARE")] = Field(
         title="Share held out",
@@ -246,13 +247,14 @@ class Fitting(Section):
     features: Annotated[kinds.Names, Written("COLUMN", Shape.SEVERAL)] = Field(
         title="Features",
         default=(),
-        description="A column that tells people apart, such as age.",
+        description="A column, such as age, from which each person gets their own rates.",
     )
     shrinkage: Annotated[kinds.Real, Written("MOVES")] = Field(
         title="Shrinkage",
         default=5.0,
         ge=0,
-        description="How many moves the estimate from all groups counts for in each group.",
+        description="How strongly each group's rates are pulled towards those of all groups, "
+        "which count as this many extra moves.",
     )
     min_count: kinds.Whole = Field(
         title="Fewest moves",

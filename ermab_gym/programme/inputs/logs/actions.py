@@ -1,4 +1,10 @@
-"""A log's actions: which columns hold them, and which of their cells are contacts."""
+"""A log's actions: which columns hold them, and which of their cells are contacts.
+
+Among ticks and blanks, a blank is no, with a notice. Among yes and no it is unknown, and its move
+is set aside, unless `blank_is_no` is set. Dates may stand among either. With several action
+columns, such as tick boxes, a contact in any of them counts. Several kinds of contact are refused,
+unless `contact_values` names those that count, and they are then one action.
+"""
 
 import re
 from collections.abc import Mapping, Sequence

@@ -1,4 +1,10 @@
-"""Contacts that are kept in files of their own, apart from the states."""
+"""Contacts that are kept in files of their own, apart from the states.
+
+A file needs an id and a time. If its headers differ from the log's, `columns` names them as
+`contact_arm` and `contact_time`. Every row is a contact, unless there is an action column, in which
+blank is no. A step with no row had no contact. A dated contact counts for the last state recorded
+on or before its day, and one dated by month alone for that month's.
+"""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace

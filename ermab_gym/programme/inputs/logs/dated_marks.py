@@ -1,4 +1,8 @@
-"""Contacts that are marked by writing their date, which may lie in another step than their row."""
+"""Contacts that are marked by writing their date, which may lie in another step than their row.
+
+Such a date needs a day, a month and a year. One in another step than its row is a dated contact,
+with a notice. One that is more than a step and 300 days after its row's time is an error.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple

@@ -1,4 +1,13 @@
-"""Visits that have names and no common numbering, such as REDCap's events, and their order."""
+"""Visits that have names and no common numbering, such as REDCap's events, and their order.
+
+Names that differ only in one number, such as "Visit 2" or "month_3_arm_1", are that number, and
+"baseline" is 0. With any other names each visit is one step, in the one order that every person's
+rows agree on, and a notice gives that order. An event at which nobody has a state or a contact is
+no step. A visit that someone missed is a gap, unless the period is "visit".
+
+`visit_order` is needed if the rows disagree, leave the order open, are in alphabetical order, or go
+against the names, as when dose_2 is before dose_1.
+"""
 
 import re
 from collections.abc import Sequence

@@ -1,4 +1,8 @@
-"""The ids, groups and other names in a log or a roster."""
+"""The ids, groups and other names in a log or a roster.
+
+Several columns may be joined into an id, or into a group such as "East / F". A group that is given
+once holds for that person, and people with none form the group "Not given".
+"""
 
 import re
 from collections.abc import Hashable, Sequence

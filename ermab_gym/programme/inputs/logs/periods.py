@@ -1,4 +1,9 @@
-"""Choosing how long a log's step is, and advising another period where that one fits badly."""
+"""Choosing how long a log's step is, and advising another period where that one fits badly.
+
+With no `period`, a step is 1 for numbered time, and for dates it is the log's own spacing. A period
+such as "month" is that calendar period. One such as "14d", "2w" or "6 months" is a length, and the
+gap between two rows is rounded to whole steps. With "visit", each of a person's rows is a step.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple

@@ -1,4 +1,9 @@
-"""When each row of a log was, from whichever of its step, date and year columns says it best."""
+"""When each row of a log was, from whichever of its step, date and year columns says it best.
+
+With both a numbered step and a date, the step is used, unless `period` needs dates or the number is
+the date's month or quarter. If the two order a person's rows differently, a day, week or month
+number gives way to the dates, and any other number is an error.
+"""
 
 from dataclasses import dataclass, replace
 

@@ -1,4 +1,9 @@
-"""The `where` setting: which of a table's rows are read."""
+"""The `where` setting: which of a table's rows are read.
+
+A row must have one of the given values in each of the given columns, in any letter case. A value
+that is in no row is an error. The roster is always read whole. A notice counts any contacts that
+are marked only in rows that were left out.
+"""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace

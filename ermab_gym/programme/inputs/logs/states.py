@@ -1,4 +1,9 @@
-"""A log's states, from their cells."""
+"""A log's states, from their cells.
+
+An empty state is a missed visit. So is a word such as NA or unknown, with a notice, unless
+`rewards` names it. A missed visit starts and ends no move, but its contact is kept. States that are
+equal numbers, such as 1 and 1.0, are one state.
+"""
 
 from collections.abc import Sequence
 

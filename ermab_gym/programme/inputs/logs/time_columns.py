@@ -1,4 +1,8 @@
-"""Finding the columns of a sheet that say when each row was. The sheet's name may stand in."""
+"""Finding the columns of a sheet that say when each row was. The sheet's name may stand in.
+
+So may the file's name. A name such as Jan, site1_2025-01 or week3 gives the time, with the year
+column if there is one.
+"""
 
 import re
 from collections.abc import Collection, Sequence

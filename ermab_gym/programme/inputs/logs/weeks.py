@@ -1,4 +1,12 @@
-"""Telling whether a log numbers its weeks as ISO does, or as US epidemiologists do (MMWR)."""
+"""Telling whether a log numbers its weeks as ISO does, or as US epidemiologists do (MMWR).
+
+A week is written as 2025-W53 or 202553, or as a number beside a year column. ISO weeks start on
+Monday, and 2026 has a week 53. MMWR weeks start on Sunday, and 2025 has one.
+
+`week_numbering` decides, and then a header such as "MMWR week". Otherwise weeks are ISO's, unless
+the log has a week 53 that only MMWR has. A notice then marks each case in which the two differ by a
+week: a year's end at which only one has a week 53, and dated contacts in a year such as 2026.
+"""
 
 from ....findings import Fix
 from ....tables.cells import Column

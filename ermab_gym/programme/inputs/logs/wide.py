@@ -1,4 +1,8 @@
-"""Wide logs, which have a row for each person and a column for each visit."""
+"""Wide logs, which have a row for each person and a column for each visit.
+
+One action column holds for every visit. A column such as called_1 is found beside state_1, and
+`columns` can name others.
+"""
 
 import re
 from collections.abc import Sequence
