@@ -1,7 +1,16 @@
 """The agents on each harder world: python scripts/compare_worlds.py OUT [JOBS]
 
-Prints the tables of docs/worlds.md, and exits with status 1 if a target is missed. It needs the rl
-extra. Repeating the command resumes it.
+Prints the tables behind docs/measurements/worlds.md, and exits with status 1 if a target is missed.
+It needs the rl extra. Repeating the command resumes it. Luck is removed throughout.
+
+1. Learning: how much of the gap from `random` to a planner that knows the rates each learner closes
+   within one episode, over 100 seeds. The learners' priors were chosen on other seeds.
+2. Floors: the share of `whittle`'s gain over no action that is kept under each floor, on ten
+   cohorts of ten seeds. ProbFair's figures are constants here. They came from a separate
+   implementation of its method, on five cohorts.
+3. Every agent's share of the bound in each world of Diabetes, over 25 seeds. PPO trains for 100,000
+   steps in each world. The learning baselines are left out, since they need many episodes.
+4. What `whittle` and `lp-utility` gain over a policy that ignores the world, over 100 seeds.
 """
 
 import sys

@@ -15,6 +15,7 @@ from arguments import new_parser
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from PIL import Image
+from problem_picture import problem_picture
 
 import ermab_gym
 from ermab_gym.envs.registration import STANDARD_IDS
@@ -33,7 +34,7 @@ AGENTS = {
     "lp-leximin": "lp-leximin: our worst-off first",
 }
 MEASURES = {"worst_group": "Worst-off group", "mean_reward": "Everyone, on average"}
-# The example in docs/custom.md, with names.
+# The example in the docstring of `ermab_gym.domains.custom`, with names.
 RESPONSIVE = [[[0.9, 0.1], [0.3, 0.7]], [[0.4, 0.6], [0.1, 0.9]]]
 HARD_TO_REACH = [[[0.9, 0.1], [0.7, 0.3]], [[0.4, 0.6], [0.3, 0.7]]]
 CUSTOM = {
@@ -132,10 +133,14 @@ def frame(domain: str, env_kwargs: Mapping[str, Any], agent_name: str = "mmr") -
 
 
 def learning_curves() -> Image.Image:
-    """Draw the figure of `learn` that docs/learning.md shows."""
+    """Draw the figure of `learn` that the docs show."""
     agents = ["learning-whittle", "learning-leximin", "thompson", "wiql"]
     results = ermab_gym.learn("ERMAB-Maternal-v0", agents, episodes=30, runs=5)
-    return Image.open(io.BytesIO(style.figure_bytes(results.figure(), ".png")))
+    return _image_of(results.figure())
+
+
+def _image_of(figure: Figure) -> Image.Image:
+    return Image.open(io.BytesIO(style.figure_bytes(figure, ".png")))
 
 
 def _small_png(image: Image.Image) -> bytes:
@@ -158,13 +163,13 @@ def main() -> None:
         print(f"{domain}\n{results}", flush=True)
         summaries[domain] = results.summary().set_index("agent")
     images = {domain.lower(): frame(domain, {}) for domain in DOMAINS}
+    images["diabeteshidden"] = frame("DiabetesHidden", {})
     images["custom"] = frame("Custom", CUSTOM)
     images["worlds"] = frame("Maternal", {"seen": "when_acted", "rest_steps": 2, "enrolment": 15})
     for domain in STANDARD_IDS.values():
         images[domain.lower()] = frame(domain, {}, "lp-utility")
-    images["main-result"] = Image.open(
-        io.BytesIO(style.figure_bytes(main_result(summaries), ".png"))
-    )
+    images["main-result"] = _image_of(main_result(summaries))
+    images["problem"] = _image_of(problem_picture())
     images["learning"] = learning_curves()
     files = {folder / f"{name}.png": _small_png(image) for name, image in images.items()}
     save_files(files, overwrite=True)

@@ -20,13 +20,29 @@ def age_of_information(
 ) -> Problem:
     """Sources whose news grows stale. Acting sends an update over a link that may lose it.
 
-    This is the problem of `ERMAB-AgeOfInformation-v0`. An arm in state h - 1 has news of age h, and
-    earns -h. An update that gets through sets the age to 1. Otherwise the age grows by 1, up to a
-    cap. Start states are uniform. Well below the cap, the long-run index is
-    `h + p * h * (h - 1) / 2`, where p is the link's chance of success.
+    ## Description
 
-    The model is due to Kadota et al. (2018), and is recalled. We found no standard instance, so the
-    cap and the four chances are our own.
+    Each arm is a source of news, and only some sources can send an update at each step. The groups
+    differ in the chance p that an update gets through. Well below the cap on age, the long-run
+    index at age h is `h + p * h * (h - 1) / 2`.
+
+    The model is from *Scheduling Policies for Minimizing Age of Information in Broadcast Wireless
+    Networks* (Kadota, Sinha, Uysal-Biyikoglu, Singh and Modiano, 2018). It is recalled, and was not
+    checked against the paper. We found no standard instance, so the cap and the four chances are
+    our own.
+
+    ## States
+
+    An arm in state h - 1 has news of age h. An update that gets through sets the age to 1.
+    Otherwise the age grows by 1, up to 50. In the four groups, p is 1, 0.8, 0.5 and 0.3.
+
+    ## Starting state
+
+    Each arm's state is drawn uniformly at each reset.
+
+    ## Rewards
+
+    An arm whose news has age h earns -h.
 
     Args:
         n_arms: the number of arms, which the groups share evenly. With fewer arms than groups, the

@@ -17,12 +17,27 @@ def circulant(
 ) -> Problem:
     """Arms on a ring of states. Acting turns an arm one way, and resting the other.
 
-    This is the problem of `ERMAB-Circulant-v0`. An arm stays where it is, or moves one state: up if
-    it is acted on, and down if it rests. The first state pays -1, the last pays 1, and the two are
-    neighbours. Start states are uniform, and the budget is spent exactly.
+    ## Description
 
-    It is due to Avrachenkov and Borkar (2022). The parameters are recalled, and were not checked
-    against the paper. They give the well-known long-run indices -0.5, 0.5, 1 and -1.
+    This small problem is a common test of agents that learn Whittle indices. Its long-run indices
+    are -0.5, 0.5, 1 and -1.
+
+    It is from *Whittle Index Based Q-learning for Restless Bandits with Average Reward*
+    (Avrachenkov and Borkar, 2022). The parameters are recalled, and were not checked against the
+    paper. They do give those well-known indices.
+
+    ## States
+
+    Four states form a ring, so the last is next to the first. With chance 0.5 an arm moves one
+    state: up if it is acted on, and down if it rests. Otherwise it stays where it is.
+
+    ## Starting state
+
+    Each arm's state is drawn uniformly at each reset.
+
+    ## Rewards
+
+    The first state pays -1, the last pays 1, and the others pay nothing.
 
     Args:
         n_arms: the number of arms, which are alike and form one group.

@@ -21,14 +21,31 @@ def conveyor(
 ) -> Problem:
     """A belt of eight states, on which policies that rank the states get stuck.
 
-    This is the problem of `ERMAB-Conveyor-v0`. An arm moves on only under the right action, which
-    is acting in the first four states and resting in the last four. Under the wrong one it may slip
-    back a state. Resting in the last state pays `advance_chance`, which makes 1 for each lap on
-    average. Acting in the first state pays a small lure. Start states are uniform. The budget is
-    spent exactly, which matters here: it forces wrong actions when too few arms need acting on.
+    ## Description
 
-    It is due to Hong, Xie, Chen and Wang (2024), and the parameters are those in their code. The
-    arm is multichain under some policies, and is not indexable at a discount of 0.99.
+    An arm moves along a belt, but only under the right action. The budget must be spent exactly,
+    which forces wrong actions when too few arms need acting on. Any fixed ranking of the states
+    then gets stuck. The arm is multichain under some policies, and is not indexable at a discount
+    of 0.99.
+
+    The problem is from *Unichain and Aperiodicity Are Sufficient for Asymptotic Optimality of
+    Average-Reward Restless Bandits* (Hong, Xie, Chen and Wang, 2024). The parameters are those in
+    their code.
+
+    ## States
+
+    The state is the arm's stage, from 0 to 7. The right action is acting in the first four stages,
+    and resting in the last four. It moves the arm on with chance 0.1, and from the last stage back
+    to the first. Under the wrong action the arm may slip back a stage.
+
+    ## Starting state
+
+    Each arm's state is drawn uniformly at each reset.
+
+    ## Rewards
+
+    Resting in the last stage pays `advance_chance`, which makes 1 for each lap on average. Acting
+    in the first stage pays a lure of 1/300.
 
     Args:
         n_arms: the number of arms, which are alike and form one group.

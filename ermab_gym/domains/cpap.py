@@ -24,13 +24,33 @@ def cpap(
 ) -> Problem:
     """Patients who may lapse from their sleep apnoea therapy. A call helps a little.
 
-    This is the problem of `ERMAB-CPAP-v0`. A patient has Lapsed (state 0), which earns 0, or is
-    Adhering (state 1), which earns 1. Everyone starts by adhering. The Non-adhering group lapses
-    more often than the General one, and gains less from a call.
+    ## Description
 
-    It is due to Herlihy et al. (2023). The parameters are those in their code, which takes its
-    rates from Kang et al. Their arms each have noise on those rates, and ours have none. They also
-    see a patient only on a call: for that, give the env `seen="when_acted"`.
+    Each arm is a simulated patient, and each step is a day. The Non-adhering group lapses more
+    often than the General one, and gains less from a call.
+
+    The problem is from *Planning to Fairly Allocate: Probabilistic Fairness in the Restless Bandit
+    Setting* (Herlihy, Prins, Srinivasan and Dickerson, 2023). The parameters are those in their
+    code, which takes its rates from Kang et al. Their arms each have noise on those rates, and ours
+    have none. They also see a patient only on a call. For that, give the env `seen="when_acted"`.
+
+    ## States
+
+    A patient has Lapsed (state 0) or is Adhering (state 1). A call multiplies the chance of
+    adhering tomorrow by 1.1. Without a call, that chance is:
+
+    | Group | Share | After a lapse | After adhering |
+    |---|---|---|---|
+    | Non-adhering | 30% | 0.234 | 0.666 |
+    | General | 70% | 0.269 | 0.828 |
+
+    ## Starting state
+
+    Everyone starts by adhering.
+
+    ## Rewards
+
+    A patient earns 1 on each day of adhering, and 0 on any other.
 
     Args:
         n_arms: the number of patients.

@@ -25,17 +25,63 @@ def custom(
     high_risk_states: Sequence[int] | None = None,
     model_file: ModelFile | None = None,
 ) -> Problem:
-    """Your own arms, from model_file or from transitions, rewards, groups and budget.
+    """Your own arms, from arrays or from a model file.
 
-    This is the problem of `ERMAB-Custom-v0`. Beside a `model_file`, any argument but the first
-    three may be given, and takes the place of what the file says.
+    ## Description
+
+    Give each arm's transition probabilities, rewards and group, and a budget. This example makes
+    the ten arms in the picture:
+
+    ```python
+    import gymnasium as gym
+
+    import ermab_gym
+
+    # transitions[arm][state][action] is the distribution of the next state.
+    responsive = [[[0.9, 0.1], [0.3, 0.7]], [[0.4, 0.6], [0.1, 0.9]]]
+    hard_to_reach = [[[0.9, 0.1], [0.7, 0.3]], [[0.4, 0.6], [0.3, 0.7]]]
+    env = gym.make(
+        "ERMAB-Custom-v0",
+        transitions=[responsive] * 5 + [hard_to_reach] * 5,
+        rewards=[[0, 1]] * 10,
+        groups=[0] * 5 + [1] * 5,
+        initial_states=[0] * 10,
+        budget=3,
+    )
+    print(ermab_gym.evaluate(env.unwrapped.problem, ["whittle", "lp-leximin"], seeds=25))
+    ```
+
+    `Problem.from_dense` takes the same arrays, and returns the problem with no env. Arms may also
+    have [several actions, each with a cost](actions.md).
+
+    A [model file](../reference/model-files.md) can take the place of `transitions`, `rewards` and
+    `groups`. Any other argument then overrides what the file says.
+
+    ## States
+
+    The N arms share S states, which are numbered from 0. Each arm has its own probabilities of
+    moving between them, under each of A actions.
+
+    ## Starting state
+
+    Arms start in `initial_states`. Without those, each arm's state is drawn uniformly at each
+    reset.
+
+    ## Rewards
+
+    An arm earns `rewards[arm, state]`, or `rewards[arm, state, action]`. The problem keeps the
+    second form as `action_rewards`, and the rewards for resting as `rewards`.
+
+    Rewards may have any scale and sign. The Nash welfare agents refuse to run if one is negative.
+    The Gini index and Nash welfare are reported as undefined when a group's mean is negative.
 
     Args:
         transitions: (N, S, A, S) the probability of each next state, by arm, state and action.
-            Action 0 is resting, and there may be up to 16 actions.
+            Action 0 is resting, and there may be up to 16 actions. Each distribution must sum to 1,
+            within 1e-6.
         rewards: (N, S) the reward of each arm in each state, or (N, S, A) if it depends on the
             action too.
-        groups: (N,) each arm's group, from 0 to G - 1.
+        groups: (N,) each arm's group, numbered from 0 with no gaps, in any order.
         costs: (A,) each action's cost, a whole number, starting with 0 for resting. Two actions
             cost 0 and 1 by default.
         initial_states: (N,) each arm's start state. With none here or in the file, they are drawn

@@ -23,15 +23,31 @@ def deadline(
 ) -> Problem:
     """Slots that hold jobs with deadlines, such as cars to charge. Unfinished work is penalised.
 
-    This is the problem of `ERMAB-Deadline-v0`. A slot is empty (state 0), or holds a job that is
-    due in D steps with W units of work left (state `1 + (D - 1) * (max_work + 1) + W`). Acting does
-    one unit, if any is left. A job leaves after its step with D = 1, and costs `penalty` times the
-    square of the work then left. A free slot stays empty for a step, or takes a new job with D and
-    W uniform from 1 up. Every slot starts with a new job. The budget is spent exactly, and the
-    discount is 0.99.
+    ## Description
 
-    It is due to Yu, Xu and Tong (2018), who give its index in closed form. The parameters are those
-    in the code of NeurWIN (Nakhleh et al., 2021).
+    Each arm is a slot for a job, such as a car to charge. Acting does one unit of the job's work,
+    if any is left.
+
+    The problem is from *Deadline Scheduling as Restless Bandits* (Yu, Xu and Tong, 2018), which
+    gives its index in closed form. The parameters are those in the code of NeurWIN (Nakhleh et al.,
+    2021).
+
+    ## States
+
+    A slot is empty (state 0), or holds a job that is due in D steps and has W units of work left.
+    That is state `1 + (D - 1) * (max_work + 1) + W`.
+
+    A job leaves after its step with D = 1. A free slot then takes a new job with chance 0.7, and
+    otherwise stays empty for a step. A new job has 1 to 9 units of work and is due in 1 to 12
+    steps, both drawn uniformly.
+
+    ## Starting state
+
+    Every slot starts with a new job.
+
+    ## Rewards
+
+    Each unit of work pays 0.5. A job that leaves with W units undone costs `0.2 * W ** 2`.
 
     Args:
         n_arms: the number of slots, which are alike and form one group.

@@ -49,25 +49,79 @@ def diabetes(
     seen_in_maintenance: float = 0.3,
     max_age: int = MAX_AGE,
 ) -> Problem:
-    """24-state arms in six groups. The reward is alpha * engagement + (1 - alpha) * health.
+    """Patients in a digital diabetes programme, where engagement improves health months later.
 
-    This is the problem of `ERMAB-Diabetes-v0`: the paper's research model of a digital programme
-    for type 2 diabetes, with one step a month and groups by age and sex. It is not clinical advice.
+    ## Description
 
-    A state holds an engagement (Engaged, Maintenance or Dropout), whether A1c is 8 or more, and
-    whether the person was Engaged one and two steps ago. `decode_state` gives those parts.
-    Everyone starts Engaged, with a high A1c. Only an action can make or keep a person Engaged, and
-    nobody returns from Dropout. A1c moves on its own, at better rates for a person who was Engaged
-    two steps ago, so an action first reaches it four steps later.
+    This is a research model of a digital programme for type 2 diabetes, with one step a month. It
+    is not clinical advice. Each arm is a simulated patient, and the groups are by age and sex. An
+    action keeps a patient engaged, which later helps to lower their A1c, a measure of blood sugar.
 
-    With the paper's table, engagement is 1 unless the person is in Dropout, and health is 1 if A1c
-    is below 8. The env's `info` reports both. The states with a high A1c are the high-risk ones.
+    The model is from *Equitable Restless Multi-Armed Bandits: A General Framework Inspired By
+    Digital Health* (Killian, Jain, Jia, Amar, Huang and Tambe, 2023). That paper derives its A1c
+    rates from the MarketScan claims database, and its dropout rates from the National Diabetes
+    Prevention Program.
+
+    ## States
+
+    A state holds the patient's engagement, whether their A1c is 8 or more, and whether they were
+    Engaged one and two steps ago. The picture's key shows those two memory slots in brackets. The
+    paper remembers the whole engagement, but only "Engaged or not" matters, so the 24 states here
+    are equivalent to its 54. The states with a high A1c are the high-risk ones.
+
+    ```python
+    from ermab_gym.domains import decode_state, encode_state
+
+    print(decode_state(0))
+    print(encode_state("Maintenance", high_a1c=False, engaged_1_ago=True))
+    ```
+
+    Engagement moves like this:
+
+    | Engagement | If acted on | If rested |
+    |---|---|---|
+    | Engaged | Stays with chance `p_i_etoe`, or else Maintenance | Maintenance |
+    | Maintenance | Engaged with `p_i_mtoe`, Dropout with `p_i_mtod` | Dropout with `p_u_mtod` |
+    | Dropout | Stays | Stays |
+
+    A1c moves on its own, in Dropout too. Its chance of being below 8 next month depends on whether
+    it is now 8 or more (`gl`) or below 8 (`ll`), and on whether the patient was Engaged two steps
+    ago (`eng`) or not (`noeng`). An action at step t can make a patient Engaged at t + 1, and so
+    first reaches A1c at t + 4.
+
+    | Group | Share | p_i_mtoe | p_u_mtod | p_noeng_gl | p_noeng_ll | p_eng_gl | p_eng_ll |
+    |---|---|---|---|---|---|---|---|
+    | age 30-44 sex 1 | 17.5% | 0.560 | 0.122 | 0.071 | 0.992 | 0.089 | 0.994 |
+    | age 45-54 sex 1 | 15% | 0.783 | 0.093 | 0.074 | 0.990 | 0.111 | 0.995 |
+    | age 55-64 sex 1 | 20% | 0.907 | 0.077 | 0.080 | 0.993 | 0.140 | 0.998 |
+    | age 30-44 sex 2 | 15% | 0.560 | 0.122 | 0.069 | 0.992 | 0.087 | 0.994 |
+    | age 45-54 sex 2 | 12.5% | 0.783 | 0.093 | 0.070 | 0.993 | 0.104 | 0.996 |
+    | age 55-64 sex 2 | 20% | 0.907 | 0.077 | 0.085 | 0.995 | 0.148 | 0.999 |
+
+    In every group, `p_i_mtod` is 0.03 and `p_i_etoe` is 0.99. In one place the paper's text gives
+    `p_noeng_ll` as 0.5%, which is the complement of its table's value.
+
+    With `hidden_a1c=True`, engagement is still seen, but A1c is known only from readings. A state
+    is then what has been seen and when, as in the other [harder worlds](worlds.md), and
+    `decode_state` does not apply.
+
+    ## Starting state
+
+    Everyone starts Engaged, with an A1c of 8 or more, and with neither memory slot Engaged.
+
+    ## Rewards
+
+    A patient earns `alpha * engagement + (1 - alpha) * health`. With the paper's table, engagement
+    is 1 unless they are in Dropout, and health is 1 if their A1c is below 8. `info["engagement"]`
+    and `info["health"]` give those two shares of the patients. With hidden A1c, rewards are the
+    expected ones, given what has been seen.
 
     Args:
         alpha: the weight on engagement, from 0 to 1.
         noise: the spread of arms around their group's values. Each arm draws each probability p
             from Normal(p, noise * min(p, 1 - p)). The paper's code uses 0.5.
-        clip: with noise, draws are kept within [clip, 1 - clip].
+        clip: with noise, draws are kept within [clip, 1 - clip]. If `p_i_mtoe` and `p_i_mtod` then
+            sum to more than 1, both are scaled down.
         n_arms: the number of arms.
         budget: the most arms that may be acted on at one step. By default it is 25% of them.
         horizon: the number of steps in an episode.

@@ -29,16 +29,40 @@ def maternal(
     cohort_seed: int = 0,
     model_file: ModelFile | None = None,
 ) -> Problem:
-    """Three-state arms in three groups, of which `large_group` holds 60%.
+    """Mothers in a telehealth programme, whose three groups respond differently to a call.
 
-    This is the problem of `ERMAB-Maternal-v0`: a research model of mothers' engagement with an
-    automated telehealth programme, with the values from the paper's appendix. An arm is
-    Self-motivated (state 0), Persuadable (1) or a Lost Cause (2), which earn 1, 0.5 and 0. Start
-    states are drawn uniformly at each reset.
+    ## Description
 
-    A Persuadable arm may become Self-motivated if it is acted on, and a Lost Cause if it is not.
-    Group A responds most, and C least. In the other two states, both actions have the same
-    probabilities before the noise.
+    This is a research model of an automated telehealth programme. Each arm is a simulated mother,
+    who may stop listening to its messages. An action helps when she is Persuadable. Group A
+    responds most, and group C least.
+
+    The values are from the appendix of *Equitable Restless Multi-Armed Bandits: A General Framework
+    Inspired By Digital Health* (Killian, Jain, Jia, Amar, Huang and Tambe, 2023), which credits
+    earlier work by Killian and colleagues.
+
+    ## States
+
+    A mother is Self-motivated (state 0), Persuadable (1) or a Lost Cause (2). The table gives each
+    group's chance of a move. Otherwise she is Persuadable at the next step.
+
+    | From | Action | To | A | B | C |
+    |---|---|---|---|---|---|
+    | Self-motivated | either | Self-motivated | 0.50 | 0.50 | 0.50 |
+    | Persuadable | rest | Lost Cause | 0.75 | 0.60 | 0.60 |
+    | Persuadable | act | Self-motivated | 0.75 | 0.40 | 0.25 |
+    | Lost Cause | either | Lost Cause | 0.60 | 0.60 | 0.60 |
+
+    Each arm draws its own six values around these, one for each state and action. The argument
+    `noise` sets their spread.
+
+    ## Starting state
+
+    Each arm's state is drawn uniformly at each reset.
+
+    ## Rewards
+
+    A mother earns 1 when she is Self-motivated, 0.5 when Persuadable, and 0 as a Lost Cause.
 
     Args:
         large_group: "A", "B" or "C". The other two groups hold 20% of the arms each.

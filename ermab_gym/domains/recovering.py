@@ -21,12 +21,27 @@ def recovering(
 ) -> Problem:
     """Arms that pay more the longer they have waited, such as adverts that tire their audience.
 
-    This is the problem of `ERMAB-Recovering-v0`. An arm in state z - 1 was last acted on z steps
-    ago. Acting pays `peak * (1 - exp(-rate * z))`, and sets z to 1. Resting pays nothing. Every arm
-    starts at z = 1, and nothing is random. The budget is spent exactly, and the discount is 0.99.
+    ## Description
 
-    It is due to Pike-Burke and Grünewälder (2019). The parameters are those in the code of NeurWIN
-    (Nakhleh et al., 2021), whose classes A to D are the groups.
+    An arm pays only when it is acted on, and then needs time to recover. The planner must choose
+    between a small reward now and a larger one later.
+
+    The problem is from *Recovering Bandits* (Pike-Burke and Grünewälder, 2019). The parameters are
+    those in the code of NeurWIN (Nakhleh et al., 2021), whose classes A to D are the groups.
+
+    ## States
+
+    An arm in state z - 1 was last acted on z steps ago. Resting adds 1 to z, up to 20, and acting
+    sets it to 1. Nothing is random.
+
+    ## Starting state
+
+    Every arm starts at z = 1.
+
+    ## Rewards
+
+    Acting pays `peak * (1 - exp(-rate * z))`, and resting pays nothing. The groups A to D have
+    peaks of 10, 8.5, 7 and 5.5, and rates of 0.2, 0.4, 0.6 and 0.8.
 
     Args:
         n_arms: the number of arms, which the groups share evenly. With fewer arms than groups, the

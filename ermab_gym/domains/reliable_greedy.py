@@ -26,13 +26,30 @@ def reliable_greedy(
 ) -> Problem:
     """Greedy arms pay a little more, but only once. Whittle's policy falls for them.
 
-    This is the problem of `ERMAB-ReliableGreedy-v0`. Every arm starts new, and drops out for good
-    if it ever rests. Acting on a new arm engages it. An engaged Reliable arm earns
-    `reliable_reward` at each step for as long as it is acted on. An engaged Greedy arm earns 1, and
-    then drops out whatever is done. Nothing is random.
+    ## Description
 
-    The idea is due to Ghosh, Nagaraj, Jain and Tambe (2023). The parameters are our own, and were
+    Half of the arms are Reliable, and half are Greedy. Whittle's policy prefers the Greedy ones,
+    and earns 0.5 for each arm where 9.405 is possible.
+
+    The idea is from *Indexability Is Not Enough for Whittle: Improved, Near-Optimal Algorithms for
+    Restless Bandits* (Ghosh, Nagaraj, Jain and Tambe, 2023). The parameters are our own, and were
     not checked against the paper.
+
+    ## States
+
+    A Reliable arm is New (state 0) or Engaged (1), and so is a Greedy one (2 and 3). Acting on a
+    New arm engages it, and any arm that rests goes to Dropout (4) for good. An Engaged Reliable arm
+    stays so for as long as it is acted on. An Engaged Greedy arm drops out whatever is done.
+    Nothing is random.
+
+    ## Starting state
+
+    Every arm starts New.
+
+    ## Rewards
+
+    An Engaged arm earns 0.99 if it is Reliable, and 1 if it is Greedy. The other states pay
+    nothing.
 
     Args:
         n_arms: the number of arms.

@@ -18,13 +18,27 @@ def restart(
 ) -> Problem:
     """Arms that earn less as they wear. Acting restarts an arm, and earns nothing.
 
-    This is the problem of `ERMAB-Restart-v0`. A resting arm in state s earns
-    `reward_decay ** (s + 1)`. It then wears by one state, up to the last, or else falls back to
-    state 0. Acting sends it to state 0 for certain. Start states are uniform. The budget is spent
-    exactly, which matters here: a planner would rather act on fewer arms.
+    ## Description
 
-    It is due to Avrachenkov and Borkar (2022). The parameters are recalled, and were not checked
-    against the paper.
+    An arm wears as it works, and an action makes it new again. The budget must be spent exactly,
+    which matters here, because a planner would rather act on fewer arms.
+
+    The problem is from *Whittle Index Based Q-learning for Restless Bandits with Average Reward*
+    (Avrachenkov and Borkar, 2022). The parameters are recalled, and were not checked against the
+    paper.
+
+    ## States
+
+    The state is the arm's wear, from 0 to 4. A resting arm wears by one state with chance 0.9, up
+    to the last, and otherwise falls back to state 0. Acting sends it to state 0 for certain.
+
+    ## Starting state
+
+    Each arm's state is drawn uniformly at each reset.
+
+    ## Rewards
+
+    A resting arm in state s earns `0.9 ** (s + 1)`. An arm that is acted on earns nothing.
 
     Args:
         n_arms: the number of arms, which are alike and form one group.

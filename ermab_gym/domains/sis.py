@@ -31,14 +31,30 @@ def sis(
 ) -> Problem:
     """Regions with an epidemic, which two measures slow at different costs.
 
-    This is the problem of `ERMAB-SIS-v0`. A region's state s is how many of its n people are not
-    infected, and it earns s / n. At each step the infected recover, and each of the others falls
-    ill with chance `1 - exp(-contacts * infectivity * (n - s) / n / effect)`, where the effect of
-    resting is 1. Start states are uniform, and the discount is 0.9. A region with nobody infected
-    stays so, which makes long-run averages meaningless here.
+    ## Description
 
-    The rule is due to Killian, Xu, Biswas and Tambe (2022), and is that of their code. They give a
+    Each arm is a simulated region of 50 people, who can catch a disease again after they recover.
+    There are [three actions](actions.md): Rest, Light and Strong, which cost 0, 1 and 2.
+
+    The rule is from the code of *Restless and Uncertain: Robust Policies for Restless Bandits via
+    Deep Multi-Agent Reinforcement Learning* (Killian, Xu, Biswas and Tambe, 2022). They give a
     range for each parameter, and the values within those ranges are our own.
+
+    ## States
+
+    A region's state s is how many of its n people are not infected. At each step the infected
+    recover, and each of the others falls ill with chance
+    `1 - exp(-contacts * infectivity * (n - s) / n / effect)`. The effect is 1 for resting, 3 for
+    the light action and 8 for the strong one.
+
+    ## Starting state
+
+    Each arm's state is drawn uniformly at each reset.
+
+    ## Rewards
+
+    A region earns s / n, the share that is not infected. A region with nobody infected stays so,
+    and therefore only discounted totals mean anything here.
 
     Args:
         n_arms: the number of regions, which are alike and form one group.

@@ -21,12 +21,34 @@ def synthetic(
 ) -> Problem:
     """Two-state arms. Groups A to C respond to an action, and D and E do not.
 
-    This is the problem of `ERMAB-Synthetic-v0`, with the values from the paper's appendix. An arm
-    is Bad (state 0), which earns 0, or Good (state 1), which earns 1. Start states are drawn
-    uniformly at each reset.
+    ## Description
 
-    A, B and C respond in falling order. Maximin can waste its budget on D and E. C holds only 5%
-    of the arms, so plain Nash welfare favours it.
+    Five groups of simulated arms are built to tell the paper's agents apart. Groups A, B and C
+    respond to an action, in falling order. D and E do not respond, so maximin can waste its budget
+    on them. C is small, so plain Nash welfare favours it.
+
+    The values are from the appendix of *Equitable Restless Multi-Armed Bandits: A General Framework
+    Inspired By Digital Health* (Killian, Jain, Jia, Amar, Huang and Tambe, 2023).
+
+    ## States
+
+    An arm is Bad (state 0) or Good (state 1). This is its chance of being Good at the next step:
+
+    | Group | Share | Bad, rested | Good, rested | Acted on |
+    |---|---|---|---|---|
+    | A | 25% | 0.05 | 0.35 | 0.99 |
+    | B | 25% | 0.05 | 0.10 | 0.95 |
+    | C | 5% | 0.05 | 0.05 | 0.90 |
+    | D | 25% | 0.40 | 0.40 | 0.40 |
+    | E | 20% | 0.40 | 0.40 | 0.40 |
+
+    ## Starting state
+
+    Each arm's state is drawn uniformly at each reset.
+
+    ## Rewards
+
+    An arm earns 0 when it is Bad, and 1 when it is Good.
 
     Args:
         n_arms: the number of arms, which the groups share as 25%, 25%, 5%, 25% and 20%.

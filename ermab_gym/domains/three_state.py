@@ -22,12 +22,27 @@ _ACTING_REWARDS = (0.37401552, 0.11740814, 0.07866135)
 def three_state(*, n_arms: int = 100, budget: int | None = None, horizon: int = 1000) -> Problem:
     """An indexable arm on which Whittle's policy falls short, however many arms there are.
 
-    This is the problem of `ERMAB-ThreeState-v0`. Only acting pays, and the states are named High,
-    Middle and Low for how much. Under Whittle's policy the arms swing between two mixes of states,
-    and never settle at the best one. Start states are uniform, and the budget is spent exactly.
+    ## Description
 
-    It is example 2 of Gast, Gaujal and Yan. The parameters are those in the code of Hong, Xie, Chen
-    and Wang, with each row scaled to sum to 1.
+    Under Whittle's policy these arms swing between two mixes of states, and never settle at the
+    best one. Adding arms does not close the gap.
+
+    This is example 2 of *Exponential Asymptotic Optimality of Whittle Index Policy* (Gast, Gaujal
+    and Yan). The parameters are those in the code of Hong, Xie, Chen and Wang, with each row scaled
+    to sum to 1.
+
+    ## States
+
+    The states are High (0), Middle (1) and Low (2), and are named for what acting pays in them. The
+    chances of moving follow no rule. `problem.dense_transitions()[0]` gives them.
+
+    ## Starting state
+
+    Each arm's state is drawn uniformly at each reset.
+
+    ## Rewards
+
+    Acting pays 0.374 in High, 0.117 in Middle and 0.079 in Low. Resting pays nothing.
 
     Args:
         n_arms: the number of arms, which are alike and form one group.

@@ -29,12 +29,33 @@ def two_process(
 ) -> Problem:
     """Three actions, and arms that need strong care all the time or light care now and then.
 
-    This is the problem of `ERMAB-TwoProcess-v0`. An arm is Bad (state 0), which earns 0, or Good
-    (state 1), which earns 1. Every arm starts Good. A Needy arm stays Good only under the strong
-    action, and is hard to bring back. A Reliable arm lapses slowly, and the light action brings it
-    back.
+    ## Description
 
-    It is due to Killian, Biswas, Shah and Tambe (2021), and the parameters are those in their code.
+    There are [three actions](actions.md): Rest, Light and Strong, which cost 0, 1 and 2. A Needy
+    arm stays Good only under the strong action, and is hard to bring back. A Reliable arm lapses
+    slowly, and the light action brings it back.
+
+    The problem is from *Q-Learning Lagrange Policies for Multi-Action Restless Bandits* (Killian,
+    Biswas, Shah and Tambe, 2021). The parameters are those in their code.
+
+    ## States
+
+    An arm is Bad (state 0) or Good (state 1). This is its chance of being Good at the next step:
+
+    | Group | Share | State | Rest | Light | Strong |
+    |---|---|---|---|---|---|
+    | Needy | 25% | Bad | 0.2 | 0.267 | 0.3 |
+    | | | Good | 0.25 | 0.625 | 0.99 |
+    | Reliable | 75% | Bad | 0.05 | 0.875 | 0.99 |
+    | | | Good | 0.75 | 0.875 | 0.99 |
+
+    ## Starting state
+
+    Every arm starts Good.
+
+    ## Rewards
+
+    An arm earns 0 when it is Bad, and 1 when it is Good.
 
     Args:
         n_arms: the number of arms.

@@ -24,6 +24,18 @@ class ERMABEnv(dynamics.Core, gym.Env[Ints, Any]):
     before the move, and is never discounted. An episode terminates after `horizon` steps, and is
     never truncated.
 
+    A problem that is assigned to `problem` is played as follows. `current_problem` is that of the
+    running episode.
+
+    - A new budget, or new costs, rates or rewards, apply at once.
+    - A new horizon applies from the next reset, or at once if the episode has taken no step. One
+      beyond the horizon that the env was made with fits only under `CountObservation` or
+      `ArmFeatureObservation`.
+    - New groups, or fewer states, apply from the next reset.
+    - A problem that does not fit the spaces raises `InputError` when it would be played. That is
+      one with another number of arms or actions, with more states, or with a number of groups or
+      states that would resize a wrapper's space.
+
     Args:
         domain: a `Problem`, a function that makes one, or a built-in domain's name.
         render_mode: None, "rgb_array" or "ansi".
@@ -164,6 +176,8 @@ class ERMABEnv(dynamics.Core, gym.Env[Ints, Any]):
 
     def render(self) -> Any:
         """Show the arms by group, their states, and which were acted on at the last step.
+
+        Up to 24 groups are shown, with up to 240 arms of each.
 
         Returns:
             A (height, width, 3) picture for "rgb_array", or text for "ansi". With no render mode

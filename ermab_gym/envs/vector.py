@@ -28,6 +28,14 @@ _NO_LIMIT = -1
 class ERMABVectorEnv(dynamics.Core, VectorEnv):
     """`num_envs` copies of `ERMABEnv` on one `Problem`, equal to them step for step.
 
+    The copies share one problem. If it is replaced by one that waits for a reset, they must restart
+    together. One generator set as `np_random` gives each copy its own new luck.
+
+    Arms move in a compiled loop, so a process's first `step` loads Numba, which takes about 0.3 s
+    and 90 MiB. The first step ever on a new shape of problem also compiles for about a second. A
+    batch steps with NumPy alone if it has over 100,000 arms, over 8 reward parts, a very large
+    model, or a state and action with over 16 possible next states.
+
     Args:
         domain: a `Problem`, a function that makes one, or a built-in domain's name.
         num_envs: the number of copies.
@@ -35,7 +43,8 @@ class ERMABVectorEnv(dynamics.Core, VectorEnv):
         on_over_budget: "drop" or "raise", as in `ERMABEnv`.
         autoreset_mode: when a finished copy restarts, as in Gymnasium's `SyncVectorEnv`. With
             "NextStep" it is at the next step, which ignores its action and pays 0. With "SameStep"
-            it is at once. With "Disabled" it is when `reset` is called with a `reset_mask`.
+            it is at once, and the infos hold "final_obs" and "final_info". With "Disabled" it is
+            when `reset` is called with a `reset_mask`, and until then `step` raises `ResetNeeded`.
         max_episode_steps: the step at which an episode is truncated, as by `gym.make`. With None
             or -1 it never is.
         **arguments: the domain's arguments, as in `ERMABEnv`.

@@ -1,4 +1,4 @@
-"""Reading our own model format, which docs/model-files.md describes."""
+"""Reading our own model format, which docs/reference/model-files.md describes."""
 
 from dataclasses import dataclass
 from functools import cached_property

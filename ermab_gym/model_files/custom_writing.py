@@ -1,4 +1,4 @@
-"""Writing our own model format, which docs/model-files.md describes."""
+"""Writing our own model format, which docs/reference/model-files.md describes."""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path

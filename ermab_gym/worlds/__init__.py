@@ -24,7 +24,14 @@ def harder(
 ) -> Problem:
     """Apply the harder worlds that every env takes as arguments.
 
-    It applies `seen_when_acted`, `limit_contacts` and `enrol`, in that order.
+    It applies `seen_when_acted`, `limit_contacts` and `enrol`, in that order. Each adds to the
+    arms' states, and keeps only the states that can be reached. In the new problem, `allowed` says
+    in which states an arm may be acted on, `underlying` gives each state's original one as last
+    seen, and `origin` says how the world was made.
+
+    A world keeps its base problem's discount, and pays for the action that is really taken, so an
+    arm whose forbidden action is dropped earns what resting does. An exact budget works with hidden
+    states. It is refused with rests, caps and enrolment, since too few arms may be allowed.
 
     Args:
         problem: the problem to make harder.

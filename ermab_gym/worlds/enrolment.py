@@ -33,7 +33,8 @@ def enrol(
     """Let arms join over time, and leave after a fixed stay.
 
     Before it joins and after it leaves, an arm earns nothing and may not be acted on. It still
-    counts in its group's mean. It takes its start state when it joins.
+    counts in its group's mean. It takes its start state when it joins. If rewards are negative, an
+    arm that is not enrolled earns more than one that is.
 
     Args:
         problem: the problem whose arms join and leave.

@@ -28,6 +28,22 @@ def seen_when_acted(problem: Problem, max_age: int = MAX_AGE) -> Problem:
     A fixed start state is known, and a random one is not. An arm may be acted on only if that is
     allowed in every state that it could be in.
 
+    Each action pays its expected reward, given what was seen before it, so a reward reveals
+    nothing. Totals have the same mean as with the true states, and less variance. After each
+    episode `evaluate` therefore draws the true states, given all that was seen. It uses them for
+    figures about one real run: `outcome_low`, `outcome_high`, `worst_group_per_episode` and
+    `steps()`. The env, `rollout`, `episodes()` and all means use the expected rewards.
+
+    One state stands for `max_age` unseen steps or more. It moves as the belief at `max_age` does,
+    and pays the mean over its ages, weighted by the time that an arm which is left alone spends at
+    each. So doing nothing earns its true total, but single steps and other policies' totals are
+    approximate. `gym.make` and `Results.notices` then report the largest error in any group, for
+    doing nothing and for acting at random. A policy that plans on the beliefs can be off by more.
+    Raising `max_age` adds states, so a trained policy needs the value that it was trained with.
+
+    A model file does not hold a problem's `origin`, so a hidden world that is loaded from one has
+    only expected rewards. Save the base problem, and hide it with the env's arguments.
+
     Args:
         problem: the problem whose states are hidden.
         max_age: the most unseen steps that a state counts. Beliefs are exact if it is at least the

@@ -1,7 +1,7 @@
 """The field's standard problems, against figures that were worked out without this package.
 
 The bounds came from SciPy's HiGHS, and the random policy's rewards from long simulations, both on
-matrices built from the sources that docs/standard-problems.md names.
+matrices built from the sources that each domain's docstring names.
 """
 
 import hashlib
