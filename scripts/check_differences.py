@@ -1,6 +1,11 @@
 """How often the intervals of `Results.compare` cover the truth: python scripts/check_differences.py
 
-Prints the table in docs/evaluation.md, and exits with status 1 if a figure is below 93%.
+Prints the table that docs/measurements/intervals.md sums up, and exits with status 1 if a figure is
+below 93%. Each cell is a percentage, with 8 seeds and then with 25.
+
+The first six rows are of simulated groups as in check_intervals.py, with 900 runs each, and with
+luck that is independent or has a correlation of 0.9. The rest set `mmr` against `whittle`, in 500
+runs from a pool of 1,000 seeds. Sampling error is up to 1 point.
 """
 
 import sys

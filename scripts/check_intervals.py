@@ -1,6 +1,22 @@
 """How often the 95% intervals cover the truth: python scripts/check_intervals.py [JOBS]
 
-Prints the coverage tables of docs/evaluation.md, and exits with status 1 if a figure is below 93%.
+Prints three tables in full, which docs/measurements/intervals.md sums up, and exits with status 1
+if a figure is below 93%. Each cell is a percentage, with 5 seeds and then with 25.
+
+- Simulated normal rewards, with 500 runs each of 2, 3, 6 and 12 groups. Close groups are one
+  standard error apart, and opposed ones are negatively correlated. "Balance" and "Loss" are the
+  figures of the paper's claims. The first takes opposite ends of two Gini intervals, and the second
+  has the jackknife's standard error, as Nash welfare does. "One run" is a prediction interval.
+- 1,000 simulated searches of `capacity`, with six groups. Each budget has noise of its own, whereas
+  in a real search the budgets share their luck.
+- 1,000 runs from a pool of 1,000 episodes on one cohort, where the pool stands for the truth. With
+  luck removed, the smaller runs have 8 seeds. Sampling error is about 0.7 points.
+
+Student's t covers too seldom where a total depends on rare events, and removing luck can leave
+nothing else: on Synthetic, `whittle` contacts the worst group about once an episode. So the
+intervals of the worst group, of Gini, and of any group with under three contacts an episode allow
+for one more seed that keeps half of a group's usual luck. That share was chosen on this case. It
+lets such an interval narrow at most 10 times at 25 seeds.
 """
 
 import sys

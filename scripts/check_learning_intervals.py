@@ -1,6 +1,8 @@
 """How often the intervals of `learn` cover the truth: python scripts/check_learning_intervals.py
 
-Prints the coverage table of docs/learning.md, and exits with status 1 if a figure is below 93%.
+Prints the table that docs/measurements/intervals.md sums up, and exits with status 1 if a figure is
+below 93%. Each case has 1,800 simulated studies of normal rewards in six groups, whose true shares
+of the gap run from -0.3 to 1.2. A share counts only where it has an interval.
 """
 
 import sys

@@ -1,6 +1,10 @@
 """What removing luck gains, and whether its intervals hold: python scripts/check_luck.py [JOBS]
 
-Prints the table of docs/evaluation.md, and exits with status 1 if a target is missed.
+Prints the table of docs/measurements/intervals.md, and exits with status 1 if a target is missed.
+
+Each row is from 40 runs of 25 seeds on one cohort, and the mean of all 1,000 seeds stands for the
+truth. The intervals are Student's, without the allowance for rare events that check_intervals.py
+describes. The row "All" has the least gain for a mean, and pools the rest.
 """
 
 import sys

@@ -1,8 +1,8 @@
 """Whether the scorecard's intervals hold on real episodes: python scripts/check_scorecard.py [JOBS]
 
 Scores two agents on four settings, again and again on new seeds. The truth is taken from all the
-episodes together. Prints the table of docs/scorecard.md, and exits with status 1 if the interval
-of a mean score covers less than 90% of the time.
+episodes together. Prints the scorecard's figures in docs/measurements/intervals.md, and exits with
+status 1 if the interval of a mean score covers less than 90% of the time.
 """
 
 import os

@@ -1,8 +1,8 @@
 """Compare the six learners: python scripts/compare_learners.py OUT [--jobs JOBS]
 
-Prints the table of docs/learning.md, with 95% intervals over runs. The gap closed is over the last
-30% of episodes. It exits with status 1 if one of our two learners misses a target, or lacks the
-least regret on one of the paper's domains. Repeating the command resumes it.
+Prints the figures of docs/measurements/learning.md, with 95% intervals over runs. The gap closed is
+over the last 30% of episodes. It exits with status 1 if one of our two learners misses a target, or
+lacks the least regret on one of the paper's domains. Repeating the command resumes it.
 """
 
 import sys

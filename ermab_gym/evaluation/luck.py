@@ -1,7 +1,12 @@
 """Removing the luck from episodes' totals, without changing what they are worth on average.
 
 Each episode keeps its surprises, which `solvers.luck` measures and which have mean zero. They are
-subtracted from its totals, and so is whatever else of the totals they predict.
+subtracted from its totals, and so is whatever else of the totals they predict. Each seed's slopes
+come from the other seeds, which keeps the mean unbiased, so an adjusted episode depends a little on
+the rest of its run.
+
+Differences between cohorts remain, and so does an agent's own randomness. Where cohorts differ far
+more than luck does, this gains nothing, and adds noise to single episodes.
 """
 
 from collections.abc import Sequence

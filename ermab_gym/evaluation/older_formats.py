@@ -1,15 +1,20 @@
 """What differs in the folders of earlier releases, whose digests cannot be compared with today's.
 
-| Format | Problem, array or table | Code or another object | A roster's people |
-|---|---|---|---|
-| 1 | `Name` and a hash of its pickle | No fingerprint | |
-| 2 | The same | `Name sha256:DIGEST` | A digest of internal objects |
-| 3 | `Name contents:DIGEST` | `Name fingerprint:DIGEST` | A digest |
+- Format 1 has a problem, an array or a table as `Name` and a hash of its pickle. Code and other
+  objects have no fingerprint.
+- Format 2 adds `Name sha256:DIGEST` for code and other objects. A roster's people are a digest of
+  internal objects.
+- Format 3 has `Name contents:DIGEST` and `Name fingerprint:DIGEST`, and another digest of people.
 
 A difference in form proves nothing either way, so the saved episodes are played again to settle it.
 That also settles whether the user's own agent depended on being given the env's own seed, or on
 keeping its memory between episodes, as it could in formats 1 and 2.
 Training folders hold the same descriptions, so a form is told from its text and not from a version.
+An older training run is checked by measuring its learning curve's first point again. Code among its
+hyperparameters, such as a schedule, is taken to be unchanged, with a notice.
+
+A folder that is played again also has its bounds solved again. If that is for its env's sake, the
+user's own agents in it must be listed that once.
 """
 
 import re

@@ -11,6 +11,7 @@ import pandas as pd
 from ..arrays import Floats
 from ..checks import one_of
 from ..errors import InputError
+from ..reporting.notebook import tables_html
 from ..reporting.run_settings import env_title
 from ..reporting.summary_latex import summary_latex
 from ..tables import PathLike
@@ -24,6 +25,7 @@ from .differences import difference_rows
 from .episode import Episode
 from .luck import FEWEST_SEEDS, TOO_FEW_SEEDS, without_luck
 from .store import BOUNDS, read_episodes, read_settings
+from .summary_table import setting_title, summary_table
 
 _MOST_TRIALS_LISTED = 20
 
@@ -34,10 +36,20 @@ class Results:
     A total weighs step t by the problem's `discount**t`.
 
     Get one from `evaluate` or `load_results`. Printing it shows its notices, each agent's mean
-    reward, and if there are several groups its Gini index and worst group.
+    reward, and if there are several groups its Gini index and worst group. A notebook shows the
+    summary table that `ermab evaluate` prints.
 
     With `remove_luck`, every mean and its interval is of adjusted totals, and columns with `_plain`
-    hold the plain ones. What describes one real run is never adjusted.
+    hold the plain ones. What describes one real run is never adjusted: `worst_group_per_episode`,
+    `outcome_low`, `outcome_high`, `steps()` and counts of actions.
+
+    A sweep adds to each table a column `setting`, and one for each swept argument. A sweep over
+    agents' options adds `base_agent` and `option[NAME]`, which is empty for an agent that was not
+    swept over it.
+
+    The seeds' cohorts may differ in size, groups, budget, horizon and actions. Every seed then
+    counts equally, whatever its size. Groups, reward parts and actions are matched by name. A group
+    or part is averaged over the seeds that have it, and an action has no uses where it is absent.
 
     Args:
         episodes: the episodes, as they were played. Tables keep their order.
@@ -78,10 +90,37 @@ class Results:
     def summary(self) -> pd.DataFrame:
         """Summarise each agent over its seeds.
 
+        An estimate's 95% interval is in the columns that end `_low` and `_high`. The worst group
+        and the Gini index have none if some group is on only one seed. These columns are always
+        there:
+
+        - `mean_reward`, `standard_error`: the mean over `seeds`, and its standard error.
+        - `vs_whittle`: the difference, paired by seed, from the agent labelled `whittle`, or else
+          `stationary-whittle`. It is empty if neither ran. If `hawkins` ran in their place,
+          `vs_hawkins` is the difference from that.
+        - `reward[GROUP]`, `budget_share[GROUP]`: each group's mean reward, and its share of the
+          spending on all seeds together.
+        - `worst_group`, `worst_group_name`: the lowest of the groups' means. It is biased low where
+          groups are level: by about 1.3 standard errors with six independent groups.
+        - `worst_group_per_episode`: the mean of each episode's own worst group, luck included.
+        - `gini`: `Σ|x_i - x_j| / (2·G²·mean x)` over the G groups' means. Near 0 it is biased high.
+        - `nash_welfare`: the geometric mean of the groups' means, weighted by their mean shares of
+          the arms. This and `gini` are empty if a group's mean is negative.
+        - `never_contacted`: the share of arms that rest throughout an episode.
+
+        These are there when they apply:
+
+        - Each part of the reward. On Diabetes, `engagement` counts steps in the programme, and
+          `health` counts steps with A1c below 8.
+        - `uses[ACTION]`: the mean uses in an episode, if actions have costs or names.
+        - `discount`: the problem's discount, or the lowest if the seeds' cohorts differ in it.
+        - `mean_reward_bound`, `worst_group_bound`: the upper bounds, if they were asked for.
+          Columns that end `_below_bound` hold the bound less the score. Those that end `_of_bound`
+          hold the score's share of it, unless the score is below 0 or the bound is not above 0.
+        - `unconverged_solves`, `largest_gap`, `bound_gap`: any solves that did not converge.
+
         Returns:
-            One row an agent, or in a sweep one for each setting and agent. The main columns are
-            `mean_reward`, `gini`, `worst_group` and `vs_whittle`, each with its 95% interval in
-            columns that end `_low` and `_high`. docs/evaluation.md lists them all.
+            One row an agent, or in a sweep one for each setting and agent.
         """
         baseline_label = summaries.baseline_label(self.agents)
         rows = []
@@ -116,7 +155,8 @@ class Results:
             One row for each agent, `group` and `action`: the `action_cost`, its mean `uses` in an
             episode, and its `use_share`, which is the share of steps on which an arm of that group
             has it. The table is empty if the only choice is to rest or to act for one unit, and
-            those two have no names.
+            those two have no names. Resting has a row too. The counts are not discounted, a cost
+            that varies is its mean over seeds, and seeds with no costs or names are left out.
         """
         rows = []
         for trial in self._each_trial():
@@ -160,6 +200,10 @@ class Results:
     def compare(self, a: str, b: str) -> pd.DataFrame:
         """Estimate how much higher each of one agent's figures is than another's, paired by seed.
 
+        Luck is removed wherever the summary removes it. The interval for the worst group allows for
+        the two agents' worst groups being different ones, and that for the Gini index allows for
+        either index's bias. Nash welfare's is from the delta method, and the rest are Student's.
+
         Args:
             a: an agent's label.
             b: the label of the agent whose figures are subtracted.
@@ -196,6 +240,10 @@ class Results:
         label: str | None = None,
     ) -> str:
         """Write the summary as a table for a paper. It needs the `booktabs` package.
+
+        The best estimate is bold whether or not its lead is significant, which `compare` can tell.
+        A column has enough decimal places to show two digits of its median margin. Labels in a
+        script that pdfLaTeX lacks, such as Chinese, need XeLaTeX or LuaLaTeX and a suitable font.
 
         Args:
             metrics: the columns of `summary()` to show. By default they are `mean_reward`, and with
@@ -294,6 +342,15 @@ class Results:
                 columns.append(name)
         table = summary[columns].to_string(index=False)
         return "\n".join([*self.notices, table])
+
+    def _repr_html_(self) -> str:
+        """Show the notices in a notebook, and each setting's summary as the command prints it."""
+        summary = self.summary()
+        parts = [summary]
+        if "setting" in summary:
+            parts = [rows for _, rows in summary.groupby("setting", sort=False)]
+        tables = [summary_table(rows, setting_title(rows, self.settings)) for rows in parts]
+        return tables_html(tables, self.notices)
 
 
 def load_results(folder: PathLike) -> Results:

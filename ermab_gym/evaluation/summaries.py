@@ -1,4 +1,4 @@
-"""The rows of the tables in `Results`. docs/evaluation.md says what each column means."""
+"""The rows of the tables in `Results`, whose methods say what each column means."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple

@@ -1,4 +1,10 @@
-"""Where episodes run: in this process, on local workers, or on a Dask cluster."""
+"""Where episodes run: in this process, on local workers, or on a Dask cluster.
+
+Local workers divide the cores' threads among them. On a cluster, a lost worker's episodes are
+played again elsewhere, and if none is left the run waits for one. Results are saved by this
+process, so a lost scheduler stops the run with its finished episodes kept. Workers move to this
+process's current folder if they have it.
+"""
 
 import logging
 import os

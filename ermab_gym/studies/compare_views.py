@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from ..evaluation.added_agents import AGENT_SWEEP
 from ..evaluation.agent_sweep import swept_options
 from ..evaluation.results import Results
+from ..evaluation.summary_table import setting_title, summary_table
 from ..reporting import wording
 from ..reporting.actions import action_shares, actions_figure, actions_table
 from ..reporting.comparison import comparison_figure, reward_figure, sweep_figure
@@ -17,7 +18,7 @@ from ..reporting.report import Report
 from ..reporting.run_settings import RunSettings, describe_run, env_title, step_unit
 from ..reporting.tables import Table, decimals, has_one_group, number, shows_gini, totals_suffix
 from .outputs import MakeFigure, MakeTable, StudyOutputs
-from .summary_tables import bounds_table, groups_table, ranges_table, summary_table
+from .summary_tables import bounds_table, groups_table, ranges_table
 
 
 def comparison_tables(results: Results) -> list[Table]:
@@ -31,20 +32,17 @@ def comparison_tables(results: Results) -> list[Table]:
         several, and who gets which action if those have costs or names.
     """
     run = results.settings
-    n_seeds = len(run["seeds"])
-    noun = "seeds" if n_seeds > 1 else "seed"
-    title = f"{env_title(run)}, {n_seeds} {noun}"
     summary = results.summary()
     groups = results.groups()
     actions = results.actions()
     with_ranges = "uncertainty" in run
     if "setting" not in summary:
-        return _setting_tables(summary, groups, actions, title, with_ranges)
+        return _setting_tables(summary, groups, actions, setting_title(summary, run), with_ranges)
     tables = []
     for setting, its_summary in summary.groupby("setting", sort=False):
         its_groups = groups[groups["setting"] == setting]
         its_actions = actions if actions.empty else actions[actions["setting"] == setting]
-        its_title = f"{title}, {setting}"
+        its_title = setting_title(its_summary, run)
         tables += _setting_tables(its_summary, its_groups, its_actions, its_title, with_ranges)
     return tables
 

@@ -19,6 +19,7 @@ from ..evaluation.metrics import Interval, worst_group_interval
 from ..evaluation.results import unconverged_notices
 from ..evaluation.summaries import Row
 from ..reporting.learning import Measure, regret_figure
+from ..reporting.notebook import tables_html
 from ..tables import PathLike
 from ..worlds.drift import drift_notices
 from .learning_views import learning_latex, learning_table
@@ -97,6 +98,13 @@ class LearningResults:
 
     Get one from `learn` or `load_learning`. Printing it shows its notices and its summary. Each
     estimate has a 95% interval over runs, in the columns that end in `_low` and `_high`.
+
+    An interval is for one episode at a time, and one run gives none. Regret has Student's paired
+    interval. A share of the gap has Fieller's, which is empty if the runs cannot rule out a gap of
+    0. The worst group's allow for each group that may be the worst, so are wide with few runs.
+
+    A total is discounted if the problem is. In a hidden world it is the total that is expected
+    under the true rates, given what was seen.
 
     Args:
         runs: every agent's and every reference's run, for each of some seeds.
@@ -182,6 +190,14 @@ class LearningResults:
     def curve(self, references: bool = False) -> pd.DataFrame:
         """Tabulate the learning and regret curves.
 
+        Regret is the reference's reward less the agent's. For the worst group, each group's rewards
+        are summed over episodes before the lowest is taken. The lowest of one episode's noisy means
+        is biased low, and a sum of those would pile up the bias.
+
+        The gap closed is `(agent - random) / (reference - random)`, of means over runs. It is empty
+        unless the reference leads `random` by two standard errors of luck, both in the episodes
+        measured and over all of them.
+
         Args:
             references: whether to add the references' rows, as in "whittle (reference)".
 
@@ -189,8 +205,7 @@ class LearningResults:
             A row for each `agent` and `episode`, from 1. `mean_reward` and `worst_group` are that
             episode's, and the worst group is the one with the lowest mean over runs. `regret` and
             `worst_group_regret` are of the totals up to that episode. `gap_closed` and
-            `worst_group_gap_closed` are 0 at `random` and 1 at the reference, and are empty where
-            the reference is not clearly ahead.
+            `worst_group_gap_closed` are 0 at `random` and 1 at the reference.
         """
         rows = self._curve[self._curve["agent"].isin(self._labels(references))]
         return rows.reset_index(drop=True)
@@ -260,6 +275,10 @@ class LearningResults:
         table = learning_table(self)
         text = pd.DataFrame(table.rows, columns=list(table.header)).to_string(index=False)
         return "\n".join([*self.notices, table.title, text, *table.notes])
+
+    def _repr_html_(self) -> str:
+        """Show the notices in a notebook, and the summary as the command prints it."""
+        return tables_html([learning_table(self)], self.notices)
 
     def _labels(self, references: bool) -> list[str]:
         return self.agents + self.references.labels if references else self.agents

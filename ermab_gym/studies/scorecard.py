@@ -37,7 +37,18 @@ def scorecard(
     """Score agents on a fixed list of settings, from `random` at 0 to the bound at 100.
 
     A setting that an agent refuses or fails on is left empty, with the reason, and the others go
-    on. `random` and the bounds are kept in the user's cache folder, or in `ERMAB_CACHE_DIR`.
+    on. One failed episode empties it, and repeating the call tries it again. The reason starts with
+    one of these:
+
+    - "Refused": the agent raised `InputError`, which is how to decline a setting.
+    - "Broke a rule": its action was malformed, over the budget, short of an exact one, or on a
+      forbidden arm. This also gives a notice.
+    - "Crashed": it raised anything else. This also gives a notice.
+
+    `random`'s episodes and the bounds are cached, until ermab-gym's code or NumPy's version
+    changes. The cache is safe to delete, and a run goes on if it cannot be written. Its folder is
+    `ERMAB_CACHE_DIR` if that is set. Otherwise it is `ermab-gym` in `XDG_CACHE_HOME` or `~/.cache`
+    on Linux, in `~/Library/Caches` on macOS, and in `LOCALAPPDATA` on Windows.
 
     Args:
         agents: the agents, in any form that `evaluate` takes. "all" stands for `agent_names()`.

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from ..evaluation.metrics import Interval
 from ..reporting.markdown import markdown_table
+from ..reporting.notebook import tables_html
 from ..reporting.scores import score_figure
 from . import scorecard_views as views
 from .scorecard_scale import Scale
@@ -17,6 +18,8 @@ from .scorecard_scores import NO_SCORE, Totals, mean_of_intervals, mean_score, w
 from .scorecard_settings import Entry
 
 _NO_GAP = "No scale: random reached the bound on these seeds, by chance. Use more seeds."
+# With more agents, a column for each is too wide to read, so a notebook shows the leaderboard.
+_MOST_AGENTS_BY_SETTING = 4
 
 # What an agent earned on each setting, or the reason why it could not play, by the setting's label.
 Outcomes = Mapping[str, Totals | str]
@@ -39,7 +42,17 @@ class Edition(NamedTuple):
 class Scorecard:
     """Agents' scores, on which 0 is `random` and 100 is the bound. Get one from `scorecard`.
 
-    Printing it shows the leaderboard, and why any setting was left empty.
+    Printing it shows the leaderboard, and why any setting was left empty. A notebook shows the
+    table that `ermab scorecard` prints.
+
+    A score is `100 * (agent - random) / (bound - random)`, in total reward per arm with luck
+    removed. The worst group's score does the same for the lowest of the groups' means, against the
+    leximin bound, and with one group it equals the score.
+
+    `random` plays the agent's seeds, and its error counts in every interval. All settings share
+    those seeds, so the interval of a score or a mean score is a jackknife that leaves out one seed
+    of them all. The worst group's joins the two agents' own intervals. That of its mean averages
+    their ends, and is wider than it need be.
 
     Args:
         edition: the attribute of that name.
@@ -129,6 +142,16 @@ class Scorecard:
         board = views.leaderboard_table(self)
         text = pd.DataFrame(board.rows, columns=list(board.header)).to_string(index=False)
         return "\n".join([views.title(self.edition), text, *board.notes, *views.reasons(self)])
+
+    def _repr_html_(self) -> str:
+        """Show in a notebook why any setting is empty, and the table that the command prints."""
+        if len(self._totals) <= _MOST_AGENTS_BY_SETTING:
+            sentences = views.mean_sentences(self)
+            table = views.scores_table(self)
+        else:
+            sentences = []
+            table = views.leaderboard_table(self)
+        return tables_html([table], [*sentences, *views.reasons(self)])
 
     def _row(self, entry: Entry, agent: str) -> dict[str, object]:
         env = entry.label

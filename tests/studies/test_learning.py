@@ -380,11 +380,11 @@ def test_a_killed_command_resumes_to_the_same_runs(ermab, no_figures):
 
 
 def test_the_docs_agent_gets_its_figure_and_table_from_one_command(ermab):
-    page = (ROOT / "docs/learning.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/agents/learning.md").read_text(encoding="utf-8")
     source = re.search(r"```python\n(.*?)```", page, re.DOTALL)[1]
     assert len([line for line in source.splitlines() if line]) <= 20
     Path("my_learner.py").write_text(source)
-    words = re.search(r"```sh\nermab (.*?)\n", page)[1].split()
+    words = re.search(r"```console\n\$ ermab (.*?)\n", page)[1].split()
     output = ermab(*words, "--episodes=6", "--runs=3", "--first-seed=7", "--set=horizon=5")
     assert "3 runs of 6 episodes" in output
     assert "Notice" not in output
