@@ -101,7 +101,8 @@ class LearningResults:
 
     An interval is for one episode at a time, and one run gives none. Regret has Student's paired
     interval. A share of the gap has Fieller's, which is empty if the runs cannot rule out a gap of
-    0. The worst group's allow for each group that may be the worst, so are wide with few runs.
+    zero. The worst group's intervals allow for each group that may be the worst, so they are wide
+    with few runs.
 
     A total is discounted if the problem is. In a hidden world it is the total that is expected
     under the true rates, given what was seen.
