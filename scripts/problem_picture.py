@@ -117,8 +117,10 @@ def problem_picture() -> Figure:
     """Draw one arm, one episode, and what two policies do for each group."""
     problem = patients()
     figure = Figure(figsize=(8, 5.6))
-    top, bottom = figure.subfigures(2, 1, height_ratios=(3, 2.2), hspace=0.06)
-    left, right = top.subfigures(1, 2, width_ratios=(2, 3))
+    grid = figure.add_gridspec(2, 2, height_ratios=(3, 2.2), width_ratios=(2, 3))
+    left = figure.add_subfigure(grid[0, 0])
+    right = figure.add_subfigure(grid[0, 1])
+    bottom = figure.add_subfigure(grid[1, :])
     _draw_arm(left.subplots())
     _draw_episode(right.subplots(), problem)
     _draw_outcomes(bottom.subplots(), problem)
