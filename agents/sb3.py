@@ -49,11 +49,16 @@ class _TrainingSteps(NamedTuple):
 class SB3Agent(PolicyAgent):
     """A trained model as an agent, with its recurrent state and action masks if it has them.
 
+    It plays as a `PolicyAgent` does. The `VecNormalize` and `VecFrameStack` of the model's own env
+    are followed. A model from disk has no env, so pass its `normalize`. A `NormalizeObservation`
+    among the wrappers needs its `obs_rms` from training, and `update_running_mean = False`.
+
     Args:
         model: any model of SB3 or sb3-contrib, or another object with its `predict`,
             `observation_space` and `action_space`.
         wrappers: what the training env was wrapped in, innermost first: wrapper classes, or
             functions from env to env. By default, whichever of ours fit the model's spaces.
+            If the training env had others that matter, name them all.
         normalize: the `VecNormalize` from training, a function of the observation, or False for
             none. By default it is the one in the model's own env, if the model still has that.
         deterministic: whether to take the most likely action, and not a sample. By default it is

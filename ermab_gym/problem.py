@@ -10,6 +10,7 @@ from typing import Any, Self, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
+from . import problem_html
 from .arms import ArmModels
 from .arrays import Bools, Choices, Floats, Ints, frozen
 from .checks import MAX_ARMS, MAX_HORIZON, index_array, require_memory, whole_number
@@ -538,6 +539,26 @@ class Problem:
         if self.exact_budget:
             text += ", exact_budget=True"
         return f"Problem({text})"
+
+    def _repr_html_(self) -> str:
+        """Summarise the problem for a notebook."""
+        exactly = "exactly " if self.exact_budget else ""
+        facts = [
+            f"arms {self.n_arms:,} ({len(self.models):,} distinct)",
+            f"groups {self.n_groups:,}",
+            f"states {self.n_states:,}",
+            f"budget {exactly}{self.budget:,}",
+            f"horizon {self.horizon:,}",
+        ]
+        if self.discount != 1:
+            facts.append(f"discount {self.discount:g}")
+        tables = [
+            problem_html.groups_table(self.group_names, self.group_sizes),
+            problem_html.states_table(self.state_names, self.models),
+        ]
+        if self.declares_actions:
+            tables.append(problem_html.actions_table(self.action_names, self.costs))
+        return problem_html.summary_html(" · ".join(facts), tables)
 
 
 def _equal(first: Any, second: Any) -> bool:

@@ -1,6 +1,7 @@
-"""Run docs/libraries.md against the real packages: python scripts/check_libraries.py [SECTION ...]
+"""Run the examples for other RL libraries: python scripts/check_libraries.py [SECTION ...]
 
-Each section runs in its own process and temporary folder. A missing package is a failure.
+They are those of docs/agents/libraries.md. Each section runs against the real packages, in its own
+process and temporary folder. A missing package is a failure.
 """
 
 import os
@@ -12,7 +13,7 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
-PAGE = Path(__file__).resolve().parents[1] / "docs" / "libraries.md"
+PAGE = Path(__file__).resolve().parents[1] / "docs" / "agents" / "libraries.md"
 SECTION_START = re.compile(r"^## ", re.MULTILINE)
 CODE_BLOCK = re.compile(r"```(\w*)\n(.*?)```", re.DOTALL)
 

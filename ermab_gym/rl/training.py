@@ -57,8 +57,28 @@ def train(
 ) -> Path:
     """Train a policy into a folder, which then serves as an agent.
 
-    The folder gets `policy.json`, `model.zip` and a learning curve. The same call resumes an
-    interrupted run from its last checkpoint, and leaves a finished one as it is.
+    The folder holds:
+
+    - `policy.json`: the settings, the wrappers and the format's version.
+    - `model.zip`: the weights and the reward normalisation. Loading it can run code.
+    - `learning_curve.csv`, `.png` and `.pdf`: the objective at each checkpoint, beside `random`
+      and planners that suit the problem. It is scored as by `evaluate`, whatever `gamma` is, on 20
+      seeds of its own, or 5 for a horizon above 200.
+
+    A checkpoint is saved about every twentieth of the run, and on Ctrl-C. The same call resumes
+    from it, and leaves a finished run as it is. A resumed run differs from an unbroken one, because
+    it meets new episodes and SAC's replay buffer starts empty.
+
+    Training draws env seeds from 2**31 up, which `evaluate` refuses. It uses one cohort, drawn from
+    such a seed unless `env_kwargs` has a `cohort_seed`.
+
+    By default `gamma` is the problem's discount, if that is below 1. Otherwise it is 0.9 for SAC.
+    For PPO and A2C it is 1, or 0.99 for a horizon above 200, where the return would tell mostly of
+    the number of steps left. With "maximin" or "nash", a `gamma` below 1 rewards fairness at every
+    point of the episode, which is a lower bound on the welfare of the discounted totals.
+
+    With "ppo" and "priority", a priority is a part that all groups share for a state plus a smaller
+    part of the group's own, so that groups learn from each other.
 
     Args:
         env: an env id, a `Problem`, or a function that makes one.
@@ -71,12 +91,12 @@ def train(
             worst group's reward, and "nash" is Nash welfare.
         encoding: how the policy sees and acts. "priority" ranks each group and state, and "split"
             divides the budget across groups. Both see counts, and so carry over to any number of
-            arms. "scores" sees and ranks each arm. "raw" uses the env's own spaces. With
-            other costs than 0 and 1, each action is ranked too, and "split" is refused.
+            arms. "scores" sees and ranks each arm. "raw" uses the env's own spaces, and SAC
+            cannot use it. With other costs than 0 and 1, each action is ranked too, and "split" is
+            refused.
         env_kwargs: arguments of the env, such as `{"budget": 10}`.
-        hyperparameters: arguments of the SB3 algorithm, in place of our defaults. By default
-            `gamma` is the problem's discount if that is below 1. Otherwise it is at most 0.99 for
-            a horizon above 200.
+        hyperparameters: arguments of the SB3 algorithm, in place of the defaults in
+            `ermab_gym/rl/recipes.py`.
         progress: whether to show a progress bar.
 
     Returns:

@@ -1,6 +1,11 @@
 """Other encodings of the env's actions, observations and rewards. They compose in any order.
 
 Each builds on the layers beneath it, such as a delay or a cost, or gives a notice that it cannot.
+A layer is a wrapper, single or vector, or a subclass of the env. One that changes or repeats
+actions, or ends the episode, does so as usual. One that only watches, as `Monitor` does, records
+the reward at its own place in the stack.
+
+Every wrapper counts the rewards of the actions that the env really took, and none discounts.
 
 Shapes are written with N for the number of arms, G for groups, S for states and A for actions.
 

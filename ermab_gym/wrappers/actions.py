@@ -210,7 +210,7 @@ class ScoreAction(ActionEncoding):
     """The action is (N,), a score for each arm. The `budget` highest arms are acted on.
 
     With other costs than 0 and 1 it is (N·A,), a score for each arm and action, at index
-    `arm * A + action`. The scores are then used as `PriorityAction` uses its priorities.
+    `arm * A + action`. Either way, the scores are used as `PriorityAction` uses its priorities.
 
     Args:
         env: an ERMAB env that has no action wrapper yet.
@@ -231,7 +231,9 @@ class PriorityAction(ActionEncoding):
     """The action is (G·S,), a priority for each group and state, at index `group * S + state`.
 
     Each arm takes the priority of its group and state, and the `budget` highest are acted on. The
-    action's size does not depend on the number of arms.
+    action's size does not depend on the number of arms. Priorities run from -1 to 1. Ties are
+    common, because SB3 clips actions, and they break at random. The whole budget is spent, so a
+    policy that must learn to save needs the env's raw action.
 
     With other costs than 0 and 1 it is (G·S·A,), at index `(group * S + state) * A + action`. Every
     arm starts out resting. The arms are then offered the other actions, highest priority first:
@@ -239,6 +241,16 @@ class PriorityAction(ActionEncoding):
     - An action whose priority is below that of resting, in that group and state, is not offered.
     - An arm that has an action already takes only a dearer one, and pays the difference.
     - An offer that the rest of the budget cannot pay for is passed over.
+
+    That never overspends, and can leave budget unspent. For resting, a call and a dearer visit, the
+    priorities (0, 1, -1) only call, and (0, 1, 0.5) call everyone and then turn calls into visits.
+    If the env's problem is replaced, new costs are followed, but a change to or from 0 and 1 is
+    refused.
+
+    Arms are ranked by the states that the layers beneath show, which may be late, masked or noisy.
+    An arm that the env forbids is never chosen. If those layers show something other than states,
+    the true states are used, with a notice unless nothing was hidden. So to hide states from a
+    policy altogether, put your layer beneath this wrapper.
 
     Args:
         env: an ERMAB env that has no action wrapper yet.
@@ -265,6 +277,8 @@ class BudgetSplitAction(ActionEncoding):
     A group's share is proportional to (action + 1) times its number of allowed arms, and is at
     most that number. Within each group, the arms with the highest Whittle indices are acted on.
     Under rules, or with rewards by action and no exact budget, an index below 0 is not acted on.
+
+    Entries run from -1 to 1. The layers beneath are treated as by `PriorityAction`.
 
     Args:
         env: an ERMAB env that has no action wrapper yet.

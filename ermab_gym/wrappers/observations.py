@@ -119,7 +119,12 @@ class CountObservation(ObservationEncoding):
     """The observation is (G·S + 1 + G,), whatever the number of arms.
 
     It holds the share of each group in each state, at index `group * S + state`. Then come the
-    share of the horizon that is left, and each group's reward so far.
+    share of the horizon that is left, and each group's reward so far. Every entry is between 0 and
+    1. Do not standardise them: that magnifies noise in rare states, and slows learning on Diabetes.
+
+    If a layer beneath delays, masks or adds noise to the states, this encodes the states and the
+    step that it shows, and adds up the reward so far from those. If the layer shows something
+    other than states, the true states are used, and a notice names it.
 
     Args:
         env: an ERMAB env, with or without other wrappers.
@@ -139,7 +144,7 @@ class ArmFeatureObservation(ObservationEncoding):
 
     For each arm in turn it holds the state and the group, both one-hot, and that state's reward for
     resting, scaled to lie between 0 and 1. Then come the share of the horizon that is left, and
-    each group's reward so far.
+    each group's reward so far. The layers beneath are treated as by `CountObservation`.
 
     Args:
         env: an ERMAB env, with or without other wrappers.

@@ -166,6 +166,14 @@ class WelfareReward(RewardEncoding):
 class MaximinReward(WelfareReward):
     """Pays the rise in the worst group's total. An episode's rewards add up to that total.
 
+    If a layer beneath is a function of the reward, as a `RewardWrapper` or `NormalizeReward` is,
+    that function is applied to this reward too. If it changes the reward in its own `step`, or at
+    random, the difference is passed on as a cost, which every group bears in full.
+
+    So a scale inside a layer's own `step` looks like a cost. It is recognised after four different
+    rewards, with a notice, but only if it is constant and has no varying cost beside it. Write a
+    scale or a discount as a layer above this one.
+
     Args:
         env: an ERMAB env, with or without other wrappers.
     """
@@ -175,6 +183,9 @@ class MaximinReward(WelfareReward):
 
 class NashReward(WelfareReward):
     """Pays the rise in Nash welfare, the geometric mean of the groups' totals weighted by size.
+
+    An episode's rewards add up to its welfare. The layers beneath are treated as by
+    `MaximinReward`.
 
     Args:
         env: an ERMAB env, with or without other wrappers.
@@ -195,6 +206,9 @@ class NashReward(WelfareReward):
 
 class GroupVectorReward(RewardEncoding):
     """Pays a (G,) vector of each group's mean reward, as MO-Gymnasium's envs do.
+
+    The layers beneath are treated as by `MaximinReward`, for each group. Of our wrappers, this one
+    alone fails Gymnasium's and SB3's `check_env`, which expect one number as the reward.
 
     Args:
         env: an ERMAB env, with or without other wrappers.

@@ -28,8 +28,12 @@ class VectorWrappers(WrapperBundle):
 
     For example: `VectorWrappers(gym.make_vec(env_id, 50), CountObservation, PriorityAction)`.
 
-    Ours work on the whole batch at once. With any other wrapper, or a subclass of ours that is
-    written for one env, each copy is played as a wrapped single env, which is slower.
+    Ours work on the whole batch at once, and draw all copies' ties from the first copy's seed.
+    Apart from those draws, a batch equals single envs.
+
+    With any other wrapper, or a subclass of ours that is written for one env, each copy is played
+    as a wrapped single env, at about the speed of `SyncVectorEnv`. Vector wrappers must then go
+    above this one.
 
     Args:
         env: an ERMAB vector env from `gym.make_vec`, with or without vector wrappers.
