@@ -11,9 +11,6 @@ from ..studies.scorecard_settings import SEEDS
 from .options import AGENTS_HELP, Jobs, Out, Scheduler
 from .showing import show
 
-# With more agents, a column for each is too wide to read, so the leaderboard is shown.
-_MOST_AGENTS_BY_SETTING = 4
-
 
 def scorecard(
     agents: Annotated[
@@ -35,12 +32,7 @@ def scorecard(
     card = ermab_gym.scorecard(
         agents, seeds, envs=envs, out=folder, jobs=jobs, scheduler=scheduler, progress=True
     )
-    if len(card.summary()) <= _MOST_AGENTS_BY_SETTING:
-        answer = views.mean_sentences(card)
-        table = views.scores_table(card)
-    else:
-        answer = []
-        table = views.leaderboard_table(card)
+    answer, table = views.overview(card)
     show(
         answer=answer,
         tables=[table],

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ..evaluation.summary_table import summary_table
 from ..reporting.comparison import sweep_figure
 from ..reporting.curves import frontier_figure
 from ..reporting.run_settings import env_title
@@ -22,7 +23,6 @@ from ..reporting.tables import (
     with_margins,
 )
 from .outputs import MakeFigure, MakeTable, StudyOutputs
-from .summary_tables import summary_table
 
 if TYPE_CHECKING:  # The study imports this module, to save its folder.
     from .frontier import Frontier

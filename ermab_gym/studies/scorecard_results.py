@@ -18,8 +18,6 @@ from .scorecard_scores import NO_SCORE, Totals, mean_of_intervals, mean_score, w
 from .scorecard_settings import Entry
 
 _NO_GAP = "No scale: random reached the bound on these seeds, by chance. Use more seeds."
-# With more agents, a column for each is too wide to read, so a notebook shows the leaderboard.
-_MOST_AGENTS_BY_SETTING = 4
 
 # What an agent earned on each setting, or the reason why it could not play, by the setting's label.
 Outcomes = Mapping[str, Totals | str]
@@ -145,12 +143,7 @@ class Scorecard:
 
     def _repr_html_(self) -> str:
         """Show in a notebook why any setting is empty, and the table that the command prints."""
-        if len(self._totals) <= _MOST_AGENTS_BY_SETTING:
-            sentences = views.mean_sentences(self)
-            table = views.scores_table(self)
-        else:
-            sentences = []
-            table = views.leaderboard_table(self)
+        sentences, table = views.overview(self)
         return tables_html([table], [*sentences, *views.reasons(self)])
 
     def _row(self, entry: Entry, agent: str) -> dict[str, object]:

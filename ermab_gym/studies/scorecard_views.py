@@ -15,6 +15,8 @@ from .referee import BROKE_A_RULE, CRASHED
 if TYPE_CHECKING:  # It imports this module, to show itself.
     from .scorecard_results import Edition, Scorecard
 
+# With more agents, a column for each is too wide to read, so the leaderboard is shown.
+_MOST_AGENTS_BY_SETTING = 4
 _PLACES = 1
 # With more agents, the table of settings has no room for their worst groups.
 _MOST_AGENTS_IN_FULL = 2
@@ -38,6 +40,13 @@ def title(edition: Edition) -> str:
     """Name the list and the seeds of `edition`, without which a score cannot be compared."""
     seeds = "1 seed" if edition.n_seeds == 1 else f"{edition.n_seeds} seeds"
     return f"ermab-gym scorecard, version {edition.version}, {seeds}"
+
+
+def overview(card: Scorecard) -> tuple[list[str], Table]:
+    """Return the opening sentences and the one table that a terminal or a notebook shows."""
+    if len(card.summary()) <= _MOST_AGENTS_BY_SETTING:
+        return mean_sentences(card), scores_table(card)
+    return [], leaderboard_table(card)
 
 
 def mean_sentences(card: Scorecard) -> list[str]:

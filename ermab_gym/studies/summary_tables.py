@@ -2,7 +2,6 @@
 
 import pandas as pd
 
-from ..evaluation.summary_table import summary_table as summary_table
 from ..reporting.tables import (
     Table,
     decimals,
