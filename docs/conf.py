@@ -19,7 +19,6 @@ extensions = [
 ]
 myst_enable_extensions = ["colon_fence", "deflist"]
 myst_heading_anchors = 3
-smartquotes = False  # It would turn a flag's two hyphens into a dash.
 
 default_role = "code"
 autodoc_member_order = "bysource"

@@ -18,12 +18,16 @@ def commands_page() -> str:
 
 
 def cell(text: str) -> str:
-    """Make plain text safe for a table's cell. What is in backticks stays code."""
-    parts = re.split(r"(`[^`]*`)", " ".join(text.split()))
-    escaped = [
-        part if part.startswith("`") else re.sub(r"([*_<\[{])", r"\\\1", part) for part in parts
-    ]
-    return "".join(escaped).replace("|", r"\|")
+    """Make plain text safe for a table's cell. Flags, and what is in backticks, are code."""
+    pieces = re.split(r"(`[^`]*`)", " ".join(text.split()))
+    return "".join(_as_markdown(piece) for piece in pieces).replace("|", r"\|")
+
+
+def _as_markdown(piece: str) -> str:
+    if piece.startswith("`"):
+        return piece
+    escaped = re.sub(r"([*_<\[{])", r"\\\1", piece)
+    return re.sub(r"--[a-z][a-z-]*", r"`\g<0>`", escaped)
 
 
 def _section(name: str, command: Any) -> str:
