@@ -1,5 +1,6 @@
 """Doing one task at a time in a process of its own, which outlives any tab and can be stopped."""
 
+import importlib
 import multiprocessing
 import os
 import signal
@@ -158,6 +159,7 @@ class Worker:
 def _do_tasks(connection: Connection) -> None:
     """Do each task that arrives, until the page's process has gone."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The page's process hears Ctrl-C, and stops us.
+    importlib.import_module(f"{__package__}.tasks")  # The first task need not wait for that.
     with suppress(EOFError, OSError):
         while True:
             task = connection.recv()
