@@ -5,6 +5,7 @@ out. Its pictures are copies of files that its code writes, under the same relat
 becomes a cell that shows the reader's own file.
 """
 
+import posixpath
 import re
 from pathlib import Path, PurePosixPath
 
@@ -17,7 +18,7 @@ _KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
 
 _FENCED_BLOCK = re.compile(r"(^```.*?^```$)", re.MULTILINE | re.DOTALL)
 _PICTURE = re.compile(r"^!\[[^\]]*\]\(([^)]+)\)$", re.MULTILINE)
-_RELATIVE_LINK = re.compile(r"\[([^\]]+)\]\((?!https?://)[^)]*\)")
+_RELATIVE_LINK = re.compile(r"\[([^\]]+)\]\((?!https?://)([^)#]*)[^)]*\)")
 _SHORTENED_ROLE = re.compile(r"\{[\w:]+\}`~[\w.]*\.(\w+)`")
 _ROLE = re.compile(r"\{[\w:]+\}(`[^`]+`)")
 _SHOW_PICTURE = r"""```python
@@ -44,11 +45,16 @@ def as_notebook(text: str) -> NotebookNode:
 
 
 def _standing_alone(prose: str) -> str:
-    """Rewrite what works only on the site. A link to another page keeps its words."""
+    """Rewrite what works only on the site. A link becomes its words and the page's path."""
     prose = _PICTURE.sub(_SHOW_PICTURE, prose)
-    prose = _RELATIVE_LINK.sub(r"\1", prose)
+    prose = _RELATIVE_LINK.sub(_with_path, prose)
     prose = _SHORTENED_ROLE.sub(r"`\1`", prose)
     return _ROLE.sub(r"\1", prose)
+
+
+def _with_path(link: re.Match[str]) -> str:
+    path = posixpath.normpath(f"docs/{_FOLDER}/{link[2]}")
+    return f"{link[1]} (`{path}`)"
 
 
 def with_download(app: Sphinx, page: str, text: str) -> str:

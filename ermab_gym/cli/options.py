@@ -13,7 +13,7 @@ RULES_PANEL = "The programme's rules"
 READING_PANEL = "Reading the files"
 RUNNING_PANEL = "Running"
 
-ENV_HELP = f"An env id from `ermab list`. Default: {DEFAULT_ENV}."
+ENV_HELP = f"An env id from `ermab list`, or module:function for your own. Default: {DEFAULT_ENV}."
 AGENTS_HELP = (
     "The agents to compare: each a name, name:option=value, module:Class or a policy's folder."
 )

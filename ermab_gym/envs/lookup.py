@@ -4,6 +4,7 @@ Planners and bounds see only a `Problem`. So whatever else was registered with a
 around an env, is either honoured or refused here, and never silently dropped.
 """
 
+import os
 from dataclasses import dataclass
 from importlib import import_module
 from types import ModuleType
@@ -13,6 +14,7 @@ import gymnasium as gym
 from gymnasium.envs.registration import EnvSpec
 
 from ..errors import InputError, unknown_name_error
+from ..findings import Fix
 from ..problem import Problem
 from .env import ERMABEnv
 from .registration import ENTRY_POINT, ENV_OPTIONS, Domain, DomainWithWorlds, full_id
@@ -72,6 +74,13 @@ def lookup(name: str) -> NamedDomain:
         found = getattr(module, env_id, None)
         if callable(found) or isinstance(found, Problem):
             return NamedDomain(name, found, {})
+        if os.path.isfile(name):
+            fix = Fix("env_kwargs", [{"model_file": name}])
+            raise InputError(
+                f"{name} is a file, and not an env id. To play a model file, name "
+                f"{full_id('Custom')} with {fix}.",
+                fixes=[fix],
+            )
         raise unknown_name_error("env id", env_id, env_ids())
 
     spec = gym.registry[env_id]

@@ -9,7 +9,7 @@ import gymnasium as gym
 
 from .. import domains
 from ..checks import known_arguments, one_of
-from ..errors import InputError
+from ..errors import ArgumentError, InputError
 from ..problem import Problem
 from ..worlds import harder
 from ..worlds.drift import notify_of_drift
@@ -167,6 +167,11 @@ def make_base(domain: Domain, arguments: Mapping[str, Any]) -> tuple[Problem, di
 
     owner = domain if isinstance(domain, str) else "env"
     shared_arguments = (*_FIELD_ARGUMENTS, *WORLD_ARGUMENTS, *ENV_OPTIONS)
+    if domain == "Custom" and "problem" in own_arguments:
+        raise ArgumentError(
+            "Custom takes arrays or a model_file. For a Problem, use ERMABEnv(problem) from "
+            "ermab_gym.envs."
+        )
     known_arguments(owner, function, own_arguments, also=shared_arguments)
     problem = function(**own_arguments)
     if not isinstance(problem, Problem):

@@ -30,7 +30,8 @@ _TOO_NARROW = (
 )
 _NEVER_OBSERVES = (
     "Agent {agent} has a method observe, which is not called here: each episode starts afresh, "
-    "with the true rates. To have it learn across episodes, use ermab_gym.learn or `ermab learn`."
+    "with the true rates. To have it learn across episodes, use ermab_gym.learn or `ermab learn`. "
+    "To have it learn within an episode, count the moves in act."
 )
 
 

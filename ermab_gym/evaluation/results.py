@@ -14,6 +14,8 @@ from ..errors import InputError
 from ..reporting.notebook import tables_html
 from ..reporting.run_settings import env_title
 from ..reporting.summary_latex import summary_latex
+from ..reporting.summary_tables import groups_table
+from ..reporting.tables import has_one_group
 from ..tables import PathLike
 from ..worlds.drift import drift_notices
 from . import learning_store, summaries
@@ -344,12 +346,14 @@ class Results:
         return "\n".join([*self.notices, table])
 
     def _repr_html_(self) -> str:
-        """Show the notices in a notebook, and each setting's summary as the command prints it."""
+        """Show in a notebook the notices, each setting's summary, and a lone setting's groups."""
         summary = self.summary()
         parts = [summary]
         if "setting" in summary:
             parts = [rows for _, rows in summary.groupby("setting", sort=False)]
         tables = [summary_table(rows, setting_title(rows, self.settings)) for rows in parts]
+        if len(parts) == 1 and not has_one_group(summary):
+            tables.append(groups_table(self.groups()))
         return tables_html(tables, self.notices)
 
 

@@ -116,8 +116,12 @@ def frontier_figure(curve: pd.DataFrame, summary: pd.DataFrame, title: str) -> F
     bottom = min(means[-1], summary["mean_reward"].min())
     outline_x = [left, *floors, floors[-1]]
     outline_y = [means[0], *means, bottom]
-    lines = axes.plot(outline_x, outline_y, color="black", linewidth=1.4, zorder=1)
-    legend["best possible"] = lines[0]
+    # The true curve is concave, so between two solved points it may lie above the straight line.
+    solved = list(range(1, len(floors) + 1))
+    lines = axes.plot(
+        outline_x, outline_y, ".-", markevery=solved, color="black", linewidth=1.4, zorder=1
+    )
+    legend["best possible, at each dot"] = lines[0]
     axes.fill_between(outline_x, outline_y, bottom, color="#F1F1F1", zorder=0)
     axes.set(
         xlabel=MEASURE_NAMES["worst_group"],

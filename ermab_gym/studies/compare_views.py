@@ -16,9 +16,9 @@ from ..reporting.option_sweep import option_figure
 from ..reporting.over_time import steps_figure
 from ..reporting.report import Report
 from ..reporting.run_settings import RunSettings, describe_run, env_title, step_unit
+from ..reporting.summary_tables import bounds_table, groups_table, ranges_table
 from ..reporting.tables import Table, decimals, has_one_group, number, shows_gini, totals_suffix
 from .outputs import MakeFigure, MakeTable, StudyOutputs
-from .summary_tables import bounds_table, groups_table, ranges_table
 
 
 def comparison_tables(results: Results) -> list[Table]:

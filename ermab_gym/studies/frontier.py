@@ -54,6 +54,14 @@ class Frontier:
     results: Results
     floors: pd.DataFrame | None = None
 
+    def __repr__(self) -> str:
+        parts = [self.curve.to_string(index=False), repr(self.results)]
+        if self.floors is not None:
+            parts.append(
+                self.floors[["agent", "floor", "mean_reward", "cost"]].to_string(index=False)
+            )
+        return "\n\n".join(parts)
+
 
 class _PlannerAtFloor(NamedTuple):
     """A planner's own label, a floor on each arm's chance of an action, and the two as an agent."""
@@ -85,8 +93,9 @@ def frontier(
             that knows the rates and is defined on `env`, or on a long horizon those of `evaluate`.
         seeds: a count, or a list. The curve and the agents share them.
         points: the number of floors on the worst group at which the relaxation is solved.
-        floors: least chances of an action on each arm, each from 0 to 1. Every built-in planner
-            among the agents also runs at each of them, to measure what it costs.
+            Between two of them, the bound may lie above the figure's straight line.
+        floors: floors of another kind, on each arm's chance of an action, each from 0 to 1. Every
+            built-in planner among the agents also runs at each of them, to measure what it costs.
         remove_luck: subtract most of each episode's luck, without bias. It takes 8 seeds or more.
         env_kwargs: the env's arguments, as for `gym.make`.
         out: a folder for the results. The same call resumes it, and any other is refused.

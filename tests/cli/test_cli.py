@@ -103,3 +103,9 @@ def test_undefined_metrics_are_explained(ermab):
 def test_bad_input_is_one_clear_error_and_writes_nothing(ermab, arguments, message):
     assert message in ermab(*arguments.split(), status=2)
     assert not [path for path in Path().rglob("*") if path.is_file()]
+
+
+def test_a_model_file_given_as_an_env_says_how_to_play_it(ermab):
+    ermab("template")
+    advice = ermab("evaluate", "templates/model.csv", status=2)
+    assert "ERMAB-Custom-v0 with --set model_file=templates/model.csv" in advice

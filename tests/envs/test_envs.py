@@ -293,3 +293,9 @@ def test_a_large_table_is_sampled_as_a_small_one_is(problem):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("ermab_gym.sampling._LARGE_TABLE", 0)
         np.testing.assert_array_equal(problem.models.sample(problem.arm_types, *moves), expected)
+
+
+def test_a_problem_given_to_custom_says_how_to_make_its_env():
+    problem = gym.make("ERMAB-Synthetic-v0").unwrapped.problem
+    with pytest.raises(TypeError, match=r"ERMABEnv\(problem\)"):
+        gym.make("ERMAB-Custom-v0", problem=problem)

@@ -60,10 +60,10 @@ def rows_of(table):
 def test_results_show_the_commands_summary_with_labels_escaped():
     results = ermab_gym.evaluate(ENV, {HOSTILE: "random", "m": "myopic"}, 2, env_kwargs=SMALL)
     shown = Shown(results)
-    table = comparison_tables(results)[0]
-    assert shown.rows == rows_of(table)
+    table, groups = comparison_tables(results)
+    assert shown.rows == rows_of(table) + rows_of(groups)
     assert shown.rows[1][0] == HOSTILE
-    assert shown.paragraphs == [table.title, *table.notes]
+    assert shown.paragraphs == [table.title, *table.notes, groups.title]
     assert not shown.tags & {"script", "img"}
 
 

@@ -394,4 +394,4 @@ def test_the_docs_agent_gets_its_figure_and_table_from_one_command(ermab):
     }
     assert load_learning("curves").seeds == [7, 8, 9]
     assert pd.read_csv("curves/summary.csv")["gap_closed"][0] > 0.7
-    assert r"my\_learner:Sampler & $" in Path("curves/summary.tex").read_text()
+    assert r"my\_learner:Learner & $" in Path("curves/summary.tex").read_text()

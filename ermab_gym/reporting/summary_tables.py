@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from ..reporting.tables import (
+from .tables import (
     Table,
     decimals,
     first_groups,
