@@ -57,9 +57,8 @@ class Frontier:
     def __repr__(self) -> str:
         parts = [self.curve.to_string(index=False), repr(self.results)]
         if self.floors is not None:
-            parts.append(
-                self.floors[["agent", "floor", "mean_reward", "cost"]].to_string(index=False)
-            )
+            costs = self.floors[["agent", "floor", "mean_reward", "cost"]]
+            parts.append(costs.to_string(index=False))
         return "\n\n".join(parts)
 
 
