@@ -17,7 +17,6 @@ CHROMIUM = (
 )
 _QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
 _LONGEST_WAIT_IN_MILLISECONDS = 600_000
-_IS_SETTLED = "document.readyState === 'complete' && !document.querySelector('progress')"
 
 
 @contextmanager
@@ -45,7 +44,9 @@ def chromium() -> Iterator[Browser]:
 
 def settle(page: Page) -> None:
     """Wait until any task has ended, and its screen has loaded."""
-    page.wait_for_function(f"() => {_IS_SETTLED}", timeout=_LONGEST_WAIT_IN_MILLISECONDS)
+    end_of_a_screen = page.locator("body:not(:has(progress)) > footer")
+    end_of_a_screen.wait_for(timeout=_LONGEST_WAIT_IN_MILLISECONDS)
+    page.wait_for_load_state()
 
 
 @contextmanager

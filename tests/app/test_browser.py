@@ -54,7 +54,7 @@ def enter(page, name):
 
 
 def type_in(page, label, text):
-    by_keyboard(page, page.get_by_label(label, exact=True).filter(visible=True))
+    by_keyboard(page, page.get_by_label(label, exact=True).and_(page.locator(":visible")))
     page.keyboard.type(text)
 
 
@@ -201,10 +201,9 @@ def test_the_command_listens_on_loopback_alone_and_leaves_no_process_behind():
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen(command, **pipes) as server:
         address = urlsplit(server.stdout.readline().split()[-1])
-        process = psutil.Process(server.pid)
-        family = [process, *process.children()]
+        family = [server.pid, *(child.pid for child in psutil.Process(server.pid).children())]
         try:
-            listening = {each.laddr for member in family for each in member.net_connections()}
+            listening = {each.laddr for each in psutil.net_connections() if each.pid in family}
             with socket.create_connection(("127.0.0.1", address.port)) as connection:
                 connection.sendall(f"GET / HTTP/1.1\r\nHost: {address.netloc}\r\n\r\n".encode())
                 answer = connection.recv(100)

@@ -38,6 +38,12 @@ def test_a_first_use_sees_a_few_options_and_the_example_runs(ermab, name):
     assert "Saved the" in ermab(*shlex.split(COMMANDS[name].epilog)[2:], *quick)
 
 
+def test_help_shows_defaults_and_arguments_as_written(ermab):
+    shown = ermab("evaluate", "--help")
+    assert " [default: 25]" in shown
+    assert "ENV_ID: An env id" in shown
+
+
 def test_every_setting_has_help_and_a_flag():
     flagged = {parameter.name for command in COMMANDS.values() for parameter in command.params}
     assert set(Programme.model_fields) - flagged == {"reports"}  # There --out names the file.
