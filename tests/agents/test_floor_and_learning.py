@@ -35,6 +35,8 @@ def test_a_planner_knows_the_floor_and_the_budget_must_pay_it():
 
 def test_tables_count_the_never_contacted_and_frontier_draws_a_floors_cost():
     found = frontier(SYNTHETIC, ["whittle", "random"], 3, points=2, floors=[0.1, 0.2], out="out")
+    headers = [table.splitlines()[0].split()[-1] for table in repr(found).split("\n\n")]
+    assert headers == ["price", "worst_group", "cost"]
     episodes = [rollout(SYNTHETIC, "whittle", seed) for seed in range(3)]
     row = found.results.summary().iloc[0]
     assert row["never_contacted"] == pytest.approx(
