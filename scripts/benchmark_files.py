@@ -121,6 +121,7 @@ def _plan_with_history(folder: Path, n_rows: int) -> None:
         budget=n_people // 5,
         rest_steps=1,
         simulations=3,
-        out=folder / "out.csv",
+        # A plan checks any list that is in its place, so each roster has a list of its own.
+        out=folder / f"list{n_rows}.csv",
         overwrite=True,
     )
