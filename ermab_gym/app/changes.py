@@ -12,9 +12,9 @@ from ..findings import Fix
 from ..programme.choices import POLICIES
 from ..programme.inputs.patterns import expand_patterns
 from ..programme.programme import Programme
-from ..programme.settings.kinds import Shape
+from ..programme.settings.kinds import Shape, texts_of
 from .controls import FILE_SETTINGS, has_control
-from .spelling import COLUMN_SETTINGS, texts_of
+from .spelling import COLUMN_SETTINGS
 from .uploads import MARKED, UPLOADS, keep_earlier, keep_file, safe_name
 
 Fields: TypeAlias = "MultiDict[str, str]"

@@ -6,8 +6,8 @@ from enum import StrEnum, auto
 
 from ..programme.inputs.patterns import expand_patterns
 from ..programme.settings import Settings
-from ..programme.settings.kinds import Shape
-from .spelling import column_label, label_of, texts_of
+from ..programme.settings.kinds import Shape, texts_of
+from .spelling import column_label, label_of
 
 # The settings that take dropped files. The page has no control for any other path.
 FILE_SETTINGS = ("log", "contacts", "roster", "marked_lists")
@@ -54,7 +54,7 @@ class Control:
         saved: what the settings file says, as text.
         shown: what the control holds, which may be a suggestion or a value that was refused.
         options: the label of each value that can be chosen. For text they are suggestions.
-        blank: what it means to leave the control empty.
+        blank: the label of a list's empty choice, if it has one.
         n_lists: how many lists a `SELECT` has.
     """
 

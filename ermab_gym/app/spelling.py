@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from ..programme.settings import Settings
+from ..programme.settings.kinds import texts_of
 
 # What the page calls each of our columns.
 _COLUMN_LABELS = {
@@ -48,16 +49,6 @@ def with_value(setting: str, value: object) -> str:
         lines = [_labelled(column_label(ours), headers) for ours, headers in value.items()]
         return "; ".join(lines)
     return _labelled(label_of(setting), value)
-
-
-def texts_of(value: object) -> list[str]:
-    """Write a setting's value as a control holds it, with one text for each of its items."""
-    if value is None:
-        return []
-    if isinstance(value, Mapping):
-        return [f"{key}={text}" for key, items in value.items() for text in texts_of(items)]
-    items = value if isinstance(value, list | tuple) else [value]
-    return [f"{item:.15g}" if isinstance(item, float) else str(item) for item in items]
 
 
 def _labelled(label: str, value: object) -> str:

@@ -5,7 +5,7 @@ import shlex
 from collections.abc import Mapping
 
 from ..programme.settings import Settings
-from ..programme.settings.kinds import Shape
+from ..programme.settings.kinds import Shape, texts_of
 
 # A setting's flag is its name with hyphens, except for these.
 _FLAGS = {
@@ -46,20 +46,10 @@ def as_flag(setting: str, value: object, flag: str | None = None) -> str:
 
 def _flag_texts(setting: str, value: object) -> list[str]:
     """Return the text for each time that the flag is to be given."""
-    if isinstance(value, Mapping):
-        assignments = []
-        for name, items in value.items():
-            assignments += [f"{name}={text}" for text in _texts(items)]
-        return assignments
     is_repeated = setting in Settings.names() and Settings.written(setting).shape is Shape.SEVERAL
-    if is_repeated:
-        return _texts(value)
-    return [",".join(_texts(value))]
-
-
-def _texts(value: object) -> list[str]:
-    items = value if isinstance(value, list | tuple) else [value]
-    return [f"{item:.15g}" if isinstance(item, float) else str(item) for item in items]
+    if is_repeated or isinstance(value, Mapping):
+        return texts_of(value)
+    return [",".join(texts_of(value))]
 
 
 def _with_value(flag: str, text: str) -> str:

@@ -20,12 +20,10 @@ class Choice:
     """What one policy would give at one budget, from today to the programme's end.
 
     Attributes:
-        budget: the contacts at each step.
         agent: the policy's label.
         groups: its rows of `Results.groups()`, with one for each group.
     """
 
-    budget: int
     agent: str
     groups: pd.DataFrame
 
@@ -88,9 +86,7 @@ def compare_choices(settings: Settings, budgets: Sequence[int], execution: Execu
     by_budget = {}
     for budget in budgets:
         rows = groups[groups["setting"] == f"budget={budget}"]
-        by_budget[budget] = [
-            Choice(budget, agent, rows[rows["agent"] == agent]) for agent in POLICIES
-        ]
+        by_budget[budget] = [Choice(agent, rows[rows["agent"] == agent]) for agent in POLICIES]
     seeds = results.settings["seeds"]
     n_steps = setting.problem(seeds[0]).horizon
     return Choices(by_budget, n_steps, str(setting.about["unit"]), len(seeds), results.notices)

@@ -16,7 +16,7 @@ from .inputs.logs import Log
 from .inputs.logs.column_names import FALLBACK_NAMES, LOG_COLUMNS
 from .inputs.patterns import expand_patterns
 from .inputs.roster import ROSTER_COLUMNS
-from .inputs.steps import count_steps, last_filled_step
+from .inputs.steps import count_steps, last_filled_step, step_after_log
 from .reading import read_log_to_fit
 from .settings import Settings
 
@@ -103,9 +103,7 @@ def _with_log(preview: LogPreview, log: Log, settings: Settings) -> LogPreview:
     people = count_steps(log)["people"]
     next_step = ""
     if log.clock.shared and people.any():
-        step = last_filled_step(people)
-        if not settings.state_follows_contact:
-            step += 1
+        step = step_after_log(log, last_filled_step(people), settings.state_follows_contact)
         next_step = log.clock.text(step)
     return replace(
         preview,

@@ -16,7 +16,7 @@ from .inputs.logs import UNKNOWN, Log
 from .inputs.patterns import expand_patterns
 from .inputs.roster import Roster
 from .inputs.roster_dates import RosterDate, roster_dates
-from .inputs.steps import count_steps, last_filled_step
+from .inputs.steps import count_steps, last_filled_step, step_after_log
 from .saving import PlanPaths, plan_paths
 from .settings import Settings
 
@@ -56,8 +56,7 @@ class Records:
     def after_log(self) -> int:
         """The step that is today by the log alone."""
         last = last_filled_step(self.counts["people"], len(self.roster.groups))
-        is_open = self.settings.state_follows_contact and last not in self.log.closed_steps
-        return last if is_open else last + 1
+        return step_after_log(self.log, last, self.settings.state_follows_contact)
 
     @cached_property
     def roster_dates(self) -> list[RosterDate]:

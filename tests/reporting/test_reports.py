@@ -5,7 +5,6 @@ import csv
 import json
 import os
 import re
-import shutil
 import subprocess
 from html import unescape
 from html.parser import HTMLParser
@@ -13,6 +12,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from browsing import CHROMIUM
 
 from ermab_gym import agent_names, capacity, evaluate, plan, review, save_problem
 from ermab_gym.reporting.style import agent_looks
@@ -30,9 +30,6 @@ NAMES = [
     "北区",
 ]
 PAGES = ["evaluate/report.html", "capacity/report.html", "plan/report.html", "review.html"]
-CHROMIUM = (
-    shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-)
 
 
 @pytest.fixture(scope="module")

@@ -83,6 +83,22 @@ def last_filled_step(people: pd.Series, most_expected: float = math.inf) -> int:
     return last
 
 
+def step_after_log(log: Log, last: int, state_follows_contact: bool) -> int:
+    """Find the step that is today by a log alone.
+
+    Args:
+        log: the programme's log.
+        last: its last full step.
+        state_follows_contact: whether a row's state was recorded after its contact. The last
+            states are then today's, unless a marked list has closed that step.
+
+    Returns:
+        The step.
+    """
+    is_open = state_follows_contact and last not in log.closed_steps
+    return last if is_open else last + 1
+
+
 def is_part_filled(count: int, expected: int) -> bool:
     """Say whether a step's `count` is far below the `expected`, and by more than chance."""
     return count < _PART_FILLED_SHARE * expected and expected - count > 2 * math.sqrt(expected)

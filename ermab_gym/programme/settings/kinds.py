@@ -55,6 +55,16 @@ class Written:
     is_path: bool = False
 
 
+def texts_of(value: object) -> list[str]:
+    """Write a setting's value as flags and controls hold it: one text for each of its items."""
+    if value is None:
+        return []
+    if isinstance(value, Mapping):
+        return [f"{key}={text}" for key, items in value.items() for text in texts_of(items)]
+    items = value if isinstance(value, list | tuple) else [value]
+    return [f"{item:.15g}" if isinstance(item, float) else str(item) for item in items]
+
+
 def _several(value: object) -> tuple[object, ...]:
     """Take nothing, one thing or several, and return a tuple."""
     if value is None:
